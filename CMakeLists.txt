@@ -1,0 +1,63 @@
+cmake_minimum_required(VERSION 3.20)
+project(cpirfs VERSION 0.1.0 LANGUAGES C)
+
+set(CPIRFS_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
+option(CPIRFS_TESTS "Build the tests and benchmarks" OFF)
+option(CPIRFS_WERROR "Treat warnings as errors" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_STANDARD_REQUIRED ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+add_compile_definitions(_GNU_SOURCE _FILE_OFFSET_BITS=64 CPIR_VERSION="${PROJECT_VERSION}")
+add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wformat=2 -Wstrict-prototypes
+  -Wmissing-prototypes -Wcast-qual -Wvla -Wundef -Wwrite-strings -fstack-protector-strong)
+add_link_options(-Wl,--as-needed,-z,relro,-z,now)
+if(CPIRFS_WERROR)
+  add_compile_options(-Werror)
+endif()
+if(CPIRFS_SANITIZE)
+  add_compile_options(-fsanitize=${CPIRFS_SANITIZE} -fno-sanitize-recover=all
+    -fno-omit-frame-pointer)
+  add_link_options(-fsanitize=${CPIRFS_SANITIZE})
+endif()
+
+find_package(Threads REQUIRED)
+find_package(PkgConfig REQUIRED)
+foreach(library expat fuse3 inih jansson libcrypto libcurl libisal libmicrohttpd libzstd sqlite3)
+  pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${library})
+endforeach()
+find_library(ERASURECODE_LIBRARY erasurecode REQUIRED)
+find_path(ERASURECODE_HEADERS erasurecode.h PATH_SUFFIXES liberasurecode REQUIRED)
+
+# A layer is a folder, and links only to layers below it.
+function(add_layer name folder)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.c)
+  list(FILTER sources EXCLUDE REGEX "/main\\.c$")
+  add_library(cpir_${name} STATIC ${sources})
+  target_link_libraries(cpir_${name} PUBLIC ${ARGN})
+endfunction()
+
+function(add_program name layer folder)
+  add_executable(${name} ${folder}/main.c)
+  target_link_libraries(${name} PRIVATE cpir_${layer})
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
+endfunction()
+
+add_layer(base src/base Threads::Threads PkgConfig::libcurl m)
+target_include_directories(cpir_base PUBLIC src)
+add_layer(code src/code cpir_base PkgConfig::libisal ${ERASURECODE_LIBRARY})
+target_include_directories(cpir_code SYSTEM PUBLIC ${ERASURECODE_HEADERS}
+  ${ERASURECODE_HEADERS}/liberasurecode)
+add_layer(pir src/pir cpir_code)
+add_layer(drive src/drive cpir_code PkgConfig::libcrypto PkgConfig::jansson PkgConfig::inih
+  PkgConfig::sqlite3 PkgConfig::libzstd)
+add_layer(store src/store cpir_drive PkgConfig::expat)
+
+if(CPIRFS_TESTS)
+  add_subdirectory(tests)
+endif()

@@ -1,0 +1,93 @@
+#include "base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/units.h"
+
+void cpir_close_at(const int *descriptor)
+{
+    int number = errno;
+    if (*descriptor >= 0)
+        close(*descriptor);
+    errno = number;
+}
+
+ssize_t cpir_read_fully(int descriptor, uint8_t *out, size_t size)
+{
+    size_t done = 0;
+    while (done < size) {
+        ssize_t count = read(descriptor, out + done, size - done);
+        if (count == 0)
+            break;
+        if (count < 0 && errno != EINTR)
+            return -1;
+        if (count > 0)
+            done += (size_t)count;
+    }
+    return (ssize_t)done;
+}
+
+bool cpir_write_fully(int descriptor, struct cpir_bytes bytes)
+{
+    for (size_t done = 0; done < bytes.size;) {
+        ssize_t count = write(descriptor, bytes.data + done, bytes.size - done);
+        if (count < 0 && errno != EINTR)
+            return false;
+        if (count > 0)
+            done += (size_t)count;
+    }
+    return true;
+}
+
+bool cpir_read_small_file(const char *path, size_t limit, struct cpir_buffer *content,
+                          struct cpir_error *error)
+{
+    CPIR_CLOSED int descriptor = open(path, O_RDONLY | O_CLOEXEC);
+    if (descriptor < 0)
+        return CPIR_FAIL_ERRNO(error, "%s", path);
+    if (!cpir_buffer_alloc(content, limit + 1, error))
+        return false;
+
+    ssize_t size = cpir_read_fully(descriptor, content->data, limit + 1);
+    if (size >= 0 && (size_t)size <= limit) {
+        content->size = (size_t)size;
+        content->data[size] = '\0';
+        return true;
+    }
+    if (size < 0)
+        cpir_error_set_errno(error, "%s", path);
+    else
+        cpir_error_set(error, "%s: larger than %s; is it the right file?", path,
+                       cpir_size_text(limit).text);
+    cpir_buffer_free(content);
+    return false;
+}
+
+bool cpir_create_private_file(const char *path, struct cpir_bytes content, struct cpir_error *error)
+{
+    CPIR_CLOSED int descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (descriptor < 0)
+        return CPIR_FAIL_ERRNO(error, "cannot create %s", path);
+    if (cpir_write_fully(descriptor, content) && fsync(descriptor) == 0)
+        return true;
+    cpir_error_set_errno(error, "cannot write %s", path);
+    unlink(path);
+    return false;
+}
+
+char *cpir_absolute_path(const char *path, const char *beside)
+{
+    if (path[0] == '/')
+        return cpir_copy_string(path);
+    const char *slash = beside == NULL ? NULL : strrchr(beside, '/');
+    int directory_length = slash == NULL ? 0 : (int)(slash - beside) + 1;
+    if (directory_length > 0 && beside[0] == '/')
+        return cpir_format("%.*s%s", directory_length, beside, path);
+    CPIR_FREED char *current = getcwd(NULL, 0);
+    return cpir_format("%s/%.*s%s", current == NULL ? "." : current, directory_length,
+                       slash == NULL ? "" : beside, path);
+}

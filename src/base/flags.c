@@ -1,0 +1,67 @@
+#include "base/flags.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+#include "base/text.h"
+
+enum {
+    MOST_WORDS = 32,
+};
+
+static void describe_unknown(const char *argument, const struct option *words,
+                             struct cpir_error *error)
+{
+    CPIR_FREED char *name = cpir_copy_string(argument + 2);
+    name[strcspn(name, "=")] = '\0';
+    struct cpir_suggestion suggestion = {.typed = name};
+    for (; words->name != NULL; words++)
+        cpir_suggestion_offer(&suggestion, words->name);
+    if (suggestion.best != NULL && suggestion.distance == 0) {
+        cpir_error_set(error, "--%s takes no value", name);
+        return;
+    }
+    cpir_error_set(error, "unknown flag '--%s'", name);
+    cpir_suggestion_add(&suggestion, "--", error);
+}
+
+int cpir_flags_next(const struct cpir_flags *flags, struct cpir_error *error)
+{
+    struct option words[MOST_WORDS + 1] = {{"help", no_argument, NULL, 'h'},
+                                           {"version", no_argument, NULL, 'V'}};
+    for (size_t i = 0; flags->words != NULL && flags->words[i].name != NULL; i++)
+        words[i + 2] = flags->words[i];
+    char letters[2 * MOST_WORDS];
+    snprintf(letters, sizeof letters, "%shV", flags->letters);
+
+    opterr = 0;
+    int flag = getopt_long(flags->argc, flags->argv, letters, words, NULL);
+    if (flag == 'h' || flag == 'V') {
+        fputs(flag == 'h' ? flags->help : "cpirfs " CPIR_VERSION "\n", stdout);
+        exit(EXIT_SUCCESS);
+    }
+    if (flag != ':' && flag != '?')
+        return flag;
+
+    const char *argument = flags->argv[optind - 1];
+    if (flag == ':')
+        cpir_error_set(error, "%s needs a value", argument);
+    else if (strncmp(argument, "--", 2) == 0)
+        describe_unknown(argument, words, error);
+    else
+        cpir_error_set(error, "unknown flag '-%c'", optopt);
+    return CPIR_FLAG_WRONG;
+}
+
+bool cpir_flags_check_operands(const struct cpir_flags *flags, int least, int most,
+                               const char *names, struct cpir_error *error)
+{
+    int count = flags->argc - optind;
+    if (count < least)
+        return CPIR_FAIL(error, "missing argument: expected %s", names);
+    if (count > most)
+        return CPIR_FAIL(error, "unexpected argument '%s'", flags->argv[optind + most]);
+    return true;
+}

@@ -1,0 +1,28 @@
+/* Command-line flags, on top of getopt_long, with errors in our own voice. */
+#pragma once
+
+#include <getopt.h>
+
+#include "base/error.h"
+
+enum {
+    CPIR_FLAGS_END = -1,
+    CPIR_FLAG_WRONG = '?',
+    CPIR_FLAG_LONG_ONLY = 256, /* the first `val` for flags without a letter */
+};
+
+struct cpir_flags {
+    int argc;
+    char **argv;
+    const char *letters;        /* as for getopt, starting with ':' */
+    const struct option *words; /* without --help and --version */
+    const char *help;           /* printed for --help */
+};
+
+/* Returns the next flag's `val`, with its value in `optarg`. After CPIR_FLAGS_END the operands
+ * are argv[optind..]. CPIR_FLAG_WRONG comes with `error`. --help and --version print and exit. */
+CPIR_MUST_CHECK int cpir_flags_next(const struct cpir_flags *flags, struct cpir_error *error);
+
+/* Checks that the operands number from `least` to `most`; `names` is like "DRIVE DIR". */
+CPIR_MUST_CHECK bool cpir_flags_check_operands(const struct cpir_flags *flags, int least, int most,
+                                               const char *names, struct cpir_error *error);

@@ -1,0 +1,61 @@
+/* Parallel HTTP requests on kept connections.
+ *
+ * Nothing that is sent marks the sender: no user agent, cookie or TLS session ticket. Redirects
+ * are not followed, and a body is never sent twice. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "base/memory.h"
+#include "base/url.h"
+
+struct cpir_http_settings {
+    const char *ca_file;     /* NULL for the system's authorities */
+    const char *proxy;       /* NULL for what the environment says */
+    double patience;         /* seconds without progress after which a request fails */
+    const atomic_bool *stop; /* once true, requests fail promptly; may be NULL */
+};
+
+struct cpir_request {
+    const struct cpir_url *server;
+    const char *pin;            /* "sha256//..." of the server's key, or NULL */
+    const char *method;         /* NULL for POST if there is a body, else GET */
+    const char *path;           /* appended to the server's URL as it is */
+    const char *token;          /* a bearer token, or NULL */
+    const char *const *headers; /* more lines, ending in NULL; or NULL */
+    struct cpir_bytes body;
+
+    /* The caller's room, and a longer reply fails. With `data` NULL, `size` is only a limit:
+     * room is allocated as the reply comes, and is the caller's to free whatever happens. */
+    struct cpir_buffer reply;
+
+    bool ok;          /* status 2xx, and the whole reply has arrived */
+    bool too_long;    /* for `reply` */
+    bool lasting;     /* trying again will not help, as with a bad certificate */
+    long status;      /* 0 if there was none */
+    size_t received;  /* of `reply` */
+    double seconds;   /* that it took */
+    uint64_t wire_up; /* bytes of HTTP, headers included */
+    uint64_t wire_down;
+    char problem[320];  /* unless `ok`; not yet escaped */
+    char refusal[2048]; /* the start of the reply, if the status is not 2xx */
+};
+
+/* A pool of connections, for any number of threads. */
+struct cpir_http;
+
+/* The strings in `settings` must outlive the pool. */
+struct cpir_http *cpir_http_new(const struct cpir_http_settings *settings);
+void cpir_http_free(struct cpir_http *http);
+
+/* Asked several times a second, `seconds` after the start, whether the requests that are still
+ * running should fail as too slow. */
+struct cpir_http_watch {
+    bool (*gives_up)(void *context, double seconds);
+    void *context;
+};
+
+/* Starts the requests in order, and returns when each has succeeded or failed. Less than a KiB a
+ * second is no progress. `watch` may be NULL. */
+void cpir_http_run(struct cpir_http *http, struct cpir_request requests[], size_t count,
+                   const struct cpir_http_watch *watch);

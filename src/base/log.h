@@ -1,0 +1,13 @@
+/* Messages for whoever runs the program: on stderr, or in syslog once in the background.
+ * Text is escaped as in errors. Any thread may log. A reader's log never names a file or page. */
+#pragma once
+
+#include "base/error.h"
+
+/* Call before any thread starts. `program` must outlive the process's logging. */
+void cpir_log_start(const char *program);
+void cpir_log_to_syslog(void);
+
+void cpir_log_info(const char *format, ...) CPIR_PRINTF(1, 2);
+void cpir_log_warning(const char *format, ...) CPIR_PRINTF(1, 2);
+void cpir_log_error(const struct cpir_error *error);

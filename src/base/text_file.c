@@ -1,0 +1,80 @@
+#include "base/text_file.h"
+
+#include <iconv.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Our files start with an ASCII character, which shows the encoding even without a mark. */
+static const char *wide_encoding(struct cpir_bytes content)
+{
+    static const struct {
+        const char *start;
+        size_t length;
+        const char *encoding;
+    } marks[] = {
+        {"\xff\xfe\0\0", 4, "UTF-32LE"},
+        {"\0\0\xfe\xff", 4, "UTF-32BE"},
+        {"\xff\xfe", 2, "UTF-16LE"},
+        {"\xfe\xff", 2, "UTF-16BE"},
+    };
+    for (size_t i = 0; i < CPIR_COUNT(marks); i++)
+        if (content.size >= marks[i].length &&
+            memcmp(content.data, marks[i].start, marks[i].length) == 0)
+            return marks[i].encoding;
+    if (content.size < 2 || (content.data[0] == 0) == (content.data[1] == 0))
+        return NULL;
+    return content.data[0] == 0 ? "UTF-16BE" : "UTF-16LE";
+}
+
+/* Replaces `*text` and `*size` with the same text in UTF-8. */
+static bool convert(const char *encoding, char **text, size_t *size)
+{
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1)
+        return false;
+    CPIR_FREED char *wide = *text;
+    char *in = wide;
+    size_t room = 2 * *size;
+    char *out = *text = cpir_alloc(room + 1, 1);
+    bool ok = iconv(converter, &in, size, &out, &room) != (size_t)-1;
+    iconv_close(converter);
+    *size = (size_t)(out - *text);
+    return ok;
+}
+
+static void simplify(char *text)
+{
+    static const char *const replacements[][2] = {
+        {"\r\n", "\n"},   {"\r", "\n"},     {"\ufeff", ""},  {"\u200b", ""},  {"\u00a0", " "},
+        {"\u201c", "\""}, {"\u201d", "\""}, {"\u2018", "'"}, {"\u2019", "'"},
+    };
+    char *out = text;
+    for (const char *at = text; *at != '\0';) {
+        size_t i = 0;
+        while (i < CPIR_COUNT(replacements) &&
+               strncmp(at, replacements[i][0], strlen(replacements[i][0])) != 0)
+            i++;
+        if (i == CPIR_COUNT(replacements)) {
+            *out++ = *at++;
+            continue;
+        }
+        at += strlen(replacements[i][0]);
+        out = mempcpy(out, replacements[i][1], strlen(replacements[i][1]));
+    }
+    *out = '\0';
+}
+
+char *cpir_text_file_decode(struct cpir_bytes content, struct cpir_error *error)
+{
+    char *text = cpir_alloc(content.size + 1, 1);
+    size_t size = content.size;
+    memcpy(text, content.data, size);
+    const char *encoding = wide_encoding(content);
+    if ((encoding != NULL && !convert(encoding, &text, &size)) || strlen(text) != size) {
+        cpir_error_set(error, "not a text file");
+        free(text);
+        return NULL;
+    }
+    simplify(text);
+    return text;
+}

@@ -1,0 +1,93 @@
+#include "base/url.h"
+
+#include <arpa/inet.h>
+#include <ctype.h>
+#include <curl/curl.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/memory.h"
+
+bool cpir_host_is_loopback(const char *host)
+{
+    struct in_addr v4;
+    struct in6_addr v6;
+    CPIR_FREED char *bare = cpir_copy_string(host + (host[0] == '['));
+    bare[strcspn(bare, "]")] = '\0';
+    if (inet_pton(AF_INET, bare, &v4) == 1)
+        return ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET;
+    if (inet_pton(AF_INET6, bare, &v6) == 1)
+        return memcmp(&v6, &in6addr_loopback, sizeof v6) == 0;
+    /* libcurl resolves this name itself, whatever DNS says. */
+    return strcmp(host, "localhost") == 0;
+}
+
+/* NULL if the URL has no such part. */
+static char *get_part(CURLU *parsed, CURLUPart part)
+{
+    char *value = NULL;
+    if (curl_url_get(parsed, part, &value, CURLU_NO_DEFAULT_PORT) != CURLUE_OK)
+        return NULL;
+    char *copy = cpir_copy_string(value);
+    curl_free(value);
+    return copy;
+}
+
+static bool take_parts(CURLU *parsed, struct cpir_url *url, struct cpir_error *error)
+{
+    static const CURLUPart forbidden[] = {CURLUPART_USER, CURLUPART_QUERY, CURLUPART_FRAGMENT};
+    for (size_t i = 0; i < CPIR_COUNT(forbidden); i++) {
+        CPIR_FREED char *value = get_part(parsed, forbidden[i]);
+        if (value != NULL)
+            return CPIR_FAIL(error, "a URL here may not have a user name, a '?' or a '#'");
+    }
+
+    CPIR_FREED char *scheme = get_part(parsed, CURLUPART_SCHEME);
+    CPIR_FREED char *port = get_part(parsed, CURLUPART_PORT);
+    CPIR_FREED char *path = get_part(parsed, CURLUPART_PATH);
+    url->host = get_part(parsed, CURLUPART_HOST);
+    if (scheme == NULL || path == NULL || url->host == NULL)
+        return CPIR_FAIL(error, "the URL is incomplete");
+    for (char *at = url->host; *at != '\0'; at++)
+        *at = (char)tolower((unsigned char)*at);
+    for (size_t end = strlen(path); end > 0 && path[end - 1] == '/'; end--)
+        path[end - 1] = '\0';
+
+    url->text = cpir_format("%s://%s%s%s%s", scheme, url->host, port == NULL ? "" : ":",
+                            port == NULL ? "" : port, path);
+    url->secure = strcmp(scheme, "https") == 0;
+    url->loopback = cpir_host_is_loopback(url->host);
+    return true;
+}
+
+bool cpir_url_parse(const char *text, struct cpir_url *url, struct cpir_error *error)
+{
+    *url = (struct cpir_url){0};
+    if (strncasecmp(text, "http://", 7) != 0 && strncasecmp(text, "https://", 8) != 0)
+        return CPIR_FAIL(error, "'%s' does not start with https:// or http://", text);
+
+    CURLU *parsed = curl_url();
+    CURLUcode code = curl_url_set(parsed, CURLUPART_URL, text, 0);
+    bool ok = code == CURLUE_OK
+                  ? take_parts(parsed, url, error)
+                  : CPIR_FAIL(error, "'%s' is not a URL: %s", text, curl_url_strerror(code));
+    curl_url_cleanup(parsed);
+    if (!ok)
+        cpir_url_free(url);
+    return ok;
+}
+
+void cpir_url_free(struct cpir_url *url)
+{
+    free(url->text);
+    free(url->host);
+    *url = (struct cpir_url){0};
+}
+
+size_t cpir_url_scheme_length(const char *text)
+{
+    size_t length = 0;
+    while (isalnum((unsigned char)text[length]))
+        length++;
+    return strncmp(text + length, "://", 3) == 0 ? length : 0;
+}

@@ -1,0 +1,24 @@
+/* The base URL of a server, parsed by libcurl so that checks see what it will connect to. */
+#pragma once
+
+#include <stddef.h>
+
+#include "base/error.h"
+
+struct cpir_url {
+    char *text; /* normalised, without a trailing slash */
+    char *host; /* in lower case */
+    bool secure;
+    bool loopback;
+};
+
+/* Takes http:// and https://, with an optional port and path, and nothing else. */
+CPIR_MUST_CHECK bool cpir_url_parse(const char *text, struct cpir_url *url,
+                                    struct cpir_error *error);
+void cpir_url_free(struct cpir_url *url);
+
+/* Whether `host`, a name or an address with or without brackets, can only be this machine. */
+bool cpir_host_is_loopback(const char *host);
+
+/* The length of "s3" in "s3://..."; 0 if `text` does not start like a URL. */
+size_t cpir_url_scheme_length(const char *text);
