@@ -1,0 +1,108 @@
+/* The catalog in memory: the tree, where each file's bytes lie, and the hash of every page.
+ * Once built it does not change, and any thread may read it. */
+#pragma once
+
+#include <sys/stat.h>
+#include <time.h>
+
+#include "drive/manifest.h"
+
+#define CPIR_ROOT 0 /* the root directory's node */
+#define CPIR_NO_NODE UINT32_MAX
+
+/* A file, directory or symlink. Hard links are entries that name one node. */
+struct cpir_node {
+    uint64_t inode; /* st_ino, the same in every generation */
+    uint64_t size;  /* of a file, or of a symlink's target */
+    struct timespec mtime;
+    struct timespec ctime;
+    uint32_t mode;
+    uint32_t uid;
+    uint32_t gid;
+    uint32_t link_count;
+    union {
+        struct {
+            uint32_t first_page; /* the bytes run on through the following pages */
+            uint32_t offset;     /* within the first page */
+            /* Of the bytes after the last whole page. With the page hashes, it tells a
+             * publisher whether a file has changed. */
+            struct cpir_256 tail_hash;
+        } file;
+        struct {
+            uint32_t parent;
+            uint32_t first_entry; /* its entries are adjacent, and sorted by strcmp */
+            uint32_t entry_count;
+        } directory;
+        size_t target; /* a symlink's, in `strings` */
+    };
+};
+
+struct cpir_entry {
+    size_t name; /* in `strings` */
+    uint32_t node;
+};
+
+struct cpir_catalog {
+    struct cpir_node *nodes;
+    struct cpir_entry *entries;
+    char *strings;
+    struct cpir_256 *page_hashes; /* of each page before encryption */
+    size_t node_count, entry_count, strings_size, page_count;
+    size_t node_capacity, entry_capacity, strings_capacity, page_capacity;
+};
+
+void cpir_catalog_free(struct cpir_catalog *catalog);
+
+/* Adding may move the arrays. Each returns the place of what it added. */
+uint32_t cpir_catalog_add_node(struct cpir_catalog *catalog, const struct cpir_node *node);
+size_t cpir_catalog_add_string(struct cpir_catalog *catalog, const char *text, size_t length);
+void cpir_catalog_add_pages(struct cpir_catalog *catalog, const struct cpir_256 hashes[],
+                            size_t count);
+
+/* A directory's entries must be added in order, with no other directory's in between.
+ * Counts the links. */
+void cpir_catalog_add_entry(struct cpir_catalog *catalog, uint32_t directory, const char *name,
+                            size_t length, uint32_t node);
+
+static inline const char *cpir_entry_name(const struct cpir_catalog *catalog,
+                                          const struct cpir_entry *entry)
+{
+    return catalog->strings + entry->name;
+}
+
+static inline const char *cpir_link_target(const struct cpir_catalog *catalog,
+                                           const struct cpir_node *node)
+{
+    return catalog->strings + node->target;
+}
+
+static inline const struct cpir_entry *cpir_entry_at(const struct cpir_catalog *catalog,
+                                                     const struct cpir_node *directory, size_t i)
+{
+    return &catalog->entries[directory->directory.first_entry + i];
+}
+
+/* The node that `directory` has under `name`, or CPIR_NO_NODE. */
+uint32_t cpir_catalog_lookup(const struct cpir_catalog *catalog, uint32_t directory,
+                             const char *name);
+
+/* Resolves a path from the root as the kernel would, following symlinks that stay inside the
+ * drive; the last one only if `follow`. The error names the path. */
+CPIR_MUST_CHECK bool cpir_catalog_resolve(const struct cpir_catalog *catalog, const char *path,
+                                          bool follow, uint32_t *node, struct cpir_error *error);
+
+/* The pages that a file touches, which depends on its size alone. */
+uint64_t cpir_pages_of_file(const struct cpir_manifest *manifest, uint64_t size);
+
+/* The stored form: an SQLite database, compressed and then sealed. Sets the manifest's
+ * `catalog` and `catalog_salt`. */
+CPIR_MUST_CHECK bool cpir_catalog_seal(const struct cpir_catalog *catalog,
+                                       const struct cpir_256 *read_key,
+                                       struct cpir_manifest *manifest, struct cpir_buffer *sealed,
+                                       struct cpir_error *error);
+
+/* Decrypts `sealed` in place, and checks every row against the others and the manifest.
+ * `catalog` needs freeing even after a failure. */
+CPIR_MUST_CHECK bool cpir_catalog_open(struct cpir_buffer sealed, const struct cpir_256 *read_key,
+                                       const struct cpir_manifest *manifest,
+                                       struct cpir_catalog *catalog, struct cpir_error *error);

@@ -1,0 +1,152 @@
+#include "drive/drive_file.h"
+
+#include <stdlib.h>
+
+#include "base/file.h"
+#include "base/log.h"
+#include "base/units.h"
+#include "drive/format.h"
+#include "drive/settings.h"
+
+struct loader {
+    const char *path;
+    struct cpir_drive *drive;
+    bool has_format, has_public_key, has_read_key;
+};
+
+void cpir_drive_free(struct cpir_drive *drive)
+{
+    for (unsigned i = 0; i < CPIR_MAX_SHARES; i++)
+        cpir_url_free(&drive->backends[i]);
+    free(drive->ca_file);
+    explicit_bzero(drive, sizeof *drive);
+}
+
+static bool take_general(struct loader *loader, const struct cpir_setting *setting,
+                         struct cpir_error *error)
+{
+    static const char *const known[] = {"format",  "public_key", "read_key", "k",
+                                        "ca_file", "allow_http", NULL};
+    struct cpir_drive *drive = loader->drive;
+    const char *name = setting->name;
+    if (strcmp(name, "format") == 0)
+        return loader->has_format = cpir_setting_format(setting, error);
+    if (strcmp(name, "public_key") == 0)
+        return loader->has_public_key = cpir_setting_key(setting, &drive->public_key, error);
+    if (strcmp(name, "read_key") == 0)
+        return loader->has_read_key = cpir_setting_key(setting, &drive->read_key, error);
+    if (strcmp(name, "allow_http") == 0)
+        return cpir_parse_switch(setting->value, &drive->allow_http, error);
+    if (strcmp(name, "ca_file") == 0) {
+        drive->ca_file = cpir_absolute_path(setting->value, loader->path);
+        return true;
+    }
+    if (strcmp(name, "k") == 0) {
+        uint64_t k = 0;
+        bool ok = cpir_parse_count(setting->value, 1, CPIR_MAX_SHARES - 1, &k, error);
+        drive->k = (unsigned)k;
+        return ok;
+    }
+    return cpir_settings_unknown(setting, known, error);
+}
+
+static bool take_setting(void *context, const struct cpir_setting *setting,
+                         struct cpir_error *error)
+{
+    static const char *const known[] = {"url", NULL};
+    struct loader *loader = context;
+    if (strcmp(setting->section, "drive") == 0 && setting->number < 0)
+        return take_general(loader, setting, error);
+    if (strcmp(setting->section, "owner") == 0)
+        return CPIR_FAIL(error, "this is an owner's file; give the drive file, without '.owner'");
+    if (strcmp(setting->section, "backend") != 0 || strcmp(setting->name, "url") != 0)
+        return cpir_settings_unknown(setting, known, error);
+    return cpir_setting_share(setting, &loader->drive->n, error) &&
+           cpir_url_parse(setting->value, &loader->drive->backends[setting->number], error);
+}
+
+static bool check_complete(const struct loader *loader, struct cpir_error *error)
+{
+    const struct cpir_drive *drive = loader->drive;
+    const char *missing = !loader->has_format       ? "format"
+                          : !loader->has_public_key ? "public_key"
+                          : !loader->has_read_key   ? "read_key"
+                          : drive->k == 0           ? "k"
+                                                    : NULL;
+    if (missing != NULL)
+        return CPIR_FAIL(error, "'%s' is missing under [drive]", missing);
+    for (unsigned i = 0; i < drive->n; i++)
+        if (drive->backends[i].text == NULL)
+            return CPIR_FAIL(error, "[backend %u] and its url are missing", i);
+    return cpir_code_check(drive->n, drive->k, error);
+}
+
+bool cpir_drive_load(const char *path, struct cpir_drive *drive, struct cpir_error *error)
+{
+    *drive = (struct cpir_drive){0};
+    struct loader loader = {.path = path, .drive = drive};
+    return cpir_settings_load(path, take_setting, &loader, error) &&
+           (check_complete(&loader, error) || CPIR_FAIL_IN(error, "%s", path));
+}
+
+static void write_drive(FILE *stream, const void *context)
+{
+    const struct cpir_drive *drive = context;
+    fprintf(stream,
+            "# A cpirfs drive. Whoever has this file can read the drive.\n"
+            "[drive]\nformat = %d\npublic_key = %s\nread_key = %s\nk = %u\n",
+            CPIR_FORMAT_VERSION, cpir_256_hex(&drive->public_key).text,
+            cpir_256_hex(&drive->read_key).text, drive->k);
+    if (drive->ca_file != NULL)
+        cpir_settings_put(stream, "ca_file", drive->ca_file);
+    if (drive->allow_http)
+        cpir_settings_put(stream, "allow_http", "yes");
+    for (unsigned i = 0; i < drive->n; i++) {
+        fprintf(stream, "\n[backend %u]\n", i);
+        cpir_settings_put(stream, "url", drive->backends[i].text);
+    }
+}
+
+bool cpir_drive_create(const char *path, const struct cpir_drive *drive, struct cpir_error *error)
+{
+    return cpir_settings_create(path, write_drive, drive, error);
+}
+
+static bool check_plain_http(const struct cpir_drive *drive, struct cpir_error *error)
+{
+    for (const struct cpir_url *url = drive->backends; url < drive->backends + drive->n; url++) {
+        if (url->secure || url->loopback)
+            continue;
+        if (drive->allow_http) {
+            cpir_log_warning("%s is plain HTTP: the network can learn what is read", url->text);
+            return true;
+        }
+        cpir_error_set(error, "%s is plain HTTP, so the network could learn what is read",
+                       url->text);
+        cpir_error_add_line(error, "Use https://, or insist with -o allow_http "
+                                   "(--allow-http for cpirfs init).");
+        return false;
+    }
+    return true;
+}
+
+bool cpir_drive_check_privacy(const struct cpir_drive *drive, struct cpir_error *error)
+{
+    const char *shared_host = NULL;
+    for (unsigned i = 0; i < drive->n; i++) {
+        for (unsigned j = i + 1; j < drive->n; j++) {
+            const struct cpir_url *a = &drive->backends[i], *b = &drive->backends[j];
+            if (strcmp(a->text, b->text) == 0)
+                return CPIR_FAIL(error, "backends %u and %u are both %s; each share needs its own",
+                                 i, j, a->text);
+            if (strcmp(a->host, b->host) == 0 || (a->loopback && b->loopback))
+                shared_host = a->host;
+        }
+    }
+    if (!check_plain_http(drive, error))
+        return false;
+    if (shared_host != NULL)
+        cpir_log_warning("several backends are on %s: whoever runs it can learn what is read",
+                         shared_host);
+    return true;
+}

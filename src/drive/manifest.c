@@ -1,0 +1,64 @@
+#include "drive/manifest.h"
+
+#include <stdlib.h>
+
+static const char *const layout_names[] = {"packed", "files"};
+
+void cpir_manifest_free(struct cpir_manifest *manifest)
+{
+    for (size_t i = 0; i < manifest->segment_count; i++)
+        free(manifest->segments[i].share_hashes);
+    free(manifest->segments);
+    *manifest = (struct cpir_manifest){0};
+}
+
+const char *cpir_layout_name(enum cpir_layout layout)
+{
+    return layout_names[layout];
+}
+
+bool cpir_layout_parse(const char *name, enum cpir_layout *layout, struct cpir_error *error)
+{
+    for (size_t i = 0; i < CPIR_COUNT(layout_names); i++) {
+        if (strcmp(name, layout_names[i]) == 0) {
+            *layout = (enum cpir_layout)i;
+            return true;
+        }
+    }
+    return CPIR_FAIL(error, "the layout '%s' is neither 'packed' nor 'files'", name);
+}
+
+bool cpir_manifest_add(struct cpir_manifest *manifest, const struct cpir_256 *salt,
+                       uint64_t page_count, const struct cpir_256 share_hashes[],
+                       struct cpir_error *error)
+{
+    if (page_count < 1 || page_count > CPIR_MAX_PAGES - manifest->page_count)
+        return CPIR_FAIL(error, "a segment needs at least one page, and a drive holds at most %u",
+                         CPIR_MAX_PAGES);
+    manifest->segments = cpir_grow(manifest->segments, &manifest->segment_capacity,
+                                   manifest->segment_count + 1, sizeof *manifest->segments);
+    struct cpir_segment *segment = &manifest->segments[manifest->segment_count++];
+    *segment = (struct cpir_segment){
+        .salt = *salt,
+        .first_page = manifest->page_count,
+        .page_count = (uint32_t)page_count,
+        .share_hashes = cpir_alloc(manifest->code.n, sizeof *share_hashes),
+    };
+    memcpy(segment->share_hashes, share_hashes, manifest->code.n * sizeof *share_hashes);
+    manifest->page_count += segment->page_count;
+    return true;
+}
+
+const struct cpir_segment *cpir_segment_of(const struct cpir_manifest *manifest, uint32_t page)
+{
+    size_t low = 0;
+    size_t high = manifest->segment_count;
+    while (high - low > 1) {
+        size_t middle = low + (high - low) / 2;
+        if (manifest->segments[middle].first_page <= page)
+            low = middle;
+        else
+            high = middle;
+    }
+    return &manifest->segments[low];
+}

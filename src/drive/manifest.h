@@ -1,0 +1,65 @@
+/* The manifest: one generation's geometry and objects. Reading it needs no key. */
+#pragma once
+
+#include "base/arith.h"
+#include "code/code.h"
+#include "drive/format.h"
+
+#define CPIR_MAX_MANIFEST_SIZE (256 * CPIR_MIB)
+#define CPIR_MAX_CATALOG_SIZE (2000 * CPIR_MIB) /* SQLite cannot serialise 2 GiB */
+#define CPIR_MAX_PAGE_SIZE CPIR_GIB
+#define CPIR_MAX_PAGES ((uint32_t)1 << 26)
+
+enum cpir_layout {
+    CPIR_LAYOUT_PACKED,
+    CPIR_LAYOUT_FILES,
+};
+
+struct cpir_segment {
+    struct cpir_256 salt; /* also its name */
+    uint32_t first_page;  /* pages are numbered through the segments in order */
+    uint32_t page_count;
+    struct cpir_256 *share_hashes; /* N of them */
+};
+
+struct cpir_manifest {
+    struct cpir_256 public_key;
+    uint64_t generation;
+    enum cpir_layout layout;
+    struct cpir_code code;
+    uint32_t share_size;
+    struct cpir_object catalog;
+    struct cpir_256 catalog_salt;
+    struct cpir_256 token_hashes[CPIR_MAX_SHARES];
+
+    struct cpir_segment *segments;
+    size_t segment_count;
+    size_t segment_capacity;
+    uint32_t page_count;
+};
+
+void cpir_manifest_free(struct cpir_manifest *manifest);
+
+static inline size_t cpir_page_size(const struct cpir_manifest *manifest)
+{
+    return (size_t)manifest->code.k * manifest->share_size;
+}
+
+const char *cpir_layout_name(enum cpir_layout layout);
+CPIR_MUST_CHECK bool cpir_layout_parse(const char *name, enum cpir_layout *layout,
+                                       struct cpir_error *error);
+
+/* Appends a segment, whose N share hashes are copied. */
+CPIR_MUST_CHECK bool cpir_manifest_add(struct cpir_manifest *manifest, const struct cpir_256 *salt,
+                                       uint64_t page_count, const struct cpir_256 share_hashes[],
+                                       struct cpir_error *error);
+
+/* The segment that holds `page`, which must exist. */
+const struct cpir_segment *cpir_segment_of(const struct cpir_manifest *manifest, uint32_t page);
+
+CPIR_MUST_CHECK bool cpir_manifest_encode(const struct cpir_manifest *manifest,
+                                          struct cpir_buffer *json, struct cpir_error *error);
+
+/* `manifest` needs freeing even after a failure. */
+CPIR_MUST_CHECK bool cpir_manifest_decode(struct cpir_bytes json, struct cpir_manifest *manifest,
+                                          struct cpir_error *error);

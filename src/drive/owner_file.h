@@ -1,0 +1,27 @@
+/* The owner's file, DRIVE.owner: the signing key and where the stores are. */
+#pragma once
+
+#include "drive/drive_file.h"
+
+struct cpir_owner {
+    struct cpir_256 signing_key;
+    unsigned n;
+    char *stores[CPIR_MAX_SHARES]; /* locations, by share number */
+};
+
+void cpir_owner_free(struct cpir_owner *owner);
+
+/* For free(). */
+char *cpir_owner_path(const char *drive_path);
+
+/* Loads the file beside `drive_path`, and checks that it belongs to `drive`.
+ * `owner` needs freeing even after a failure. */
+CPIR_MUST_CHECK bool cpir_owner_load(const char *drive_path, const struct cpir_drive *drive,
+                                     struct cpir_owner *owner, struct cpir_error *error);
+
+/* Never overwrites. */
+CPIR_MUST_CHECK bool cpir_owner_create(const char *drive_path, const struct cpir_owner *owner,
+                                       struct cpir_error *error);
+
+/* A directory made absolute as by `cpir_absolute_path`, or a URL as it is. For free(). */
+char *cpir_store_location(const char *text, const char *beside);
