@@ -9,6 +9,8 @@
 #include "base/memory.h"
 #include "base/url.h"
 
+#define CPIR_HTTP_BODY_TYPE "application/octet-stream"
+
 struct cpir_http_settings {
     const char *ca_file;     /* NULL for the system's authorities */
     const char *proxy;       /* NULL for what the environment says */
@@ -23,6 +25,7 @@ struct cpir_request {
     const char *path;           /* appended to the server's URL as it is */
     const char *token;          /* a bearer token, or NULL */
     const char *const *headers; /* more lines, ending in NULL; or NULL */
+    const char *wanted_header;  /* of the reply, to be copied to `header`; or NULL */
     struct cpir_bytes body;
 
     /* The caller's room, and a longer reply fails. With `data` NULL, `size` is only a limit:
@@ -37,6 +40,7 @@ struct cpir_request {
     double seconds;   /* that it took */
     uint64_t wire_up; /* bytes of HTTP, headers included */
     uint64_t wire_down;
+    char header[256];   /* empty if the reply had none */
     char problem[320];  /* unless `ok`; not yet escaped */
     char refusal[2048]; /* the start of the reply, if the status is not 2xx */
 };

@@ -32,10 +32,15 @@ static bool make_room(struct cpir_transfer *transfer, size_t needed)
     curl_easy_getinfo(transfer->easy, CURLINFO_CONTENT_LENGTH_DOWNLOAD_T, &announced);
     size_t room = announced >= (curl_off_t)needed ? (size_t)announced : 2 * needed;
     room = cpir_min(room, reply->size);
-    uint8_t *data = realloc(reply->data, room);
-    if (data == NULL)
+    /* Not realloc: a backend scans what it fetches, so it wants alignment and huge pages. */
+    struct cpir_buffer larger;
+    struct cpir_error ignored;
+    if (!cpir_buffer_alloc(&larger, room, &ignored))
         return false;
-    reply->data = data;
+    if (reply->data != NULL)
+        memcpy(larger.data, reply->data, transfer->request->received);
+    free(reply->data);
+    reply->data = larger.data;
     transfer->room = room;
     return true;
 }
@@ -119,7 +124,7 @@ static void set_message(struct cpir_transfer *transfer)
     for (size_t i = 0; request->headers != NULL && request->headers[i] != NULL; i++)
         add_header(transfer, request->headers[i]);
     if (request->body.data != NULL) {
-        add_header(transfer, "Content-Type: application/octet-stream");
+        add_header(transfer, "Content-Type: " CPIR_HTTP_BODY_TYPE);
         add_header(transfer, "Expect:");
         curl_easy_setopt(easy, CURLOPT_POST, 1L);
         curl_easy_setopt(easy, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)request->body.size);
@@ -136,6 +141,7 @@ void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *re
     request->status = 0;
     request->received = 0;
     request->wire_up = request->wire_down = 0;
+    request->header[0] = '\0';
     memset(request->refusal, 0, sizeof request->refusal);
     snprintf(request->problem, sizeof request->problem, "libcurl cannot start a request");
     CURL *easy = curl_easy_init();
@@ -200,6 +206,11 @@ void cpir_transfer_end(struct cpir_transfer *transfer, CURLcode code)
                        code == CURLE_SSL_PINNEDPUBKEYNOTMATCH || code == CURLE_SSL_CACERT_BADFILE;
     if (!request->ok)
         describe(transfer, code);
+    struct curl_header *header = NULL;
+    if (request->wanted_header != NULL &&
+        curl_easy_header(transfer->easy, request->wanted_header, 0, CURLH_HEADER, -1, &header) ==
+            CURLHE_OK)
+        snprintf(request->header, sizeof request->header, "%s", header->value);
 
     curl_easy_cleanup(transfer->easy);
     curl_slist_free_all(transfer->headers);

@@ -4,6 +4,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #include "base/error.h"
 
@@ -42,4 +43,9 @@ void cpir_buffer_free(struct cpir_buffer *buffer);
 static inline struct cpir_bytes cpir_bytes_of(struct cpir_buffer buffer)
 {
     return (struct cpir_bytes){buffer.data, buffer.size};
+}
+
+static inline struct cpir_bytes cpir_bytes_of_text(const char *text)
+{
+    return (struct cpir_bytes){(const uint8_t *)text, strlen(text)};
 }

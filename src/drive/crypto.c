@@ -2,6 +2,7 @@
 
 #include <openssl/err.h>
 #include <openssl/evp.h>
+#include <openssl/hmac.h>
 #include <openssl/kdf.h>
 #include <stdlib.h>
 
@@ -52,6 +53,14 @@ bool cpir_has_hash(struct cpir_bytes bytes, const struct cpir_256 *hash)
 {
     struct cpir_256 actual = cpir_hash(bytes);
     return cpir_256_equal(&actual, hash);
+}
+
+struct cpir_256 cpir_hmac(struct cpir_bytes key, struct cpir_bytes message)
+{
+    struct cpir_256 code;
+    require(HMAC(EVP_sha256(), key.data, (int)key.size, message.data, message.size, code.bytes,
+                 NULL) != NULL);
+    return code;
 }
 
 struct cpir_256 cpir_derive(const struct cpir_256 *key, const struct cpir_256 *salt,

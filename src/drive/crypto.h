@@ -31,6 +31,9 @@ CPIR_MUST_CHECK bool cpir_256_parse(const char *hex, struct cpir_256 *value);
 struct cpir_256 cpir_hash(struct cpir_bytes bytes);
 CPIR_MUST_CHECK bool cpir_has_hash(struct cpir_bytes bytes, const struct cpir_256 *hash);
 
+/* HMAC-SHA-256. */
+struct cpir_256 cpir_hmac(struct cpir_bytes key, struct cpir_bytes message);
+
 /* HKDF-SHA-256. */
 struct cpir_256 cpir_derive(const struct cpir_256 *key, const struct cpir_256 *salt,
                             const char *purpose);
