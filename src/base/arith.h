@@ -17,6 +17,12 @@ static inline uint64_t cpir_max(uint64_t a, uint64_t b)
     return a > b ? a : b;
 }
 
+/* For qsort. */
+static inline int cpir_compare(uint64_t a, uint64_t b)
+{
+    return (a > b) - (a < b);
+}
+
 static inline uint64_t cpir_divide_up(uint64_t value, uint64_t divisor)
 {
     return value / divisor + (value % divisor != 0);

@@ -8,3 +8,5 @@ double cpir_now(void);
 
 /* pthread_cond_wait that also returns at `deadline`, a `cpir_now` time. */
 void cpir_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex, double deadline);
+
+void cpir_sleep(double seconds);

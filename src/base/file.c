@@ -4,6 +4,8 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/units.h"
@@ -90,4 +92,29 @@ char *cpir_absolute_path(const char *path, const char *beside)
     CPIR_FREED char *current = getcwd(NULL, 0);
     return cpir_format("%s/%.*s%s", current == NULL ? "." : current, directory_length,
                        slash == NULL ? "" : beside, path);
+}
+
+bool cpir_make_directories(const char *path, mode_t mode, unsigned *created,
+                           struct cpir_error *error)
+{
+    CPIR_FREED char *part = cpir_format("%s/", path);
+    for (char *slash = strchr(part + 1, '/'); slash != NULL; slash = strchr(slash + 1, '/')) {
+        *slash = '\0';
+        bool made = mkdir(part, mode) == 0;
+        if (!made && errno != EEXIST)
+            return CPIR_FAIL_ERRNO(error, "cannot create %s", part);
+        if (made && created != NULL)
+            ++*created;
+        *slash = '/';
+    }
+    return access(part, F_OK) == 0 || CPIR_FAIL_ERRNO(error, "%s", path);
+}
+
+void cpir_raise_descriptor_limit(void)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        limit.rlim_cur = limit.rlim_max;
+        setrlimit(RLIMIT_NOFILE, &limit);
+    }
 }

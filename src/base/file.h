@@ -28,3 +28,10 @@ CPIR_MUST_CHECK bool cpir_create_private_file(const char *path, struct cpir_byte
 /* `path` if it is absolute, else `path` as seen from the directory that holds the file `beside`,
  * or from the current one if that is NULL. The result is for free(). */
 char *cpir_absolute_path(const char *path, const char *beside);
+
+/* As mkdir -p. Adds to `*created`, unless NULL, how many of the last components are new. */
+CPIR_MUST_CHECK bool cpir_make_directories(const char *path, mode_t mode, unsigned *created,
+                                           struct cpir_error *error);
+
+/* Lets the process hold as many descriptors as the system allows it. */
+void cpir_raise_descriptor_limit(void);

@@ -37,18 +37,27 @@ static bool encode_identity(int descriptor, struct cpir_code *code, struct cpir_
     return true;
 }
 
+int cpir_code_instance(const struct cpir_code *code, struct cpir_error *error)
+{
+    struct ec_args arguments = {
+        .k = (int)code->k, .m = (int)(code->n - code->k), .w = 8, .ct = CHKSUM_NONE};
+    int descriptor = liberasurecode_instance_create(EC_BACKEND_ISA_L_RS_CAUCHY, &arguments);
+    if (descriptor <= 0)
+        cpir_error_set(error,
+                       "liberasurecode cannot load " CPIR_CODE_NAME " (error %d); "
+                       "is libisal2 installed?",
+                       descriptor);
+    return descriptor;
+}
+
 bool cpir_code_create(unsigned n, unsigned k, struct cpir_code *code, struct cpir_error *error)
 {
     if (!cpir_code_check(n, k, error))
         return false;
     *code = (struct cpir_code){.n = n, .k = k};
-    struct ec_args arguments = {.k = (int)k, .m = (int)(n - k), .w = 8, .ct = CHKSUM_NONE};
-    int descriptor = liberasurecode_instance_create(EC_BACKEND_ISA_L_RS_CAUCHY, &arguments);
+    int descriptor = cpir_code_instance(code, error);
     if (descriptor <= 0)
-        return CPIR_FAIL(error,
-                         "liberasurecode cannot load " CPIR_CODE_NAME " (error %d); "
-                         "is libisal2 installed?",
-                         descriptor);
+        return false;
     bool ok = encode_identity(descriptor, code, error);
     liberasurecode_instance_destroy(descriptor);
     return ok;

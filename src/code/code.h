@@ -25,3 +25,6 @@ CPIR_MUST_CHECK bool cpir_code_check(uint64_t n, uint64_t k, struct cpir_error *
 /* Gets the generator from liberasurecode, which is not thread-safe: one thread at a time. */
 CPIR_MUST_CHECK bool cpir_code_create(unsigned n, unsigned k, struct cpir_code *code,
                                       struct cpir_error *error);
+
+/* A descriptor for liberasurecode_instance_destroy(), if it is positive. */
+CPIR_MUST_CHECK int cpir_code_instance(const struct cpir_code *code, struct cpir_error *error);

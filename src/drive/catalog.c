@@ -11,6 +11,7 @@ void cpir_catalog_free(struct cpir_catalog *catalog)
     free(catalog->entries);
     free(catalog->strings);
     free(catalog->page_hashes);
+    free(catalog->segment_bytes);
     *catalog = (struct cpir_catalog){0};
 }
 
@@ -36,13 +37,16 @@ size_t cpir_catalog_add_string(struct cpir_catalog *catalog, const char *text, s
     return place;
 }
 
-void cpir_catalog_add_pages(struct cpir_catalog *catalog, const struct cpir_256 hashes[],
-                            size_t count)
+void cpir_catalog_add_segment(struct cpir_catalog *catalog, const struct cpir_256 hashes[],
+                              size_t page_count, uint64_t bytes)
 {
     catalog->page_hashes = cpir_grow(catalog->page_hashes, &catalog->page_capacity,
-                                     catalog->page_count + count, sizeof *hashes);
-    memcpy(catalog->page_hashes + catalog->page_count, hashes, count * sizeof *hashes);
-    catalog->page_count += count;
+                                     catalog->page_count + page_count, sizeof *hashes);
+    memcpy(catalog->page_hashes + catalog->page_count, hashes, page_count * sizeof *hashes);
+    catalog->page_count += page_count;
+    catalog->segment_bytes = cpir_grow(catalog->segment_bytes, &catalog->segment_capacity,
+                                       catalog->segment_count + 1, sizeof bytes);
+    catalog->segment_bytes[catalog->segment_count++] = bytes;
 }
 
 void cpir_catalog_add_entry(struct cpir_catalog *catalog, uint32_t directory, const char *name,
@@ -131,10 +135,4 @@ bool cpir_catalog_resolve(const struct cpir_catalog *catalog, const char *path, 
     if (errno == EXDEV)
         return CPIR_FAIL(error, "%s: leads out of the drive", path);
     return errno == 0 || CPIR_FAIL_ERRNO(error, "%s", path);
-}
-
-uint64_t cpir_pages_of_file(const struct cpir_manifest *manifest, uint64_t size)
-{
-    return manifest->layout == CPIR_LAYOUT_FILES ? 1
-                                                 : cpir_divide_up(size, cpir_page_size(manifest));
 }

@@ -24,8 +24,7 @@ struct cpir_node {
         struct {
             uint32_t first_page; /* the bytes run on through the following pages */
             uint32_t offset;     /* within the first page */
-            /* Of the bytes after the last whole page. With the page hashes, it tells a
-             * publisher whether a file has changed. */
+            /* Of the file's bytes in its last page, which other files may share. */
             struct cpir_256 tail_hash;
         } file;
         struct {
@@ -47,8 +46,9 @@ struct cpir_catalog {
     struct cpir_entry *entries;
     char *strings;
     struct cpir_256 *page_hashes; /* of each page before encryption */
-    size_t node_count, entry_count, strings_size, page_count;
-    size_t node_capacity, entry_capacity, strings_capacity, page_capacity;
+    uint64_t *segment_bytes;      /* of files, dead or alive, in each segment */
+    size_t node_count, entry_count, strings_size, page_count, segment_count;
+    size_t node_capacity, entry_capacity, strings_capacity, page_capacity, segment_capacity;
 };
 
 void cpir_catalog_free(struct cpir_catalog *catalog);
@@ -56,8 +56,8 @@ void cpir_catalog_free(struct cpir_catalog *catalog);
 /* Adding may move the arrays. Each returns the place of what it added. */
 uint32_t cpir_catalog_add_node(struct cpir_catalog *catalog, const struct cpir_node *node);
 size_t cpir_catalog_add_string(struct cpir_catalog *catalog, const char *text, size_t length);
-void cpir_catalog_add_pages(struct cpir_catalog *catalog, const struct cpir_256 hashes[],
-                            size_t count);
+void cpir_catalog_add_segment(struct cpir_catalog *catalog, const struct cpir_256 hashes[],
+                              size_t page_count, uint64_t bytes);
 
 /* A directory's entries must be added in order, with no other directory's in between.
  * Counts the links. */
@@ -93,6 +93,29 @@ CPIR_MUST_CHECK bool cpir_catalog_resolve(const struct cpir_catalog *catalog, co
 
 /* The pages that a file touches, which depends on its size alone. */
 uint64_t cpir_pages_of_file(const struct cpir_manifest *manifest, uint64_t size);
+
+static inline bool cpir_has_pages(const struct cpir_manifest *manifest,
+                                  const struct cpir_node *node)
+{
+    return S_ISREG(node->mode) && cpir_pages_of_file(manifest, node->size) > 0;
+}
+
+/* Names a file's content wherever it lies, from the hashes of its pages but the last, and that
+ * of its tail. */
+struct cpir_256 cpir_content_id(const struct cpir_256 page_hashes[], uint64_t count,
+                                const struct cpir_256 *tail_hash);
+struct cpir_256 cpir_content_id_of(const struct cpir_catalog *catalog,
+                                   const struct cpir_manifest *manifest,
+                                   const struct cpir_node *file);
+
+/* The files that have pages, in the order in which they lie, and then CPIR_NO_NODE. For free(). */
+uint32_t *cpir_files_by_place(const struct cpir_catalog *catalog,
+                              const struct cpir_manifest *manifest);
+
+/* An index for `cpir_find_inode`, which gives CPIR_NO_NODE if there is none. For free(). */
+uint32_t *cpir_nodes_by_inode(const struct cpir_catalog *catalog);
+uint32_t cpir_find_inode(const struct cpir_catalog *catalog, const uint32_t by_inode[],
+                         uint64_t inode);
 
 /* The stored form: an SQLite database, compressed and then sealed. Sets the manifest's
  * `catalog` and `catalog_salt`. */

@@ -69,9 +69,10 @@ static bool read_segment(struct row *row)
     size_t size = segment->page_count * sizeof(struct cpir_256);
     struct cpir_256 salt = take_256(row);
     struct cpir_bytes hashes = take_bytes(row, size, size);
+    uint64_t bytes = (uint64_t)take_number(row, 0, INT64_MAX);
     if (!row->ok || !cpir_256_equal(&salt, &segment->salt))
         return false;
-    cpir_catalog_add_pages(row->catalog, (const void *)hashes.data, segment->page_count);
+    cpir_catalog_add_segment(row->catalog, (const void *)hashes.data, segment->page_count, bytes);
     return true;
 }
 
@@ -161,7 +162,7 @@ static const struct table {
     const char *query;
     bool (*read)(struct row *row);
 } tables[] = {
-    {"segments", "SELECT id, salt, page_hashes FROM segments ORDER BY id", read_segment},
+    {"segments", "SELECT id, salt, page_hashes, bytes FROM segments ORDER BY id", read_segment},
     {"nodes",
      "SELECT id, inode, mode, uid, gid, size, mtime, mtime_ns, ctime, ctime_ns,"
      " segment, page, start, tail_hash, target FROM nodes ORDER BY id",

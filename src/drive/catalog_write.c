@@ -12,7 +12,7 @@
 static const char schema[] =
     "PRAGMA journal_mode = OFF; PRAGMA temp_store = MEMORY; BEGIN;"
     "CREATE TABLE segments (id INTEGER PRIMARY KEY, salt BLOB NOT NULL,"
-    " page_hashes BLOB NOT NULL);"
+    " page_hashes BLOB NOT NULL, bytes INTEGER NOT NULL);"
     "CREATE TABLE nodes (id INTEGER PRIMARY KEY, inode INTEGER NOT NULL, mode INTEGER NOT NULL,"
     " uid INTEGER NOT NULL, gid INTEGER NOT NULL, size INTEGER NOT NULL,"
     " mtime INTEGER NOT NULL, mtime_ns INTEGER NOT NULL,"
@@ -64,13 +64,14 @@ static bool insert_end(struct insert *insert)
 static bool write_segments(sqlite3 *db, const struct cpir_catalog *catalog,
                            const struct cpir_manifest *manifest)
 {
-    struct insert insert = insert_start(db, "INSERT INTO segments VALUES (?,?,?)");
+    struct insert insert = insert_start(db, "INSERT INTO segments VALUES (?,?,?,?)");
     for (size_t i = 0; insert.ok && i < manifest->segment_count; i++) {
         const struct cpir_segment *segment = &manifest->segments[i];
         bind_number(&insert, (int64_t)i);
         bind_bytes(&insert, &segment->salt, sizeof segment->salt);
         bind_bytes(&insert, catalog->page_hashes + segment->first_page,
                    segment->page_count * sizeof *catalog->page_hashes);
+        bind_number(&insert, (int64_t)catalog->segment_bytes[i]);
         insert_row(&insert);
     }
     return insert_end(&insert);
@@ -100,7 +101,7 @@ static bool write_nodes(sqlite3 *db, const struct cpir_catalog *catalog,
         };
         for (size_t i = 0; i < CPIR_COUNT(numbers); i++)
             bind_number(&insert, numbers[i]);
-        if (S_ISREG(node->mode) && cpir_pages_of_file(manifest, node->size) > 0)
+        if (cpir_has_pages(manifest, node))
             bind_extent(&insert, node, manifest);
         if (S_ISLNK(node->mode)) {
             insert.bound += 4; /* no extent */

@@ -8,6 +8,8 @@
 #include "drive/format.h"
 #include "drive/settings.h"
 
+#define PIN_DIGITS 43
+
 struct loader {
     const char *path;
     struct cpir_drive *drive;
@@ -16,8 +18,16 @@ struct loader {
 
 void cpir_drive_free(struct cpir_drive *drive)
 {
-    for (unsigned i = 0; i < CPIR_MAX_SHARES; i++)
+    for (unsigned i = 0; i < CPIR_MAX_SHARES; i++) {
         cpir_url_free(&drive->backends[i]);
+        free(drive->pins[i]);
+        free(drive->stores[i]);
+    }
+    for (size_t i = 0; i < drive->default_count; i++) {
+        free(drive->defaults[i].name);
+        free(drive->defaults[i].value);
+    }
+    free(drive->defaults);
     free(drive->ca_file);
     explicit_bzero(drive, sizeof *drive);
 }
@@ -50,19 +60,81 @@ static bool take_general(struct loader *loader, const struct cpir_setting *setti
     return cpir_settings_unknown(setting, known, error);
 }
 
+char *cpir_store_location(const char *text, const char *beside)
+{
+    return cpir_url_scheme_length(text) > 0 ? cpir_copy_string(text)
+                                            : cpir_absolute_path(text, beside);
+}
+
+bool cpir_setting_store(const struct cpir_setting *setting, const char *path, char *stores[],
+                        unsigned *count, struct cpir_error *error)
+{
+    if (setting->value[0] == '\0')
+        return CPIR_FAIL(error, "the location is empty");
+    if (!cpir_setting_share(setting, count, error))
+        return false;
+    stores[setting->number] = cpir_store_location(setting->value, path);
+    return true;
+}
+
+/* libcurl would take anything but a hash for the name of a file. */
+static bool take_pin(const char *value, char **pin, struct cpir_error *error)
+{
+    static const char prefix[] = "sha256//";
+    static const char base64[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    const size_t length = sizeof prefix - 1;
+    if (strncasecmp(value, prefix, length) != 0 || strspn(value + length, base64) != PIN_DIGITS ||
+        strcmp(value + length + PIN_DIGITS, "=") != 0)
+        return CPIR_FAIL(error, "a pin is sha256// and then a SHA-256 in base64");
+    *pin = cpir_format("%s%s", prefix, value + length);
+    return true;
+}
+
+void cpir_drive_add_default(struct cpir_drive *drive, const char *name, const char *value, int line)
+{
+    drive->defaults = cpir_grow(drive->defaults, &drive->default_capacity, drive->default_count + 1,
+                                sizeof *drive->defaults);
+    drive->defaults[drive->default_count++] =
+        (struct cpir_default){cpir_copy_string(name), cpir_copy_string(value), line};
+}
+
 static bool take_setting(void *context, const struct cpir_setting *setting,
                          struct cpir_error *error)
 {
-    static const char *const known[] = {"url", NULL};
+    static const char *const known[] = {"url", "pin", "location", NULL};
     struct loader *loader = context;
-    if (strcmp(setting->section, "drive") == 0 && setting->number < 0)
+    struct cpir_drive *drive = loader->drive;
+    const char *section = setting->section, *name = setting->name;
+    if (strcmp(section, "drive") == 0 && setting->number < 0)
         return take_general(loader, setting, error);
-    if (strcmp(setting->section, "owner") == 0)
+    if (strcmp(section, "options") == 0 && setting->number < 0) {
+        cpir_drive_add_default(drive, name, setting->value, setting->line);
+        return true;
+    }
+    if (strcmp(section, "owner") == 0)
         return CPIR_FAIL(error, "this is an owner's file; give the drive file, without '.owner'");
-    if (strcmp(setting->section, "backend") != 0 || strcmp(setting->name, "url") != 0)
-        return cpir_settings_unknown(setting, known, error);
-    return cpir_setting_share(setting, &loader->drive->n, error) &&
-           cpir_url_parse(setting->value, &loader->drive->backends[setting->number], error);
+    if (strcmp(section, "store") == 0 && strcmp(name, "location") == 0)
+        return cpir_setting_store(setting, loader->path, drive->stores, &drive->n, error);
+    if (strcmp(section, "backend") == 0 && strcmp(name, "url") == 0)
+        return cpir_setting_share(setting, &drive->n, error) &&
+               cpir_url_parse(setting->value, &drive->backends[setting->number], error);
+    if (strcmp(section, "backend") == 0 && strcmp(name, "pin") == 0)
+        return cpir_setting_share(setting, &drive->n, error) &&
+               take_pin(setting->value, &drive->pins[setting->number], error);
+    return cpir_settings_unknown(setting, known, error);
+}
+
+static bool check_share(const struct cpir_drive *drive, unsigned i, struct cpir_error *error)
+{
+    bool bare = drive->stores[0] != NULL;
+    if (bare ? drive->backends[i].text != NULL : drive->stores[i] != NULL)
+        return CPIR_FAIL(error, "a drive file lists backends or stores, not both");
+    if (bare && drive->stores[i] == NULL)
+        return CPIR_FAIL(error, "[store %u] and its location are missing", i);
+    if (!bare && drive->backends[i].text == NULL)
+        return CPIR_FAIL(error, "[backend %u] and its url are missing", i);
+    return drive->pins[i] == NULL || drive->backends[i].secure ||
+           CPIR_FAIL(error, "[backend %u] has a pin, which needs an https:// url", i);
 }
 
 static bool check_complete(const struct loader *loader, struct cpir_error *error)
@@ -76,8 +148,8 @@ static bool check_complete(const struct loader *loader, struct cpir_error *error
     if (missing != NULL)
         return CPIR_FAIL(error, "'%s' is missing under [drive]", missing);
     for (unsigned i = 0; i < drive->n; i++)
-        if (drive->backends[i].text == NULL)
-            return CPIR_FAIL(error, "[backend %u] and its url are missing", i);
+        if (!check_share(drive, i, error))
+            return false;
     return cpir_code_check(drive->n, drive->k, error);
 }
 
@@ -101,9 +173,15 @@ static void write_drive(FILE *stream, const void *context)
         cpir_settings_put(stream, "ca_file", drive->ca_file);
     if (drive->allow_http)
         cpir_settings_put(stream, "allow_http", "yes");
+    if (drive->default_count > 0)
+        fputs("\n[options]\n", stream);
+    for (size_t i = 0; i < drive->default_count; i++)
+        cpir_settings_put(stream, drive->defaults[i].name, drive->defaults[i].value);
     for (unsigned i = 0; i < drive->n; i++) {
-        fprintf(stream, "\n[backend %u]\n", i);
-        cpir_settings_put(stream, "url", drive->backends[i].text);
+        bool bare = !cpir_drive_has_backends(drive);
+        fprintf(stream, "\n[%s %u]\n", bare ? "store" : "backend", i);
+        cpir_settings_put(stream, bare ? "location" : "url",
+                          bare ? drive->stores[i] : drive->backends[i].text);
     }
 }
 
@@ -112,10 +190,10 @@ bool cpir_drive_create(const char *path, const struct cpir_drive *drive, struct 
     return cpir_settings_create(path, write_drive, drive, error);
 }
 
-static bool check_plain_http(const struct cpir_drive *drive, struct cpir_error *error)
+static bool check_plain_http(const struct cpir_drive *drive, bool proxied, struct cpir_error *error)
 {
     for (const struct cpir_url *url = drive->backends; url < drive->backends + drive->n; url++) {
-        if (url->secure || url->loopback)
+        if (url->secure || (url->loopback && !proxied))
             continue;
         if (drive->allow_http) {
             cpir_log_warning("%s is plain HTTP: the network can learn what is read", url->text);
@@ -130,8 +208,11 @@ static bool check_plain_http(const struct cpir_drive *drive, struct cpir_error *
     return true;
 }
 
-bool cpir_drive_check_privacy(const struct cpir_drive *drive, struct cpir_error *error)
+bool cpir_drive_check_privacy(const struct cpir_drive *drive, bool proxied,
+                              struct cpir_error *error)
 {
+    if (!cpir_drive_has_backends(drive))
+        return true;
     const char *shared_host = NULL;
     for (unsigned i = 0; i < drive->n; i++) {
         for (unsigned j = i + 1; j < drive->n; j++) {
@@ -143,10 +224,18 @@ bool cpir_drive_check_privacy(const struct cpir_drive *drive, struct cpir_error 
                 shared_host = a->host;
         }
     }
-    if (!check_plain_http(drive, error))
+    if (!check_plain_http(drive, proxied, error))
         return false;
     if (shared_host != NULL)
         cpir_log_warning("several backends are on %s: whoever runs it can learn what is read",
                          shared_host);
     return true;
+}
+
+bool cpir_drive_check_code(const struct cpir_drive *drive, const struct cpir_code *code,
+                           struct cpir_error *error)
+{
+    return (code->n == drive->n && code->k == drive->k) ||
+           CPIR_FAIL(error, "the drive has N = %u and K = %u, but its drive file has %u and %u",
+                     code->n, code->k, drive->n, drive->k);
 }

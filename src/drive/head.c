@@ -78,9 +78,3 @@ bool cpir_head_check(const struct cpir_head *head, const struct cpir_256 *public
                          head->share, share);
     return true;
 }
-
-bool cpir_head_names(const struct cpir_head *head, const struct cpir_generation_ref *generation)
-{
-    return cpir_256_equal(&head->current.manifest.hash, &generation->manifest.hash) ||
-           cpir_256_equal(&head->previous.manifest.hash, &generation->manifest.hash);
-}

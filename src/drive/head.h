@@ -33,5 +33,8 @@ CPIR_MUST_CHECK bool cpir_head_check(const struct cpir_head *head,
                                      const struct cpir_256 *public_key, unsigned share,
                                      struct cpir_error *error);
 
-/* Whether `generation` is the head's current or previous one. */
-bool cpir_head_names(const struct cpir_head *head, const struct cpir_generation_ref *generation);
+static inline bool cpir_same_generation(const struct cpir_generation_ref *a,
+                                        const struct cpir_generation_ref *b)
+{
+    return cpir_256_equal(&a->manifest.hash, &b->manifest.hash);
+}

@@ -62,3 +62,25 @@ const struct cpir_segment *cpir_segment_of(const struct cpir_manifest *manifest,
     }
     return &manifest->segments[low];
 }
+
+const struct cpir_segment *cpir_segment_named(const struct cpir_manifest *manifest,
+                                              const struct cpir_256 *salt, size_t hint)
+{
+    for (size_t i = 0; i < manifest->segment_count; i++) {
+        const struct cpir_segment *segment =
+            &manifest->segments[(hint + i) % manifest->segment_count];
+        if (cpir_256_equal(&segment->salt, salt))
+            return segment;
+    }
+    return NULL;
+}
+
+bool cpir_manifest_open(struct cpir_bytes json, const struct cpir_generation_ref *generation,
+                        const struct cpir_256 *public_key, struct cpir_manifest *manifest,
+                        struct cpir_error *error)
+{
+    return cpir_manifest_decode(json, manifest, error) &&
+           ((manifest->generation == generation->number &&
+             cpir_256_equal(&manifest->public_key, public_key)) ||
+            CPIR_FAIL(error, "the manifest is not of the drive and generation that its head says"));
+}

@@ -3,7 +3,7 @@
 
 #include "base/arith.h"
 #include "code/code.h"
-#include "drive/format.h"
+#include "drive/head.h"
 
 #define CPIR_MAX_MANIFEST_SIZE (256 * CPIR_MIB)
 #define CPIR_MAX_CATALOG_SIZE (2000 * CPIR_MIB) /* SQLite cannot serialise 2 GiB */
@@ -63,3 +63,23 @@ CPIR_MUST_CHECK bool cpir_manifest_encode(const struct cpir_manifest *manifest,
 /* `manifest` needs freeing even after a failure. */
 CPIR_MUST_CHECK bool cpir_manifest_decode(struct cpir_bytes json, struct cpir_manifest *manifest,
                                           struct cpir_error *error);
+
+/* Decodes `json`, which has the hash that a head of the drive gave, and checks that it says the
+ * same as that head. */
+CPIR_MUST_CHECK bool cpir_manifest_open(struct cpir_bytes json,
+                                        const struct cpir_generation_ref *generation,
+                                        const struct cpir_256 *public_key,
+                                        struct cpir_manifest *manifest, struct cpir_error *error);
+
+/* One store's object for a segment. */
+static inline struct cpir_object cpir_share_object(const struct cpir_manifest *manifest,
+                                                   const struct cpir_segment *segment,
+                                                   unsigned share)
+{
+    return (struct cpir_object){segment->share_hashes[share],
+                                (uint64_t)segment->page_count * manifest->share_size};
+}
+
+/* NULL if there is none. The search starts at index `hint`, and wraps around. */
+const struct cpir_segment *cpir_segment_named(const struct cpir_manifest *manifest,
+                                              const struct cpir_256 *salt, size_t hint);

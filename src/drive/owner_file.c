@@ -1,6 +1,7 @@
 #include "drive/owner_file.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/file.h"
 #include "drive/format.h"
@@ -24,12 +25,6 @@ char *cpir_owner_path(const char *drive_path)
     return cpir_format("%s.owner", drive_path);
 }
 
-char *cpir_store_location(const char *text, const char *beside)
-{
-    return cpir_url_scheme_length(text) > 0 ? cpir_copy_string(text)
-                                            : cpir_absolute_path(text, beside);
-}
-
 static bool take_setting(void *context, const struct cpir_setting *setting,
                          struct cpir_error *error)
 {
@@ -43,12 +38,7 @@ static bool take_setting(void *context, const struct cpir_setting *setting,
         return loader->has_key = cpir_setting_key(setting, &owner->signing_key, error);
     if (strcmp(setting->section, "store") != 0 || strcmp(setting->name, "location") != 0)
         return cpir_settings_unknown(setting, known, error);
-    if (setting->value[0] == '\0')
-        return CPIR_FAIL(error, "the location is empty");
-    if (!cpir_setting_share(setting, &owner->n, error))
-        return false;
-    owner->stores[setting->number] = cpir_store_location(setting->value, loader->path);
-    return true;
+    return cpir_setting_store(setting, loader->path, owner->stores, &owner->n, error);
 }
 
 static bool check_complete(const struct loader *loader, const struct cpir_drive *drive,
@@ -62,7 +52,7 @@ static bool check_complete(const struct loader *loader, const struct cpir_drive 
     if (!cpir_256_equal(&public_key, &drive->public_key))
         return CPIR_FAIL(error, "its signing key belongs to another drive");
     if (owner->n != drive->n)
-        return CPIR_FAIL(error, "it lists %u stores for %u backends", owner->n, drive->n);
+        return CPIR_FAIL(error, "it lists %u stores for %u shares", owner->n, drive->n);
     for (unsigned i = 0; i < owner->n; i++)
         if (owner->stores[i] == NULL)
             return CPIR_FAIL(error, "[store %u] and its location are missing", i);
@@ -97,4 +87,14 @@ bool cpir_owner_create(const char *drive_path, const struct cpir_owner *owner,
 {
     CPIR_FREED char *path = cpir_owner_path(drive_path);
     return cpir_settings_create(path, write_owner, owner, error);
+}
+
+bool cpir_owner_replace(const char *drive_path, const struct cpir_owner *owner,
+                        struct cpir_error *error)
+{
+    CPIR_FREED char *path = cpir_owner_path(drive_path);
+    CPIR_FREED char *draft = cpir_format("%s.new", path);
+    unlink(draft);
+    return cpir_settings_create(draft, write_owner, owner, error) &&
+           (rename(draft, path) == 0 || CPIR_FAIL_ERRNO(error, "cannot replace %s", path));
 }

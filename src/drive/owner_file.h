@@ -23,5 +23,6 @@ CPIR_MUST_CHECK bool cpir_owner_load(const char *drive_path, const struct cpir_d
 CPIR_MUST_CHECK bool cpir_owner_create(const char *drive_path, const struct cpir_owner *owner,
                                        struct cpir_error *error);
 
-/* A directory made absolute as by `cpir_absolute_path`, or a URL as it is. For free(). */
-char *cpir_store_location(const char *text, const char *beside);
+/* Replaces the file in one step. */
+CPIR_MUST_CHECK bool cpir_owner_replace(const char *drive_path, const struct cpir_owner *owner,
+                                        struct cpir_error *error);

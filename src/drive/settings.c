@@ -140,7 +140,7 @@ static int on_setting(void *context, const char *raw_section, const char *raw_na
     CPIR_FREED char *section = normalise_name(raw_section);
     CPIR_FREED char *name = normalise_name(raw_name);
     CPIR_FREED char *value = cpir_copy_string(raw_value);
-    struct cpir_setting setting = {section, split_number(section), name, value};
+    struct cpir_setting setting = {section, split_number(section), name, value, parser->line};
     parser->refused = !(clean_value(value, parser->error) && note_first_use(parser, &setting) &&
                         parser->handle(parser->context, &setting, parser->error));
     return !parser->refused;

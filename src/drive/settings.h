@@ -12,6 +12,7 @@ struct cpir_setting {
     int number; /* -1 for none */
     const char *name;
     const char *value;
+    int line;
 };
 
 typedef bool cpir_setting_handler(void *context, const struct cpir_setting *setting,

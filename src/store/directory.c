@@ -11,9 +11,7 @@
 #include "base/file.h"
 #include "drive/crypto.h"
 
-/* Objects hold nothing secret, and the backend often runs as another user. */
 #define OBJECT_MODE 0644
-#define FOLDER_MODE 0755
 
 static int open_folder(int parent, const char *name)
 {
@@ -64,7 +62,7 @@ static int folder_of(int root, const char *name)
     if (slash == NULL)
         return open_folder(root, ".");
     *slash = '\0';
-    if (mkdirat(root, folder, FOLDER_MODE) == 0 ? fsync(root) != 0 : errno != EEXIST)
+    if (mkdirat(root, folder, CPIR_STORE_MODE) == 0 ? fsync(root) != 0 : errno != EEXIST)
         return -1;
     return open_folder(root, folder);
 }

@@ -1,0 +1,39 @@
+#include "drive/pages.h"
+
+#include "code/recoder.h"
+#include "drive/keys.h"
+
+bool cpir_page_open(const struct cpir_256 *segment_key, uint32_t index, uint8_t *page, size_t size,
+                    const struct cpir_256 *hash)
+{
+    cpir_apply_stream(segment_key, index, page, size);
+    return cpir_has_hash((struct cpir_bytes){page, size}, hash);
+}
+
+bool cpir_segment_open(const struct cpir_manifest *manifest, const struct cpir_catalog *catalog,
+                       const struct cpir_256 *read_key, const struct cpir_segment *segment,
+                       const struct cpir_known_shares *known, uint8_t *pages,
+                       struct cpir_error *error)
+{
+    unsigned k = manifest->code.k;
+    size_t share_size = manifest->share_size;
+    struct cpir_256 key = cpir_segment_key(read_key, &segment->salt);
+    CPIR_SCOPED(cpir_recoder_free) struct cpir_recoder decoder = {0};
+    if (!cpir_recoder_init(&decoder, &manifest->code, known->numbers, cpir_share_numbers, k, error))
+        return false;
+
+    for (uint32_t i = 0; i < segment->page_count; i++, pages += k * share_size) {
+        const uint8_t *shares[CPIR_MAX_SHARES];
+        uint8_t *parts[CPIR_MAX_SHARES];
+        for (unsigned j = 0; j < k; j++) {
+            shares[j] = known->data[j] + i * share_size;
+            parts[j] = pages + j * share_size;
+        }
+        cpir_recode(&decoder, shares, parts, share_size);
+        if (!cpir_page_open(&key, i, pages, k * share_size,
+                            &catalog->page_hashes[segment->first_page + i]))
+            return CPIR_FAIL(error, "%s does not decode to what the catalog records",
+                             cpir_segment_name(&segment->salt).text);
+    }
+    return true;
+}

@@ -1,0 +1,201 @@
+#include "store/spread.h"
+
+#include <stdlib.h>
+
+#include "base/thread.h"
+
+bool cpir_spread_open(struct cpir_spread *spread, const struct cpir_drive *drive,
+                      char *const locations[], const atomic_bool *stop, struct cpir_error *error)
+{
+    *spread = (struct cpir_spread){.drive = drive};
+    spread->members = cpir_alloc(drive->n, sizeof *spread->members);
+    for (unsigned i = 0; i < drive->n; i++)
+        if (locations[i] != NULL &&
+            (spread->members[i].store = cpir_store_open(locations[i], stop, error)) == NULL)
+            return false;
+    return cpir_spread_read_heads(spread, error);
+}
+
+void cpir_spread_close(struct cpir_spread *spread)
+{
+    for (unsigned i = 0; spread->members != NULL && i < spread->drive->n; i++)
+        cpir_store_close(spread->members[i].store);
+    free(spread->members);
+    *spread = (struct cpir_spread){0};
+}
+
+static void read_head(void *members, unsigned i)
+{
+    struct cpir_member *member = (struct cpir_member *)members + i;
+    member->condition = CPIR_UNREACHABLE;
+    if (member->store == NULL)
+        cpir_error_set(&member->problem, "no store is given for share %u", i);
+    else
+        member->condition = cpir_read_head(member->store, &member->head, NULL, &member->problem);
+}
+
+/* gc ends by rewriting the heads without their previous generation. */
+static bool is_newer(const struct cpir_head *a, const struct cpir_head *b)
+{
+    return a->current.number > b->current.number ||
+           (a->current.number == b->current.number && a->previous.number < b->previous.number);
+}
+
+bool cpir_spread_read_heads(struct cpir_spread *spread, struct cpir_error *error)
+{
+    cpir_run_together(spread->drive->n, read_head, spread->members);
+    spread->newest = (struct cpir_head){.public_key = spread->drive->public_key};
+    for (unsigned i = 0; i < spread->drive->n; i++) {
+        const struct cpir_member *member = &spread->members[i];
+        if (member->condition != CPIR_SOUND)
+            continue;
+        if (!cpir_head_check(&member->head, &spread->drive->public_key, i, error))
+            return CPIR_FAIL_IN(error, "%s", member->store->label);
+        if (is_newer(&member->head, &spread->newest))
+            spread->newest = member->head;
+    }
+    return true;
+}
+
+bool cpir_spread_check_published(const struct cpir_spread *spread, struct cpir_error *error)
+{
+    if (spread->newest.current.number > 0)
+        return true;
+    cpir_error_set(error, "no store holds a published generation of this drive");
+    for (unsigned i = 0; i < spread->drive->n; i++)
+        cpir_error_add_line(error, "%s", spread->members[i].problem.text);
+    return false;
+}
+
+/* One store's part in reading an object. */
+struct fetch {
+    const struct cpir_member *member;
+    struct cpir_name name;
+    struct cpir_object object;
+    struct cpir_buffer content;
+    struct cpir_error problem;
+};
+
+static void run_fetch(void *fetches, unsigned i)
+{
+    struct fetch *fetch = (struct fetch *)fetches + i;
+    if (fetch->member->condition == CPIR_UNREACHABLE)
+        fetch->problem = fetch->member->problem;
+    else if (cpir_read_object(fetch->member->store, fetch->name, &fetch->object, &fetch->content,
+                              &fetch->problem) == CPIR_SOUND)
+        fetch->problem.text[0] = '\0';
+}
+
+/* Tries the stores in order, as many at once as are still needed. The object of share i is
+ * `objects[i]`, and what arrives goes to `shares`. */
+static bool fetch_some(const struct cpir_spread *spread, struct cpir_name name,
+                       const struct cpir_object objects[], unsigned needed,
+                       struct cpir_fetched_shares *shares, struct cpir_error *error)
+{
+    unsigned n = spread->drive->n, found = 0;
+    CPIR_FREED struct fetch *fetches = cpir_alloc(n, sizeof *fetches);
+    for (unsigned tried = 0, count; found < needed && tried < n;) {
+        count = (unsigned)cpir_min(needed - found, n - tried);
+        for (unsigned i = tried; i < tried + count; i++) {
+            fetches[i].member = &spread->members[i];
+            fetches[i].name = name;
+            fetches[i].object = objects[i];
+        }
+        cpir_run_together(count, run_fetch, fetches + tried);
+        for (; count > 0; count--, tried++) {
+            if (fetches[tried].problem.text[0] != '\0')
+                continue;
+            shares->buffers[found] = fetches[tried].content;
+            shares->known.data[found] = fetches[tried].content.data;
+            shares->known.numbers[found++] = (uint8_t)tried;
+        }
+    }
+    if (found == needed)
+        return true;
+    cpir_error_set(error, "%s is sound in %u of %u stores, and is needed from %u", name.text, found,
+                   n, needed);
+    for (unsigned i = 0; i < n; i++)
+        if (fetches[i].problem.text[0] != '\0')
+            cpir_error_add_line(error, "%s", fetches[i].problem.text);
+    return false;
+}
+
+bool cpir_spread_read(const struct cpir_spread *spread, struct cpir_name name,
+                      const struct cpir_object *object, struct cpir_buffer *content,
+                      struct cpir_error *error)
+{
+    struct cpir_object objects[CPIR_MAX_SHARES];
+    for (unsigned i = 0; i < CPIR_MAX_SHARES; i++)
+        objects[i] = *object;
+    struct cpir_fetched_shares copies = {0};
+    bool ok = fetch_some(spread, name, objects, 1, &copies, error);
+    *content = copies.buffers[0];
+    return ok;
+}
+
+bool cpir_spread_read_manifest(const struct cpir_spread *spread,
+                               const struct cpir_generation_ref *generation,
+                               struct cpir_manifest *manifest, struct cpir_error *error)
+{
+    CPIR_BUFFER json = {0};
+    return cpir_spread_read(spread, cpir_manifest_name(&generation->manifest.hash),
+                            &generation->manifest, &json, error) &&
+           cpir_manifest_open(cpir_bytes_of(json), generation, &spread->drive->public_key, manifest,
+                              error) &&
+           cpir_drive_check_code(spread->drive, &manifest->code, error);
+}
+
+bool cpir_spread_read_catalog(const struct cpir_spread *spread,
+                              const struct cpir_manifest *manifest, struct cpir_catalog *catalog,
+                              struct cpir_error *error)
+{
+    CPIR_BUFFER sealed = {0};
+    return cpir_spread_read(spread, cpir_catalog_name(&manifest->catalog.hash), &manifest->catalog,
+                            &sealed, error) &&
+           cpir_catalog_open(sealed, &spread->drive->read_key, manifest, catalog, error);
+}
+
+bool cpir_spread_read_shares(const struct cpir_spread *spread, const struct cpir_manifest *manifest,
+                             const struct cpir_segment *segment, struct cpir_fetched_shares *shares,
+                             struct cpir_error *error)
+{
+    struct cpir_object objects[CPIR_MAX_SHARES] = {0};
+    for (unsigned i = 0; i < manifest->code.n; i++)
+        objects[i] = cpir_share_object(manifest, segment, i);
+    *shares = (struct cpir_fetched_shares){0};
+    return fetch_some(spread, cpir_segment_name(&segment->salt), objects, manifest->code.k, shares,
+                      error);
+}
+
+void cpir_fetched_shares_free(struct cpir_fetched_shares *shares)
+{
+    for (unsigned i = 0; i < CPIR_MAX_SHARES; i++)
+        cpir_buffer_free(&shares->buffers[i]);
+}
+
+bool cpir_spread_read_pages(const struct cpir_spread *spread, const struct cpir_manifest *manifest,
+                            const struct cpir_catalog *catalog, const struct cpir_segment *segment,
+                            uint8_t *pages, struct cpir_error *error)
+{
+    CPIR_SCOPED(cpir_fetched_shares_free) struct cpir_fetched_shares shares = {0};
+    return cpir_spread_read_shares(spread, manifest, segment, &shares, error) &&
+           cpir_segment_open(manifest, catalog, &spread->drive->read_key, segment, &shares.known,
+                             pages, error);
+}
+
+static bool is_same_store(const char *a, const char *b)
+{
+    struct stat first, second;
+    return strcmp(a, b) == 0 || (stat(a, &first) == 0 && stat(b, &second) == 0 &&
+                                 first.st_dev == second.st_dev && first.st_ino == second.st_ino);
+}
+
+bool cpir_check_distinct_stores(char *const locations[], unsigned count, struct cpir_error *error)
+{
+    for (unsigned i = 0; i < count; i++)
+        for (unsigned j = i + 1; j < count; j++)
+            if (is_same_store(locations[i], locations[j]))
+                return CPIR_FAIL(error, "stores %u and %u are the same; each share needs its own",
+                                 i, j);
+    return true;
+}

@@ -1,0 +1,72 @@
+/* The N stores over which a drive is spread. Reading needs any K of them. */
+#pragma once
+
+#include "drive/drive_file.h"
+#include "drive/pages.h"
+#include "store/objects.h"
+
+struct cpir_member {
+    struct cpir_store *store;      /* NULL if none is known for this share */
+    enum cpir_condition condition; /* of its head */
+    struct cpir_head head;
+    struct cpir_error problem; /* unless the head is sound */
+};
+
+struct cpir_spread {
+    const struct cpir_drive *drive;
+    struct cpir_member *members; /* by share number */
+    struct cpir_head newest;     /* of generation 0 if no store has a head */
+};
+
+/* Opens the stores and reads their heads. `locations` are by share number, and may be NULL.
+ * `spread` needs closing even after a failure. */
+CPIR_MUST_CHECK bool cpir_spread_open(struct cpir_spread *spread, const struct cpir_drive *drive,
+                                      char *const locations[], const atomic_bool *stop,
+                                      struct cpir_error *error);
+void cpir_spread_close(struct cpir_spread *spread);
+
+/* Fails only for a store that holds another drive or another share. */
+CPIR_MUST_CHECK bool cpir_spread_read_heads(struct cpir_spread *spread, struct cpir_error *error);
+
+/* Fails, with what each store said, unless one of them has a head. */
+CPIR_MUST_CHECK bool cpir_spread_check_published(const struct cpir_spread *spread,
+                                                 struct cpir_error *error);
+
+/* Reads an object that all stores hold alike, from the first that has it sound. */
+CPIR_MUST_CHECK bool cpir_spread_read(const struct cpir_spread *spread, struct cpir_name name,
+                                      const struct cpir_object *object, struct cpir_buffer *content,
+                                      struct cpir_error *error);
+
+/* Their results need freeing even after a failure. */
+CPIR_MUST_CHECK bool cpir_spread_read_manifest(const struct cpir_spread *spread,
+                                               const struct cpir_generation_ref *generation,
+                                               struct cpir_manifest *manifest,
+                                               struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_spread_read_catalog(const struct cpir_spread *spread,
+                                              const struct cpir_manifest *manifest,
+                                              struct cpir_catalog *catalog,
+                                              struct cpir_error *error);
+
+struct cpir_fetched_shares {
+    struct cpir_known_shares known;
+    struct cpir_buffer buffers[CPIR_MAX_SHARES];
+};
+
+/* Fetches K sound shares of a segment at once. `shares` needs freeing even after a failure. */
+CPIR_MUST_CHECK bool cpir_spread_read_shares(const struct cpir_spread *spread,
+                                             const struct cpir_manifest *manifest,
+                                             const struct cpir_segment *segment,
+                                             struct cpir_fetched_shares *shares,
+                                             struct cpir_error *error);
+void cpir_fetched_shares_free(struct cpir_fetched_shares *shares);
+
+/* The plain, verified pages of a segment. */
+CPIR_MUST_CHECK bool cpir_spread_read_pages(const struct cpir_spread *spread,
+                                            const struct cpir_manifest *manifest,
+                                            const struct cpir_catalog *catalog,
+                                            const struct cpir_segment *segment, uint8_t *pages,
+                                            struct cpir_error *error);
+
+/* Refuses a store that is listed twice, also under two paths. */
+CPIR_MUST_CHECK bool cpir_check_distinct_stores(char *const locations[], unsigned count,
+                                                struct cpir_error *error);
