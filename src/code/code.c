@@ -1,6 +1,7 @@
 #include "code/code.h"
 
 #include <inttypes.h>
+#include <isa-l/erasure_code.h>
 #include <liberasurecode/erasurecode.h>
 #include <string.h>
 
@@ -12,6 +13,21 @@ bool cpir_code_check(uint64_t n, uint64_t k, struct cpir_error *error)
                          "1 <= K < N <= %d",
                          n, k, CPIR_MAX_SHARES);
     return true;
+}
+
+/* The f of part 0 has degree K-1 exactly, so its multiples by x, x^2, ... add the new degrees. */
+struct cpir_code cpir_code_times_polynomials(const struct cpir_code *code, unsigned t)
+{
+    struct cpir_code product = *code;
+    product.k = code->k + t - 1;
+    for (unsigned i = 0; i < code->n; i++) {
+        uint8_t value = code->generator[i][0];
+        for (unsigned j = code->k; j < product.k; j++) {
+            value = gf_mul(value, (uint8_t)i);
+            product.generator[i][j] = value;
+        }
+    }
+    return product;
 }
 
 /* The shares of the identity matrix are the rows of the generator. */

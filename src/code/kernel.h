@@ -5,17 +5,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Four streams at once keep the memory bus busy, and load and store the sum a quarter as often. */
-#define CPIR_KERNEL_ROWS 4
-
-/* Any size and alignment; no row may overlap `sum`. */
 struct cpir_kernel {
     const char *name;
     bool (*is_supported)(void);
-    /* sum ^= row */
-    void (*add_one)(uint8_t *sum, const uint8_t *row, size_t size);
-    /* sum ^= rows[0] ^ rows[1] ^ rows[2] ^ rows[3] */
-    void (*add_four)(uint8_t *sum, const uint8_t *const rows[CPIR_KERNEL_ROWS], size_t size);
+    /* XORs `count` rows into `sum`. Any size and alignment; no row may overlap `sum`. */
+    void (*add)(uint8_t *sum, const uint8_t *const rows[], size_t count, size_t size);
 };
 
 extern const struct cpir_kernel cpir_kernel_portable;
@@ -27,7 +21,3 @@ extern const struct cpir_kernel *const cpir_kernels[];
 
 /* The fastest that this CPU runs. */
 const struct cpir_kernel *cpir_best_kernel(void);
-
-/* The portable `add_four` on bytes from..size-1, for what is left after whole vectors. */
-void cpir_add_four_from(uint8_t *sum, const uint8_t *const rows[CPIR_KERNEL_ROWS], size_t from,
-                        size_t size);

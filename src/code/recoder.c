@@ -13,6 +13,14 @@ const uint8_t cpir_share_numbers[CPIR_MAX_SHARES] = {
     16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31,
 };
 
+struct cpir_recoder cpir_recoder_of_matrix(uint8_t *matrix, unsigned known_count,
+                                           unsigned wanted_count)
+{
+    uint8_t *tables = cpir_alloc((size_t)known_count * wanted_count, TABLE_SIZE);
+    ec_init_tables((int)known_count, (int)wanted_count, matrix, tables);
+    return (struct cpir_recoder){known_count, wanted_count, tables};
+}
+
 bool cpir_recoder_init(struct cpir_recoder *recoder, const struct cpir_code *code,
                        const uint8_t known[], const uint8_t wanted[], unsigned wanted_count,
                        struct cpir_error *error)
@@ -20,7 +28,7 @@ bool cpir_recoder_init(struct cpir_recoder *recoder, const struct cpir_code *cod
     size_t k = code->k;
     uint8_t rows[CPIR_MAX_SHARES * CPIR_MAX_SHARES];
     uint8_t inverse[CPIR_MAX_SHARES * CPIR_MAX_SHARES];
-    *recoder = (struct cpir_recoder){.known_count = code->k, .wanted_count = wanted_count};
+    *recoder = (struct cpir_recoder){0};
     for (size_t i = 0; i < k; i++)
         memcpy(rows + i * k, code->generator[known[i]], k);
     if (gf_invert_matrix(rows, inverse, (int)k) != 0)
@@ -34,8 +42,7 @@ bool cpir_recoder_init(struct cpir_recoder *recoder, const struct cpir_code *cod
                 product[i * k + j] ^=
                     gf_mul(code->generator[wanted[i]][part], inverse[part * k + j]);
 
-    recoder->tables = cpir_alloc(k * wanted_count, TABLE_SIZE);
-    ec_init_tables((int)k, (int)wanted_count, product, recoder->tables);
+    *recoder = cpir_recoder_of_matrix(product, code->k, wanted_count);
     return true;
 }
 

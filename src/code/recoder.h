@@ -14,6 +14,11 @@ struct cpir_recoder {
 CPIR_MUST_CHECK bool cpir_recoder_init(struct cpir_recoder *recoder, const struct cpir_code *code,
                                        const uint8_t known[], const uint8_t wanted[],
                                        unsigned wanted_count, struct cpir_error *error);
+
+/* Any linear map: `matrix` has a row of `known_count` coefficients for each wanted slice. */
+struct cpir_recoder cpir_recoder_of_matrix(uint8_t *matrix, unsigned known_count,
+                                           unsigned wanted_count);
+
 void cpir_recoder_free(struct cpir_recoder *recoder);
 
 /* Slices are `size` bytes long, in the order given at init. The time taken does not depend on

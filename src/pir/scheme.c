@@ -5,9 +5,18 @@
 #include <string.h>
 
 #include "base/units.h"
+#include "pir/slots.h"
 #include "pir/wire.h"
 
-const struct cpir_scheme *const cpir_schemes[] = {&cpir_rotation, NULL};
+const struct cpir_scheme *const cpir_schemes[] = {&cpir_rotation, &cpir_banawan_ulukus, NULL};
+
+const struct cpir_scheme *cpir_scheme_named(const char *name)
+{
+    for (size_t i = 0; cpir_schemes[i] != NULL; i++)
+        if (strcmp(cpir_schemes[i]->name, name) == 0)
+            return cpir_schemes[i];
+    return NULL;
+}
 
 bool cpir_shape_check(const struct cpir_shape *shape, struct cpir_error *error)
 {
@@ -17,6 +26,13 @@ bool cpir_shape_check(const struct cpir_shape *shape, struct cpir_error *error)
     if (shape->width < 1 || shape->width > shape->page_count)
         return CPIR_FAIL(error, "a width of %u does not fit a drive of %u pages", shape->width,
                          shape->page_count);
+    if (shape->share_size < 1 || shape->share_size > INT32_MAX)
+        return CPIR_FAIL(error, "shares of %u bytes are not supported", shape->share_size);
+    if (shape->collude < 1)
+        return CPIR_FAIL(error, "T, the number of backends that may collude, must be at least 1");
+    if (shape->collude > 1 && !scheme->withstands_collusion)
+        return CPIR_FAIL(error, "%s is not private against %u backends that collude; star is",
+                         scheme->name, shape->collude);
     if (scheme->fits != NULL && !scheme->fits(shape, error))
         return false;
     if (scheme->query_size(shape) > CPIR_MAX_QUERY_SIZE)
@@ -26,6 +42,18 @@ bool cpir_shape_check(const struct cpir_shape *shape, struct cpir_error *error)
         return CPIR_FAIL(error, "at a width of %u an answer would be larger than %s", shape->width,
                          cpir_size_text(CPIR_MAX_ANSWER_SIZE).text);
     return true;
+}
+
+uint64_t cpir_untrimmed_size(const struct cpir_shape *shape)
+{
+    const struct cpir_scheme *scheme = shape->scheme;
+    return (uint64_t)shape->width * scheme->slot_count(shape) * scheme->rows(shape).size;
+}
+
+uint64_t cpir_answer_size(const struct cpir_shape *shape, const uint8_t *query)
+{
+    CPIR_SCOPED(cpir_slots_free) struct cpir_slots slots = cpir_slots_of(shape, query);
+    return slots.sent_count * slots.size;
 }
 
 bool cpir_plan_draw(struct cpir_plan *plan, const uint8_t *manifest,

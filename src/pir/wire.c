@@ -6,6 +6,7 @@
 #include "base/encoding.h"
 
 #define WIRE_VERSION 1
+#define FLAG_TRIM 1
 
 /* Offsets. Both headers start with three letters, the version and the scheme. */
 enum {
@@ -14,6 +15,7 @@ enum {
     AT_LIVE = 5,  /* of a query */
     AT_SHARE = 5, /* of an answer */
     AT_FLAGS = 6,
+    AT_COLLUDE = 7,
     AT_WIDTH = 8,
     AT_MANIFEST = 12,
 };
@@ -26,7 +28,8 @@ static void write_start(uint8_t *out, const uint8_t *magic, const struct cpir_sh
     memcpy(out, magic, AT_VERSION);
     out[AT_VERSION] = WIRE_VERSION;
     out[AT_SCHEME] = shape->scheme->wire_id;
-    cpir_put_number(out + AT_FLAGS, 2, 0);
+    out[AT_FLAGS] = shape->trim ? FLAG_TRIM : 0;
+    out[AT_COLLUDE] = (uint8_t)shape->collude;
 }
 
 void cpir_query_header_write(uint8_t *out, const struct cpir_shape *shape, const uint8_t *manifest)
@@ -45,12 +48,14 @@ bool cpir_query_header_read(struct cpir_bytes body, struct cpir_shape *shape,
         return CPIR_FAIL(error, "the body is not a cpirfs query");
     if (in[AT_VERSION] != WIRE_VERSION)
         return CPIR_FAIL(error, "queries of version %u are not supported", in[AT_VERSION]);
-    if (cpir_get_number(in + AT_FLAGS, 2) != 0)
+    if ((in[AT_FLAGS] & ~FLAG_TRIM) != 0)
         return CPIR_FAIL(error, "the query has flags that are not supported");
 
     *shape = (struct cpir_shape){
         .live = in[AT_LIVE],
         .width = (uint32_t)cpir_get_number(in + AT_WIDTH, 4),
+        .collude = in[AT_COLLUDE],
+        .trim = in[AT_FLAGS] == FLAG_TRIM,
     };
     *manifest = in + AT_MANIFEST;
     for (size_t i = 0; cpir_schemes[i] != NULL; i++)
@@ -67,7 +72,8 @@ bool cpir_query_check(struct cpir_bytes body, const struct cpir_shape *shape,
     uint64_t size = CPIR_QUERY_HEADER_SIZE + shape->scheme->query_size(shape);
     if (body.size != size)
         return CPIR_FAIL(error, "the query has %zu bytes, not %" PRIu64, body.size, size);
-    return shape->scheme->check_query(shape, body.data + CPIR_QUERY_HEADER_SIZE, error);
+    return shape->scheme->check_query == NULL ||
+           shape->scheme->check_query(shape, body.data + CPIR_QUERY_HEADER_SIZE, error);
 }
 
 void cpir_answer_header_write(uint8_t *out, const struct cpir_shape *shape, unsigned share)
