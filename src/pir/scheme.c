@@ -8,7 +8,8 @@
 #include "pir/slots.h"
 #include "pir/wire.h"
 
-const struct cpir_scheme *const cpir_schemes[] = {&cpir_rotation, &cpir_banawan_ulukus, NULL};
+const struct cpir_scheme *const cpir_schemes[] = {&cpir_rotation, &cpir_banawan_ulukus, &cpir_star,
+                                                  NULL};
 
 const struct cpir_scheme *cpir_scheme_named(const char *name)
 {
