@@ -1,0 +1,109 @@
+#include <stdlib.h>
+#include <string.h>
+
+#include "dice.h"
+#include "pir/scan.h"
+#include "suite.h"
+#include "trial.h"
+
+#define BATCH 8
+#define N 6
+#define K 2
+
+/* Each question is also answered alone, and that answer is known to decode. */
+struct batch {
+    struct trial trials[BATCH];
+    uint32_t wanted[BATCH][MOST_LANES];
+    struct cpir_question questions[BATCH];
+    size_t count;
+};
+
+static void batch_free(struct batch *batch)
+{
+    for (size_t q = 0; q < batch->count; q++) {
+        trial_free(&batch->trials[q]);
+        free(batch->questions[q].answer);
+    }
+}
+
+static struct cpir_shape some_shape(const struct coded_pages *coded, bool alike)
+{
+    static const uint32_t widths[] = {1, 2, 3, 6, 7, 12, MOST_LANES};
+    unsigned kind = alike ? 0 : seeded_below(coded->count <= 4 ? 3 : 2);
+    const struct cpir_scheme *schemes[] = {&cpir_rotation, &cpir_star, &cpir_banawan_ulukus};
+    unsigned live = alike ? N - 1 : K + 2 + seeded_below(N - K - 1);
+    struct cpir_shape shape = shape_of(schemes[kind], live, K, coded->count, coded->share_size);
+    if (shape.scheme != &cpir_banawan_ulukus)
+        shape.width = (uint32_t)cpir_min(widths[seeded_below(alike ? 2 : 7)], coded->count);
+    shape.collude = shape.scheme == &cpir_star ? 2 : 1;
+    shape.trim = seeded_below(2);
+    return shape;
+}
+
+static void add_question(struct batch *batch, const struct coded_pages *coded, bool alike)
+{
+    struct cpir_shape shape = some_shape(coded, alike);
+    size_t q = batch->count++;
+    struct trial *trial = &batch->trials[q];
+    want_window(batch->wanted[q], seeded_below(coded->count - shape.width + 1), shape.width);
+    *trial = trial_run(coded, shape, first_shares(shape.live), batch->wanted[q], &seeded_random);
+    REQUIRE(trial_is_right(trial), "%s: wrong pages", shape_text(&shape));
+    batch->questions[q] = (struct cpir_question){shape, trial->plan.queries[0],
+                                                 cpir_alloc(trial->answers[0].size, 1)};
+}
+
+/* Starts from the complement of the right answers, so a byte is either untouched or finished. */
+static void scan_part(const struct batch *batch, unsigned part, unsigned parts, uint8_t *writers[])
+{
+    for (size_t q = 0; q < batch->count; q++)
+        for (size_t at = 0; at < batch->trials[q].answers[0].size; at++)
+            batch->questions[q].answer[at] = (uint8_t)~batch->trials[q].answers[0].data[at];
+    cpir_scan(batch->questions, batch->count,
+              (const uint8_t *const *)batch->trials[0].coded->shares[0], part, parts);
+    for (size_t q = 0; q < batch->count; q++) {
+        struct cpir_buffer right = batch->trials[q].answers[0];
+        for (size_t at = 0; at < right.size; at++) {
+            uint8_t difference = batch->questions[q].answer[at] ^ right.data[at];
+            REQUIRE(difference == 0 || difference == UINT8_MAX, "%s: byte %zu is wrong",
+                    shape_text(&batch->questions[q].shape), at);
+            if (difference == 0)
+                writers[q][at]++;
+        }
+    }
+}
+
+static void check_parts(const struct batch *batch, unsigned parts)
+{
+    uint8_t *writers[BATCH];
+    size_t count = batch->count;
+    for (size_t q = 0; q < count; q++)
+        writers[q] = cpir_alloc(batch->trials[q].answers[0].size, 1);
+    for (unsigned part = 0; part < parts; part++)
+        scan_part(batch, part, parts, writers);
+    for (size_t q = 0; q < count; q++) {
+        for (size_t at = 0; at < batch->trials[q].answers[0].size; at++)
+            REQUIRE(writers[q][at] == 1, "%s: %u of %u parts write byte %zu",
+                    shape_text(&batch->questions[q].shape), writers[q][at], parts, at);
+        free(writers[q]);
+    }
+}
+
+START_TEST(batches_and_parts_give_the_same_answers)
+{
+    static const uint32_t drives[][2] = {{3, 20011}, {4, 1}, {70, 1000}, {401, 333}, {150, 9001}};
+    static const unsigned part_counts[] = {1, 2, 3, 16};
+    CODED_PAGES coded = coded_pages_make(N, K, drives[_i][0], drives[_i][1]);
+    for (int round = 0; round < 4; round++) {
+        CPIR_SCOPED(batch_free) struct batch batch = {0};
+        while (batch.count < (round == 0 ? 1 : BATCH))
+            add_question(&batch, &coded, round == 1);
+        for (size_t i = 0; i < CPIR_COUNT(part_counts); i++)
+            check_parts(&batch, part_counts[i]);
+    }
+}
+END_TEST
+
+SUITE(scan)
+{
+    tcase_add_loop_test(tests, batches_and_parts_give_the_same_answers, 0, 5);
+}
