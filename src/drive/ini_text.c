@@ -40,7 +40,7 @@ static int on_value(void *context, const char *cut_section, const char *name, co
 {
     (void)cut_section;
     struct reader *reader = context;
-    struct cpir_ini_line line = {reader->section, name, value, reader->indented};
+    struct cpir_ini_line line = {reader->section, name, value, reader->indented, reader->line};
     reader->refused = !reader->handle(reader->context, &line, reader->error);
     return !reader->refused;
 }

@@ -9,6 +9,7 @@ struct cpir_ini_line {
     const char *name;
     const char *value;
     bool indented;
+    int number; /* from 1 */
 };
 
 typedef bool cpir_ini_handler(void *context, const struct cpir_ini_line *line,

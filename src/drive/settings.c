@@ -1,7 +1,6 @@
 #include "drive/settings.h"
 
 #include <ctype.h>
-#include <ini.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -10,36 +9,20 @@
 #include "base/file.h"
 #include "base/log.h"
 #include "base/text.h"
-#include "base/text_file.h"
 #include "base/units.h"
 #include "code/code.h"
 #include "drive/format.h"
+#include "drive/ini_text.h"
 
 #define LARGEST_FILE (1 << 20)
 #define MOST_SETTINGS 1024
 
 struct parser {
-    char *rest;
-    int line;
     char *seen[MOST_SETTINGS];
     size_t seen_count;
     cpir_setting_handler *handle;
     void *context;
-    struct cpir_error *error;
-    bool refused; /* `error` is set */
 };
-
-/* Feeding inih ourselves is how we know the line number. */
-static char *next_line(char *out, int room, void *context)
-{
-    struct parser *parser = context;
-    const char *line = strsep(&parser->rest, "\n");
-    if (line == NULL)
-        return NULL;
-    parser->line++;
-    snprintf(out, (size_t)room, "%s", line);
-    return out;
-}
 
 /* In lower case, without surrounding spaces, and with '_' for '-'. */
 static char *normalise_name(const char *name)
@@ -121,54 +104,38 @@ static bool clean_value(char *value, struct cpir_error *error)
     return true;
 }
 
-static bool note_first_use(struct parser *parser, const struct cpir_setting *setting)
+static bool note_first_use(struct parser *parser, const struct cpir_setting *setting,
+                           struct cpir_error *error)
 {
     if (parser->seen_count == MOST_SETTINGS)
-        return CPIR_FAIL(parser->error, "there are too many settings");
+        return CPIR_FAIL(error, "there are too many settings");
     char *key = cpir_format("%s]%d]%s", setting->section, setting->number, setting->name);
     parser->seen[parser->seen_count++] = key;
     for (size_t i = 0; i + 1 < parser->seen_count; i++)
         if (strcmp(parser->seen[i], key) == 0)
-            return CPIR_FAIL(parser->error, "'%s' is given twice in one section", setting->name);
+            return CPIR_FAIL(error, "'%s' is given twice in one section", setting->name);
     return true;
 }
 
-static int on_setting(void *context, const char *raw_section, const char *raw_name,
-                      const char *raw_value)
+static bool on_setting(void *context, const struct cpir_ini_line *line, struct cpir_error *error)
 {
     struct parser *parser = context;
-    CPIR_FREED char *section = normalise_name(raw_section);
-    CPIR_FREED char *name = normalise_name(raw_name);
-    CPIR_FREED char *value = cpir_copy_string(raw_value);
-    struct cpir_setting setting = {section, split_number(section), name, value, parser->line};
-    parser->refused = !(clean_value(value, parser->error) && note_first_use(parser, &setting) &&
-                        parser->handle(parser->context, &setting, parser->error));
-    return !parser->refused;
+    CPIR_FREED char *section = normalise_name(line->section);
+    CPIR_FREED char *name = normalise_name(line->name);
+    CPIR_FREED char *value = cpir_copy_string(line->value);
+    struct cpir_setting setting = {section, split_number(section), name, value, line->number};
+    return clean_value(value, error) && note_first_use(parser, &setting, error) &&
+           parser->handle(parser->context, &setting, error);
 }
 
 bool cpir_settings_parse(struct cpir_bytes content, cpir_setting_handler *handle, void *context,
                          struct cpir_error *error)
 {
-    CPIR_FREED char *text = cpir_text_file_decode(content, error);
-    if (text == NULL)
-        return false;
-
-    /* Debian's inih is set up through these variables. Comments after a value are ours to find,
-     * because inih knows no quotes. */
-    ini_use_stack = false;
-    ini_allow_realloc = false;
-    ini_max_line = ini_initial_alloc = (int)strlen(text) + 3;
-    ini_allow_multiline = false;
-    ini_allow_inline_comments = false;
-    ini_stop_on_first_error = true;
-
-    struct parser parser = {.rest = text, .handle = handle, .context = context, .error = error};
-    int result = ini_parse_stream(next_line, &parser, on_setting, &parser);
+    struct parser parser = {.handle = handle, .context = context};
+    bool ok = cpir_ini_parse(content, on_setting, &parser, error);
     for (size_t i = 0; i < parser.seen_count; i++)
         free(parser.seen[i]);
-    if (result != 0 && !parser.refused)
-        cpir_error_set(error, "expected '[section]' or 'name = value'");
-    return result == 0 || CPIR_FAIL_IN(error, "line %d", parser.line);
+    return ok;
 }
 
 bool cpir_settings_load(const char *path, cpir_setting_handler *handle, void *context,
