@@ -5,11 +5,35 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Several streams at once keep the memory bus busy, and a sum is loaded and stored less often. */
+#define CPIR_KERNEL_STREAMS 8
+
+#define CPIR_POOL_ROWS 64
+
+/* A sum, and the rows of a pool that go into it. */
+struct cpir_choice {
+    uint8_t *sum;
+    size_t count;
+    uint8_t rows[CPIR_POOL_ROWS];
+};
+
+/* Many sums over the same few rows. */
+struct cpir_pool {
+    const uint8_t *rows[CPIR_POOL_ROWS];
+    size_t row_count;
+    size_t size; /* of each row and sum */
+    struct cpir_choice *choices;
+    size_t choice_count;
+};
+
+/* Any size and alignment; no row may overlap a sum. */
 struct cpir_kernel {
     const char *name;
     bool (*is_supported)(void);
-    /* XORs `count` rows into `sum`. Any size and alignment; no row may overlap `sum`. */
+    /* XORs `count` rows into `sum`. */
     void (*add)(uint8_t *sum, const uint8_t *const rows[], size_t count, size_t size);
+    /* `add` for every choice, but faster if most rows are chosen several times. */
+    void (*add_pool)(const struct cpir_pool *pool);
 };
 
 extern const struct cpir_kernel cpir_kernel_portable;

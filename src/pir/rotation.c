@@ -86,25 +86,64 @@ static uint32_t sent_slots(const struct cpir_shape *shape, const uint8_t *query,
     return sent;
 }
 
+static void read_digits(const struct cpir_run *run, const struct cut *cut, uint8_t digits[])
+{
+    for (unsigned j = 0; j < run->count; j++)
+        digits[j] = (uint8_t)cpir_unpack(run->question->query, run->pages[j], cut->digit_bits);
+}
+
+/* Pages with one digit send the same rows to the same slots. So a few can be read side by side,
+ * each from start to end, which is how memory is fastest. */
+static void add_alike(const struct cpir_run *run, const struct cut *cut, unsigned digit,
+                      const unsigned members[], size_t count)
+{
+    for (unsigned row = 0; row < run->stored_rows; row++) {
+        unsigned s = (row + cut->n - digit) % cut->n;
+        if (s >= cut->k)
+            continue;
+        const uint8_t *terms[CPIR_KERNEL_STREAMS];
+        for (size_t i = 0; i < count; i++)
+            terms[i] = cpir_run_row(run, members[i], row);
+        cpir_best_kernel()->add(cpir_run_slot(run, s), terms, count, run->size);
+    }
+}
+
 static void answer(const struct cpir_run *run)
 {
     struct cut cut = cut_of(&run->question->shape);
-    const struct cpir_kernel *kernel = cpir_best_kernel();
-    uint32_t digits[CPIR_MAX_RUN];
-    for (unsigned j = 0; j < run->count; j++)
-        digits[j] = cpir_unpack(run->question->query, run->pages[j], cut.digit_bits);
-
-    for (unsigned s = 0; s < cut.k; s++) {
-        const uint8_t *terms[CPIR_MAX_RUN];
-        size_t term_count = 0;
+    uint8_t digits[CPIR_MAX_RUN];
+    read_digits(run, &cut, digits);
+    for (unsigned digit = 0; digit < cut.n; digit++) {
+        unsigned members[CPIR_MAX_RUN], count = 0;
         for (unsigned j = 0; j < run->count; j++) {
-            unsigned row = (digits[j] + s) % cut.n;
-            if (row < run->stored_rows)
-                terms[term_count++] = cpir_run_row(run, j, row);
+            members[count] = j;
+            count += digits[j] == digit;
         }
-        if (term_count > 0)
-            kernel->add(cpir_run_slot(run, s), terms, term_count, run->size);
+        for (unsigned first = 0; first < count; first += CPIR_KERNEL_STREAMS)
+            add_alike(run, &cut, digit, members + first,
+                      cpir_min(count - first, CPIR_KERNEL_STREAMS));
     }
+}
+
+static size_t choose(const struct cpir_run *run, struct cpir_choice *choices)
+{
+    struct cut cut = cut_of(&run->question->shape);
+    uint8_t digits[CPIR_MAX_RUN];
+    read_digits(run, &cut, digits);
+    struct cpir_choice *choice = choices;
+    for (unsigned s = 0; s < cut.k; s++) {
+        size_t count = 0;
+        for (unsigned j = 0; j < run->count; j++) {
+            unsigned row = digits[j] + s < cut.n ? digits[j] + s : digits[j] + s - cut.n;
+            choice->rows[count] = cpir_run_pool_row(run, j, row);
+            count += row < run->stored_rows;
+        }
+        if (count > 0) {
+            choice->count = count;
+            choice++->sum = cpir_run_slot(run, s);
+        }
+    }
+    return (size_t)(choice - choices);
 }
 
 /* In slot s, backend i met row (u + i + s) mod n of the wanted page. For exactly K backends that
@@ -143,6 +182,7 @@ const struct cpir_scheme cpir_rotation = {
     .check_query = check_query,
     .sent_slots = sent_slots,
     .answer = answer,
+    .choose = choose,
     .mix = mix,
     .decode = decode,
 };

@@ -4,7 +4,7 @@
 #include "pir/scan.h"
 #include "pir/slots.h"
 
-#define CPIR_MAX_RUN 64
+#define CPIR_MAX_RUN 256
 
 struct cpir_run {
     const struct cpir_question *question;
@@ -23,6 +23,12 @@ struct cpir_run {
 static inline const uint8_t *cpir_run_row(const struct cpir_run *run, unsigned j, size_t row)
 {
     return run->shares[j] + row * run->slots->size + run->column;
+}
+
+/* The number of that row in a `cpir_choice`. */
+static inline uint8_t cpir_run_pool_row(const struct cpir_run *run, unsigned j, size_t row)
+{
+    return (uint8_t)(j * run->stored_rows + row);
 }
 
 /* A slot of the run's lane, which must be one that is sent. */

@@ -1,15 +1,22 @@
-/* Pages are visited a run at a time, and every question takes its turn at a run while that is in
+/* Pages are visited a few at a time, and every question takes its turn at them while they are in
  * the CPU's cache. A part is a range of columns of every row, so parts never share a byte. */
 #include "pir/scan.h"
 
+#include <stdlib.h>
 #include <string.h>
 
+#include "code/kernel.h"
 #include "pir/run.h"
 
 #define CACHE_LINE 64
 
-/* The bytes of a run that several questions share. With their slots, it should stay in L2. */
-#define SHARED_RUN_SIZE (256 * CPIR_KIB)
+/* The bytes of the pages that several questions take turns at; they should stay in L2. */
+#define SHARED_SIZE (384 * CPIR_KIB)
+
+/* A pool reads memory in small pieces and copies it, which pays if a row is then used this often,
+ * and if the pool holds enough pages to spare the slots most of their loads and stores. */
+#define POOL_LEAST_USES 4
+#define POOL_LEAST_PAGES 16
 
 /* One part's share of the work on one question. */
 struct task {
@@ -17,6 +24,21 @@ struct task {
     struct cpir_slots slots;
     size_t from; /* columns */
     size_t to;
+    bool pooled;
+};
+
+struct scan {
+    struct task *tasks;
+    size_t count;
+    size_t stride;               /* between the pages of a visit */
+    size_t longest;              /* visit */
+    struct cpir_choice *choices; /* NULL unless some tasks are pooled */
+};
+
+struct visit {
+    const uint32_t *pages;
+    const uint8_t *const *shares;
+    unsigned count;
 };
 
 static size_t first_column(size_t row_size, unsigned part, unsigned parts)
@@ -35,37 +57,9 @@ static struct task start_task(const struct cpir_question *question, unsigned par
     return task;
 }
 
-/* The share ends within some row. Columns before that point have one stored row more than the
- * rest, and going over them apart spares the schemes any row of odd length. */
-static void add_lane_pages(const struct task *task, const uint32_t pages[],
-                           const uint8_t *const shares[], unsigned count)
-{
-    const struct cpir_shape *shape = &task->question->shape;
-    size_t whole_rows = shape->share_size / task->slots.size;
-    size_t end = cpir_max(task->from, cpir_min(shape->share_size % task->slots.size, task->to));
-    struct cpir_run run = {
-        .question = task->question,
-        .slots = &task->slots,
-        .lane = pages[0] % shape->width,
-        .count = count,
-        .pages = pages,
-        .shares = shares,
-        .column = task->from,
-        .size = end - task->from,
-        .stored_rows = whole_rows + 1,
-    };
-    if (run.size > 0)
-        shape->scheme->answer(&run);
-    run.column = end;
-    run.size = task->to - end;
-    run.stored_rows = whole_rows;
-    if (run.size > 0)
-        shape->scheme->answer(&run);
-}
-
 /* Pages that lie a common multiple of the widths apart share a lane in every question, so their
- * rows can be summed before they reach the answer. A width that would make runs short is left out,
- * and its question takes the pages one by one. */
+ * rows can be summed before they reach the answer. A width that would make visits short is left
+ * out, and its question takes the pages one by one. */
 static size_t choose_stride(const struct cpir_question questions[], size_t count)
 {
     uint64_t stride = questions[0].shape.width;
@@ -78,12 +72,101 @@ static size_t choose_stride(const struct cpir_question questions[], size_t count
     return stride;
 }
 
-static void add_pages(const struct task *task, size_t stride, const uint32_t pages[],
-                      const uint8_t *const shares[], unsigned count)
+static bool stays_in_lane(const struct scan *scan, const struct task *task)
 {
-    unsigned step = stride % task->question->shape.width == 0 ? count : 1;
-    for (unsigned j = 0; j < count; j += step)
-        add_lane_pages(task, pages + j, shares + j, step);
+    return scan->stride % task->question->shape.width == 0;
+}
+
+/* Pools the tasks that cut shares as the first one fit for it does, if they are enough. */
+static void form_pool(struct scan *scan)
+{
+    const struct cpir_shape *model = NULL;
+    size_t members = 0;
+    for (struct task *task = scan->tasks; task < scan->tasks + scan->count; task++) {
+        const struct cpir_shape *shape = &task->question->shape;
+        if (shape->scheme->choose == NULL || !stays_in_lane(scan, task))
+            continue;
+        model = model == NULL ? shape : model;
+        task->pooled = shape->scheme == model->scheme && shape->live == model->live;
+        members += task->pooled;
+    }
+    if (model == NULL)
+        return;
+    size_t pages = CPIR_POOL_ROWS / model->scheme->rows(model).count;
+    if (pages < POOL_LEAST_PAGES || members * model->k < (size_t)POOL_LEAST_USES * model->live)
+        return;
+    scan->longest = pages;
+    scan->choices = cpir_alloc(members * model->scheme->slot_count(model), sizeof *scan->choices);
+}
+
+/* The share ends within some row. Columns before that point have one stored row more than those
+ * after, and a run for each side spares the schemes any row of odd length. */
+enum side {
+    BEFORE_END,
+    AFTER_END,
+    SIDES
+};
+
+static struct cpir_run run_of(const struct task *task, struct visit visit, enum side side)
+{
+    const struct cpir_shape *shape = &task->question->shape;
+    size_t end = cpir_max(task->from, cpir_min(shape->share_size % task->slots.size, task->to));
+    return (struct cpir_run){
+        .question = task->question,
+        .slots = &task->slots,
+        .lane = visit.pages[0] % shape->width,
+        .count = visit.count,
+        .pages = visit.pages,
+        .shares = visit.shares,
+        .column = side == BEFORE_END ? task->from : end,
+        .size = side == BEFORE_END ? end - task->from : task->to - end,
+        .stored_rows = shape->share_size / task->slots.size + (side == BEFORE_END),
+    };
+}
+
+static void add_pooled(const struct scan *scan, struct visit visit, enum side side)
+{
+    struct cpir_pool pool = {.choices = scan->choices};
+    struct cpir_run run = {0};
+    for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++) {
+        if (!task->pooled)
+            continue;
+        run = run_of(task, visit, side);
+        if (run.size == 0)
+            return;
+        pool.choice_count +=
+            run.question->shape.scheme->choose(&run, pool.choices + pool.choice_count);
+    }
+    pool.size = run.size;
+    pool.row_count = run.count * run.stored_rows;
+    for (unsigned j = 0; j < run.count; j++)
+        for (size_t row = 0; row < run.stored_rows; row++)
+            pool.rows[cpir_run_pool_row(&run, j, row)] = cpir_run_row(&run, j, row);
+    cpir_best_kernel()->add_pool(&pool);
+}
+
+static void add_alone(const struct scan *scan, const struct task *task, struct visit visit,
+                      enum side side)
+{
+    unsigned step = stays_in_lane(scan, task) ? visit.count : 1;
+    for (unsigned j = 0; j < visit.count; j += step) {
+        struct cpir_run run =
+            run_of(task, (struct visit){visit.pages + j, visit.shares + j, step}, side);
+        if (run.size == 0)
+            return;
+        run.question->shape.scheme->answer(&run);
+    }
+}
+
+static void add_pages(const struct scan *scan, struct visit visit)
+{
+    for (enum side side = BEFORE_END; side < SIDES; side++) {
+        if (scan->choices != NULL)
+            add_pooled(scan, visit, side);
+        for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++)
+            if (scan->choices == NULL || !task->pooled)
+                add_alone(scan, task, visit, side);
+    }
 }
 
 void cpir_scan(const struct cpir_question questions[], size_t count, const uint8_t *const shares[],
@@ -91,28 +174,33 @@ void cpir_scan(const struct cpir_question questions[], size_t count, const uint8
 {
     if (count == 0)
         return;
-    CPIR_FREED struct task *tasks = cpir_alloc(count, sizeof *tasks);
-    for (size_t q = 0; q < count; q++)
-        tasks[q] = start_task(&questions[q], part, parts);
-
     const struct cpir_shape *shape = &questions[0].shape;
-    size_t stride = choose_stride(questions, count);
-    size_t longest = count == 1 ? CPIR_MAX_RUN
-                                : cpir_min(cpir_max(SHARED_RUN_SIZE * parts / shape->share_size, 8),
-                                           CPIR_MAX_RUN);
-    for (size_t first = 0; first < stride; first++) {
+    size_t cached = cpir_max(SHARED_SIZE * parts / shape->share_size, CPIR_KERNEL_STREAMS);
+    struct scan scan = {
+        .tasks = cpir_alloc(count, sizeof *scan.tasks),
+        .count = count,
+        .stride = choose_stride(questions, count),
+        .longest = count == 1 ? CPIR_MAX_RUN : cpir_min(cached, CPIR_MAX_RUN),
+    };
+    for (size_t q = 0; q < count; q++)
+        scan.tasks[q] = start_task(&questions[q], part, parts);
+    form_pool(&scan);
+
+    for (size_t first = 0; first < scan.stride; first++) {
         for (size_t page = first; page < shape->page_count;) {
-            uint32_t run_pages[CPIR_MAX_RUN];
-            const uint8_t *run_shares[CPIR_MAX_RUN];
-            unsigned length = 0;
-            for (; length < longest && page < shape->page_count; length++, page += stride) {
-                run_pages[length] = (uint32_t)page;
-                run_shares[length] = shares[page];
-            }
-            for (size_t q = 0; q < count; q++)
-                add_pages(&tasks[q], stride, run_pages, run_shares, length);
+            uint32_t pages[CPIR_MAX_RUN];
+            const uint8_t *their_shares[CPIR_MAX_RUN];
+            struct visit visit = {pages, their_shares, 0};
+            do {
+                pages[visit.count] = (uint32_t)page;
+                their_shares[visit.count++] = shares[page];
+                page += scan.stride;
+            } while (visit.count < scan.longest && page < shape->page_count);
+            add_pages(&scan, visit);
         }
     }
     for (size_t q = 0; q < count; q++)
-        cpir_slots_free(&tasks[q].slots);
+        cpir_slots_free(&scan.tasks[q].slots);
+    free(scan.tasks);
+    free(scan.choices);
 }

@@ -43,6 +43,7 @@ struct cpir_mix {
     uint32_t row[CPIR_MAX_SHARES]; /* the wanted row that backend i met, or CPIR_NO_ROW */
 };
 
+struct cpir_choice;
 struct cpir_run;
 
 struct cpir_scheme {
@@ -69,6 +70,10 @@ struct cpir_scheme {
 
     /* Adds some pages of one lane to the answer. `cpir_scan` calls it until all are in. */
     void (*answer)(const struct cpir_run *run);
+
+    /* Instead of `answer`, lists what it would XOR into each slot, for a scan that does the sums
+     * of many queries at once. Returns the number of `choices`. May be NULL. */
+    size_t (*choose)(const struct cpir_run *run, struct cpir_choice *choices);
 
     /* Describes one of a lane's `slot_count` mixes. */
     void (*mix)(const struct cpir_plan *plan, uint32_t lane, uint32_t index, struct cpir_mix *mix);

@@ -4,11 +4,12 @@
 #include "emulated.h"
 #include "suite.h"
 
-#define ROOM 400
+#define ROOM 900
 #define MOST_ROWS 19
 #define MOST_OFFSET 64
 
-static const size_t sizes[] = {0, 1, 7, 15, 16, 31, 32, 33, 63, 64, 65, 127, 128, 200, 256, 321};
+static const size_t sizes[] = {0,  1,  7,   15,  16,  31,  32,  33,  63,
+                               64, 65, 127, 128, 200, 256, 321, 512, 801};
 
 /* Rows and sums at odd addresses, with room on both sides that no kernel may touch. */
 struct work {
@@ -61,6 +62,42 @@ static void compare_kernels(const struct cpir_kernel *kernel, const struct cpir_
         }
     }
 }
+
+static void check_pools(const struct cpir_kernel *kernel)
+{
+    static struct work work;
+    for (size_t i = 0; i < CPIR_COUNT(sizes); i++) {
+        prepare(&work);
+        struct cpir_choice choices[CPIR_MAX_SHARES];
+        struct cpir_pool pool = {.row_count = 1 + seeded_below(CPIR_POOL_ROWS),
+                                 .size = sizes[i],
+                                 .choices = choices,
+                                 .choice_count = 1 + seeded_below(CPIR_MAX_SHARES)};
+        for (size_t row = 0; row < pool.row_count; row++)
+            pool.rows[row] = work.rows[row % MOST_ROWS] + row / MOST_ROWS;
+        for (size_t c = 0; c < pool.choice_count; c++) {
+            choices[c] = (struct cpir_choice){.sum = work.sums[c],
+                                              .count = seeded_below(CPIR_POOL_ROWS + 1)};
+            for (size_t j = 0; j < choices[c].count; j++) {
+                choices[c].rows[j] = (uint8_t)seeded_below((uint32_t)pool.row_count);
+                add_bytewise(work.expected_sums[c], &pool.rows[choices[c].rows[j]], 1, pool.size);
+            }
+        }
+        kernel->add_pool(&pool);
+        REQUIRE(is_as_expected(&work), "%s: a pool of rows of %zu", kernel->name, pool.size);
+    }
+}
+
+START_TEST(pools_give_the_same_sums)
+{
+    for (size_t i = 0; cpir_kernels[i] != NULL; i++)
+        if (cpir_kernels[i]->is_supported())
+            check_pools(cpir_kernels[i]);
+#ifdef __x86_64__
+    check_pools(&emulated_avx512);
+#endif
+}
+END_TEST
 
 START_TEST(xor_kernels_match_the_portable_one)
 {
@@ -133,5 +170,6 @@ END_TEST
 SUITE(kernels)
 {
     tcase_add_test(tests, xor_kernels_match_the_portable_one);
+    tcase_add_test(tests, pools_give_the_same_sums);
     tcase_add_test(tests, multipliers_match_the_portable_one);
 }

@@ -6,7 +6,7 @@
 #include "suite.h"
 #include "trial.h"
 
-#define BATCH 8
+#define BATCH 24
 #define N 6
 #define K 2
 
@@ -26,6 +26,7 @@ static void batch_free(struct batch *batch)
     }
 }
 
+/* Questions that are alike enough are summed in a pool, and the rest one by one. */
 static struct cpir_shape some_shape(const struct coded_pages *coded, bool alike)
 {
     static const uint32_t widths[] = {1, 2, 3, 6, 7, 12, MOST_LANES};
@@ -34,7 +35,7 @@ static struct cpir_shape some_shape(const struct coded_pages *coded, bool alike)
     unsigned live = alike ? N - 1 : K + 2 + seeded_below(N - K - 1);
     struct cpir_shape shape = shape_of(schemes[kind], live, K, coded->count, coded->share_size);
     if (shape.scheme != &cpir_banawan_ulukus)
-        shape.width = (uint32_t)cpir_min(widths[seeded_below(alike ? 2 : 7)], coded->count);
+        shape.width = (uint32_t)cpir_min(widths[seeded_below(alike ? 3 : 7)], coded->count);
     shape.collude = shape.scheme == &cpir_star ? 2 : 1;
     shape.trim = seeded_below(2);
     return shape;
@@ -90,13 +91,13 @@ static void check_parts(const struct batch *batch, unsigned parts)
 
 START_TEST(batches_and_parts_give_the_same_answers)
 {
-    static const uint32_t drives[][2] = {{3, 20011}, {4, 1}, {70, 1000}, {401, 333}, {150, 9001}};
+    static const uint32_t drives[][2] = {{3, 6007}, {4, 1}, {70, 1000}, {401, 333}, {150, 4099}};
     static const unsigned part_counts[] = {1, 2, 3, 16};
     CODED_PAGES coded = coded_pages_make(N, K, drives[_i][0], drives[_i][1]);
     for (int round = 0; round < 4; round++) {
         CPIR_SCOPED(batch_free) struct batch batch = {0};
         while (batch.count < (round == 0 ? 1 : BATCH))
-            add_question(&batch, &coded, round == 1);
+            add_question(&batch, &coded, round == 1 || (round == 2 && batch.count % 4 != 0));
         for (size_t i = 0; i < CPIR_COUNT(part_counts); i++)
             check_parts(&batch, part_counts[i]);
     }
