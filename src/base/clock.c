@@ -1,5 +1,6 @@
 #include "base/clock.h"
 
+#include <math.h>
 #include <poll.h>
 #include <time.h>
 
@@ -10,14 +11,25 @@ double cpir_now(void)
     return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
 }
 
+struct timespec cpir_timespec(double seconds)
+{
+    time_t whole = (time_t)seconds;
+    return (struct timespec){whole, (long)((seconds - (double)whole) * 1e9)};
+}
+
 void cpir_wait_until(pthread_cond_t *condition, pthread_mutex_t *mutex, double deadline)
 {
-    struct timespec until = {.tv_sec = (time_t)deadline};
-    until.tv_nsec = (long)((deadline - (double)until.tv_sec) * 1e9);
+    struct timespec until = cpir_timespec(deadline);
     pthread_cond_clockwait(condition, mutex, CLOCK_MONOTONIC, &until);
 }
 
 void cpir_sleep(double seconds)
 {
     poll(NULL, 0, (int)(seconds * 1e3));
+}
+
+void cpir_sleep_unless(const atomic_bool *stop, double seconds)
+{
+    for (double end = cpir_now() + seconds; !*stop && seconds > 0; seconds = end - cpir_now())
+        cpir_sleep(fmin(seconds, 0.05) + 1e-3);
 }

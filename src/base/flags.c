@@ -55,6 +55,30 @@ int cpir_flags_next(const struct cpir_flags *flags, struct cpir_error *error)
     return CPIR_FLAG_WRONG;
 }
 
+void cpir_options_append(char **list, const char *more)
+{
+    CPIR_FREED char *shorter = *list;
+    *list = shorter == NULL ? cpir_copy_string(more) : cpir_format("%s,%s", shorter, more);
+}
+
+bool cpir_flags_take_options(const struct cpir_flags *flags, char **options,
+                             struct cpir_error *error)
+{
+    for (int flag; (flag = cpir_flags_next(flags, error)) != CPIR_FLAGS_END;) {
+        if (flag == CPIR_FLAG_WRONG)
+            return false;
+        if (flag == 'o')
+            cpir_options_append(options, optarg);
+    }
+    return true;
+}
+
+bool cpir_flags_take_switches(const struct cpir_flags *flags, struct cpir_error *error)
+{
+    CPIR_FREED char *none = NULL;
+    return cpir_flags_take_options(flags, &none, error);
+}
+
 bool cpir_flags_check_operands(const struct cpir_flags *flags, int least, int most,
                                const char *names, struct cpir_error *error)
 {

@@ -23,6 +23,17 @@ struct cpir_flags {
  * are argv[optind..]. CPIR_FLAG_WRONG comes with `error`. --help and --version print and exit. */
 CPIR_MUST_CHECK int cpir_flags_next(const struct cpir_flags *flags, struct cpir_error *error);
 
+/* For a command whose words all set an int by themselves, as getopt_long lets them. */
+CPIR_MUST_CHECK bool cpir_flags_take_switches(const struct cpir_flags *flags,
+                                              struct cpir_error *error);
+
+/* The same, and each -o goes to `cpir_options_append`. */
+CPIR_MUST_CHECK bool cpir_flags_take_options(const struct cpir_flags *flags, char **options,
+                                             struct cpir_error *error);
+
+/* Adds to a list that is separated by commas, starts as NULL, and is for free(). */
+void cpir_options_append(char **list, const char *more);
+
 /* Checks that the operands number from `least` to `most`; `names` is like "DRIVE DIR". */
 CPIR_MUST_CHECK bool cpir_flags_check_operands(const struct cpir_flags *flags, int least, int most,
                                                const char *names, struct cpir_error *error);

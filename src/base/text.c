@@ -52,6 +52,16 @@ void cpir_format_escaped(char *out, size_t size, const char *format, va_list arg
     out[used] = '\0';
 }
 
+void cpir_say(const char *format, ...)
+{
+    struct cpir_error line;
+    va_list arguments;
+    va_start(arguments, format);
+    cpir_format_escaped(line.text, sizeof line.text, format, arguments);
+    va_end(arguments);
+    puts(line.text);
+}
+
 void cpir_print_escaped(FILE *stream, const char *text)
 {
     while (*text != '\0') {

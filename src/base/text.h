@@ -11,6 +11,9 @@
 void cpir_format_escaped(char *out, size_t size, const char *format, va_list arguments)
     CPIR_PRINTF(3, 0);
 
+/* Prints one line on stdout, escaped in the same way. */
+void cpir_say(const char *format, ...) CPIR_PRINTF(1, 2);
+
 /* Writes `text` escaped in the same way, with backslashes doubled so that it can be undone. */
 void cpir_print_escaped(FILE *stream, const char *text);
 

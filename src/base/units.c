@@ -70,6 +70,12 @@ bool cpir_parse_duration(const char *text, double *seconds, struct cpir_error *e
     return true;
 }
 
+bool cpir_parse_interval(const char *text, double least, double *seconds, struct cpir_error *error)
+{
+    return cpir_parse_duration(text, seconds, error) &&
+           (*seconds >= least || CPIR_FAIL(error, "'%s' is less than %gs", text, least));
+}
+
 bool cpir_parse_switch(const char *text, bool *on, struct cpir_error *error)
 {
     static const char *const words[] = {"no", "yes", "false", "true", "off", "on", "0", "1"};

@@ -15,6 +15,10 @@ CPIR_MUST_CHECK bool cpir_parse_size(const char *text, uint64_t *bytes, struct c
 CPIR_MUST_CHECK bool cpir_parse_duration(const char *text, double *seconds,
                                          struct cpir_error *error);
 
+/* A duration of at least `least` seconds. */
+CPIR_MUST_CHECK bool cpir_parse_interval(const char *text, double least, double *seconds,
+                                         struct cpir_error *error);
+
 /* "yes", "no", "true", "false", "on", "off", "1", "0". */
 CPIR_MUST_CHECK bool cpir_parse_switch(const char *text, bool *on, struct cpir_error *error);
 

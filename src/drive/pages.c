@@ -3,13 +3,6 @@
 #include "code/recoder.h"
 #include "drive/keys.h"
 
-bool cpir_page_open(const struct cpir_256 *segment_key, uint32_t index, uint8_t *page, size_t size,
-                    const struct cpir_256 *hash)
-{
-    cpir_apply_stream(segment_key, index, page, size);
-    return cpir_has_hash((struct cpir_bytes){page, size}, hash);
-}
-
 bool cpir_segment_open(const struct cpir_manifest *manifest, const struct cpir_catalog *catalog,
                        const struct cpir_256 *read_key, const struct cpir_segment *segment,
                        const struct cpir_known_shares *known, uint8_t *pages,
@@ -30,8 +23,9 @@ bool cpir_segment_open(const struct cpir_manifest *manifest, const struct cpir_c
             parts[j] = pages + j * share_size;
         }
         cpir_recode(&decoder, shares, parts, share_size);
-        if (!cpir_page_open(&key, i, pages, k * share_size,
-                            &catalog->page_hashes[segment->first_page + i]))
+        cpir_apply_stream(&key, i, pages, k * share_size);
+        if (!cpir_has_hash((struct cpir_bytes){pages, k * share_size},
+                           &catalog->page_hashes[segment->first_page + i]))
             return CPIR_FAIL(error, "%s does not decode to what the catalog records",
                              cpir_segment_name(&segment->salt).text);
     }

@@ -3,11 +3,6 @@
 
 #include "drive/catalog.h"
 
-/* Decrypts the `index`-th page of the segment whose key is given, in place, and says whether it
- * has the hash that the catalog records. */
-CPIR_MUST_CHECK bool cpir_page_open(const struct cpir_256 *segment_key, uint32_t index,
-                                    uint8_t *page, size_t size, const struct cpir_256 *hash);
-
 /* Any K verified shares of one segment. */
 struct cpir_known_shares {
     uint8_t numbers[CPIR_MAX_SHARES];

@@ -3,16 +3,6 @@
 
 #include "pir/scheme.h"
 
-#define CPIR_ROUTE_HEALTH "/healthz"
-#define CPIR_ROUTE_HEAD "/v1/head"
-#define CPIR_ROUTE_MANIFEST "/v1/manifest/" /* + the manifest's hash */
-#define CPIR_ROUTE_CATALOG "/v1/catalog/"   /* + the catalog's hash */
-#define CPIR_ROUTE_QUERY "/v1/query"
-
-/* The replies to a token that is not this backend's. */
-#define CPIR_STATUS_OTHER_DRIVE 401
-#define CPIR_STATUS_OTHER_SHARE 421
-
 #define CPIR_QUERY_HEADER_SIZE 44
 #define CPIR_ANSWER_HEADER_SIZE 8
 

@@ -1,0 +1,66 @@
+#include "base/json.h"
+
+#include <string.h>
+
+#include "base/memory.h"
+#include "base/text.h"
+
+static CPIR_PRINTF(3, 4) void format_escaped(char *out, size_t size, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    cpir_format_escaped(out, size, format, arguments);
+    va_end(arguments);
+}
+
+json_t *cpir_json_string(const char *text)
+{
+    if (text == NULL)
+        return json_null();
+    size_t size = strlen(text) * (sizeof "\\xNN" - 1) + 8;
+    CPIR_FREED char *escaped = cpir_alloc(size, 1);
+    format_escaped(escaped, size, "%s", text);
+    return json_string(escaped);
+}
+
+void cpir_json_text(json_t *object, const char *name, const char *text)
+{
+    json_object_set_new(object, name, cpir_json_string(text));
+}
+
+void cpir_json_count(json_t *object, const char *name, uint64_t count)
+{
+    json_object_set_new(object, name, json_integer((json_int_t)count));
+}
+
+void cpir_json_real(json_t *object, const char *name, double value)
+{
+    json_object_set_new(object, name, json_real(value));
+}
+
+void cpir_json_flag(json_t *object, const char *name, bool flag)
+{
+    json_object_set_new(object, name, json_boolean(flag));
+}
+
+uint64_t cpir_json_get_count(const json_t *object, const char *name)
+{
+    return (uint64_t)json_integer_value(json_object_get(object, name));
+}
+
+double cpir_json_get_real(const json_t *object, const char *name)
+{
+    return json_number_value(json_object_get(object, name));
+}
+
+const char *cpir_json_get_text(const json_t *object, const char *name)
+{
+    const char *text = json_string_value(json_object_get(object, name));
+    return text != NULL ? text : "";
+}
+
+void cpir_json_print(const json_t *value)
+{
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
+    putchar('\n');
+}

@@ -1,0 +1,236 @@
+#include "owner/audit.h"
+
+#include <stdlib.h>
+
+#include "base/file.h"
+#include "base/progress.h"
+#include "base/thread.h"
+#include "code/rebuild.h"
+#include "owner/commit.h"
+#include "owner/inventory.h"
+#include "store/directory.h"
+
+/* One store's copy or share of the object in hand. */
+struct copy {
+    struct cpir_buffer content;
+    bool sound;
+    struct cpir_error problem;
+};
+
+struct auditor {
+    struct cpir_estate *estate;
+    struct cpir_audit *audit;
+    bool repairs;
+    const struct cpir_item *item;
+    struct copy *copies;
+    bool incomplete[CPIR_MAX_SHARES]; /* the store lacks part of the newest generation */
+    struct cpir_progress progress;
+};
+
+void cpir_audit_free(struct cpir_audit *audit)
+{
+    for (unsigned i = 0; i < audit->n; i++)
+        free(audit->stores[i].label);
+}
+
+bool cpir_audit_is_clean(const struct cpir_audit *audit)
+{
+    for (unsigned i = 0; i < audit->n; i++)
+        if (!audit->stores[i].reachable || audit->stores[i].damaged > audit->stores[i].repaired)
+            return false;
+    return true;
+}
+
+static void report(struct auditor *auditor, unsigned share, const char *object,
+                   const struct cpir_error *problem)
+{
+    cpir_progress_end(&auditor->progress);
+    auditor->audit->report(auditor->audit->context, share, object, problem->text);
+}
+
+static void read_copy(void *context, unsigned i)
+{
+    struct auditor *auditor = context;
+    struct copy *copy = &auditor->copies[i];
+    struct cpir_object object = cpir_item_object(auditor->item, i);
+    copy->sound = auditor->audit->stores[i].reachable &&
+                  cpir_read_object(auditor->estate->spread.members[i].store, auditor->item->name,
+                                   &object, &copy->content, &copy->problem) == CPIR_SOUND;
+}
+
+static bool rebuild(const struct cpir_item *item, const struct cpir_known_shares *known,
+                    unsigned share, struct cpir_buffer *content, struct cpir_error *error)
+{
+    struct cpir_object object = cpir_item_object(item, share);
+    if (!cpir_buffer_alloc(content, object.size, error))
+        return false;
+    if (item->segment == NULL)
+        memcpy(content->data, known->data[0], content->size);
+    else if (!cpir_rebuild_share(&item->manifest->code, known->numbers, known->data, share,
+                                 *content, error))
+        return false;
+    return cpir_object_matches(&object, cpir_bytes_of(*content)) ||
+           CPIR_FAIL(error, "%s does not rebuild to what the manifest records", item->name.text);
+}
+
+static bool repair_copy(struct auditor *auditor, const struct cpir_known_shares *known, unsigned i)
+{
+    const struct cpir_item *item = auditor->item;
+    struct copy *copy = &auditor->copies[i];
+    if (rebuild(item, known, i, &copy->content, &copy->problem) &&
+        cpir_store_put(auditor->estate->spread.members[i].store, item->name.text,
+                       cpir_bytes_of(copy->content), &copy->problem))
+        return true;
+    report(auditor, i, item->name.text, &copy->problem);
+    return false;
+}
+
+static void audit_item(struct auditor *auditor)
+{
+    const struct cpir_item *item = auditor->item;
+    struct cpir_audit *audit = auditor->audit;
+    cpir_run_together(audit->n, read_copy, auditor);
+    struct cpir_known_shares known = {0};
+    unsigned sound = 0;
+    for (unsigned i = 0; i < audit->n; i++) {
+        if (auditor->copies[i].sound) {
+            known.numbers[sound] = (uint8_t)i;
+            known.data[sound++] = auditor->copies[i].content.data;
+        }
+    }
+    bool lost = sound < (item->segment == NULL ? 1 : item->manifest->code.k);
+    audit->lost += lost && item->current;
+    for (unsigned i = 0; i < audit->n; i++) {
+        struct cpir_store_audit *store = &audit->stores[i];
+        store->checked += store->reachable;
+        if (!store->reachable || auditor->copies[i].sound)
+            continue;
+        store->damaged++;
+        report(auditor, i, item->name.text, &auditor->copies[i].problem);
+        if (auditor->repairs && !lost && repair_copy(auditor, &known, i))
+            store->repaired++;
+        else
+            auditor->incomplete[i] |= item->current;
+    }
+    for (unsigned i = 0; i < audit->n; i++)
+        cpir_buffer_free(&auditor->copies[i].content);
+    cpir_progress_advance(&auditor->progress, cpir_item_object(item, 0).size * audit->n);
+}
+
+static void survey_store(struct auditor *auditor, const struct cpir_inventory *inventory,
+                         unsigned i)
+{
+    const struct cpir_member *member = &auditor->estate->spread.members[i];
+    struct cpir_store_audit *store = &auditor->audit->stores[i];
+    struct cpir_error problem = member->problem;
+    CPIR_LISTING listing = {0};
+    store->label = cpir_copy_string(member->store->label);
+    store->reachable = member->condition != CPIR_UNREACHABLE &&
+                       cpir_list_objects(member->store, &listing, &problem);
+    if (!store->reachable)
+        report(auditor, i, NULL, &problem);
+    for (size_t j = 0; j < listing.count; j++)
+        store->orphans += cpir_inventory_find(inventory, listing.objects[j].name) == NULL;
+}
+
+/* Last, so that a head never leads to objects that are not there. */
+static void audit_head(struct auditor *auditor, unsigned i)
+{
+    const struct cpir_spread *spread = &auditor->estate->spread;
+    const struct cpir_member *member = &spread->members[i];
+    struct cpir_store_audit *store = &auditor->audit->stores[i];
+    bool damaged = member->condition != CPIR_SOUND;
+    store->checked++;
+    store->damaged += damaged;
+    if (damaged)
+        report(auditor, i, CPIR_HEAD_NAME, &member->problem);
+    if (auditor->repairs && !auditor->incomplete[i] && !cpir_head_is_newest(spread, i)) {
+        struct cpir_error problem;
+        if (cpir_put_head(auditor->estate, i, &problem)) {
+            store->repaired += damaged;
+        } else {
+            store->damaged += !damaged;
+            report(auditor, i, CPIR_HEAD_NAME, &problem);
+        }
+    }
+    store->generation = member->condition == CPIR_SOUND ? member->head.current.number : 0;
+    store->behind = member->condition == CPIR_SOUND && !cpir_head_is_newest(spread, i);
+}
+
+static bool run_audit(struct cpir_estate *estate, struct cpir_audit *audit,
+                      struct cpir_error *error)
+{
+    CPIR_INVENTORY inventory = {0};
+    if (!cpir_spread_check_published(&estate->spread, error) ||
+        !cpir_inventory_take(&inventory, &estate->spread, error))
+        return false;
+    audit->n = estate->drive.n;
+    audit->generation = estate->spread.newest.current.number;
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < inventory.count; i++)
+        bytes += cpir_item_object(&inventory.items[i], 0).size * audit->n;
+
+    CPIR_FREED struct copy *copies = cpir_alloc(audit->n, sizeof *copies);
+    struct auditor auditor = {.estate = estate,
+                              .audit = audit,
+                              .repairs = estate->lease != NULL,
+                              .copies = copies,
+                              .progress = cpir_progress_start("checking", bytes)};
+    for (unsigned i = 0; i < audit->n; i++)
+        survey_store(&auditor, &inventory, i);
+    for (auditor.item = inventory.items; auditor.item < inventory.items + inventory.count;
+         auditor.item++)
+        audit_item(&auditor);
+    for (unsigned i = 0; i < audit->n; i++)
+        if (audit->stores[i].reachable)
+            audit_head(&auditor, i);
+    cpir_progress_end(&auditor.progress);
+    return true;
+}
+
+bool cpir_verify(const char *drive_path, struct cpir_audit *audit, struct cpir_error *error)
+{
+    CPIR_ESTATE estate = {0};
+    return cpir_estate_open(&estate, drive_path, error) && run_audit(&estate, audit, error);
+}
+
+static bool replace_stores(struct cpir_owner *owner, const char *const replacements[],
+                           bool *replaced, struct cpir_error *error)
+{
+    for (unsigned i = 0; i < CPIR_MAX_SHARES; i++) {
+        if (replacements[i] == NULL)
+            continue;
+        if (i >= owner->n)
+            return CPIR_FAIL(error, "there is no store %u; they are 0 to %u", i, owner->n - 1);
+        free(owner->stores[i]);
+        owner->stores[i] = cpir_store_location(replacements[i], NULL);
+        *replaced = true;
+    }
+    return true;
+}
+
+bool cpir_repair(const char *drive_path, const char *const replacements[], struct cpir_audit *audit,
+                 struct cpir_error *error)
+{
+    CPIR_ESTATE estate = {0};
+    bool replaced = false;
+    if (!cpir_estate_read_files(&estate, drive_path, error) ||
+        !replace_stores(&estate.owner, replacements, &replaced, error) ||
+        !cpir_estate_open_stores(&estate, error) ||
+        !cpir_spread_check_published(&estate.spread, error))
+        return false;
+    for (unsigned i = 0; i < estate.drive.n; i++) {
+        struct cpir_member *member = &estate.spread.members[i];
+        if (member->condition == CPIR_UNREACHABLE && member->store->directory != NULL &&
+            cpir_make_directories(member->store->directory, CPIR_STORE_MODE, NULL,
+                                  &member->problem))
+            member->condition =
+                cpir_read_head(member->store, &member->head, NULL, &member->problem);
+        if (member->condition == CPIR_UNREACHABLE && replacements[i] != NULL) {
+            *error = member->problem;
+            return false;
+        }
+    }
+    return (!replaced || cpir_owner_replace(drive_path, &estate.owner, error)) &&
+           cpir_estate_lock(&estate, error) && run_audit(&estate, audit, error);
+}

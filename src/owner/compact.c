@@ -1,0 +1,131 @@
+/* What replaces a segment takes its place in the order. So a file that runs on from one segment
+ * into the next stays contiguous, whichever of them is rewritten. */
+#include "owner/compact.h"
+
+#include <stdlib.h>
+
+#include "base/progress.h"
+#include "owner/pieces.h"
+#include "owner/writer.h"
+
+struct compactor {
+    struct cpir_estate *estate;
+    struct cpir_pieces pieces;
+    struct cpir_catalog catalog; /* the new one: its own nodes and pages, the old one's names */
+    struct cpir_manifest manifest;
+    struct cpir_writer *writer;
+    struct cpir_progress progress;
+};
+
+static void compactor_free(struct compactor *compactor)
+{
+    if (compactor->writer != NULL)
+        cpir_writer_free(compactor->writer);
+    compactor->catalog.entries = NULL;
+    compactor->catalog.strings = NULL;
+    cpir_catalog_free(&compactor->catalog);
+    cpir_manifest_free(&compactor->manifest);
+    cpir_pieces_free(&compactor->pieces);
+}
+
+static uint64_t dead_bytes(const struct compactor *compactor, size_t segment)
+{
+    uint64_t live = 0;
+    for (size_t i = compactor->pieces.starts[segment]; i < compactor->pieces.starts[segment + 1];
+         i++)
+        live += compactor->pieces.all[i].is_copy ? 0 : compactor->pieces.all[i].size;
+    uint64_t written = compactor->estate->catalog.segment_bytes[segment];
+    return written - cpir_min(live, written);
+}
+
+static bool keep_segment(struct compactor *compactor, size_t index, struct cpir_error *error)
+{
+    if (!cpir_writer_keep(compactor->writer, index, error))
+        return false;
+    uint32_t shift = compactor->estate->manifest.segments[index].first_page -
+                     compactor->manifest.segments[compactor->manifest.segment_count - 1].first_page;
+    for (size_t i = compactor->pieces.starts[index]; i < compactor->pieces.starts[index + 1]; i++)
+        if (compactor->pieces.all[i].in_file == 0)
+            compactor->catalog.nodes[compactor->pieces.all[i].node].file.first_page -= shift;
+    return true;
+}
+
+static bool copy_piece(struct compactor *compactor, const struct cpir_piece *piece,
+                       const uint8_t *pages, struct cpir_error *error)
+{
+    struct cpir_node *node = &compactor->catalog.nodes[piece->node];
+    size_t page_size = cpir_page_size(&compactor->manifest);
+    if (piece->is_copy) {
+        node->file = compactor->catalog.nodes[piece[-1].node].file;
+        return true;
+    }
+    for (uint64_t done = 0; done < piece->size; done += page_size) {
+        size_t size = cpir_min(page_size, piece->size - done);
+        struct cpir_room room;
+        if (!cpir_writer_reserve(compactor->writer, size, node->size > page_size, &room, error))
+            return false;
+        memcpy(room.data, pages + piece->in_segment + done, size);
+        cpir_writer_fill(compactor->writer, size);
+        if (piece->in_file + done == 0) {
+            node->file.first_page = room.page;
+            node->file.offset = room.offset;
+        }
+    }
+    return true;
+}
+
+static bool rewrite_segment(struct compactor *compactor, size_t index, struct cpir_error *error)
+{
+    const struct cpir_estate *estate = compactor->estate;
+    size_t first = compactor->pieces.starts[index], end = compactor->pieces.starts[index + 1];
+    CPIR_BUFFER pages = {0};
+    bool ok = first == end || cpir_estate_read_segment(estate, index, &pages, error);
+    for (size_t i = first; ok && i < end; i++)
+        ok = copy_piece(compactor, &compactor->pieces.all[i], pages.data, error);
+    cpir_progress_advance(&compactor->progress, estate->catalog.segment_bytes[index]);
+    return ok;
+}
+
+static void start_generation(struct compactor *compactor)
+{
+    const struct cpir_catalog *old = &compactor->estate->catalog;
+    const struct cpir_manifest *manifest = &compactor->estate->manifest;
+    compactor->catalog = (struct cpir_catalog){
+        .nodes = memcpy(cpir_alloc(old->node_count, sizeof *old->nodes), old->nodes,
+                        old->node_count * sizeof *old->nodes),
+        .node_count = old->node_count,
+        .entries = old->entries,
+        .strings = old->strings,
+    };
+    compactor->manifest = (struct cpir_manifest){
+        .layout = manifest->layout, .code = manifest->code, .share_size = manifest->share_size};
+    compactor->writer =
+        cpir_writer_new(compactor->estate, &compactor->manifest, &compactor->catalog);
+}
+
+bool cpir_compact(struct cpir_estate *estate, bool dry_run, struct cpir_gc_result *result,
+                  struct cpir_error *error)
+{
+    CPIR_SCOPED(compactor_free)
+    struct compactor compactor = {.estate = estate,
+                                  .pieces = cpir_cut_pieces(&estate->catalog, &estate->manifest)};
+    size_t count = estate->manifest.segment_count;
+    uint64_t work = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t dead = dead_bytes(&compactor, i);
+        result->dead_bytes += dead;
+        result->segments_compacted += dead > 0;
+        work += dead > 0 ? estate->catalog.segment_bytes[i] : 0;
+    }
+    if (dry_run || result->dead_bytes == 0)
+        return true;
+
+    start_generation(&compactor);
+    compactor.progress = cpir_progress_start("compacting", work);
+    bool ok = true;
+    for (size_t i = 0; ok && i < count; i++)
+        ok = dead_bytes(&compactor, i) > 0 ? rewrite_segment(&compactor, i, error)
+                                           : keep_segment(&compactor, i, error);
+    cpir_progress_end(&compactor.progress);
+    return ok && cpir_writer_commit(compactor.writer, &result->uploaded, error);
+}

@@ -1,0 +1,24 @@
+/* Patterns that keep files out of a drive, as rsync's --exclude has them. */
+#pragma once
+
+#include <stddef.h>
+
+#include "base/error.h"
+
+struct cpir_excludes {
+    struct cpir_exclude *patterns;
+    size_t count;
+    size_t capacity;
+};
+
+void cpir_excludes_free(struct cpir_excludes *excludes);
+
+CPIR_MUST_CHECK bool cpir_excludes_add(struct cpir_excludes *excludes, const char *pattern,
+                                       struct cpir_error *error);
+
+/* One pattern a line; blank lines and those that start with '#' or ';' are skipped. */
+CPIR_MUST_CHECK bool cpir_excludes_load(struct cpir_excludes *excludes, const char *path,
+                                        struct cpir_error *error);
+
+/* `path` is relative to the directory that is published. */
+bool cpir_is_excluded(const struct cpir_excludes *excludes, const char *path, bool is_directory);

@@ -1,0 +1,19 @@
+/* Gives back the space of all that the newest generation does not need. */
+#pragma once
+
+#include <stdint.h>
+
+#include "base/error.h"
+
+struct cpir_gc_result {
+    uint64_t generation; /* the newest, afterwards */
+    uint64_t dead_bytes; /* of replaced and deleted files */
+    uint64_t segments_compacted;
+    uint64_t uploaded; /* these three over all stores */
+    uint64_t objects_removed;
+    uint64_t bytes_removed;
+};
+
+/* A dry run sets only the first three results. */
+CPIR_MUST_CHECK bool cpir_gc(const char *drive_path, bool dry_run, struct cpir_gc_result *result,
+                             struct cpir_error *error);

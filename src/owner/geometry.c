@@ -1,0 +1,36 @@
+#include "owner/geometry.h"
+
+#include "base/units.h"
+#include "pir/banawan_ulukus.h"
+
+#define USUAL_SHARE (16 * CPIR_KIB)
+#define USUAL_MOST_PAGES ((uint64_t)1 << 18) /* a query has a few bits for each */
+#define USUAL_LARGEST_PAGE (4 * CPIR_MIB)
+#define CACHE_LINE 64
+
+bool cpir_choose_share_size(enum cpir_layout layout, unsigned n, unsigned k,
+                            struct cpir_tree_size tree, uint32_t *share_size,
+                            struct cpir_error *error)
+{
+    /* A share that divides evenly into rows needs no fill, which would lower the rate. */
+    uint64_t rows = (n - k) / cpir_gcd(n, k);
+    uint64_t size = USUAL_SHARE;
+    if (layout == CPIR_LAYOUT_PACKED) {
+        while (tree.bytes / (size * k) > USUAL_MOST_PAGES && 2 * size * k <= USUAL_LARGEST_PAGE)
+            size *= 2;
+        size = cpir_round_up(size, rows * CACHE_LINE);
+    } else {
+        uint64_t paper_rows = 0;
+        if (tree.files > 0 && cpir_banawan_ulukus_rows(n, tree.files, &paper_rows, error))
+            rows = paper_rows;
+        size = cpir_round_up(cpir_max(cpir_divide_up(tree.largest, k), 1), rows);
+    }
+    if (size * k > CPIR_MAX_PAGE_SIZE) {
+        cpir_error_set(error, "a file of %s is too large for --layout files, whose pages hold %s",
+                       cpir_size_text(tree.largest).text, cpir_size_text(CPIR_MAX_PAGE_SIZE).text);
+        cpir_error_add_line(error, "Use --layout packed, and mount with -o pad=max to hide sizes.");
+        return false;
+    }
+    *share_size = (uint32_t)size;
+    return true;
+}

@@ -1,0 +1,123 @@
+#include "owner/inventory.h"
+
+#include <stdlib.h>
+
+#include "base/log.h"
+
+/* In order, so that their listings joined are sorted too. */
+const char *const cpir_object_folders[] = {"catalogs", "manifests", "segments", NULL};
+
+void cpir_inventory_free(struct cpir_inventory *inventory)
+{
+    cpir_manifest_free(&inventory->manifests[0]);
+    cpir_manifest_free(&inventory->manifests[1]);
+    free(inventory->items);
+}
+
+static void add_item(struct cpir_inventory *inventory, struct cpir_item item)
+{
+    inventory->items =
+        cpir_grow(inventory->items, &inventory->capacity, inventory->count + 1, sizeof item);
+    item.current = item.manifest == &inventory->manifests[0];
+    inventory->items[inventory->count++] = item;
+}
+
+static void add_generation(struct cpir_inventory *inventory, const struct cpir_manifest *manifest,
+                           const struct cpir_object *json)
+{
+    const struct cpir_object *catalog = &manifest->catalog;
+    add_item(inventory,
+             (struct cpir_item){cpir_manifest_name(&json->hash), manifest, NULL, *json, false});
+    add_item(inventory, (struct cpir_item){cpir_catalog_name(&catalog->hash), manifest, NULL,
+                                           *catalog, false});
+    const struct cpir_manifest *current = &inventory->manifests[0];
+    for (size_t i = 0; i < manifest->segment_count; i++) {
+        const struct cpir_segment *segment = &manifest->segments[i];
+        if (manifest == current || cpir_segment_named(current, &segment->salt, i) == NULL)
+            add_item(inventory, (struct cpir_item){.name = cpir_segment_name(&segment->salt),
+                                                   .manifest = manifest,
+                                                   .segment = segment});
+    }
+}
+
+/* An item starts with its name. */
+static int by_name(const void *a, const void *b)
+{
+    return strcmp(a, b);
+}
+
+bool cpir_inventory_take(struct cpir_inventory *inventory, const struct cpir_spread *spread,
+                         struct cpir_error *error)
+{
+    const struct cpir_head *head = &spread->newest;
+    if (head->current.number == 0)
+        return true;
+    if (!cpir_spread_read_manifest(spread, &head->current, &inventory->manifests[0], error))
+        return false;
+    add_generation(inventory, &inventory->manifests[0], &head->current.manifest);
+    if (head->previous.number > 0) {
+        if (cpir_spread_read_manifest(spread, &head->previous, &inventory->manifests[1], error))
+            add_generation(inventory, &inventory->manifests[1], &head->previous.manifest);
+        else
+            cpir_log_warning("the previous generation is lost; the newest does not need it");
+    }
+    qsort(inventory->items, inventory->count, sizeof *inventory->items, by_name);
+    return true;
+}
+
+const struct cpir_item *cpir_inventory_find(const struct cpir_inventory *inventory,
+                                            const char *name)
+{
+    if (inventory->count == 0)
+        return NULL;
+    return bsearch(name, inventory->items, inventory->count, sizeof *inventory->items, by_name);
+}
+
+struct cpir_object cpir_item_object(const struct cpir_item *item, unsigned share)
+{
+    return item->segment == NULL ? item->object
+                                 : cpir_share_object(item->manifest, item->segment, share);
+}
+
+bool cpir_list_objects(struct cpir_store *store, struct cpir_listing *listing,
+                       struct cpir_error *error)
+{
+    for (const char *const *folder = cpir_object_folders; *folder != NULL; folder++) {
+        CPIR_LISTING part = {0};
+        if (!cpir_store_list(store, *folder, &part, error))
+            return false;
+        for (size_t i = 0; i < part.count; i++)
+            cpir_listing_add(listing, part.objects[i].name, part.objects[i].size,
+                             part.objects[i].modified);
+    }
+    return true;
+}
+
+static bool check_store(const struct cpir_inventory *inventory, struct cpir_store *store,
+                        unsigned share, struct cpir_error *error)
+{
+    CPIR_LISTING listing = {0};
+    if (!cpir_list_objects(store, &listing, error))
+        return false;
+    for (const struct cpir_item *item = inventory->items;
+         item < inventory->items + inventory->count; item++) {
+        const struct cpir_listed *listed = cpir_listing_find(&listing, item->name.text);
+        if (!item->current ||
+            (listed != NULL && listed->size == cpir_item_object(item, share).size))
+            continue;
+        cpir_error_set(error, "%s: %s is %s", store->label, item->name.text,
+                       listed == NULL ? "missing" : "damaged");
+        cpir_error_add_line(error, "Run cpirfs repair first.");
+        return false;
+    }
+    return true;
+}
+
+bool cpir_check_stocked(const struct cpir_spread *spread, struct cpir_error *error)
+{
+    CPIR_INVENTORY inventory = {0};
+    bool ok = cpir_inventory_take(&inventory, spread, error);
+    for (unsigned i = 0; ok && inventory.count > 0 && i < spread->drive->n; i++)
+        ok = check_store(&inventory, spread->members[i].store, i, error);
+    return ok;
+}

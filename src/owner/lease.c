@@ -1,0 +1,173 @@
+#include "owner/lease.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/file.h"
+#include "base/thread.h"
+#include "drive/owner_file.h"
+
+#define RENEW_SECONDS 20
+#define TRUSTED_SECONDS 150 /* the holder stops well before another may start */
+#define STALE_SECONDS 300
+
+struct cpir_lease {
+    const struct cpir_spread *spread;
+    bool held[CPIR_MAX_SHARES];
+    int owner_file;
+    char *name;
+    pthread_t renewer;
+    pthread_mutex_t mutex;
+    pthread_cond_t ended;
+    bool renewing;
+    double renewed;
+};
+
+/* Unlike `cpir_now`, this goes on while the machine sleeps. */
+static double time_since_boot(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_BOOTTIME, &now);
+    return (double)now.tv_sec;
+}
+
+/* The name stands for a lock on the owner's file on this machine. Whoever has that lock knows
+ * that a lease of this name was left by a dead command, and need not wait for it to go stale. */
+static bool lock_owner_file(struct cpir_lease *lease, const char *drive_path,
+                            struct cpir_error *error)
+{
+    CPIR_FREED char *path = cpir_owner_path(drive_path);
+    struct stat status;
+    lease->owner_file = open(path, O_RDONLY | O_CLOEXEC);
+    if (lease->owner_file < 0 || fstat(lease->owner_file, &status) != 0)
+        return CPIR_FAIL_ERRNO(error, "%s", path);
+    bool locked = flock(lease->owner_file, LOCK_EX | LOCK_NB) == 0;
+    if (!locked && errno == EWOULDBLOCK)
+        return CPIR_FAIL(error, "%s: another publish, gc or repair is running", drive_path);
+
+    struct cpir_256 id = cpir_256_random();
+    CPIR_BUFFER boot = {0};
+    if (locked && cpir_read_small_file("/proc/sys/kernel/random/boot_id", 64, &boot, error)) {
+        CPIR_FREED char *text = cpir_format("%s %ju %ju", (const char *)boot.data,
+                                            (uintmax_t)status.st_dev, (uintmax_t)status.st_ino);
+        id = cpir_hash((struct cpir_bytes){(const uint8_t *)text, strlen(text)});
+    }
+    lease->name = cpir_format(CPIR_LEASE_FOLDER "/%s", cpir_256_hex(&id).text);
+    return true;
+}
+
+static bool put_lease(const struct cpir_lease *lease, unsigned i, struct cpir_error *error)
+{
+    static const uint8_t content[] = "cpirfs\n";
+    return cpir_store_put(lease->spread->members[i].store, lease->name,
+                          (struct cpir_bytes){content, sizeof content - 1}, error);
+}
+
+/* Ages are told by the store's own clock, from the time that it gave our lease. */
+static bool check_alone(const struct cpir_lease *lease, struct cpir_store *store,
+                        struct cpir_error *error)
+{
+    CPIR_LISTING leases = {0};
+    if (!cpir_store_list(store, CPIR_LEASE_FOLDER, &leases, error))
+        return false;
+    const struct cpir_listed *ours = cpir_listing_find(&leases, lease->name);
+    if (ours == NULL)
+        return CPIR_FAIL(error, "%s does not list what was just written to it", store->label);
+    for (const struct cpir_listed *other = leases.objects; other < leases.objects + leases.count;
+         other++) {
+        double left = other->modified + STALE_SECONDS - ours->modified;
+        if (other != ours && left > 0) {
+            cpir_error_set(error, "%s: another publish, gc or repair is running", store->label);
+            cpir_error_add_line(error, "If it has died, its lease (%s) runs out in %.0f seconds.",
+                                other->name, left);
+            return false;
+        }
+        if (other != ours && !cpir_store_remove(store, other->name, error))
+            return false;
+    }
+    return true;
+}
+
+static bool is_trusted(const struct cpir_lease *lease)
+{
+    return time_since_boot() - lease->renewed < TRUSTED_SECONDS;
+}
+
+static bool wait_to_renew(struct cpir_lease *lease)
+{
+    CPIR_LOCK(&lease->mutex);
+    for (double due = cpir_now() + RENEW_SECONDS; lease->renewing && cpir_now() < due;)
+        cpir_wait_until(&lease->ended, &lease->mutex, due);
+    return lease->renewing && is_trusted(lease);
+}
+
+static void *renew(void *context)
+{
+    struct cpir_lease *lease = context;
+    while (wait_to_renew(lease)) {
+        double started = time_since_boot();
+        struct cpir_error ignored; /* the next check reports it, unless a later round succeeds */
+        bool ok = true;
+        for (unsigned i = 0; i < lease->spread->drive->n; i++)
+            ok &= !lease->held[i] || put_lease(lease, i, &ignored);
+        CPIR_LOCK(&lease->mutex);
+        if (ok && is_trusted(lease))
+            lease->renewed = started;
+    }
+    return NULL;
+}
+
+struct cpir_lease *cpir_lease_take(const struct cpir_spread *spread, const char *drive_path,
+                                   struct cpir_error *error)
+{
+    struct cpir_lease *lease = cpir_alloc(1, sizeof *lease);
+    *lease = (struct cpir_lease){.spread = spread,
+                                 .mutex = PTHREAD_MUTEX_INITIALIZER,
+                                 .ended = PTHREAD_COND_INITIALIZER,
+                                 .renewed = time_since_boot()};
+    bool ok = lock_owner_file(lease, drive_path, error);
+    for (unsigned i = 0; ok && i < spread->drive->n; i++) {
+        if (spread->members[i].condition == CPIR_UNREACHABLE)
+            continue;
+        lease->held[i] = put_lease(lease, i, error);
+        ok = lease->held[i] && check_alone(lease, spread->members[i].store, error);
+    }
+    lease->renewing = ok;
+    if (ok && cpir_thread_start(&lease->renewer, renew, lease, error))
+        return lease;
+    lease->renewing = false;
+    cpir_lease_release(lease);
+    return NULL;
+}
+
+bool cpir_lease_check(struct cpir_lease *lease, struct cpir_error *error)
+{
+    CPIR_LOCK(&lease->mutex);
+    return is_trusted(lease) ||
+           CPIR_FAIL(error, "the lease on the stores could not be renewed in time; run this again");
+}
+
+void cpir_lease_release(struct cpir_lease *lease)
+{
+    if (lease == NULL)
+        return;
+    if (lease->renewing) {
+        pthread_mutex_lock(&lease->mutex);
+        lease->renewing = false;
+        pthread_cond_signal(&lease->ended);
+        pthread_mutex_unlock(&lease->mutex);
+        pthread_join(lease->renewer, NULL);
+    }
+    struct cpir_error ignored; /* what stays behind goes stale */
+    for (unsigned i = 0; i < lease->spread->drive->n; i++)
+        if (lease->held[i])
+            lease->held[i] =
+                !cpir_store_remove(lease->spread->members[i].store, lease->name, &ignored);
+    cpir_close_at(&lease->owner_file);
+    free(lease->name);
+    free(lease);
+}

@@ -1,0 +1,21 @@
+/* The right to change a drive's stores, held by one command at a time.
+ *
+ * A command puts an object of its own under "leases/" in each store, and goes on only if a
+ * listing then shows no other that is fresh. Of two that start together at least one sees the
+ * other, and no store has to support conditional writes. */
+#pragma once
+
+#include "store/spread.h"
+
+#define CPIR_LEASE_FOLDER "leases"
+
+struct cpir_lease;
+
+/* Leases every store that can be reached, and renews in the background. */
+CPIR_MUST_CHECK struct cpir_lease *
+cpir_lease_take(const struct cpir_spread *spread, const char *drive_path, struct cpir_error *error);
+
+/* Call before each step that would do harm if the lease had run out, as after a suspend. */
+CPIR_MUST_CHECK bool cpir_lease_check(struct cpir_lease *lease, struct cpir_error *error);
+
+void cpir_lease_release(struct cpir_lease *lease);

@@ -1,0 +1,122 @@
+#include "owner/match.h"
+
+#include <stdlib.h>
+
+#include "base/file.h"
+#include "base/progress.h"
+
+struct content {
+    uint64_t size;
+    struct cpir_256 id;
+    uint32_t node;
+};
+
+struct matcher {
+    struct cpir_source *source;
+    const struct cpir_estate *estate;
+    bool distrust_stamps;
+    uint32_t *by_inode;
+    struct content *contents; /* of the old files, sorted */
+    size_t content_count;
+    struct cpir_buffer page;
+    struct cpir_progress progress;
+};
+
+static int by_size(const void *a, const void *b)
+{
+    return cpir_compare(((const struct content *)a)->size, ((const struct content *)b)->size);
+}
+
+static int by_content(const void *left, const void *right)
+{
+    const struct content *a = left, *b = right;
+    return a->size != b->size ? by_size(a, b) : memcmp(&a->id, &b->id, sizeof a->id);
+}
+
+static void index_contents(struct matcher *matcher)
+{
+    const struct cpir_catalog *old = &matcher->estate->catalog;
+    const struct cpir_manifest *manifest = &matcher->estate->manifest;
+    matcher->contents = cpir_alloc(old->node_count, sizeof *matcher->contents);
+    for (uint32_t id = 0; id < old->node_count; id++)
+        if (cpir_has_pages(manifest, &old->nodes[id]))
+            matcher->contents[matcher->content_count++] = (struct content){
+                old->nodes[id].size, cpir_content_id_of(old, manifest, &old->nodes[id]), id};
+    qsort(matcher->contents, matcher->content_count, sizeof *matcher->contents, by_content);
+}
+
+/* False if the file cannot be read whole as it is; packing it will then say why. */
+static bool identify(struct matcher *matcher, int file, const struct cpir_node *node,
+                     struct cpir_256 *id)
+{
+    size_t page_size = matcher->page.size;
+    uint64_t pages = cpir_max(cpir_divide_up(node->size, page_size), 1);
+    CPIR_FREED struct cpir_256 *hashes = cpir_alloc(pages, sizeof *hashes);
+    for (uint64_t i = 0; i < pages; i++) {
+        size_t size = cpir_min(page_size, node->size - i * page_size);
+        if (cpir_read_fully(file, matcher->page.data, size) != (ssize_t)size)
+            return false;
+        hashes[i] = cpir_hash((struct cpir_bytes){matcher->page.data, size});
+        cpir_progress_advance(&matcher->progress, size);
+    }
+    *id = cpir_content_id(hashes, pages - 1, &hashes[pages - 1]);
+    return cpir_source_is_unchanged(file, node);
+}
+
+static const struct content *find(const struct matcher *matcher, const struct content *key,
+                                  int (*compare)(const void *, const void *))
+{
+    return bsearch(key, matcher->contents, matcher->content_count, sizeof *key, compare);
+}
+
+static bool match_file(void *context, const struct cpir_place *place, struct cpir_error *error)
+{
+    struct matcher *matcher = context;
+    const struct cpir_catalog *old = &matcher->estate->catalog;
+    struct cpir_node *node = &matcher->source->catalog.nodes[place->node];
+    if (!S_ISREG(node->mode) || node->file.first_page != CPIR_UNPLACED)
+        return true;
+
+    uint32_t same = cpir_find_inode(old, matcher->by_inode, node->inode);
+    const struct cpir_node *before =
+        same != CPIR_NO_NODE && S_ISREG(old->nodes[same].mode) ? &old->nodes[same] : NULL;
+    if (before != NULL && !matcher->distrust_stamps && cpir_same_stamps(node, before)) {
+        node->file = before->file;
+        cpir_progress_advance(&matcher->progress, node->size);
+        return true;
+    }
+    struct content key = {.size = node->size};
+    if (find(matcher, &key, by_size) == NULL) {
+        cpir_progress_advance(&matcher->progress, node->size);
+        return true;
+    }
+    CPIR_CLOSED int file = cpir_source_open(place, node, error);
+    key.size = node->size;
+    const struct content *found = file >= 0 && identify(matcher, file, node, &key.id)
+                                      ? find(matcher, &key, by_content)
+                                      : NULL;
+    if (found != NULL)
+        node->file = old->nodes[found->node].file;
+    return file >= 0;
+}
+
+bool cpir_match(struct cpir_source *source, const struct cpir_estate *estate, bool distrust_stamps,
+                struct cpir_error *error)
+{
+    if (estate->loaded.number == 0)
+        return true;
+    struct matcher matcher = {.source = source,
+                              .estate = estate,
+                              .distrust_stamps = distrust_stamps,
+                              .by_inode = cpir_nodes_by_inode(&estate->catalog),
+                              .progress = cpir_progress_start("comparing", source->bytes)};
+    index_contents(&matcher);
+    struct cpir_walker walker = {.visit = match_file, .context = &matcher};
+    bool ok = cpir_buffer_alloc(&matcher.page, cpir_page_size(&estate->manifest), error) &&
+              cpir_walk(&source->catalog, CPIR_ROOT, source->path, source->root, &walker, error);
+    cpir_progress_end(&matcher.progress);
+    cpir_buffer_free(&matcher.page);
+    free(matcher.contents);
+    free(matcher.by_inode);
+    return ok;
+}

@@ -1,0 +1,116 @@
+#include "owner/publish.h"
+
+#include "owner/commit.h"
+#include "owner/geometry.h"
+#include "owner/inventory.h"
+#include "owner/match.h"
+#include "owner/pack.h"
+
+static bool scan(const struct cpir_estate *estate, struct cpir_source *source,
+                 struct cpir_error *error)
+{
+    CPIR_FREED char *owner_path = cpir_owner_path(estate->path);
+    const char *secrets[CPIR_MAX_SHARES + 2] = {owner_path};
+    for (unsigned i = 0, count = 1; i < estate->drive.n; i++)
+        if (estate->spread.members[i].store->directory != NULL)
+            secrets[count++] = estate->spread.members[i].store->directory;
+    source->secrets = secrets;
+    bool ok = cpir_source_scan(source, error);
+    source->secrets = NULL;
+    return ok;
+}
+
+/* An empty directory is more often a disk that is not mounted than a wish. */
+static bool check_not_emptied(const struct cpir_publish_request *request,
+                              const struct cpir_estate *estate, const struct cpir_source *source,
+                              struct cpir_error *error)
+{
+    if (request->allow_empty || source->catalog.node_count > 1 || estate->catalog.node_count <= 1)
+        return true;
+    cpir_error_set(error, "%s has nothing to publish, and the drive is not empty", source->path);
+    cpir_error_add_line(error, "To empty the drive, add --allow-empty.");
+    return false;
+}
+
+/* Returns the bytes of the files that have no place, after taking all places away if `all`. */
+static uint64_t unplace(struct cpir_catalog *catalog, bool all)
+{
+    uint64_t bytes = 0;
+    for (struct cpir_node *node = catalog->nodes; node < catalog->nodes + catalog->node_count;
+         node++) {
+        if (S_ISREG(node->mode) && (all || node->file.first_page == CPIR_UNPLACED)) {
+            node->file.first_page = CPIR_UNPLACED;
+            bytes += node->size;
+        }
+    }
+    return bytes;
+}
+
+static bool write_generation(struct cpir_estate *estate, struct cpir_source *source,
+                             struct cpir_manifest *manifest, bool afresh,
+                             struct cpir_publish_result *result, struct cpir_error *error)
+{
+    struct cpir_writer *writer = cpir_writer_new(estate, manifest, &source->catalog);
+    bool ok = true;
+    for (size_t i = 0; ok && !afresh && i < estate->manifest.segment_count; i++)
+        ok = cpir_writer_keep(writer, i, error);
+    ok = ok && cpir_pack_source(source, manifest, writer, result->new_bytes, error) &&
+         cpir_writer_commit(writer, &result->uploaded, error);
+    cpir_writer_free(writer);
+    result->committed = ok;
+    result->generation = manifest->generation;
+    result->pages = manifest->page_count;
+    return ok;
+}
+
+static bool publish_changes(const struct cpir_publish_request *request, struct cpir_estate *estate,
+                            struct cpir_source *source, struct cpir_publish_result *result,
+                            struct cpir_error *error)
+{
+    const struct cpir_manifest *old = &estate->manifest;
+    CPIR_SCOPED(cpir_manifest_free)
+    struct cpir_manifest manifest = {.layout = request->has_layout ? request->layout : old->layout,
+                                     .code = old->code,
+                                     .share_size = old->share_size};
+    bool reshaped = request->rewrite || manifest.layout != old->layout;
+    if (!result->changes.any && !reshaped)
+        return true;
+
+    bool afresh = reshaped || old->page_count == 0 || manifest.layout == CPIR_LAYOUT_FILES;
+    unsigned n = estate->drive.n, k = estate->drive.k;
+    struct cpir_tree_size tree = {source->file_count, source->bytes, source->largest};
+    if (afresh &&
+        !(cpir_code_create(n, k, &manifest.code, error) &&
+          cpir_choose_share_size(manifest.layout, n, k, tree, &manifest.share_size, error)))
+        return false;
+    result->new_bytes = unplace(&source->catalog, afresh);
+    result->page_size = cpir_page_size(&manifest);
+    return request->dry_run || write_generation(estate, source, &manifest, afresh, result, error);
+}
+
+bool cpir_publish(const struct cpir_publish_request *request, struct cpir_publish_result *result,
+                  struct cpir_error *error)
+{
+    CPIR_ESTATE estate = {0};
+    CPIR_SCOPED(cpir_source_free)
+    struct cpir_source source = {.path = request->directory, .excludes = &request->excludes};
+    /* All that can be refused without touching a store comes before the lease. */
+    if (!cpir_estate_open(&estate, request->drive_path, error) ||
+        !cpir_estate_check_heads(&estate, error) || !scan(&estate, &source, error) ||
+        !cpir_estate_load(&estate, error) || !check_not_emptied(request, &estate, &source, error))
+        return false;
+    if (!(request->dry_run ? cpir_check_stocked(&estate.spread, error)
+                           : cpir_prepare_change(&estate, error)) ||
+        !check_not_emptied(request, &estate, &source, error) ||
+        !cpir_match(&source, &estate, request->checksum || request->rewrite, error))
+        return false;
+
+    cpir_find_changes(&estate, &source.catalog, &result->changes);
+    result->generation = estate.loaded.number;
+    result->files = source.file_count;
+    result->bytes = source.bytes;
+    result->skipped = source.skipped;
+    result->pages = estate.manifest.page_count;
+    result->page_size = cpir_page_size(&estate.manifest);
+    return publish_changes(request, &estate, &source, result, error);
+}

@@ -1,0 +1,67 @@
+#include "owner/segment.h"
+
+#include <stdlib.h>
+
+#include "code/recoder.h"
+#include "drive/keys.h"
+#include "owner/commit.h"
+
+bool cpir_new_segment_alloc(struct cpir_new_segment *segment, uint32_t most_pages,
+                            struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = segment->manifest;
+    size_t share_bytes = (size_t)most_pages * manifest->share_size;
+    segment->page_hashes = cpir_alloc(most_pages, sizeof *segment->page_hashes);
+    return cpir_buffer_alloc(&segment->pages, share_bytes * manifest->code.k, error) &&
+           cpir_buffer_alloc(&segment->shares, share_bytes * manifest->code.n, error);
+}
+
+void cpir_new_segment_free(struct cpir_new_segment *segment)
+{
+    cpir_buffer_free(&segment->pages);
+    cpir_buffer_free(&segment->shares);
+    free(segment->page_hashes);
+}
+
+/* All steps for one page together, while it is in the CPU's cache. */
+static void encode_page(struct cpir_new_segment *segment, const struct cpir_recoder *encoder,
+                        const struct cpir_256 *key, uint32_t index)
+{
+    const struct cpir_code *code = &segment->manifest->code;
+    size_t share_size = segment->manifest->share_size, page_size = share_size * code->k;
+    uint8_t *page = segment->pages.data + index * page_size;
+    segment->page_hashes[index] = cpir_hash((struct cpir_bytes){page, page_size});
+    cpir_apply_stream(key, index, page, page_size);
+
+    const uint8_t *parts[CPIR_MAX_SHARES];
+    uint8_t *shares[CPIR_MAX_SHARES];
+    for (size_t i = 0; i < code->n; i++) {
+        shares[i] = segment->shares.data + (i * segment->page_count + index) * share_size;
+        if (i < code->k) {
+            parts[i] = page + i * share_size;
+            memcpy(shares[i], parts[i], share_size);
+        }
+    }
+    cpir_recode(encoder, parts, shares + code->k, share_size);
+}
+
+bool cpir_segment_upload(struct cpir_new_segment *segment, struct cpir_error *error)
+{
+    const struct cpir_code *code = &segment->manifest->code;
+    segment->salt = cpir_256_random();
+    struct cpir_256 key = cpir_segment_key(&segment->spread->drive->read_key, &segment->salt);
+    CPIR_SCOPED(cpir_recoder_free) struct cpir_recoder encoder = {0};
+    if (!cpir_recoder_init(&encoder, code, cpir_share_numbers, cpir_share_numbers + code->k,
+                           code->n - code->k, error))
+        return false;
+    for (uint32_t index = 0; index < segment->page_count; index++)
+        encode_page(segment, &encoder, &key, index);
+
+    size_t size = (size_t)segment->page_count * segment->manifest->share_size;
+    struct cpir_bytes shares[CPIR_MAX_SHARES];
+    for (unsigned i = 0; i < code->n; i++) {
+        shares[i] = (struct cpir_bytes){segment->shares.data + i * size, size};
+        segment->share_hashes[i] = cpir_hash(shares[i]);
+    }
+    return cpir_put_everywhere(segment->spread, cpir_segment_name(&segment->salt), shares, error);
+}

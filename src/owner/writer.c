@@ -1,0 +1,199 @@
+#include "owner/writer.h"
+
+#include <stdlib.h>
+
+#include "base/thread.h"
+#include "owner/commit.h"
+#include "owner/segment.h"
+
+#define SEGMENT_BYTES (24 * CPIR_MIB) /* of all N shares */
+#define MEMORY_BYTES (200 * CPIR_MIB)
+#define MOST_SLOTS 4
+
+/* One segment is being filled while the others are uploaded. */
+struct slot {
+    struct cpir_new_segment segment;
+    uint64_t bytes;
+    pthread_t thread;
+    bool running;
+    bool ok;
+    struct cpir_error error;
+};
+
+struct cpir_writer {
+    struct cpir_estate *estate;
+    struct cpir_manifest *manifest;
+    struct cpir_catalog *catalog;
+    uint32_t segment_pages;
+    struct slot slots[MOST_SLOTS];
+    unsigned slot_count;
+    unsigned current;
+    uint32_t page_count; /* begun so far, in all segments */
+    size_t offset;       /* in the newest page */
+    bool page_taken;     /* something lies in it, if only an empty file */
+    uint64_t uploaded;
+    struct cpir_256 *salts; /* of what to remove after a failure */
+    size_t salt_count, salt_capacity;
+};
+
+struct cpir_writer *cpir_writer_new(struct cpir_estate *estate, struct cpir_manifest *manifest,
+                                    struct cpir_catalog *catalog)
+{
+    struct cpir_writer *writer = cpir_alloc(1, sizeof *writer);
+    uint64_t coded_size = (uint64_t)manifest->share_size * manifest->code.n;
+    writer->estate = estate;
+    writer->manifest = manifest;
+    writer->catalog = catalog;
+    writer->segment_pages = (uint32_t)cpir_min(cpir_max(SEGMENT_BYTES / coded_size, 1), UINT16_MAX);
+    uint64_t slot_size = writer->segment_pages * (coded_size + cpir_page_size(manifest));
+    writer->slot_count = (unsigned)cpir_min(cpir_max(MEMORY_BYTES / slot_size, 1), MOST_SLOTS);
+    return writer;
+}
+
+static void *upload(void *context)
+{
+    struct slot *slot = context;
+    slot->ok = cpir_segment_upload(&slot->segment, &slot->error);
+    return NULL;
+}
+
+static void join(struct cpir_writer *writer, struct slot *slot)
+{
+    pthread_join(slot->thread, NULL);
+    slot->running = false;
+    writer->salts = cpir_grow(writer->salts, &writer->salt_capacity, writer->salt_count + 1,
+                              sizeof *writer->salts);
+    writer->salts[writer->salt_count++] = slot->segment.salt;
+}
+
+/* Moves on to the slot that was started longest ago, so that segments are listed in order. */
+static bool next_slot(struct cpir_writer *writer, struct cpir_error *error)
+{
+    writer->current = (writer->current + 1) % writer->slot_count;
+    struct slot *slot = &writer->slots[writer->current];
+    struct cpir_new_segment *segment = &slot->segment;
+    if (!slot->running)
+        return true;
+    join(writer, slot);
+    if (!slot->ok) {
+        *error = slot->error;
+        return false;
+    }
+    uint32_t pages = segment->page_count;
+    cpir_catalog_add_segment(writer->catalog, segment->page_hashes, pages, slot->bytes);
+    writer->uploaded += (uint64_t)pages * writer->manifest->share_size * writer->manifest->code.n;
+    segment->page_count = 0;
+    slot->bytes = 0;
+    return cpir_manifest_add(writer->manifest, &segment->salt, pages, segment->share_hashes, error);
+}
+
+static uint8_t *next_byte(const struct cpir_writer *writer)
+{
+    const struct cpir_new_segment *segment = &writer->slots[writer->current].segment;
+    return segment->pages.data + (segment->page_count - 1) * cpir_page_size(writer->manifest) +
+           writer->offset;
+}
+
+static void end_page(struct cpir_writer *writer)
+{
+    if (writer->slots[writer->current].segment.page_count > 0)
+        memset(next_byte(writer), 0, cpir_page_size(writer->manifest) - writer->offset);
+}
+
+static bool end_segment(struct cpir_writer *writer, struct cpir_error *error)
+{
+    struct slot *slot = &writer->slots[writer->current];
+    if (slot->segment.page_count == 0)
+        return true;
+    end_page(writer);
+    slot->running = cpir_thread_start(&slot->thread, upload, slot, error);
+    return slot->running && next_slot(writer, error);
+}
+
+static bool drain(struct cpir_writer *writer, struct cpir_error *error)
+{
+    bool ok = end_segment(writer, error);
+    for (unsigned i = 0; ok && i < writer->slot_count; i++)
+        ok = next_slot(writer, error);
+    return ok;
+}
+
+static bool begin_page(struct cpir_writer *writer, struct cpir_error *error)
+{
+    if (writer->slots[writer->current].segment.page_count < writer->segment_pages)
+        end_page(writer);
+    else if (!end_segment(writer, error))
+        return false;
+    struct cpir_new_segment *segment = &writer->slots[writer->current].segment;
+    if (segment->spread == NULL) {
+        *segment = (struct cpir_new_segment){.spread = &writer->estate->spread,
+                                             .manifest = writer->manifest};
+        if (!cpir_new_segment_alloc(segment, writer->segment_pages, error))
+            return false;
+    }
+    segment->page_count++;
+    writer->page_count++;
+    writer->offset = 0;
+    writer->page_taken = false;
+    return true;
+}
+
+bool cpir_writer_reserve(struct cpir_writer *writer, size_t size, bool start_page,
+                         struct cpir_room *room, struct cpir_error *error)
+{
+    bool fits = writer->slots[writer->current].segment.page_count > 0 &&
+                size <= cpir_page_size(writer->manifest) - writer->offset &&
+                !(start_page && writer->page_taken);
+    if (!fits && !begin_page(writer, error))
+        return false;
+    *room = (struct cpir_room){next_byte(writer), writer->page_count - 1, (uint32_t)writer->offset};
+    return true;
+}
+
+void cpir_writer_fill(struct cpir_writer *writer, size_t size)
+{
+    writer->offset += size;
+    writer->page_taken = true;
+    writer->slots[writer->current].bytes += size;
+}
+
+bool cpir_writer_keep(struct cpir_writer *writer, size_t segment, struct cpir_error *error)
+{
+    const struct cpir_catalog *old = &writer->estate->catalog;
+    const struct cpir_segment *kept = &writer->estate->manifest.segments[segment];
+    if (!drain(writer, error))
+        return false;
+    writer->page_count += kept->page_count;
+    cpir_catalog_add_segment(writer->catalog, old->page_hashes + kept->first_page, kept->page_count,
+                             old->segment_bytes[segment]);
+    return cpir_manifest_add(writer->manifest, &kept->salt, kept->page_count, kept->share_hashes,
+                             error);
+}
+
+bool cpir_writer_commit(struct cpir_writer *writer, uint64_t *uploaded, struct cpir_error *error)
+{
+    if (!drain(writer, error) || !cpir_put_generation(writer->estate, writer->manifest,
+                                                      writer->catalog, &writer->uploaded, error))
+        return false;
+    /* Even a write of a head that reports failure may have happened. */
+    writer->salt_count = 0;
+    *uploaded = writer->uploaded;
+    return cpir_put_heads(writer->estate, error);
+}
+
+void cpir_writer_free(struct cpir_writer *writer)
+{
+    for (struct slot *slot = writer->slots; slot < writer->slots + MOST_SLOTS; slot++) {
+        if (slot->running)
+            join(writer, slot);
+        cpir_new_segment_free(&slot->segment);
+    }
+    struct cpir_error ignored; /* gc removes what this cannot */
+    for (unsigned i = 0; i < writer->estate->drive.n; i++)
+        for (size_t j = 0; j < writer->salt_count; j++)
+            if (!cpir_store_remove(writer->estate->spread.members[i].store,
+                                   cpir_segment_name(&writer->salts[j]).text, &ignored))
+                break;
+    free(writer->salts);
+    free(writer);
+}

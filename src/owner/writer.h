@@ -1,0 +1,37 @@
+/* Lays bytes out in pages and segments, uploads them in the background, and lists them in a new
+ * manifest and catalog. Its memory does not grow with the data. For one thread. */
+#pragma once
+
+#include "owner/estate.h"
+
+struct cpir_writer;
+
+/* `manifest` has its code, layout and share size. */
+struct cpir_writer *cpir_writer_new(struct cpir_estate *estate, struct cpir_manifest *manifest,
+                                    struct cpir_catalog *catalog);
+
+/* Unless it has committed, this removes what it uploaded. */
+void cpir_writer_free(struct cpir_writer *writer);
+
+/* Lists a segment of the estate's generation next, as it is. */
+CPIR_MUST_CHECK bool cpir_writer_keep(struct cpir_writer *writer, size_t segment,
+                                      struct cpir_error *error);
+
+struct cpir_room {
+    uint8_t *data;
+    uint32_t page;
+    uint32_t offset;
+};
+
+/* Finds room for `size` bytes within one page: in the current one if they fit and are not to
+ * `start_page`, else at the start of the next. */
+CPIR_MUST_CHECK bool cpir_writer_reserve(struct cpir_writer *writer, size_t size, bool start_page,
+                                         struct cpir_room *room, struct cpir_error *error);
+
+/* Keeps what was put in the room. Without this, the next reservation gets the same room. */
+void cpir_writer_fill(struct cpir_writer *writer, size_t size);
+
+/* Uploads the rest and makes the result the drive's newest generation. Sets the bytes uploaded,
+ * to all stores together. */
+CPIR_MUST_CHECK bool cpir_writer_commit(struct cpir_writer *writer, uint64_t *uploaded,
+                                        struct cpir_error *error);
