@@ -1,0 +1,21 @@
+/* The command line of cpirfs-backend. */
+#pragma once
+
+#include "server.h"
+
+struct arguments {
+    struct server_settings server;
+    const char *store;
+    const char *cache_directory;
+    bool has_key;
+    struct cpir_256 public_key;
+    double refresh;
+    double linger;
+    double idle;
+    uint64_t threads;
+    uint64_t connections;
+    uint64_t pending_bytes;
+};
+
+CPIR_MUST_CHECK bool arguments_parse(int argc, char **argv, struct arguments *arguments,
+                                     struct cpir_error *error);

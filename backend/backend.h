@@ -1,0 +1,27 @@
+/* What the request handlers of a backend share. It knows nothing about any one reader. */
+#pragma once
+
+#include "base/budget.h"
+#include "holding.h"
+#include "scanner.h"
+
+#define STATUS_CODES 600
+
+struct backend {
+    struct holding holding;
+    struct scanner *scanner;
+    struct cpir_budget memory; /* for queries and answers */
+    unsigned most_connections;
+    unsigned idle_seconds;
+    atomic_bool stopping;
+
+    atomic_uint connections;
+    atomic_uint requests; /* in progress */
+    atomic_uint waiting;  /* for memory or for a scan */
+    atomic_uint_least64_t replies[STATUS_CODES];
+    atomic_uint_least64_t queries;
+    atomic_uint_least64_t query_bytes;
+    atomic_uint_least64_t answer_bytes;
+    atomic_uint_least64_t query_microseconds;
+    atomic_uint_least64_t store_failures;
+};

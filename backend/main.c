@@ -1,0 +1,106 @@
+/* cpirfs-backend: serves one share, follows its store, and drains on SIGTERM. */
+#include <semaphore.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "arguments.h"
+#include "base/clock.h"
+#include "base/file.h"
+#include "base/log.h"
+#include "base/thread.h"
+
+/* Loading has its own thread, so that signals are heard in the middle of it. */
+struct follower {
+    struct backend *backend;
+    double refresh;
+    sem_t wake;
+    atomic_bool failed;
+};
+
+static void *follow_store(void *context)
+{
+    struct follower *follower = context;
+    struct backend *backend = follower->backend;
+    struct cpir_error error, reported = {""};
+    while (!backend->stopping) {
+        enum update update = holding_update(&backend->holding, &error);
+        bool serves = backend->holding.count > 0;
+        if (update == UPDATE_DONE || backend->stopping)
+            error.text[0] = '\0';
+        else if (update == UPDATE_NOTHING_PUBLISHED && !serves)
+            cpir_error_set(&error, "%s holds no drive yet; waiting for cpirfs publish",
+                           backend->holding.shelf.store->label);
+        backend->store_failures += update != UPDATE_DONE;
+        if (error.text[0] != '\0' && strcmp(error.text, reported.text) != 0)
+            cpir_log_error(&error);
+        reported = error;
+        if (update == UPDATE_FAILED && !serves && !backend->stopping) {
+            follower->failed = true;
+            kill(getpid(), SIGTERM);
+            break;
+        }
+        struct timespec due = cpir_timespec(cpir_now() + follower->refresh);
+        sem_clockwait(&follower->wake, CLOCK_MONOTONIC, &due);
+    }
+    return NULL;
+}
+
+static bool serve(struct backend *backend, const struct arguments *arguments,
+                  const sigset_t *signals, struct cpir_error *error)
+{
+    struct server server = {0};
+    struct follower follower = {.backend = backend, .refresh = arguments->refresh};
+    pthread_t thread;
+    sem_init(&follower.wake, 0, 0);
+    bool started = server_start(&server, backend, &arguments->server, error) &&
+                   cpir_thread_start(&thread, follow_store, &follower, error);
+    for (int number = SIGHUP; started && number == SIGHUP;)
+        if (sigwait(signals, &number) == 0 && number == SIGHUP)
+            sem_post(&follower.wake);
+    server_stop(&server, backend);
+    if (!started)
+        return false;
+    sem_post(&follower.wake);
+    pthread_join(thread, NULL);
+    return !follower.failed || CPIR_FAIL(error, "the share cannot be served");
+}
+
+static bool run(const struct arguments *arguments, struct cpir_error *error)
+{
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    pthread_sigmask(SIG_BLOCK, &signals, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    cpir_raise_descriptor_limit();
+
+    static struct backend backend = {.holding.mutex = PTHREAD_MUTEX_INITIALIZER};
+    backend.holding.stop = &backend.stopping;
+    backend.holding.linger = arguments->linger;
+    backend.holding.has_key = arguments->has_key;
+    backend.holding.public_key = arguments->public_key;
+    backend.most_connections = (unsigned)arguments->connections;
+    backend.idle_seconds = (unsigned)arguments->idle;
+    cpir_budget_init(&backend.memory, arguments->pending_bytes);
+    bool ok = shelf_open(&backend.holding.shelf, arguments->store, arguments->cache_directory,
+                         &backend.stopping, error) &&
+              (backend.scanner = scanner_start((unsigned)arguments->threads, error)) != NULL &&
+              serve(&backend, arguments, &signals, error);
+    scanner_stop(backend.scanner);
+    holding_close(&backend.holding);
+    return ok;
+}
+
+int main(int argc, char **argv)
+{
+    cpir_log_start("cpirfs-backend");
+    struct arguments arguments;
+    struct cpir_error error;
+    if (arguments_parse(argc, argv, &arguments, &error) && run(&arguments, &error))
+        return EXIT_SUCCESS;
+    cpir_log_error(&error);
+    return EXIT_FAILURE;
+}

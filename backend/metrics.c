@@ -1,0 +1,67 @@
+#include "metrics.h"
+
+#include <stdio.h>
+
+#include "backend.h"
+#include "routes.h"
+
+#define PREFIX "cpirfs_backend_"
+
+static void describe(FILE *out, const char *name, const char *help)
+{
+    fprintf(out, "# HELP " PREFIX "%s %s\n# TYPE " PREFIX "%s %s\n", name, help, name,
+            strstr(name, "_total") != NULL ? "counter" : "gauge");
+}
+
+static void put(FILE *out, const char *name, const char *help, double value)
+{
+    describe(out, name, help);
+    fprintf(out, PREFIX "%s %.17g\n", name, value);
+}
+
+static void write_metrics(FILE *out, struct backend *backend)
+{
+    struct served *newest = holding_find(&backend->holding, BY_MANIFEST, NULL);
+    const struct cpir_manifest *manifest =
+        newest != NULL ? &newest->manifest : &(struct cpir_manifest){0};
+    put(out, "generation", "The newest generation served.", (double)manifest->generation);
+    put(out, "share_bytes", "The size of its share.",
+        (double)manifest->page_count * manifest->share_size);
+    served_release(newest);
+    put(out, "connections", "Open connections.", backend->connections);
+    put(out, "waiting_queries", "Queries that wait for memory or a scan.", backend->waiting);
+    put(out, "pending_bytes", "Memory held by queries and answers.",
+        (double)cpir_budget_used(&backend->memory));
+    put(out, "queries_total", "Queries answered.", (double)backend->queries);
+    put(out, "scans_total", "Passes over the share.", (double)scanner_passes(backend->scanner));
+    put(out, "query_bytes_total", "Bytes of answered queries.", (double)backend->query_bytes);
+    put(out, "answer_bytes_total", "Bytes of answers.", (double)backend->answer_bytes);
+    put(out, "query_seconds_total", "Time from a complete query to its answer.",
+        (double)backend->query_microseconds / 1e6);
+    put(out, "store_failures_total", "Failed attempts to follow the store.",
+        (double)backend->store_failures);
+    describe(out, "replies_total", "Replies by HTTP status.");
+    for (unsigned status = 0; status < STATUS_CODES; status++)
+        if (backend->replies[status] > 0)
+            fprintf(out, PREFIX "replies_total{status=\"%u\"} %ju\n", status,
+                    (uintmax_t)backend->replies[status]);
+}
+
+enum MHD_Result metrics_handle(void *context, struct MHD_Connection *connection, const char *path,
+                               const char *method, const char *version, const char *upload,
+                               size_t *upload_size, void **state)
+{
+    (void)version, (void)upload, (void)upload_size, (void)state;
+    if (strcmp(path, "/metrics") != 0 || strcmp(method, "GET") != 0)
+        return reply_with_text(connection, MHD_HTTP_NOT_FOUND, "only GET /metrics is served here");
+    CPIR_FREED char *text = NULL;
+    size_t size = 0;
+    FILE *out = open_memstream(&text, &size);
+    if (out == NULL)
+        return MHD_NO;
+    write_metrics(out, context);
+    if (fclose(out) != 0)
+        return MHD_NO;
+    text[size - 1] = '\0';
+    return reply_with_text(connection, MHD_HTTP_OK, text);
+}

@@ -1,0 +1,226 @@
+#include "routes.h"
+
+#include <stdlib.h>
+
+#include "base/units.h"
+#include "drive/keys.h"
+#include "query.h"
+
+#define BEARER "Bearer "
+
+/* A request that was admitted. All that its reply points to lives until it is completed. */
+struct request {
+    struct query query;
+    bool is_query;
+    struct served *served;
+};
+
+static enum MHD_Result send_response(struct MHD_Connection *connection, unsigned status,
+                                     struct MHD_Response *response)
+{
+    if (response == NULL)
+        return MHD_NO;
+    enum MHD_Result result = MHD_queue_response(connection, status, response);
+    MHD_destroy_response(response);
+    return result;
+}
+
+enum MHD_Result reply_with_text(struct MHD_Connection *connection, unsigned status,
+                                const char *text)
+{
+    CPIR_FREED char *line = cpir_format("%s\n", text);
+    struct MHD_Response *response =
+        MHD_create_response_from_buffer(strlen(line), line, MHD_RESPMEM_MUST_COPY);
+    MHD_add_response_header(response, "Content-Type", "text/plain; charset=utf-8");
+    if (status == MHD_HTTP_SERVICE_UNAVAILABLE)
+        MHD_add_response_header(response, "Retry-After", "1");
+    if (status == MHD_HTTP_UNAUTHORIZED)
+        MHD_add_response_header(response, "WWW-Authenticate", "Bearer");
+    return send_response(connection, status, response);
+}
+
+static enum MHD_Result say(struct backend *backend, struct MHD_Connection *connection,
+                           unsigned status, const char *text)
+{
+    backend->replies[status]++;
+    return reply_with_text(connection, status, text);
+}
+
+/* With no header that could be left out: on a small answer each would show in the rate. */
+static enum MHD_Result send_bytes(struct backend *backend, struct MHD_Connection *connection,
+                                  struct cpir_buffer bytes, enum MHD_ResponseMemoryMode mode)
+{
+    backend->replies[MHD_HTTP_OK]++;
+    return send_response(connection, MHD_HTTP_OK,
+                         MHD_create_response_from_buffer(bytes.size, bytes.data, mode));
+}
+
+static enum MHD_Result send_share(struct backend *backend, struct MHD_Connection *connection,
+                                  const struct served *served)
+{
+    size_t count = served->manifest.segment_count;
+    CPIR_FREED struct MHD_IoVec *pieces = cpir_alloc(count, sizeof *pieces);
+    for (size_t i = 0; i < count; i++)
+        pieces[i] =
+            (struct MHD_IoVec){served->segments[i]->bytes.data, served->segments[i]->bytes.size};
+    backend->replies[MHD_HTTP_OK]++;
+    return send_response(connection, MHD_HTTP_OK,
+                         MHD_create_response_from_iovec(pieces, (unsigned)count, NULL, NULL));
+}
+
+static bool find_by_route(struct backend *backend, struct request *request, const char *path,
+                          const char *route, enum wanted_by by)
+{
+    struct cpir_256 hash;
+    if (strncmp(path, route, strlen(route)) == 0 && cpir_256_parse(path + strlen(route), &hash))
+        request->served = holding_find(&backend->holding, by, hash.bytes);
+    return request->served != NULL;
+}
+
+static enum MHD_Result answer_get(struct backend *backend, struct MHD_Connection *connection,
+                                  struct request *request, const char *path)
+{
+    if (strcmp(path, CPIR_ROUTE_HEALTH) == 0)
+        return say(backend, connection, MHD_HTTP_OK, "ok");
+    if (strcmp(path, CPIR_ROUTE_HEAD) == 0) {
+        uint8_t head[CPIR_HEAD_ROOM];
+        struct cpir_buffer bytes = {head, holding_describe(&backend->holding, head)};
+        return send_bytes(backend, connection, bytes, MHD_RESPMEM_MUST_COPY);
+    }
+    if (find_by_route(backend, request, path, CPIR_ROUTE_MANIFEST, BY_MANIFEST))
+        return send_bytes(backend, connection, request->served->manifest_json,
+                          MHD_RESPMEM_PERSISTENT);
+    if (find_by_route(backend, request, path, CPIR_ROUTE_CATALOG, BY_CATALOG))
+        return send_bytes(backend, connection, request->served->catalog, MHD_RESPMEM_PERSISTENT);
+    if (find_by_route(backend, request, path, CPIR_ROUTE_SHARE, BY_MANIFEST))
+        return send_share(backend, connection, request->served);
+    return say(backend, connection, MHD_HTTP_NOT_FOUND, "there is nothing at that path");
+}
+
+static const char *header(struct MHD_Connection *connection, const char *name)
+{
+    return MHD_lookup_connection_value(connection, MHD_HEADER_KIND, name);
+}
+
+/* These checks return 0, or a status with `error`. */
+static unsigned check_token(struct MHD_Connection *connection, const struct cpir_manifest *manifest,
+                            unsigned share, struct cpir_error *error)
+{
+    const char *value = header(connection, "Authorization");
+    bool has_token = value != NULL && strncasecmp(value, BEARER, strlen(BEARER)) == 0;
+    struct cpir_256 hash = cpir_token_hash(has_token ? value + strlen(BEARER) : "");
+    for (unsigned i = 0; has_token && i < manifest->code.n; i++) {
+        if (!cpir_256_equal(&hash, &manifest->token_hashes[i]))
+            continue;
+        if (i == share)
+            return 0;
+        cpir_error_set(error, "this backend serves share %u, not share %u", share, i);
+        return CPIR_STATUS_OTHER_SHARE;
+    }
+    cpir_error_set(error, "the token is missing, or not one of this drive");
+    return CPIR_STATUS_OTHER_DRIVE;
+}
+
+static unsigned check_access(struct backend *backend, struct MHD_Connection *connection,
+                             const char *path, struct cpir_error *error)
+{
+    struct served *newest = holding_find(&backend->holding, BY_MANIFEST, NULL);
+    const char *obstacle = newest == NULL      ? "the backend has not loaded a drive yet"
+                           : backend->stopping ? "the backend is shutting down"
+                           : backend->connections > backend->most_connections
+                               ? "the backend has too many connections"
+                               : NULL;
+    unsigned status = 0;
+    if (obstacle != NULL) {
+        cpir_error_set(error, "%s", obstacle);
+        status = MHD_HTTP_SERVICE_UNAVAILABLE;
+    } else if (strcmp(path, CPIR_ROUTE_HEALTH) != 0) {
+        status =
+            check_token(connection, &newest->manifest, holding_share(&backend->holding), error);
+        if (status == 0)
+            MHD_set_connection_option(connection, MHD_CONNECTION_OPTION_TIMEOUT,
+                                      backend->idle_seconds);
+    }
+    served_release(newest);
+    return status;
+}
+
+static unsigned check_body(struct MHD_Connection *connection, const char *method, bool is_query,
+                           uint64_t *length, struct cpir_error *error)
+{
+    const char *announced = header(connection, "Content-Length");
+    uint64_t most = is_query ? CPIR_QUERY_HEADER_SIZE + CPIR_MAX_QUERY_SIZE : 0;
+    if (is_query ? strcmp(method, "POST") != 0
+                 : strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0) {
+        cpir_error_set(error, "queries are POSTs, and everything else is a GET");
+        return MHD_HTTP_METHOD_NOT_ALLOWED;
+    }
+    if (header(connection, "Transfer-Encoding") != NULL || (is_query && announced == NULL)) {
+        cpir_error_set(error, "a body needs a Content-Length");
+        return MHD_HTTP_LENGTH_REQUIRED;
+    }
+    if (announced != NULL && !cpir_parse_count(announced, 0, most, length, error)) {
+        cpir_error_set(error, "the body is larger than %s", cpir_size_text(most).text);
+        return MHD_HTTP_CONTENT_TOO_LARGE;
+    }
+    return 0;
+}
+
+/* A reply in this first call also closes the connection, unread body and all. */
+static enum MHD_Result admit(struct backend *backend, struct MHD_Connection *connection,
+                             const char *path, const char *method, void **state)
+{
+    struct cpir_error error;
+    uint64_t length = 0;
+    bool is_query = strcmp(path, CPIR_ROUTE_QUERY) == 0;
+    unsigned status = check_access(backend, connection, path, &error);
+    if (status == 0)
+        status = check_body(connection, method, is_query, &length, &error);
+    if (status != 0)
+        return say(backend, connection, status, error.text);
+    struct request *request = cpir_alloc(1, sizeof *request);
+    request->is_query = is_query;
+    request->query.backend = backend;
+    request->query.length = length;
+    backend->requests++;
+    *state = request;
+    return MHD_YES;
+}
+
+enum MHD_Result routes_handle(void *context, struct MHD_Connection *connection, const char *path,
+                              const char *method, const char *version, const char *upload,
+                              size_t *upload_size, void **state)
+{
+    (void)version;
+    struct backend *backend = context;
+    struct request *request = *state;
+    if (request == NULL)
+        return admit(backend, connection, path, method, state);
+    if (!request->is_query)
+        return answer_get(backend, connection, request, path);
+    if (*upload_size > 0) {
+        query_receive(&request->query, (struct cpir_bytes){(const uint8_t *)upload, *upload_size});
+        *upload_size = 0;
+        return MHD_YES;
+    }
+    struct cpir_buffer reply;
+    return query_answer(&request->query, &reply)
+               ? send_bytes(backend, connection, reply, MHD_RESPMEM_PERSISTENT)
+               : say(backend, connection, request->query.refusal, request->query.error.text);
+}
+
+void routes_completed(void *context, struct MHD_Connection *connection, void **state,
+                      enum MHD_RequestTerminationCode code)
+{
+    (void)connection;
+    (void)code;
+    struct backend *backend = context;
+    struct request *request = *state;
+    if (request == NULL)
+        return;
+    query_free(&request->query);
+    served_release(request->served);
+    free(request);
+    *state = NULL;
+    backend->requests--;
+}

@@ -1,0 +1,25 @@
+/* The backend's two HTTP servers: for readers, and for metrics. */
+#pragma once
+
+#include "backend.h"
+
+struct server_settings {
+    const char *listen;
+    const char *metrics; /* these may be NULL */
+    const char *tls_cert;
+    const char *tls_key;
+};
+
+struct server {
+    struct MHD_Daemon *readers;
+    struct MHD_Daemon *metrics;
+    struct cpir_buffer cert;
+    struct cpir_buffer key;
+};
+
+/* `server` starts as zeros, and needs stopping even after a failure. */
+CPIR_MUST_CHECK bool server_start(struct server *server, struct backend *backend,
+                                  const struct server_settings *settings, struct cpir_error *error);
+
+/* Takes no more connections, and lets the requests in progress finish first. */
+void server_stop(struct server *server, struct backend *backend);
