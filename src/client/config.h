@@ -1,0 +1,27 @@
+/* A drive file, and the options that result from its defaults and the user's list. */
+#pragma once
+
+#include "client/options.h"
+
+struct cpir_config {
+    char *path;
+    struct cpir_drive drive;
+    struct cpir_options options;
+};
+
+/* Refuses options that contradict each other or the drive. `config` needs freeing even after a
+ * failure. */
+CPIR_MUST_CHECK bool cpir_config_load(struct cpir_config *config, const char *path,
+                                      const char *list, struct cpir_error *error);
+void cpir_config_free(struct cpir_config *config);
+
+/* Applies the drive's defaults and then `list`, and checks the result. */
+CPIR_MUST_CHECK bool cpir_options_resolve(struct cpir_options *options,
+                                          const struct cpir_drive *drive, const char *path,
+                                          const char *list, struct cpir_error *error);
+
+/* How many backends a private read takes. */
+static inline unsigned cpir_backends_needed(const struct cpir_config *config)
+{
+    return config->drive.k + (config->options.whole ? 0 : config->options.collude);
+}

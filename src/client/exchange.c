@@ -1,0 +1,108 @@
+#include "client/exchange.h"
+
+#include <math.h>
+
+#include "pir/wire.h"
+
+/* Once the others could do without it, a backend gets this many times as long as they took, and
+ * at least this part of the timeout. */
+#define STRAGGLER_FACTOR 4
+#define STRAGGLER_SHARE 10
+
+void cpir_exchange_free(struct cpir_exchange *exchange)
+{
+    cpir_plan_free(&exchange->plan);
+    for (unsigned i = 0; i < CPIR_MAX_SHARES; i++)
+        cpir_buffer_free(&exchange->rooms[i]);
+    *exchange = (struct cpir_exchange){0};
+}
+
+bool cpir_exchange_prepare(struct cpir_exchange *exchange, const struct cpir_generation *generation,
+                           cpir_backend_set set, const uint32_t wanted[], uint32_t width,
+                           struct cpir_error *error)
+{
+    struct cpir_plan *plan = &exchange->plan;
+    exchange->set = set;
+    plan->shape = generation->schedule.shape;
+    plan->shape.width = width;
+    plan->shape.live = 0;
+    plan->code = &generation->manifest.code;
+    plan->wanted = wanted;
+    for (unsigned share = 0; share < CPIR_MAX_SHARES; share++)
+        if ((set >> share & 1) != 0)
+            plan->shares[plan->shape.live++] = (uint8_t)share;
+    if (!cpir_plan_draw(plan, generation->ref.manifest.hash.bytes, &cpir_system_random, error))
+        return false;
+    const size_t start = CPIR_ANSWER_INDENT + CPIR_ANSWER_HEADER_SIZE;
+    for (unsigned i = 0; i < plan->shape.live; i++) {
+        if (!cpir_buffer_alloc(&exchange->rooms[i],
+                               start + cpir_answer_size(&plan->shape, plan->queries[i]), error))
+            return false;
+        exchange->answers[i] = exchange->rooms[i].data + start;
+    }
+    return true;
+}
+
+struct race {
+    const struct cpir_exchange *exchange;
+    const struct cpir_request *requests;
+    struct cpir_fleet *fleet;
+    const struct cpir_config *config;
+    const struct cpir_generation *generation;
+};
+
+static bool gives_up_on_stragglers(void *context, double seconds)
+{
+    const struct race *race = context;
+    const struct cpir_exchange *exchange = race->exchange;
+    unsigned finished = 0;
+    double slowest = 0;
+    for (unsigned i = 0; i < exchange->plan.shape.live; i++) {
+        finished += race->requests[i].ok;
+        slowest = race->requests[i].ok ? fmax(slowest, race->requests[i].seconds) : slowest;
+    }
+    if (seconds < fmax(STRAGGLER_FACTOR * slowest, race->config->options.timeout / STRAGGLER_SHARE))
+        return false;
+    cpir_backend_set spare =
+        cpir_fleet_serving(race->fleet, &race->generation->ref) & ~exchange->set;
+    return finished > 0 && finished + cpir_set_size(spare) >= cpir_backends_needed(race->config);
+}
+
+bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet,
+                        const struct cpir_config *config, const struct cpir_generation *generation,
+                        struct cpir_counters *counters, struct cpir_error *error)
+{
+    const struct cpir_plan *plan = &exchange->plan;
+    CPIR_FREED struct cpir_request *requests = cpir_alloc(plan->shape.live, sizeof *requests);
+    for (unsigned i = 0; i < plan->shape.live; i++) {
+        requests[i] = cpir_fleet_request(fleet, plan->shares[i], CPIR_ROUTE_QUERY);
+        requests[i].body = cpir_bytes_of(plan->bodies[i]);
+        requests[i].reply = (struct cpir_buffer){exchange->rooms[i].data + CPIR_ANSWER_INDENT,
+                                                 exchange->rooms[i].size - CPIR_ANSWER_INDENT};
+    }
+    struct race race = {exchange, requests, fleet, config, generation};
+    cpir_fleet_send(fleet, requests, plan->shape.live,
+                    &(struct cpir_http_watch){gives_up_on_stragglers, &race});
+
+    bool complete = true;
+    for (unsigned i = 0; i < plan->shape.live; i++) {
+        const struct cpir_request *request = &requests[i];
+        size_t size = request->reply.size - CPIR_ANSWER_HEADER_SIZE;
+        counters->bytes_up += request->wire_up;
+        counters->bytes_down += request->wire_down;
+        counters->query_bytes +=
+            request->wire_up > 0 ? request->body.size - CPIR_QUERY_HEADER_SIZE : 0;
+        counters->answer_bytes +=
+            request->received - cpir_min(request->received, CPIR_ANSWER_HEADER_SIZE);
+        struct cpir_error problem;
+        if (!request->ok)
+            cpir_error_set(&problem, "%s", request->problem);
+        else if (cpir_answer_check((struct cpir_bytes){request->reply.data, request->received},
+                                   &plan->shape, plan->shares[i], size, &problem))
+            continue;
+        cpir_fleet_set_aside(fleet, plan->shares[i], CPIR_FAULT_FAILED, problem.text);
+        cpir_error_set(error, "%s: %s", request->server->text, problem.text);
+        complete = false;
+    }
+    return complete;
+}

@@ -1,0 +1,77 @@
+/* A drive's backends: which of them answer, and which generations they serve. A thread for each
+ * asks for its head on a timer. Any thread may call these functions. */
+#pragma once
+
+#include "base/http.h"
+#include "client/config.h"
+#include "drive/head.h"
+#include "pir/routes.h"
+
+/* Bit i stands for the backend of share i. */
+typedef uint32_t cpir_backend_set;
+
+static inline unsigned cpir_set_size(cpir_backend_set set)
+{
+    return (unsigned)__builtin_popcount(set);
+}
+
+struct cpir_health {
+    bool up;
+    bool misplaced; /* it serves another drive, or another share */
+    uint64_t lies;  /* answers that were proved wrong */
+    double latency; /* of its last head */
+    struct cpir_head head;
+    struct cpir_256 serves[CPIR_MOST_SERVED];
+    char problem[400]; /* unless up; not yet escaped */
+};
+
+struct cpir_fleet;
+
+/* `config` and `stop` must outlive the fleet, and `*stop` must be true before it is freed. */
+struct cpir_fleet *cpir_fleet_start(const struct cpir_config *config, const atomic_bool *stop);
+void cpir_fleet_free(struct cpir_fleet *fleet);
+
+/* Ends every wait, once `*stop` is true. */
+void cpir_fleet_wake(struct cpir_fleet *fleet);
+
+/* Waits until each backend has answered or failed once, but not long for stragglers if `enough`
+ * serve one generation. From then on, changes in health are logged. */
+void cpir_fleet_settle(struct cpir_fleet *fleet, unsigned enough);
+
+struct cpir_health cpir_fleet_health(struct cpir_fleet *fleet, unsigned share);
+
+/* The backends that are up and serve a generation. */
+cpir_backend_set cpir_fleet_serving(struct cpir_fleet *fleet,
+                                    const struct cpir_generation_ref *generation);
+
+/* The same, after asking the others again at once. Returns when there are `wanted`, when all have
+ * replied, or at `deadline`. */
+cpir_backend_set cpir_fleet_rally(struct cpir_fleet *fleet,
+                                  const struct cpir_generation_ref *generation, unsigned wanted,
+                                  double deadline);
+
+/* The newest generation that enough backends serve for a private read, waiting until `deadline`
+ * for one that is numbered above `after`. Its number is 0 if there is none at all. */
+struct cpir_generation_ref cpir_fleet_newest(struct cpir_fleet *fleet, uint64_t after,
+                                             double deadline);
+
+enum cpir_fault {
+    CPIR_FAULT_FAILED,
+    CPIR_FAULT_LIED,
+    CPIR_FAULT_UNPROVED, /* it is not blamed, but retrievals go better without it */
+};
+
+/* Leaves a backend out for a while, and for longer each time until it has answered well. */
+void cpir_fleet_set_aside(struct cpir_fleet *fleet, unsigned share, enum cpir_fault fault,
+                          const char *problem);
+void cpir_fleet_praise(struct cpir_fleet *fleet, cpir_backend_set set);
+
+/* Says how many backends serve `generation` (any, if NULL), and what is wrong with the others. */
+void cpir_fleet_explain(struct cpir_fleet *fleet, const struct cpir_generation_ref *generation,
+                        struct cpir_error *error);
+
+/* A request to one backend, with its token, for `cpir_fleet_send`. */
+struct cpir_request cpir_fleet_request(const struct cpir_fleet *fleet, unsigned share,
+                                       const char *path);
+void cpir_fleet_send(struct cpir_fleet *fleet, struct cpir_request requests[], size_t count,
+                     const struct cpir_http_watch *watch);

@@ -1,0 +1,57 @@
+/* A reader's options, as after -o or under [options] in the drive file. */
+#pragma once
+
+#include "drive/drive_file.h"
+#include "pir/scheme.h"
+
+enum cpir_pad {
+    CPIR_PAD_POW2,
+    CPIR_PAD_MAX,
+    CPIR_PAD_NONE
+};
+
+struct cpir_options {
+    const struct cpir_scheme *scheme; /* NULL for auto */
+    bool whole;                       /* scheme=whole */
+    uint64_t whole_limit;
+    unsigned collude;
+    bool trim;
+    uint64_t cache; /* 0 for none */
+    enum cpir_pad pad;
+    bool pad_given;
+    double cover; /* seconds between retrievals; 0 for no cover */
+    uint64_t cover_width;
+    double timeout;
+    double refresh; /* 0 for never */
+    bool allow_http;
+    char *ca_file;
+    char *proxy;
+    char *state_dir;
+};
+
+struct cpir_options cpir_default_options(void);
+void cpir_options_free(struct cpir_options *options);
+
+/* Applies "name,name=value,...". `also_known`, which ends in NULL, only feeds suggestions. */
+CPIR_MUST_CHECK bool cpir_options_parse(struct cpir_options *options, const char *list,
+                                        const char *const also_known[], struct cpir_error *error);
+
+/* Whether "name" or "name=value" has the name of an option. */
+bool cpir_is_option(const char *option);
+
+#define CPIR_OPTIONS_HELP                                                                          \
+    "  scheme=NAME        auto, rotation, banawan-ulukus, star or whole\n"                         \
+    "  cache=SIZE|none    memory for pages (default 256M)\n"                                       \
+    "  pad=pow2|max|none  what a read shows of a file's size (default pow2)\n"                     \
+    "  cover=SECONDS      one retrieval each interval, whether anyone reads or not\n"              \
+    "  collude=T          stay private against T backends that pool what they see\n"               \
+    "  timeout=SECONDS    after which a read fails (default 30)\n"                                 \
+    "  refresh=SECONDS    how often to look for a new generation (default 60)\n"                   \
+    "  ca_file=FILE, proxy=URL, trim, and more: see mount.cpirfs(8)\n"
+
+const char *cpir_pad_name(enum cpir_pad pad);
+
+/* Applies the defaults of the drive file at `path`. */
+CPIR_MUST_CHECK bool cpir_options_preset(struct cpir_options *options,
+                                         const struct cpir_drive *drive, const char *path,
+                                         struct cpir_error *error);

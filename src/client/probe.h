@@ -1,0 +1,11 @@
+/* Asking one backend what it serves. */
+#pragma once
+
+#include "client/fleet.h"
+
+/* Sends `request`, which is for CPIR_ROUTE_HEAD, and checks the reply. Leaves `lies` at 0. */
+struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request request,
+                              const struct cpir_drive *drive, unsigned share);
+
+bool cpir_health_serves(const struct cpir_health *health,
+                        const struct cpir_generation_ref *generation);

@@ -1,0 +1,39 @@
+/* Gets one verified page for each lane, trying again as often as faults call for.
+ * What it does about a fault never depends on which pages are wanted, or whether any are. */
+#pragma once
+
+#include "client/exchange.h"
+
+struct cpir_retrieval {
+    const struct cpir_config *config;
+    struct cpir_fleet *fleet;
+    struct cpir_counters *counters;
+    const struct cpir_generation *generation;
+    uint32_t width;
+    uint32_t *wanted;
+    uint8_t **pages; /* room for each lane's page */
+    double since;    /* its timeout runs from here */
+
+    /* These start as zeros. */
+    unsigned attempts;
+    unsigned mismatches;           /* attempts whose answers did not verify */
+    struct cpir_exchange evidence; /* the first of them */
+    cpir_backend_set suspects;     /* the backends of the search for a liar */
+    uint64_t omitted;              /* by their places among those */
+};
+
+enum cpir_attempt {
+    CPIR_ATTEMPT_DONE,
+    CPIR_ATTEMPT_AGAIN,
+    CPIR_ATTEMPT_FAILED,
+    CPIR_ATTEMPT_OUTDATED, /* the backends have moved on to a newer generation */
+};
+
+/* Sends at most one query to each backend. */
+CPIR_MUST_CHECK enum cpir_attempt cpir_retrieval_attempt(struct cpir_retrieval *retrieval,
+                                                         struct cpir_error *error);
+
+/* How long to wait before the next attempt. */
+double cpir_retrieval_backoff(const struct cpir_retrieval *retrieval);
+
+void cpir_retrieval_free(struct cpir_retrieval *retrieval);

@@ -1,0 +1,124 @@
+#include "client/whole.h"
+
+#include "base/log.h"
+#include "base/progress.h"
+#include "base/units.h"
+
+static uint8_t *pages_of(const struct cpir_generation *generation,
+                         const struct cpir_segment *segment)
+{
+    return generation->whole.data + segment->first_page * cpir_page_size(&generation->manifest);
+}
+
+static bool download_from_stores(struct cpir_origin *origin, struct cpir_generation *generation,
+                                 const struct cpir_generation *older, struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = &generation->manifest;
+    struct cpir_progress progress = cpir_progress_start("downloading", generation->whole.size);
+    bool ok = true;
+    for (size_t i = 0; ok && i < manifest->segment_count; i++) {
+        const struct cpir_segment *segment = &manifest->segments[i];
+        size_t size = segment->page_count * cpir_page_size(manifest);
+        const struct cpir_segment *held =
+            older != NULL ? cpir_segment_named(&older->manifest, &segment->salt, i) : NULL;
+        if (held != NULL && held->page_count * cpir_page_size(&older->manifest) == size)
+            memcpy(pages_of(generation, segment), pages_of(older, held), size);
+        else
+            ok = cpir_spread_read_pages(&origin->spread, manifest, &generation->catalog, segment,
+                                        pages_of(generation, segment), error);
+        cpir_progress_advance(&progress, size);
+    }
+    cpir_progress_end(&progress);
+    return ok;
+}
+
+static bool is_share(const struct cpir_manifest *manifest, unsigned share,
+                     const struct cpir_request *request)
+{
+    bool ok = request->received == request->reply.size;
+    for (size_t i = 0; ok && i < manifest->segment_count; i++) {
+        const struct cpir_segment *segment = &manifest->segments[i];
+        struct cpir_object object = cpir_share_object(manifest, segment, share);
+        const uint8_t *start =
+            request->reply.data + (size_t)segment->first_page * manifest->share_size;
+        ok = cpir_object_matches(&object, (struct cpir_bytes){start, object.size});
+    }
+    return ok;
+}
+
+/* Asks as many backends at once as there are shares missing, and takes them out of `untried`. */
+static void fetch_round(struct cpir_fleet *fleet, const struct cpir_generation *generation,
+                        cpir_backend_set *untried, struct cpir_fetched_shares *shares)
+{
+    const struct cpir_manifest *manifest = &generation->manifest;
+    CPIR_FREED char *path =
+        cpir_format(CPIR_ROUTE_SHARE "%s", cpir_256_hex(&generation->ref.manifest.hash).text);
+    CPIR_FREED struct cpir_request *requests = cpir_alloc(manifest->code.k, sizeof *requests);
+    unsigned places[CPIR_MAX_SHARES], count = 0;
+    for (unsigned j = 0; j < manifest->code.k && *untried != 0; j++) {
+        if (shares->known.data[j] != NULL)
+            continue;
+        shares->known.numbers[j] = (uint8_t)__builtin_ctz(*untried);
+        *untried &= *untried - 1;
+        requests[count] = cpir_fleet_request(fleet, shares->known.numbers[j], path);
+        requests[count].reply = shares->buffers[j];
+        places[count++] = j;
+    }
+    cpir_fleet_send(fleet, requests, count, NULL);
+    for (unsigned i = 0; i < count; i++) {
+        unsigned share = shares->known.numbers[places[i]];
+        if (!requests[i].ok)
+            cpir_fleet_set_aside(fleet, share, CPIR_FAULT_FAILED, requests[i].problem);
+        else if (!is_share(manifest, share, &requests[i]))
+            cpir_fleet_set_aside(fleet, share, CPIR_FAULT_LIED, "it sent a wrong share");
+        else
+            shares->known.data[places[i]] = requests[i].reply.data;
+    }
+}
+
+static bool download_from_backends(struct cpir_origin *origin, struct cpir_generation *generation,
+                                   struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = &generation->manifest;
+    unsigned k = manifest->code.k;
+    CPIR_SCOPED(cpir_fetched_shares_free) struct cpir_fetched_shares shares = {0};
+    for (unsigned j = 0; j < k; j++)
+        if (!cpir_buffer_alloc(&shares.buffers[j], generation->whole.size / k, error))
+            return false;
+    cpir_backend_set untried = cpir_fleet_serving(origin->fleet, &generation->ref);
+    for (unsigned j = 0; j < k; j++) {
+        while (shares.known.data[j] == NULL && untried != 0)
+            fetch_round(origin->fleet, generation, &untried, &shares);
+        if (shares.known.data[j] == NULL) {
+            cpir_fleet_explain(origin->fleet, &generation->ref, error);
+            return false;
+        }
+    }
+    for (size_t i = 0; i < manifest->segment_count; i++) {
+        const struct cpir_segment *segment = &manifest->segments[i];
+        if (!cpir_segment_open(manifest, &generation->catalog, &origin->config->drive.read_key,
+                               segment, &shares.known, pages_of(generation, segment), error))
+            return false;
+        for (unsigned j = 0; j < k; j++)
+            shares.known.data[j] += (size_t)segment->page_count * manifest->share_size;
+    }
+    return true;
+}
+
+bool cpir_whole_download(struct cpir_origin *origin, struct cpir_generation *generation,
+                         const struct cpir_generation *older, struct cpir_error *error)
+{
+    uint64_t size = generation->manifest.page_count * cpir_page_size(&generation->manifest);
+    uint64_t limit = origin->config->options.whole_limit;
+    if (size > limit) {
+        cpir_error_set(error, "scheme=whole would download %s into memory, and the limit is %s",
+                       cpir_size_text(size).text, cpir_size_text(limit).text);
+        cpir_error_add_line(error, "Raise it with -o whole_limit=SIZE.");
+        return false;
+    }
+    cpir_log_info("scheme=whole: downloading the whole drive, %s, into memory",
+                  cpir_size_text(size).text);
+    return cpir_buffer_alloc(&generation->whole, size, error) &&
+           (origin->fleet != NULL ? download_from_backends(origin, generation, error)
+                                  : download_from_stores(origin, generation, older, error));
+}
