@@ -48,15 +48,25 @@ function(add_program name layer folder)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 endfunction()
 
-add_layer(base src/base Threads::Threads PkgConfig::libcurl m)
+add_layer(base src/base Threads::Threads PkgConfig::libcurl PkgConfig::jansson m)
 target_include_directories(cpir_base PUBLIC src)
 add_layer(code src/code cpir_base PkgConfig::libisal ${ERASURECODE_LIBRARY})
 target_include_directories(cpir_code SYSTEM PUBLIC ${ERASURECODE_HEADERS}
   ${ERASURECODE_HEADERS}/liberasurecode)
 add_layer(pir src/pir cpir_code)
-add_layer(drive src/drive cpir_code PkgConfig::libcrypto PkgConfig::jansson PkgConfig::inih
+add_layer(drive src/drive cpir_code PkgConfig::libcrypto PkgConfig::inih
   PkgConfig::sqlite3 PkgConfig::libzstd)
 add_layer(store src/store cpir_drive PkgConfig::expat)
+add_layer(owner src/owner cpir_store cpir_pir)
+add_layer(client src/client cpir_store cpir_pir)
+add_layer(cli src/cli cpir_client cpir_owner)
+add_layer(backend backend cpir_store cpir_pir PkgConfig::libmicrohttpd)
+add_layer(fuse fuse cpir_client PkgConfig::fuse3)
+target_compile_definitions(cpir_fuse PUBLIC FUSE_USE_VERSION=312)
+
+add_program(cpirfs cli src/cli)
+add_program(cpirfs-backend backend backend)
+add_program(mount.cpirfs fuse fuse)
 
 if(CPIRFS_TESTS)
   add_subdirectory(tests)

@@ -1,0 +1,18 @@
+/* Going into the background so that the caller still learns whether the mount succeeded. */
+#pragma once
+
+#include "base/error.h"
+
+/* mount(8)'s exit codes. */
+enum {
+    EXIT_USAGE = 1,
+    EXIT_SYSTEM = 2,
+    EXIT_MOUNT_FAILED = 32
+};
+
+/* Forks, and so comes before any thread. It returns only in the child, with a descriptor for
+ * `daemon_detach`, or -1. The parent exits with 0 once the child detaches, or else as it does. */
+CPIR_MUST_CHECK int daemon_fork(struct cpir_error *error);
+
+/* Lets go of the terminal and the caller's pipes, and logs to syslog from now on. */
+void daemon_detach(int parent);

@@ -1,0 +1,141 @@
+/* mount.cpirfs: opens a drive, mounts it, and serves it until it is unmounted. */
+#include <fcntl.h>
+#include <sched.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/log.h"
+#include "daemon.h"
+#include "filesystem.h"
+
+/* A waiting read holds a thread, and one more must be free to hear of its interruption. */
+#define MOST_THREADS 10000
+#define IDLE_THREADS 16
+
+static CPIR_PRINTF(2, 0) void log_libfuse(enum fuse_log_level level, const char *format,
+                                          va_list arguments)
+{
+    (void)level;
+    char text[1024];
+    vsnprintf(text, sizeof text, format, arguments);
+    cpir_log_info("%.*s", (int)strcspn(text, "\n"), text);
+}
+
+static struct fuse_session *new_session(struct filesystem *filesystem,
+                                        const struct invocation *invocation)
+{
+    CPIR_FREED char *drive = cpir_absolute_path(invocation->drive, NULL);
+    CPIR_FREED char *source = cpir_format("fsname=%s", drive);
+    CPIR_FREED char *options = cpir_format(
+        "-oro,default_permissions,subtype=cpirfs%s%s", invocation->fuse_options != NULL ? "," : "",
+        invocation->fuse_options != NULL ? invocation->fuse_options : "");
+    fuse_opt_add_opt_escaped(&options, source);
+    char program[] = "mount.cpirfs";
+    struct fuse_args arguments = FUSE_ARGS_INIT(2, ((char *[]){program, options, NULL}));
+    struct fuse_session *session = fuse_session_new(&arguments, &filesystem_operations,
+                                                    sizeof filesystem_operations, filesystem);
+    fuse_opt_free_args(&arguments);
+    return session;
+}
+
+static void serve(struct fuse_session *session)
+{
+    struct fuse_loop_config *config = fuse_loop_cfg_create();
+    fuse_loop_cfg_set_max_threads(config, MOST_THREADS);
+    fuse_loop_cfg_set_idle_threads(config, IDLE_THREADS);
+    if (fuse_session_loop_mt(session, config) < 0)
+        cpir_log_info("the connection to the kernel has failed");
+    fuse_loop_cfg_destroy(config);
+}
+
+static bool mount_and_serve(struct cpir_client *client, const struct invocation *invocation,
+                            const char *mountpoint, int parent, struct cpir_error *error)
+{
+    struct filesystem filesystem = {.client = client,
+                                    .appearance = invocation->appearance,
+                                    .nodes.mutex = PTHREAD_MUTEX_INITIALIZER,
+                                    .mutex = PTHREAD_MUTEX_INITIALIZER};
+    struct fuse_session *session = filesystem.session = new_session(&filesystem, invocation);
+    if (session == NULL)
+        return CPIR_FAIL(error, "libfuse does not accept the options");
+    bool mounted =
+        fuse_set_signal_handlers(session) == 0 && fuse_session_mount(session, mountpoint) == 0;
+    if (mounted) {
+        if (invocation->verbose)
+            cpir_log_info("%s is mounted on %s", invocation->drive, mountpoint);
+        if (parent >= 0)
+            daemon_detach(parent);
+        serve(session);
+        fuse_session_unmount(session);
+    }
+    fuse_remove_signal_handlers(session);
+    fuse_session_destroy(session);
+    filesystem_free(&filesystem);
+    return mounted ||
+           CPIR_FAIL(error, "cannot mount on %s; without FUSE, cpirfs ls and cat still work",
+                     mountpoint);
+}
+
+/* It is never listed, which would set off an automount. */
+static char *resolve_mountpoint(const char *path, struct cpir_error *error)
+{
+    struct stat status;
+    char *resolved = realpath(path, NULL);
+    if (resolved == NULL || stat(resolved, &status) != 0)
+        cpir_error_set_errno(error, "the mount point %s", path);
+    else if (!S_ISDIR(status.st_mode))
+        cpir_error_set(error, "the mount point %s is not a directory", path);
+    else
+        return resolved;
+    free(resolved);
+    return NULL;
+}
+
+static bool enter_namespace(const char *path, struct cpir_error *error)
+{
+    CPIR_CLOSED int namespace = open(path, O_RDONLY | O_CLOEXEC);
+    return (namespace >= 0 && setns(namespace, CLONE_NEWNS) == 0) ||
+           CPIR_FAIL_ERRNO(error, "cannot enter the namespace %s", path);
+}
+
+static int run(const struct invocation *invocation, struct cpir_error *error)
+{
+    if (invocation->namespace != NULL && !enter_namespace(invocation->namespace, error))
+        return EXIT_SYSTEM;
+    CPIR_FREED char *mountpoint = resolve_mountpoint(invocation->mountpoint, error);
+    if (mountpoint == NULL)
+        return EXIT_MOUNT_FAILED;
+    if (invocation->fake) {
+        CPIR_SCOPED(cpir_config_free) struct cpir_config config = {0};
+        return cpir_config_load(&config, invocation->drive, invocation->client_options, error)
+                   ? EXIT_SUCCESS
+                   : EXIT_MOUNT_FAILED;
+    }
+    int parent = invocation->foreground ? -1 : daemon_fork(error);
+    if (parent < 0 && !invocation->foreground)
+        return EXIT_SYSTEM;
+    struct cpir_client *client =
+        cpir_client_open(invocation->drive, invocation->client_options, CPIR_TO_MOUNT, error);
+    if (client == NULL)
+        return EXIT_MOUNT_FAILED;
+    bool ok = mount_and_serve(client, invocation, mountpoint, parent, error);
+    cpir_client_close(client);
+    return ok ? EXIT_SUCCESS : EXIT_MOUNT_FAILED;
+}
+
+int main(int argc, char **argv)
+{
+    cpir_log_start("mount.cpirfs");
+    fuse_set_log_func(log_libfuse);
+    signal(SIGPIPE, SIG_IGN);
+    CPIR_SCOPED(invocation_free) struct invocation invocation = {0};
+    struct cpir_error error;
+    int status =
+        invocation_parse(argc, argv, &invocation, &error) ? run(&invocation, &error) : EXIT_USAGE;
+    if (status != EXIT_SUCCESS)
+        cpir_log_error(&error);
+    return status;
+}

@@ -1,0 +1,96 @@
+#include "cli/audit_report.h"
+
+#include <inttypes.h>
+
+#include "base/json.h"
+#include "base/text.h"
+
+static void note_problem(void *problems, unsigned share, const char *object, const char *problem)
+{
+    if (problems == NULL) {
+        cpir_say("%s", problem);
+        return;
+    }
+    json_t *item = json_object();
+    cpir_json_count(item, "share", share);
+    cpir_json_text(item, "object", object);
+    cpir_json_text(item, "problem", problem);
+    json_array_append_new(problems, item);
+}
+
+static void print_json(const struct cpir_audit *audit, json_t *problems)
+{
+    json_auto_t *report = json_object();
+    json_t *stores = json_array();
+    for (unsigned i = 0; i < audit->n; i++) {
+        const struct cpir_store_audit *store = &audit->stores[i];
+        json_t *item = json_object();
+        cpir_json_count(item, "share", i);
+        cpir_json_text(item, "location", store->label);
+        cpir_json_flag(item, "reachable", store->reachable);
+        cpir_json_count(item, "generation", store->generation);
+        cpir_json_flag(item, "behind", store->behind);
+        cpir_json_count(item, "checked", store->checked);
+        cpir_json_count(item, "damaged", store->damaged);
+        cpir_json_count(item, "repaired", store->repaired);
+        cpir_json_count(item, "orphans", store->orphans);
+        json_array_append_new(stores, item);
+    }
+    cpir_json_flag(report, "ok", cpir_audit_is_clean(audit));
+    cpir_json_count(report, "generation", audit->generation);
+    cpir_json_count(report, "lost", audit->lost);
+    json_object_set_new(report, "stores", stores);
+    json_object_set(report, "problems", problems);
+    cpir_json_print(report);
+}
+
+static void print_table(const struct cpir_audit *audit)
+{
+    puts("share  generation  objects  damaged  repaired  orphans  store");
+    bool behind = false;
+    for (unsigned i = 0; i < audit->n; i++) {
+        const struct cpir_store_audit *store = &audit->stores[i];
+        behind |= store->behind;
+        if (store->reachable)
+            cpir_say("%5u  %10" PRIu64 "  %7" PRIu64 "  %7" PRIu64 "  %8" PRIu64 "  %7" PRIu64
+                     "  %s",
+                     i, store->generation, store->checked, store->damaged, store->repaired,
+                     store->orphans, store->label);
+        else
+            cpir_say("%5u  %-47s  %s", i, "unreachable", store->label);
+    }
+    if (behind)
+        puts("A publish or gc was cut short. The next publish, gc or repair finishes it.");
+    if (cpir_audit_is_clean(audit))
+        printf("Generation %" PRIu64 " is whole in all %u stores.\n", audit->generation, audit->n);
+}
+
+bool cpir_audit_and_report(const char *drive_path, const char *const replacements[], bool json,
+                           struct cpir_error *error)
+{
+    json_auto_t *problems = json ? json_array() : NULL;
+    CPIR_SCOPED(cpir_audit_free)
+    struct cpir_audit audit = {.report = note_problem, .context = problems};
+    if (!(replacements != NULL ? cpir_repair(drive_path, replacements, &audit, error)
+                               : cpir_verify(drive_path, &audit, error)))
+        return false;
+    if (json)
+        print_json(&audit, problems);
+    else
+        print_table(&audit);
+    if (cpir_audit_is_clean(&audit))
+        return true;
+
+    cpir_error_set(error, "%s: not every store is whole", drive_path);
+    for (unsigned i = 0; i < audit.n; i++)
+        if (!audit.stores[i].reachable || audit.stores[i].damaged > audit.stores[i].repaired)
+            cpir_error_add_line(error, "%s is %s", audit.stores[i].label,
+                                audit.stores[i].reachable ? "damaged" : "unreachable");
+    if (audit.lost > 0)
+        cpir_error_add_line(error,
+                            "For %" PRIu64 " objects, too few stores are sound to rebuild them.",
+                            audit.lost);
+    else if (replacements == NULL)
+        cpir_error_add_line(error, "Nothing is lost. Run cpirfs repair.");
+    return false;
+}

@@ -1,0 +1,75 @@
+#include <errno.h>
+#include <signal.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/flags.h"
+#include "cli/commands.h"
+#include "client/reader.h"
+
+#define CHUNK CPIR_MIB /* small enough that readahead sees the reading go on */
+
+static const char help[] =
+    "Usage: cpirfs cat DRIVE PATH... [-o OPTIONS]\n"
+    "Reads files of the drive privately, without FUSE, to standard output.\n\n"
+    "Options, separated by commas:\n" CPIR_OPTIONS_HELP "\n"
+    "Example:\n"
+    "  cpirfs cat photos.drive 2026/harbour.jpg > harbour.jpg\n";
+
+static bool find_file(const struct cpir_catalog *catalog, const char *path, uint32_t *node,
+                      struct cpir_error *error)
+{
+    return cpir_catalog_resolve(catalog, path, true, node, error) &&
+           (S_ISREG(catalog->nodes[*node].mode) || CPIR_FAIL(error, "%s: Is a directory", path));
+}
+
+/* A closed pipe ends the output, as in `cpirfs cat ... | head`, and is no error. */
+static bool copy_out(struct cpir_reader *reader, bool *closed, struct cpir_error *error)
+{
+    uint64_t size = cpir_reader_size(reader);
+    for (uint64_t done = 0; done < size && !*closed;) {
+        struct cpir_excerpt excerpt;
+        if (cpir_reader_read(reader, done, cpir_min(size - done, CHUNK), NULL, &excerpt, error) !=
+            0)
+            return false;
+        bool written = cpir_write_fully(STDOUT_FILENO, excerpt.bytes) ||
+                       CPIR_FAIL_ERRNO(error, "cannot write the output");
+        *closed = !written && errno == EPIPE;
+        done += excerpt.bytes.size;
+        cpir_excerpt_release(&excerpt);
+        if (!written && !*closed)
+            return false;
+    }
+    return true;
+}
+
+static bool copy_files(struct cpir_client *client, char *const paths[], size_t count,
+                       struct cpir_error *error)
+{
+    CPIR_HELD *generation = cpir_client_generation(client);
+    CPIR_FREED uint32_t *nodes = cpir_alloc(count, sizeof *nodes);
+    bool ok = true, closed = false;
+    for (size_t i = 0; ok && i < count; i++)
+        ok = find_file(&generation->catalog, paths[i], &nodes[i], error);
+    for (size_t i = 0; ok && !closed && i < count; i++) {
+        struct cpir_reader *reader = cpir_reader_open(client, generation, nodes[i], NULL);
+        ok = copy_out(reader, &closed, error) || CPIR_FAIL_IN(error, "%s", paths[i]);
+        cpir_reader_close(reader);
+    }
+    /* Leaving before the dummies are out would show where the files ended. */
+    cpir_client_drain(client);
+    return ok;
+}
+
+bool cpir_cat_command(int argc, char **argv, struct cpir_error *error)
+{
+    CPIR_FREED char *options = NULL;
+    struct cpir_flags flags = {argc, argv, ":o:", NULL, help};
+    if (!cpir_flags_take_options(&flags, &options, error) ||
+        !cpir_flags_check_operands(&flags, 2, argc, "DRIVE PATH...", error))
+        return false;
+    signal(SIGPIPE, SIG_IGN);
+    CPIR_CLIENT *client = cpir_client_open(argv[optind], options, CPIR_TO_READ, error);
+    return client != NULL &&
+           copy_files(client, argv + optind + 1, (size_t)(argc - optind - 1), error);
+}

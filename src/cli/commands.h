@@ -1,0 +1,20 @@
+/* The subcommands of cpirfs, one to a file. argv[0] is the subcommand's name. */
+#pragma once
+
+#include "base/error.h"
+
+typedef bool cpir_command(int argc, char **argv, struct cpir_error *error);
+
+cpir_command cpir_cat_command;
+cpir_command cpir_demo_command;
+cpir_command cpir_explain_command;
+cpir_command cpir_gc_command;
+cpir_command cpir_init_command;
+cpir_command cpir_ls_command;
+cpir_command cpir_plan_command;
+cpir_command cpir_privacy_command;
+cpir_command cpir_publish_command;
+cpir_command cpir_repair_command;
+cpir_command cpir_restore_command;
+cpir_command cpir_status_command;
+cpir_command cpir_verify_command;

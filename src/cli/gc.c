@@ -1,0 +1,52 @@
+#include "owner/gc.h"
+
+#include <inttypes.h>
+
+#include "base/flags.h"
+#include "base/json.h"
+#include "base/units.h"
+#include "cli/commands.h"
+
+static const char help[] =
+    "Usage: cpirfs gc DRIVE [--dry-run] [--json]\n"
+    "Removes replaced and deleted files, and all that a killed command left behind.\n\n"
+    "Example:\n"
+    "  cpirfs gc photos.drive\n";
+
+static void print_json(const struct cpir_gc_result *result)
+{
+    json_auto_t *report = json_object();
+    cpir_json_count(report, "generation", result->generation);
+    cpir_json_count(report, "dead_bytes", result->dead_bytes);
+    cpir_json_count(report, "segments_compacted", result->segments_compacted);
+    cpir_json_count(report, "uploaded_bytes", result->uploaded);
+    cpir_json_count(report, "objects_removed", result->objects_removed);
+    cpir_json_count(report, "bytes_removed", result->bytes_removed);
+    cpir_json_print(report);
+}
+
+bool cpir_gc_command(int argc, char **argv, struct cpir_error *error)
+{
+    int json = false, dry_run = false;
+    const struct option words[] = {
+        {"json", no_argument, &json, true}, {"dry-run", no_argument, &dry_run, true}, {0}};
+    struct cpir_flags flags = {argc, argv, ":", words, help};
+    struct cpir_gc_result result = {0};
+    if (!cpir_flags_take_switches(&flags, error) ||
+        !cpir_flags_check_operands(&flags, 1, 1, "DRIVE", error) ||
+        !cpir_gc(argv[optind], dry_run, &result, error))
+        return false;
+    if (json) {
+        print_json(&result);
+        return true;
+    }
+    printf("%s %s of dead data from %s.\n", dry_run ? "Would take" : "Took",
+           cpir_size_text(result.dead_bytes).text,
+           cpir_count_text(result.segments_compacted, "segment", "segments").text);
+    if (!dry_run)
+        printf("Uploaded %s and removed %s in %s. The drive is at generation %" PRIu64 ".\n",
+               cpir_size_text(result.uploaded).text, cpir_size_text(result.bytes_removed).text,
+               cpir_count_text(result.objects_removed, "object", "objects").text,
+               result.generation);
+    return true;
+}

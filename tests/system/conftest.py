@@ -1,0 +1,63 @@
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from harness import Drive
+
+
+@pytest.fixture(scope="session", autouse=True)
+def sealed_environment():
+    """Nothing of the user's reaches a test: no proxy, no credentials, no remembered generation."""
+    home = Path(tempfile.mkdtemp(prefix="cpirfs-tests-"))
+    home.chmod(0o755)
+    for name in list(os.environ):
+        if name.lower().endswith("_proxy") or name.startswith(("AWS_", "XDG_")):
+            del os.environ[name]
+    os.environ["HOME"] = str(home)
+    (home / "reports").mkdir()
+    (home / "reports").chmod(0o1777)
+    for sanitizer in "ASAN", "UBSAN", "TSAN":
+        os.environ[f"{sanitizer}_OPTIONS"] = ":".join(
+            [os.environ.get(f"{sanitizer}_OPTIONS", ""), f"log_path={home}/reports/report"])
+    yield home
+    shutil.rmtree(home)
+
+
+@pytest.fixture(autouse=True)
+def no_sanitizer_reports(sealed_environment):
+    """Also those of programs in the background, and of ones that were expected to fail."""
+    yield
+    reports = list((sealed_environment / "reports").iterdir())
+    text = "\n".join(report.read_text(errors="replace") for report in reports)
+    for report in reports:
+        report.unlink()
+    if text.strip():
+        pytest.fail(text, pytrace=False)
+
+
+def drives_in(directory):
+    drives = []
+
+    def make(*arguments, **more):
+        drives.append(Drive(directory / f"drive{len(drives)}", *arguments, **more))
+        return drives[-1]
+
+    yield make
+    for drive in drives:
+        drive.close()
+    shutil.rmtree(directory, ignore_errors=True)
+
+
+@pytest.fixture
+def new_drive(tmp_path, no_sanitizer_reports):
+    """Makes a harness.Drive, and stops all that it started when the test ends."""
+    yield from drives_in(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def new_shared_drive(tmp_path_factory):
+    """The same for all tests of a file."""
+    yield from drives_in(tmp_path_factory.mktemp("shared"))
