@@ -53,6 +53,11 @@ double cpir_json_get_real(const json_t *object, const char *name)
     return json_number_value(json_object_get(object, name));
 }
 
+struct cpir_label cpir_json_get_size(const json_t *object, const char *name)
+{
+    return cpir_size_text(cpir_json_get_count(object, name));
+}
+
 const char *cpir_json_get_text(const json_t *object, const char *name)
 {
     const char *text = json_string_value(json_object_get(object, name));

@@ -5,6 +5,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "base/units.h"
+
 /* JSON is Unicode, so control characters and bytes that are not UTF-8 become \xNN. NULL is null. */
 json_t *cpir_json_string(const char *text);
 
@@ -16,6 +18,7 @@ void cpir_json_flag(json_t *object, const char *name, bool flag);
 /* A member as put there above; 0 or "" if it is missing. */
 uint64_t cpir_json_get_count(const json_t *object, const char *name);
 double cpir_json_get_real(const json_t *object, const char *name);
+struct cpir_label cpir_json_get_size(const json_t *object, const char *name);
 const char *cpir_json_get_text(const json_t *object, const char *name);
 
 /* On stdout. */

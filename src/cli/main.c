@@ -21,6 +21,8 @@ static const struct {
     {"repair", cpir_repair_command, "rebuild missing and damaged shares"},
     {"restore", cpir_restore_command, "write the tree from any K stores"},
     {"gc", cpir_gc_command, "give back the space of replaced and deleted files"},
+    {"plan", cpir_plan_command, "compare codes, to choose N and K"},
+    {"privacy", cpir_privacy_command, "show among how many files each file hides"},
 };
 
 static void print_help(FILE *out)

@@ -28,26 +28,23 @@ json_t *cpir_mount_status(const char *mountpoint, struct cpir_error *error)
     return answered ? json_loads(text, 0, NULL) : NULL;
 }
 
-static struct cpir_label size_of(const json_t *status, const char *name)
-{
-    return cpir_size_text(cpir_json_get_count(status, name));
-}
-
 void cpir_mount_status_print(const json_t *status)
 {
     cpir_say("drive       (%" PRIu64 ",%" PRIu64 ") code, generation %" PRIu64 ", %s of %s",
              cpir_json_get_count(status, "n"), cpir_json_get_count(status, "k"),
              cpir_json_get_count(status, "generation"),
              cpir_count_text(cpir_json_get_count(status, "pages"), "page", "pages").text,
-             size_of(status, "page_size").text);
+             cpir_json_get_size(status, "page_size").text);
     cpir_say("scheme      %s, pad=%s, collude=%" PRIu64, cpir_json_get_text(status, "scheme"),
              cpir_json_get_text(status, "pad"), cpir_json_get_count(status, "collude"));
     cpir_say("retrievals  %" PRIu64 " (dummies %" PRIu64 ", retries %" PRIu64 ", failures %" PRIu64
              ")",
              cpir_json_get_count(status, "retrievals"), cpir_json_get_count(status, "dummies"),
              cpir_json_get_count(status, "retries"), cpir_json_get_count(status, "failures"));
-    cpir_say("bytes       %s up, %s down, for %s of pages", size_of(status, "bytes_up").text,
-             size_of(status, "bytes_down").text, size_of(status, "page_bytes").text);
+    cpir_say("bytes       %s up, %s down, for %s of pages",
+             cpir_json_get_size(status, "bytes_up").text,
+             cpir_json_get_size(status, "bytes_down").text,
+             cpir_json_get_size(status, "page_bytes").text);
     if (json_is_number(json_object_get(status, "rate")))
         cpir_say("rate        %.4f (capacity %.4f)", cpir_json_get_real(status, "rate"),
                  cpir_json_get_real(status, "capacity"));
@@ -55,5 +52,5 @@ void cpir_mount_status_print(const json_t *status)
         cpir_say("rate        none yet (capacity %.4f)", cpir_json_get_real(status, "capacity"));
     cpir_say("cache       %" PRIu64 " hits, %" PRIu64 " misses, %s held",
              cpir_json_get_count(status, "cache_hits"), cpir_json_get_count(status, "cache_misses"),
-             size_of(status, "cache_bytes").text);
+             cpir_json_get_size(status, "cache_bytes").text);
 }
