@@ -6,6 +6,7 @@ struct table {
     unsigned k;
     unsigned m;
     uint32_t wanted;
+    uint32_t alone; /* K^(M-1): the wanted rows that a backend is asked for in round 1 */
     void (*visit)(void *context, const struct cpir_sum *sum);
     void *context;
 
@@ -26,18 +27,17 @@ uint32_t cpir_sums_per_set(const struct cpir_shape *shape, unsigned s)
 /* The wanted rows form N blocks of N^(M-1), and each repetition passes the blocks on to the next
  * backend (step 8). Rows are numbered as in the paper's tables: down the columns in round 1, and
  * across them afterwards. */
-static uint32_t next_wanted_row(struct table *table, unsigned i, uint32_t in_first_round)
+static uint32_t next_wanted_row(struct table *table, unsigned i)
 {
     uint32_t block = (i + table->n - table->repetition) % table->n;
     uint32_t index = table->wanted_count[i]++;
-    return index < in_first_round ? block * in_first_round + index : index * table->n + block;
+    return index < table->alone ? block * table->alone + index : index * table->n + block;
 }
 
 /* Gives the unwanted terms `sum` to K backends from `first` on, whose answers decode them (steps 4
  * and 5). The others get them with a wanted row added (step 6). Without unwanted terms, everyone
  * gets a wanted row alone (steps 2 and 3). */
-static void add_mix(struct table *table, struct cpir_sum sum, unsigned first,
-                    uint32_t in_first_round)
+static void add_mix(struct table *table, struct cpir_sum sum, unsigned first)
 {
     uint32_t unwanted = sum.pages;
     sum.repetition = table->repetition;
@@ -47,7 +47,7 @@ static void add_mix(struct table *table, struct cpir_sum sum, unsigned first,
         sum.pages = unwanted;
         if (unwanted == 0 || (i + table->n - first) % table->n >= table->k) {
             sum.pages |= (uint32_t)1 << table->wanted;
-            sum.rows[table->wanted] = next_wanted_row(table, i, in_first_round);
+            sum.rows[table->wanted] = next_wanted_row(table, i);
         }
         table->visit(table->context, &sum);
     }
@@ -62,21 +62,23 @@ static struct cpir_sum fresh_terms(struct table *table, uint32_t pages)
     return sum;
 }
 
+/* N more sums over each set of `size` unwanted pages. Sum j is decoded by backends jK to jK+K-1,
+ * mod N, so N sums load all backends alike. */
+static void add_layer(struct table *table, unsigned size)
+{
+    for (uint32_t pages = 1; pages >> table->m == 0; pages++)
+        if ((unsigned)__builtin_popcount(pages) == size && !(pages >> table->wanted & 1))
+            for (unsigned j = 0; j < table->n; j++)
+                add_mix(table, fresh_terms(table, pages), j * table->k % table->n);
+}
+
 static void add_repetition(struct table *table, const struct cpir_shape *shape)
 {
-    uint32_t in_first_round = cpir_sums_per_set(shape, 1);
-    for (uint32_t j = 0; j < in_first_round; j++)
-        add_mix(table, fresh_terms(table, 0), 0, in_first_round);
-
-    for (unsigned round = 1; round < table->m; round++) {
-        uint32_t count = cpir_sums_per_set(shape, round) / table->k * table->n;
-        for (uint32_t pages = 1; pages >> table->m == 0; pages++) {
-            if ((unsigned)__builtin_popcount(pages) != round || (pages >> table->wanted & 1))
-                continue;
-            for (uint32_t j = 0; j < count; j++)
-                add_mix(table, fresh_terms(table, pages), j * table->k % table->n, in_first_round);
-        }
-    }
+    for (uint32_t j = 0; j < table->alone; j++)
+        add_mix(table, fresh_terms(table, 0), 0);
+    for (unsigned round = 1; round < table->m; round++)
+        for (uint32_t layer = 0; layer < cpir_sums_per_set(shape, round) / table->k; layer++)
+            add_layer(table, round);
 }
 
 void cpir_banawan_ulukus_table(const struct cpir_shape *shape, uint32_t wanted,
@@ -87,6 +89,7 @@ void cpir_banawan_ulukus_table(const struct cpir_shape *shape, uint32_t wanted,
                           .k = shape->k,
                           .m = shape->page_count,
                           .wanted = wanted,
+                          .alone = cpir_sums_per_set(shape, 1),
                           .visit = visit,
                           .context = context};
     for (; table.repetition < table.k; table.repetition++) {
