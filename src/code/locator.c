@@ -118,10 +118,10 @@ static size_t first_unexplained(const struct cpir_locator *locator, const uint8_
     uint8_t results[CPIR_MAX_SHARES][WORDS_AT_ONCE];
     const uint8_t *in[CPIR_MAX_SHARES];
     uint8_t *out[CPIR_MAX_SHARES];
-    for (unsigned i = 0; i < locator->count; i++) {
+    for (unsigned i = 0; i < locator->count; i++)
         in[i] = slices[i] + from;
-        out[i] = results[i];
-    }
+    for (unsigned j = 0; j < CPIR_MAX_SHARES; j++)
+        out[j] = results[j];
     cpir_recode(&locator->checks, in, out, size);
     for (size_t at = 0; at < size; at++)
         for (unsigned j = 0; j < locator->checks.wanted_count; j++)

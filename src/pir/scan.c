@@ -65,7 +65,7 @@ static size_t choose_stride(const struct cpir_question questions[], size_t count
     uint64_t stride = questions[0].shape.width;
     for (size_t q = 1; q < count; q++) {
         uint64_t width = questions[q].shape.width;
-        uint64_t multiple = stride / cpir_gcd(stride, width) * width;
+        uint64_t multiple = stride * width / cpir_max(cpir_gcd(stride, width), 1);
         if (multiple <= questions[q].shape.page_count / 4)
             stride = multiple;
     }

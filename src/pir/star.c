@@ -28,7 +28,7 @@ static struct cut cut_of(const struct cpir_shape *shape)
 static bool fits(const struct cpir_shape *shape, struct cpir_error *error)
 {
     return shape->collude <= shape->live - shape->k ||
-           CPIR_FAIL(error, "with K = %u, privacy against %u colluding backends needs %llu, not %u",
+           CPIR_FAIL(error, "star with K = %u and T = %u needs %llu backends, and there are %u",
                      shape->k, shape->collude, (unsigned long long)shape->k + shape->collude,
                      shape->live);
 }

@@ -22,7 +22,9 @@ static void encode_page(struct coded_pages *coded, int descriptor, uint32_t page
     uint64_t size = 0;
     int result = liberasurecode_encode(descriptor, (const char *)coded->pages[page],
                                        coded->page_size, &parts, &parities, &size);
-    REQUIRE(result == 0 && size == sizeof(fragment_header_t) + coded->share_size, "cannot encode");
+    REQUIRE(result == 0 && parts != NULL && parities != NULL &&
+                size == sizeof(fragment_header_t) + coded->share_size,
+            "cannot encode");
     for (unsigned i = 0; i < coded->code.n; i++) {
         const char *fragment = i < coded->code.k ? parts[i] : parities[i - coded->code.k];
         coded->shares[i][page] = cpir_alloc(coded->share_size, 1);

@@ -95,6 +95,7 @@ static uint32_t lie(struct trial *trial, uint32_t liars, bool everywhere)
     return lied;
 }
 
+/* Too many liars can hit on errors that look like those of fewer, but these seeded ones do not. */
 static void check_many_liars(const struct cpir_shape *shape, int attempts)
 {
     CODED_PAGES coded = pages_for(shape);
