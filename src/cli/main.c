@@ -23,6 +23,7 @@ static const struct {
     {"gc", cpir_gc_command, "give back the space of replaced and deleted files"},
     {"plan", cpir_plan_command, "compare codes, to choose N and K"},
     {"privacy", cpir_privacy_command, "show among how many files each file hides"},
+    {"explain", cpir_explain_command, "print the queries of a retrieval as the paper does"},
 };
 
 static void print_help(FILE *out)
