@@ -22,11 +22,11 @@ static void encode_page(struct coded_pages *coded, int descriptor, uint32_t page
     uint64_t size = 0;
     int result = liberasurecode_encode(descriptor, (const char *)coded->pages[page],
                                        coded->page_size, &parts, &parities, &size);
-    REQUIRE(result == 0 && parts != NULL && parities != NULL &&
-                size == sizeof(fragment_header_t) + coded->share_size,
-            "cannot encode");
+    REQUIRE(result == 0 && size == sizeof(fragment_header_t) + coded->share_size, "cannot encode");
     for (unsigned i = 0; i < coded->code.n; i++) {
         const char *fragment = i < coded->code.k ? parts[i] : parities[i - coded->code.k];
+        if (page == 0)
+            coded->shares[i] = cpir_alloc(coded->count, sizeof(uint8_t *));
         coded->shares[i][page] = cpir_alloc(coded->share_size, 1);
         memcpy(coded->shares[i][page], fragment + sizeof(fragment_header_t), coded->share_size);
     }
@@ -45,8 +45,6 @@ struct coded_pages coded_pages_make(unsigned n, unsigned k, uint32_t count, uint
         .page_size = (size_t)k * share_size,
         .pages = cpir_alloc(count, sizeof(uint8_t *)),
     };
-    for (unsigned i = 0; i < n; i++)
-        coded.shares[i] = cpir_alloc(count, sizeof(uint8_t *));
     for (uint32_t page = 0; page < count; page++) {
         coded.pages[page] = cpir_alloc(coded.page_size, 1);
         seeded_fill(coded.pages[page], coded.page_size);
