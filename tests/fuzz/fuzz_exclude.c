@@ -1,0 +1,16 @@
+/* A file of exclude patterns, each of which is also tried as a path. */
+#include "fuzz.h"
+#include "owner/exclude.h"
+
+bool fuzz(struct cpir_bytes input)
+{
+    CPIR_SCOPED(cpir_excludes_free) struct cpir_excludes excludes = {0};
+    struct cpir_error error;
+    if (!cpir_excludes_load(&excludes, fuzz_file("", input), &error))
+        return false;
+    CPIR_FREED char *text = fuzz_text(input);
+    for (char *rest = text, *path; (path = strsep(&rest, "\n")) != NULL;)
+        EXPECT(cpir_is_excluded(&excludes, path, true) ||
+               !cpir_is_excluded(&excludes, path, false));
+    return true;
+}
