@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/log.h"
 #include "base/units.h"
 
 void cpir_close_at(const int *descriptor)
@@ -79,6 +80,13 @@ bool cpir_create_private_file(const char *path, struct cpir_bytes content, struc
     cpir_error_set_errno(error, "cannot write %s", path);
     unlink(path);
     return false;
+}
+
+void cpir_warn_if_exposed(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) == 0 && S_ISREG(status.st_mode) && (status.st_mode & S_IROTH) != 0)
+        cpir_log_warning("%s holds a key and is readable by others; use chmod 600", path);
 }
 
 char *cpir_absolute_path(const char *path, const char *beside)

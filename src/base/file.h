@@ -25,6 +25,10 @@ CPIR_MUST_CHECK bool cpir_read_small_file(const char *path, size_t limit,
 CPIR_MUST_CHECK bool cpir_create_private_file(const char *path, struct cpir_bytes content,
                                               struct cpir_error *error);
 
+/* Warns if anyone can read this file, which holds a key. A group may have been let in on purpose.
+ */
+void cpir_warn_if_exposed(const char *path);
+
 /* `path` if it is absolute, else `path` as seen from the directory that holds the file `beside`,
  * or from the current one if that is NULL. The result is for free(). */
 char *cpir_absolute_path(const char *path, const char *beside);

@@ -42,26 +42,39 @@ static bool convert(const char *encoding, char **text, size_t *size)
     return ok;
 }
 
-static void simplify(char *text)
+/* A byte-order mark can start any line, where files were joined. DOS ends a file with Ctrl-Z. */
+static void unify_lines(char *text)
 {
-    static const char *const replacements[][2] = {
-        {"\r\n", "\n"},   {"\r", "\n"},     {"\ufeff", ""},  {"\u200b", ""},  {"\u00a0", " "},
-        {"\u201c", "\""}, {"\u201d", "\""}, {"\u2018", "'"}, {"\u2019", "'"},
-    };
+    static const char mark[] = "\ufeff";
     char *out = text;
-    for (const char *at = text; *at != '\0';) {
-        size_t i = 0;
-        while (i < CPIR_COUNT(replacements) &&
-               strncmp(at, replacements[i][0], strlen(replacements[i][0])) != 0)
-            i++;
-        if (i == CPIR_COUNT(replacements)) {
+    for (const char *at = text; *at != '\0' && strcmp(at, "\x1a") != 0;) {
+        if ((out == text || out[-1] == '\n') && strncmp(at, mark, sizeof mark - 1) == 0) {
+            at += sizeof mark - 1;
+        } else if (*at == '\r') {
+            at += at[1] == '\n' ? 2 : 1;
+            *out++ = '\n';
+        } else {
             *out++ = *at++;
-            continue;
         }
-        at += strlen(replacements[i][0]);
-        out = mempcpy(out, replacements[i][1], strlen(replacements[i][1]));
     }
     *out = '\0';
+}
+
+size_t cpir_space_length(const char *text)
+{
+    static const char *const spaces[] = {" ",      "\t",     "\v",     "\f",     "\u00a0",
+                                         "\u2009", "\u200b", "\u202f", "\u3000", "\ufeff"};
+    for (size_t i = 0; i < CPIR_COUNT(spaces); i++)
+        if (strncmp(text, spaces[i], strlen(spaces[i])) == 0)
+            return strlen(spaces[i]);
+    return 0;
+}
+
+const char *cpir_skip_spaces(const char *text)
+{
+    for (size_t length; (length = cpir_space_length(text)) > 0;)
+        text += length;
+    return text;
 }
 
 char *cpir_text_file_decode(struct cpir_bytes content, struct cpir_error *error)
@@ -75,6 +88,6 @@ char *cpir_text_file_decode(struct cpir_bytes content, struct cpir_error *error)
         free(text);
         return NULL;
     }
-    simplify(text);
+    unify_lines(text);
     return text;
 }

@@ -3,6 +3,10 @@
 
 #include "base/memory.h"
 
-/* Returns the text as UTF-8 for free(): without a byte-order mark, with '\n' for every line end,
- * and with a plain space or quote where a word processor put a typographic one. */
+/* Returns the text as UTF-8 for free(), without a byte-order mark and with '\n' for every line end.
+ * All else stays as it is, since it may be part of a file's name. */
 CPIR_MUST_CHECK char *cpir_text_file_decode(struct cpir_bytes content, struct cpir_error *error);
+
+/* The bytes of the space that `text` starts with, or 0. Those that come with pasted text count. */
+size_t cpir_space_length(const char *text);
+const char *cpir_skip_spaces(const char *text);

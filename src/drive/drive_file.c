@@ -10,6 +10,20 @@
 
 #define PIN_DIGITS 43
 
+static const struct cpir_known_setting known[] = {
+    {"drive", "format"},
+    {"drive", "public_key"},
+    {"drive", "read_key"},
+    {"drive", "k"},
+    {"drive", "ca_file"},
+    {"drive", "allow_http"},
+    {"options", NULL},
+    {"backend", "url"},
+    {"backend", "pin"},
+    {"store", "location"},
+    {0},
+};
+
 struct loader {
     const char *path;
     struct cpir_drive *drive;
@@ -35,8 +49,6 @@ void cpir_drive_free(struct cpir_drive *drive)
 static bool take_general(struct loader *loader, const struct cpir_setting *setting,
                          struct cpir_error *error)
 {
-    static const char *const known[] = {"format",  "public_key", "read_key", "k",
-                                        "ca_file", "allow_http", NULL};
     struct cpir_drive *drive = loader->drive;
     const char *name = setting->name;
     if (strcmp(name, "format") == 0)
@@ -49,7 +61,7 @@ static bool take_general(struct loader *loader, const struct cpir_setting *setti
         return cpir_parse_switch(setting->value, &drive->allow_http, error);
     if (strcmp(name, "ca_file") == 0) {
         drive->ca_file = cpir_absolute_path(setting->value, loader->path);
-        return true;
+        return setting->value[0] != '\0' || CPIR_FAIL(error, "'ca_file' is empty");
     }
     if (strcmp(name, "k") == 0) {
         uint64_t k = 0;
@@ -101,15 +113,14 @@ void cpir_drive_add_default(struct cpir_drive *drive, const char *name, const ch
 static bool take_setting(void *context, const struct cpir_setting *setting,
                          struct cpir_error *error)
 {
-    static const char *const known[] = {"url", "pin", "location", NULL};
     struct loader *loader = context;
     struct cpir_drive *drive = loader->drive;
     const char *section = setting->section, *name = setting->name;
-    if (strcmp(section, "drive") == 0 && setting->number < 0)
-        return take_general(loader, setting, error);
-    if (strcmp(section, "options") == 0 && setting->number < 0) {
+    if (strcmp(section, "drive") == 0)
+        return cpir_setting_unnumbered(setting, error) && take_general(loader, setting, error);
+    if (strcmp(section, "options") == 0) {
         cpir_drive_add_default(drive, name, setting->value, setting->line);
-        return true;
+        return cpir_setting_unnumbered(setting, error);
     }
     if (strcmp(section, "owner") == 0)
         return CPIR_FAIL(error, "this is an owner's file; give the drive file, without '.owner'");

@@ -18,6 +18,16 @@ struct reader {
     bool refused; /* `error` is set */
 };
 
+/* inih would drop what follows the bracket, and with it a setting. */
+static bool take_section(struct reader *reader, const char *name)
+{
+    size_t length = strcspn(name, "]");
+    free(reader->section);
+    reader->section = cpir_format("%.*s", (int)length, name);
+    return name[length] == '\0' || strchr("#;", *cpir_skip_spaces(name + length + 1)) != NULL ||
+           CPIR_FAIL(reader->error, "there is text after the section's ']'");
+}
+
 /* Feeding inih ourselves is how we know the line number. */
 static char *next_line(char *out, int room, void *context)
 {
@@ -26,14 +36,11 @@ static char *next_line(char *out, int room, void *context)
     if (line == NULL)
         return NULL;
     reader->line++;
-    const char *start = line + strspn(line, " \t\v\f");
+    const char *start = cpir_skip_spaces(line);
     reader->indented = start != line;
-    if (*start == '[') {
-        free(reader->section);
-        reader->section = cpir_format("%.*s", (int)strcspn(start + 1, "]"), start + 1);
-    }
-    snprintf(out, (size_t)room, "%s", line);
-    return out;
+    reader->refused = *start == '[' && !take_section(reader, start + 1);
+    snprintf(out, (size_t)room, "%s", start);
+    return reader->refused ? NULL : out;
 }
 
 static int on_value(void *context, const char *cut_section, const char *name, const char *value)
@@ -59,7 +66,7 @@ static bool run_inih(struct reader *reader)
     ini_stop_on_first_error = true;
     int result = ini_parse_stream(next_line, reader, on_value, reader);
     pthread_mutex_unlock(&mutex);
-    return result == 0;
+    return result == 0 && !reader->refused;
 }
 
 bool cpir_ini_parse(struct cpir_bytes content, cpir_ini_handler *handle, void *context,

@@ -28,10 +28,13 @@ char *cpir_owner_path(const char *drive_path)
 static bool take_setting(void *context, const struct cpir_setting *setting,
                          struct cpir_error *error)
 {
-    static const char *const known[] = {"format", "signing_key", "location", NULL};
+    static const struct cpir_known_setting known[] = {
+        {"owner", "format"}, {"owner", "signing_key"}, {"store", "location"}, {0}};
     struct loader *loader = context;
     struct cpir_owner *owner = loader->owner;
-    bool general = strcmp(setting->section, "owner") == 0 && setting->number < 0;
+    bool general = strcmp(setting->section, "owner") == 0;
+    if (general && !cpir_setting_unnumbered(setting, error))
+        return false;
     if (general && strcmp(setting->name, "format") == 0)
         return loader->has_format = cpir_setting_format(setting, error);
     if (general && strcmp(setting->name, "signing_key") == 0)

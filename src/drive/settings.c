@@ -3,12 +3,11 @@
 #include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 #include "base/encoding.h"
 #include "base/file.h"
-#include "base/log.h"
 #include "base/text.h"
+#include "base/text_file.h"
 #include "base/units.h"
 #include "code/code.h"
 #include "drive/format.h"
@@ -24,22 +23,25 @@ struct parser {
     void *context;
 };
 
-/* In lower case, without surrounding spaces, and with '_' for '-'. */
+/* In lower case, without surrounding spaces, and with '_' for '-' and for spaces within. */
 static char *normalise_name(const char *name)
 {
-    char *copy = cpir_copy_string(name + strspn(name, " \t"));
-    for (size_t end = strlen(copy); end > 0 && isspace((unsigned char)copy[end - 1]); end--)
-        copy[end - 1] = '\0';
-    for (char *at = copy; *at != '\0'; at++)
-        *at = (char)(*at == '-' ? '_' : tolower((unsigned char)*at));
+    char *copy = cpir_alloc(strlen(name) + 1, 1), *out = copy;
+    for (const char *at = cpir_skip_spaces(name); *at != '\0';) {
+        *out++ = (char)(*at == '-' ? '_' : tolower((unsigned char)*at));
+        const char *next = cpir_skip_spaces(++at);
+        if (next != at && *next != '\0')
+            *out++ = '_';
+        at = next;
+    }
     return copy;
 }
 
-/* Cuts "backend 3" down to "backend" and returns 3, or -1 if there is no number. */
+/* Cuts "backend_3" down to "backend" and returns 3, or -1 if there is no number. */
 static int split_number(char *section)
 {
-    char *end = section + strcspn(section, " \t0123456789");
-    const char *digits = end + strspn(end, " \t");
+    char *end = section + strcspn(section, "_0123456789");
+    const char *digits = end + strspn(end, "_");
     size_t length = strspn(digits, "0123456789");
     if (length == 0 || length > 4 || digits[length] != '\0')
         return -1;
@@ -68,39 +70,41 @@ static size_t read_escape(const char *at, char *byte)
     return cpir_hex_decode(digits, (uint8_t *)byte, 1) && *byte != '\0' ? 4 : 0;
 }
 
-static bool unquote(char *value, struct cpir_error *error)
+/* A word processor makes typographic quotes of plain ones. */
+static const struct quotes {
+    const char *opening, *closing;
+} quote_pairs[] = {{"\"", "\""}, {"'", "'"}, {"\u201c", "\u201d"}, {"\u2018", "\u2019"}};
+
+static bool unquote(const char *text, const struct quotes *quotes, char *out,
+                    struct cpir_error *error)
 {
-    char quote = value[0];
-    char *out = value;
-    const char *at = value + 1;
-    while (*at != quote) {
+    const char *at = text + strlen(quotes->opening);
+    for (; strncmp(at, quotes->closing, strlen(quotes->closing)) != 0; out++) {
         if (*at == '\0')
             return CPIR_FAIL(error, "the closing quote is missing");
-        size_t length = quote == '"' ? read_escape(at, out) : 0;
+        size_t length = quotes->opening[0] == '"' ? read_escape(at, out) : 0;
         if (length == 0)
             *out = *at++;
         at += length;
-        out++;
     }
-    at += 1 + strspn(at + 1, " \t");
-    if (*at != '\0' && !starts_comment(*at))
-        return CPIR_FAIL(error, "there is text after the closing quote");
-    *out = '\0';
-    return true;
+    at = cpir_skip_spaces(at + strlen(quotes->closing));
+    return *at == '\0' || starts_comment(*at) ||
+           CPIR_FAIL(error, "there is text after the closing quote");
 }
 
-static bool clean_value(char *value, struct cpir_error *error)
+/* `out` is zeroed, and has room for `text`. */
+static bool clean_value(const char *text, char *out, struct cpir_error *error)
 {
-    if (value[0] == '"' || value[0] == '\'')
-        return unquote(value, error);
-    size_t end = 0;
-    for (size_t i = 0; value[i] != '\0'; i++) {
-        if (starts_comment(value[i]) && (i == 0 || i > end))
-            break;
-        if (!isspace((unsigned char)value[i]))
-            end = i + 1;
-    }
-    value[end] = '\0';
+    text = cpir_skip_spaces(text);
+    for (size_t i = 0; i < CPIR_COUNT(quote_pairs); i++)
+        if (strncmp(text, quote_pairs[i].opening, strlen(quote_pairs[i].opening)) == 0)
+            return unquote(text, &quote_pairs[i], out, error);
+    const char *end = text;
+    for (const char *word = text; *word != '\0' && !starts_comment(*word);
+         word = cpir_skip_spaces(end))
+        for (end = word; *end != '\0' && cpir_space_length(end) == 0;)
+            end++;
+    memcpy(out, text, (size_t)(end - text));
     return true;
 }
 
@@ -122,9 +126,9 @@ static bool on_setting(void *context, const struct cpir_ini_line *line, struct c
     struct parser *parser = context;
     CPIR_FREED char *section = normalise_name(line->section);
     CPIR_FREED char *name = normalise_name(line->name);
-    CPIR_FREED char *value = cpir_copy_string(line->value);
+    CPIR_FREED char *value = cpir_alloc(strlen(line->value) + 1, 1);
     struct cpir_setting setting = {section, split_number(section), name, value, line->number};
-    return clean_value(value, error) && note_first_use(parser, &setting, error) &&
+    return clean_value(line->value, value, error) && note_first_use(parser, &setting, error) &&
            parser->handle(parser->context, &setting, error);
 }
 
@@ -146,24 +150,42 @@ bool cpir_settings_load(const char *path, cpir_setting_handler *handle, void *co
         return false;
     if (!cpir_settings_parse(cpir_bytes_of(content), handle, context, error))
         return CPIR_FAIL_IN(error, "%s", path);
-    struct stat status;
-    if (stat(path, &status) == 0 && S_ISREG(status.st_mode) && (status.st_mode & S_IROTH) != 0)
-        cpir_log_warning("%s holds a key and is readable by others; use chmod 600", path);
+    cpir_warn_if_exposed(path);
     return true;
 }
 
-bool cpir_settings_unknown(const struct cpir_setting *setting, const char *const known[],
-                           struct cpir_error *error)
+bool cpir_settings_unknown(const struct cpir_setting *setting,
+                           const struct cpir_known_setting known[], struct cpir_error *error)
 {
-    struct cpir_suggestion suggestion = {.typed = setting->name};
-    for (; *known != NULL; known++)
-        cpir_suggestion_offer(&suggestion, *known);
+    struct cpir_suggestion section = {.typed = setting->section}, name = {.typed = setting->name};
+    const char *home = NULL;
+    for (; known->section != NULL; known++) {
+        cpir_suggestion_offer(&section, known->section);
+        if (known->name != NULL && strcmp(known->section, setting->section) == 0)
+            cpir_suggestion_offer(&name, known->name);
+        if (known->name != NULL && strcmp(known->name, setting->name) == 0)
+            home = known->section;
+    }
     if (setting->section[0] == '\0')
         return CPIR_FAIL(error, "'%s' stands before any [section]", setting->name);
+    if (section.best == NULL || section.distance > 0) {
+        cpir_error_set(error, "'%s' is under the unknown section [%s]", setting->name,
+                       setting->section);
+        cpir_suggestion_add(&section, "", error);
+        return false;
+    }
     cpir_error_set(error, "unknown setting '%s' under [%s]", setting->name, setting->section);
-    if (suggestion.distance > 0)
-        cpir_suggestion_add(&suggestion, "", error);
+    if (home != NULL)
+        cpir_error_add_line(error, "It belongs under [%s].", home);
+    else
+        cpir_suggestion_add(&name, "", error);
     return false;
+}
+
+bool cpir_setting_unnumbered(const struct cpir_setting *setting, struct cpir_error *error)
+{
+    return setting->number < 0 ||
+           CPIR_FAIL(error, "the section [%s] takes no number", setting->section);
 }
 
 bool cpir_setting_format(const struct cpir_setting *setting, struct cpir_error *error)

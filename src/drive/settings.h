@@ -26,9 +26,19 @@ CPIR_MUST_CHECK bool cpir_settings_parse(struct cpir_bytes content, cpir_setting
 CPIR_MUST_CHECK bool cpir_settings_load(const char *path, cpir_setting_handler *handle,
                                         void *context, struct cpir_error *error);
 
-/* Fails with "unknown setting", and a suggestion from `known`, which ends in NULL. */
+struct cpir_known_setting {
+    const char *section;
+    const char *name; /* NULL for any */
+};
+
+/* Fails, and says what may have been meant among `known`, which ends in zeros. */
 CPIR_MUST_CHECK bool cpir_settings_unknown(const struct cpir_setting *setting,
-                                           const char *const known[], struct cpir_error *error);
+                                           const struct cpir_known_setting known[],
+                                           struct cpir_error *error);
+
+/* Checks that the section has no number. */
+CPIR_MUST_CHECK bool cpir_setting_unnumbered(const struct cpir_setting *setting,
+                                             struct cpir_error *error);
 
 /* Values that both of our files have. No error repeats a key. */
 CPIR_MUST_CHECK bool cpir_setting_format(const struct cpir_setting *setting,
