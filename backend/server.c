@@ -109,6 +109,8 @@ bool server_start(struct server *server, struct backend *backend,
           cpir_read_small_file(settings->tls_key, LARGEST_PEM, &server->key, error) &&
           check_key_pair(server, settings, error)))
         return false;
+    if (settings->tls_key != NULL)
+        cpir_warn_if_exposed(settings->tls_key);
     return (settings->metrics == NULL ||
             start_metrics(server, backend, settings->metrics, error)) &&
            start_readers(server, backend, settings->listen, error);
