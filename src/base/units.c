@@ -13,14 +13,17 @@ struct unit {
 };
 
 static const struct unit size_units[] = {
-    {"", 1},       {"b", 1},        {"k", 0x1p10},   {"kib", 0x1p10}, {"kb", 1e3},
-    {"m", 0x1p20}, {"mib", 0x1p20}, {"mb", 1e6},     {"g", 0x1p30},   {"gib", 0x1p30},
-    {"gb", 1e9},   {"t", 0x1p40},   {"tib", 0x1p40}, {"tb", 1e12},    {NULL, 0},
+    {"", 1},        {"b", 1},        {"k", 0x1p10},   {"kib", 0x1p10}, {"kb", 1e3},
+    {"m", 0x1p20},  {"mib", 0x1p20}, {"mb", 1e6},     {"g", 0x1p30},   {"gib", 0x1p30},
+    {"gb", 1e9},    {"t", 0x1p40},   {"tib", 0x1p40}, {"tb", 1e12},    {"ki", 0x1p10},
+    {"mi", 0x1p20}, {"gi", 0x1p30},  {"ti", 0x1p40},  {"bytes", 1},    {NULL, 0},
 };
 
 static const struct unit time_units[] = {
-    {"", 1},     {"ms", 1e-3}, {"s", 1},     {"sec", 1}, {"m", 60},
-    {"min", 60}, {"h", 3600},  {"d", 86400}, {NULL, 0},
+    {"", 1},        {"ms", 1e-3},    {"s", 1},        {"sec", 1},     {"secs", 1},
+    {"second", 1},  {"seconds", 1},  {"m", 60},       {"min", 60},    {"mins", 60},
+    {"minute", 60}, {"minutes", 60}, {"h", 3600},     {"hour", 3600}, {"hours", 3600},
+    {"d", 86400},   {"day", 86400},  {"days", 86400}, {NULL, 0},
 };
 
 bool cpir_parse_count(const char *text, uint64_t least, uint64_t most, uint64_t *count,
