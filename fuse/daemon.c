@@ -1,12 +1,26 @@
 #include "daemon.h"
 
 #include <fcntl.h>
+#include <signal.h>
 #include <stdlib.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "base/file.h"
 #include "base/log.h"
+
+void daemon_prepare(void)
+{
+    /* What got the number of a closed stream would be replaced on detaching. */
+    for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++)
+        if (fcntl(stream, F_GETFD) < 0)
+            open("/dev/null", O_RDWR);
+    /* A core dump would put the cache, and so what was read, on disk. */
+    setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+    signal(SIGPIPE, SIG_IGN);
+}
 
 int daemon_fork(struct cpir_error *error)
 {
@@ -17,8 +31,11 @@ int daemon_fork(struct cpir_error *error)
         return -1;
     }
     close(ends[child == 0 ? 0 : 1]);
-    if (child == 0)
+    if (child == 0) {
+        /* Whoever gives up waiting must not find a mount later. */
+        prctl(PR_SET_PDEATHSIG, SIGTERM);
         return ends[1];
+    }
     uint8_t ready = 0;
     int status = 0;
     if (cpir_read_fully(ends[0], &ready, 1) == 1)
@@ -31,6 +48,7 @@ void daemon_detach(int parent)
 {
     CPIR_CLOSED int null = open("/dev/null", O_RDWR | O_CLOEXEC);
     cpir_log_to_syslog();
+    prctl(PR_SET_PDEATHSIG, 0);
     setsid();
     for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++)
         dup2(null, stream);

@@ -10,6 +10,9 @@ enum {
     EXIT_MOUNT_FAILED = 32
 };
 
+/* Comes before anything is opened, also in the foreground. */
+void daemon_prepare(void);
+
 /* Forks, and so comes before any thread. It returns only in the child, with a descriptor for
  * `daemon_detach`, or -1. The parent exits with 0 once the child detaches, or else as it does. */
 CPIR_MUST_CHECK int daemon_fork(struct cpir_error *error);

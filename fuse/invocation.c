@@ -24,6 +24,8 @@ static const char help[] =
     "  fusermount3 -u ~/photos\n";
 
 /* A name that ends in '=' or '-' stands for all that start with it. */
+static const char *const ours[] = {"foreground", "uid=", "gid=", "umask=", "remount", NULL};
+
 static const char *const for_libfuse[] = {
     "allow_other", "allow_root",  "auto_unmount", "exec",  "noexec",
     "suid",        "nosuid",      "dev",          "nodev", "context=",
@@ -38,18 +40,29 @@ static const char *const ignored[] = {
     "relatime",   "norelatime", "strictatime", "nostrictatime", "diratime", "nodiratime",
     "lazytime",   "nolazytime", "sync",        "async",         "dirsync",  "iversion",
     "noiversion", "mand",       "nomand",      "silent",        "loud",     "default_permissions",
-    NULL,
+    "nonempty",   NULL,
 };
 
-static bool is_among(const char *option, const char *const names[])
+enum use {
+    OURS,
+    FOR_LIBFUSE,
+    IGNORED,
+    FOR_CLIENT
+};
+
+static const char *const *const names_by_use[FOR_CLIENT] = {ours, for_libfuse, ignored};
+
+static enum use use_of(const char *option)
 {
-    for (; *names != NULL; names++) {
-        size_t length = strlen(*names);
-        bool is_prefix = strchr("=-", (*names)[length - 1]) != NULL;
-        if (strncmp(option, *names, length) == 0 && (is_prefix || option[length] == '\0'))
-            return true;
+    for (enum use use = OURS; use < FOR_CLIENT; use++) {
+        for (const char *const *name = names_by_use[use]; *name != NULL; name++) {
+            size_t length = strlen(*name);
+            bool is_prefix = strchr("=-", (*name)[length - 1]) != NULL;
+            if (strncmp(option, *name, length) == 0 && (is_prefix || option[length] == '\0'))
+                return use;
+        }
     }
-    return false;
+    return FOR_CLIENT;
 }
 
 static bool parse_id(const char *text, bool is_user, uint32_t *id, struct cpir_error *error)
@@ -76,9 +89,13 @@ static bool parse_umask(const char *text, mode_t *mask, struct cpir_error *error
 static bool take_client_option(struct invocation *invocation, const char *option,
                                struct cpir_error *error)
 {
-    static const char *const ours[] = {"foreground", "allow_other", "uid", "gid", "umask", NULL};
+    const char *others[CPIR_COUNT(ours) + CPIR_COUNT(for_libfuse) + CPIR_COUNT(ignored)] = {0};
+    size_t count = 0;
+    for (enum use use = OURS; use < FOR_CLIENT; use++)
+        for (const char *const *name = names_by_use[use]; *name != NULL; name++)
+            others[count++] = *name;
     CPIR_SCOPED(cpir_options_free) struct cpir_options trial = cpir_default_options();
-    if (cpir_options_parse(&trial, option, ours, error))
+    if (cpir_options_parse(&trial, option, others, error))
         return fuse_opt_add_opt(&invocation->client_options, option) == 0;
     if (!invocation->sloppy || cpir_is_option(option))
         return false;
@@ -86,7 +103,8 @@ static bool take_client_option(struct invocation *invocation, const char *option
     return true;
 }
 
-static bool take_option(struct invocation *invocation, const char *option, struct cpir_error *error)
+static bool take_our_option(struct invocation *invocation, const char *option,
+                            struct cpir_error *error)
 {
     struct appearance *appearance = &invocation->appearance;
     if (strncmp(option, "uid=", 4) == 0)
@@ -97,11 +115,31 @@ static bool take_option(struct invocation *invocation, const char *option, struc
         return parse_umask(option + 6, &appearance->umask, error);
     if (strcmp(option, "remount") == 0)
         return CPIR_FAIL(error, "options cannot change while mounted; unmount and mount again");
-    if (strcmp(option, "foreground") == 0)
-        return invocation->foreground = true;
-    if (is_among(option, for_libfuse))
+    return invocation->foreground = true;
+}
+
+/* Whether the option would be known without its value, or with one. */
+static bool check_value(const char *option, struct cpir_error *error)
+{
+    int length = (int)strcspn(option, "=");
+    bool has_value = option[length] == '=';
+    CPIR_FREED char *other = cpir_format("%.*s%s", length, option, has_value ? "" : "=");
+    return use_of(other) == FOR_CLIENT || CPIR_FAIL(error, "the option %.*s %s value", length,
+                                                    option, has_value ? "takes no" : "needs a");
+}
+
+static bool take_option(struct invocation *invocation, const char *option, struct cpir_error *error)
+{
+    switch (use_of(option)) {
+    case OURS:
+        return take_our_option(invocation, option, error);
+    case FOR_LIBFUSE:
         return fuse_opt_add_opt_escaped(&invocation->fuse_options, option) == 0;
-    return is_among(option, ignored) || take_client_option(invocation, option, error);
+    case IGNORED:
+        return true;
+    default:
+        return check_value(option, error) && take_client_option(invocation, option, error);
+    }
 }
 
 /* Like strsep at commas, but not within the quotes of context="a,b". */

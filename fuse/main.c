@@ -1,7 +1,6 @@
 /* mount.cpirfs: opens a drive, mounts it, and serves it until it is unmounted. */
 #include <fcntl.h>
 #include <sched.h>
-#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -10,10 +9,17 @@
 #include "base/log.h"
 #include "daemon.h"
 #include "filesystem.h"
+#include "mountpoint.h"
 
 /* A waiting read holds a thread, and one more must be free to hear of its interruption. */
 #define MOST_THREADS 10000
 #define IDLE_THREADS 16
+
+/* As the mount table has them. */
+struct places {
+    const char *drive;
+    const char *mountpoint;
+};
 
 static CPIR_PRINTF(2, 0) void log_libfuse(enum fuse_log_level level, const char *format,
                                           va_list arguments)
@@ -25,9 +31,8 @@ static CPIR_PRINTF(2, 0) void log_libfuse(enum fuse_log_level level, const char 
 }
 
 static struct fuse_session *new_session(struct filesystem *filesystem,
-                                        const struct invocation *invocation)
+                                        const struct invocation *invocation, const char *drive)
 {
-    CPIR_FREED char *drive = cpir_absolute_path(invocation->drive, NULL);
     CPIR_FREED char *source = cpir_format("fsname=%s", drive);
     CPIR_FREED char *options = cpir_format(
         "-oro,default_permissions,subtype=cpirfs%s%s", invocation->fuse_options != NULL ? "," : "",
@@ -51,47 +56,42 @@ static void serve(struct fuse_session *session)
     fuse_loop_cfg_destroy(config);
 }
 
+static void say_mounted(struct places places)
+{
+    cpir_log_info("%s is mounted on %s", places.drive, places.mountpoint);
+}
+
 static bool mount_and_serve(struct cpir_client *client, const struct invocation *invocation,
-                            const char *mountpoint, int parent, struct cpir_error *error)
+                            struct places places, int parent, struct cpir_error *error)
 {
     struct filesystem filesystem = {.client = client,
                                     .appearance = invocation->appearance,
                                     .nodes.mutex = PTHREAD_MUTEX_INITIALIZER,
                                     .mutex = PTHREAD_MUTEX_INITIALIZER};
-    struct fuse_session *session = filesystem.session = new_session(&filesystem, invocation);
+    struct fuse_session *session = filesystem.session =
+        new_session(&filesystem, invocation, places.drive);
     if (session == NULL)
         return CPIR_FAIL(error, "libfuse does not accept the options");
-    bool mounted =
-        fuse_set_signal_handlers(session) == 0 && fuse_session_mount(session, mountpoint) == 0;
+    bool mounted = fuse_set_signal_handlers(session) == 0 &&
+                   fuse_session_mount(session, places.mountpoint) == 0;
     if (mounted) {
         if (invocation->verbose)
-            cpir_log_info("%s is mounted on %s", invocation->drive, mountpoint);
-        if (parent >= 0)
+            say_mounted(places);
+        if (parent >= 0) {
             daemon_detach(parent);
+            say_mounted(places);
+        }
         serve(session);
         fuse_session_unmount(session);
+        if (parent >= 0)
+            cpir_log_info("%s is unmounted", places.mountpoint);
     }
     fuse_remove_signal_handlers(session);
     fuse_session_destroy(session);
     filesystem_free(&filesystem);
     return mounted ||
            CPIR_FAIL(error, "cannot mount on %s; without FUSE, cpirfs ls and cat still work",
-                     mountpoint);
-}
-
-/* It is never listed, which would set off an automount. */
-static char *resolve_mountpoint(const char *path, struct cpir_error *error)
-{
-    struct stat status;
-    char *resolved = realpath(path, NULL);
-    if (resolved == NULL || stat(resolved, &status) != 0)
-        cpir_error_set_errno(error, "the mount point %s", path);
-    else if (!S_ISDIR(status.st_mode))
-        cpir_error_set(error, "the mount point %s is not a directory", path);
-    else
-        return resolved;
-    free(resolved);
-    return NULL;
+                     places.mountpoint);
 }
 
 static bool enter_namespace(const char *path, struct cpir_error *error)
@@ -105,7 +105,7 @@ static int run(const struct invocation *invocation, struct cpir_error *error)
 {
     if (invocation->namespace != NULL && !enter_namespace(invocation->namespace, error))
         return EXIT_SYSTEM;
-    CPIR_FREED char *mountpoint = resolve_mountpoint(invocation->mountpoint, error);
+    CPIR_FREED char *mountpoint = mountpoint_resolve(invocation->mountpoint, error);
     if (mountpoint == NULL)
         return EXIT_MOUNT_FAILED;
     if (invocation->fake) {
@@ -114,6 +114,10 @@ static int run(const struct invocation *invocation, struct cpir_error *error)
                    ? EXIT_SUCCESS
                    : EXIT_MOUNT_FAILED;
     }
+    CPIR_FREED char *drive = realpath(invocation->drive, NULL); /* a pipe has none */
+    struct places places = {drive != NULL ? drive : invocation->drive, mountpoint};
+    if (!mountpoint_check_free(mountpoint, places.drive, error))
+        return EXIT_MOUNT_FAILED;
     int parent = invocation->foreground ? -1 : daemon_fork(error);
     if (parent < 0 && !invocation->foreground)
         return EXIT_SYSTEM;
@@ -121,7 +125,7 @@ static int run(const struct invocation *invocation, struct cpir_error *error)
         cpir_client_open(invocation->drive, invocation->client_options, CPIR_TO_MOUNT, error);
     if (client == NULL)
         return EXIT_MOUNT_FAILED;
-    bool ok = mount_and_serve(client, invocation, mountpoint, parent, error);
+    bool ok = mount_and_serve(client, invocation, places, parent, error);
     cpir_client_close(client);
     return ok ? EXIT_SUCCESS : EXIT_MOUNT_FAILED;
 }
@@ -130,7 +134,7 @@ int main(int argc, char **argv)
 {
     cpir_log_start("mount.cpirfs");
     fuse_set_log_func(log_libfuse);
-    signal(SIGPIPE, SIG_IGN);
+    daemon_prepare();
     CPIR_SCOPED(invocation_free) struct invocation invocation = {0};
     struct cpir_error error;
     int status =

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <limits.h>
 
+#include "base/thread.h"
 #include "filesystem.h"
 
 #define TRUST_SECONDS 1.0 /* for which the kernel may go by an older generation's names */
@@ -102,22 +103,40 @@ static uint32_t listed_at(const struct handle *handle, size_t position, const ch
     return entry->node;
 }
 
-static void list(fuse_req_t request, size_t size, off_t offset, const struct handle *handle,
-                 bool plus)
+/* A copy of the handle that holds its generation. After rewinddir that is the newest. */
+static struct handle listing_of(fuse_req_t request, fuse_ino_t id, off_t offset,
+                                const struct fuse_file_info *file, struct cpir_generation *newest)
+{
+    struct filesystem *filesystem = fuse_req_userdata(request);
+    struct handle *handle = handle_of(request, file);
+    uint32_t node = offset == 0 ? nodes_resolve(&filesystem->nodes, id, newest) : CPIR_NO_NODE;
+    CPIR_LOCK(&filesystem->mutex);
+    if (node != CPIR_NO_NODE) {
+        cpir_generation_release(handle->generation);
+        handle->generation = cpir_generation_hold(newest);
+        handle->node = node;
+    }
+    return (struct handle){.generation = cpir_generation_hold(handle->generation),
+                           .node = handle->node};
+}
+
+static void list(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
+                 const struct fuse_file_info *file, bool plus)
 {
     struct filesystem *filesystem = fuse_req_userdata(request);
     CPIR_HELD *newest = cpir_client_generation(filesystem->client);
+    struct handle listing = listing_of(request, id, offset, file, newest);
+    CPIR_HELD *listed = listing.generation;
     CPIR_FREED char *out = cpir_alloc(size, 1);
     size_t used = 0;
     const char *name = NULL;
-    for (uint32_t node; (node = listed_at(handle, (size_t)offset, &name)) != CPIR_NO_NODE;) {
-        struct fuse_entry_param entry = {
-            .attr = filesystem_attributes(filesystem, handle->generation, node)};
+    for (uint32_t node; (node = listed_at(&listing, (size_t)offset, &name)) != CPIR_NO_NODE;) {
+        struct fuse_entry_param entry = {.attr = filesystem_attributes(filesystem, listed, node)};
         size_t length = plus ? fuse_add_direntry_plus(request, NULL, 0, name, NULL, 0)
                              : fuse_add_direntry(request, NULL, 0, name, NULL, 0);
         if (length > size - used)
             break;
-        if (plus && offset >= 2 && handle->generation == newest)
+        if (plus && offset >= 2 && listed == newest)
             entry = entry_for(filesystem, newest, node);
         offset++;
         used += plus ? fuse_add_direntry_plus(request, out + used, length, name, &entry, offset)
@@ -129,15 +148,13 @@ static void list(fuse_req_t request, size_t size, off_t offset, const struct han
 void tree_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                   struct fuse_file_info *file)
 {
-    (void)id;
-    list(request, size, offset, handle_of(request, file), false);
+    list(request, id, size, offset, file, false);
 }
 
 void tree_readdirplus(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                       struct fuse_file_info *file)
 {
-    (void)id;
-    list(request, size, offset, handle_of(request, file), true);
+    list(request, id, size, offset, file, true);
 }
 
 void tree_statfs(fuse_req_t request, fuse_ino_t id)

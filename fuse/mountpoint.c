@@ -1,0 +1,37 @@
+#include "mountpoint.h"
+
+#include <errno.h>
+#include <mntent.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+char *mountpoint_resolve(const char *path, struct cpir_error *error)
+{
+    struct stat status;
+    char *resolved = realpath(path, NULL);
+    if (resolved == NULL || stat(resolved, &status) != 0) {
+        cpir_error_set_errno(error, "the mount point %s", path);
+        if (errno == ENOTCONN)
+            cpir_error_add_line(error, "A mount there has died; remove it with fusermount3 -u.");
+    } else if (!S_ISDIR(status.st_mode)) {
+        cpir_error_set(error, "the mount point %s is not a directory", path);
+    } else {
+        return resolved;
+    }
+    free(resolved);
+    return NULL;
+}
+
+bool mountpoint_check_free(const char *mountpoint, const char *source, struct cpir_error *error)
+{
+    FILE *table = setmntent("/proc/self/mounts", "r");
+    if (table == NULL)
+        return true;
+    bool taken = false;
+    for (const struct mntent *entry; (entry = getmntent(table)) != NULL;)
+        if (strcmp(entry->mnt_dir, mountpoint) == 0)
+            taken = strcmp(entry->mnt_fsname, source) == 0;
+    endmntent(table);
+    return !taken || CPIR_FAIL(error, "%s is already mounted on %s", source, mountpoint);
+}
