@@ -1,0 +1,72 @@
+# shellcheck shell=bash
+# Completion for cpirfs, cpirfs-backend and mount.cpirfs. What has none here completes as a file.
+
+_cpirfs_flags() {
+	case $1 in
+	cpirfs-backend)
+		echo --store --listen --tls-cert --tls-key --public-key --cache-dir --refresh --linger \
+			--metrics --threads --max-connections --max-pending --idle-timeout
+		;;
+	mount.cpirfs) echo -o -s -f -n -v -N -t ;;
+	init) echo -k -o --store --backend --mirror --ca-file --allow-http ;;
+	publish)
+		echo -n -v -c --layout --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
+			--allow-empty --json
+		;;
+	ls) echo -l -R -0 -o ;;
+	cat) echo -o ;;
+	status | privacy) echo -o --json ;;
+	verify) echo --json ;;
+	repair) echo --replace --json ;;
+	restore) echo --store --json ;;
+	gc) echo --dry-run --json ;;
+	plan) echo -n -k -t -m --collude --files --layout --json ;;
+	explain) echo -n -k -m --want --scheme --collude ;;
+	esac
+	echo --help --version
+}
+
+# What can follow the last comma of -o, given the command and what is there so far.
+_cpirfs_options() {
+	case $2 in
+	scheme=*) echo scheme={auto,rotation,banawan-ulukus,star,whole} ;;
+	pad=*) echo pad={pow2,max,none} ;;
+	*)
+		echo scheme= cache= pad= cover= cover_width= collude= timeout= refresh= trim whole_limit= \
+			allow_http ca_file= proxy= state_dir=
+		[[ $1 != mount.cpirfs ]] ||
+			echo foreground allow_other allow_root auto_unmount uid= gid= umask= noexec
+		;;
+	esac
+}
+
+_cpirfs() {
+	# Bash has split the words at '=' too, so take them from the line. $2 is what gets replaced.
+	local line=${COMP_LINE:0:COMP_POINT} command=${1##*/} choices='' choice
+	local word=${line##* } before
+	read -ra before <<<"${line%"$word"}"
+	local previous=${before[-1]}
+	[[ $command != cpirfs ]] || command=${before[1]-}
+
+	if [[ $previous == -o ]]; then
+		word=${word##*,}
+		choices=$(_cpirfs_options "$command" "$word")
+	elif [[ $previous == --layout ]]; then
+		choices='packed files'
+	elif [[ $previous == --scheme ]]; then
+		choices='banawan-ulukus rotation star'
+	elif [[ $word == -* ]]; then
+		choices=$(_cpirfs_flags "$command")
+	elif [[ -z $command || $command == help ]]; then
+		choices='demo init publish ls cat status verify repair restore gc plan explain privacy help'
+	fi
+
+	COMPREPLY=()
+	for choice in $choices; do
+		[[ $choice != "$word"* ]] || COMPREPLY+=("$2${choice#"$word"}")
+	done
+	[[ ${COMPREPLY[0]-} != *= ]] || compopt -o nospace 2>/dev/null
+	return 0
+}
+
+complete -o default -F _cpirfs cpirfs cpirfs-backend mount.cpirfs
