@@ -1,0 +1,130 @@
+"""What the benchmarks share: data, drives, and the mount with no privacy that they are held to."""
+
+import os
+import shutil
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from harness import KIB, MIB, Drive, Process, free_port, is_mounted, run, wait_for
+
+GIB = 1024 * MIB
+SMALL = 64 * KIB
+
+
+@contextmanager
+def scratch(parent: str | None = None) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="cpirfs-bench-", dir=parent) as name:
+        os.chmod(name, 0o755)
+        yield Path(name)
+
+
+def write_random(path: Path, size: int) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with open(path, "wb") as file:
+        for at in range(0, size, 16 * MIB):
+            file.write(os.urandom(min(size - at, 16 * MIB)))
+
+
+def copy_small_files(target: Path, count: int) -> int:
+    """Real files of up to 64 KiB from /usr, in their directories. Returns their bytes."""
+    total = 0
+    for root in "/usr/include", "/usr/share", "/usr/lib":
+        for path in sorted(Path(root).rglob("*")):
+            if count == 0:
+                return total
+            if not path.is_symlink() and path.is_file() and 0 < path.stat().st_size <= SMALL:
+                copy = target / path.relative_to("/usr")
+                copy.parent.mkdir(parents=True, exist_ok=True)
+                total += copy.write_bytes(path.read_bytes())
+                count -= 1
+    raise SystemExit("this machine has too few small files")
+
+
+@contextmanager
+def served_drive(home: Path, source: Path, **more: Any) -> Iterator[Drive]:
+    drive = Drive(home, **more)
+    try:
+        drive.publish(source)
+        for backend in drive.backends:
+            backend.start()
+        os.sync()
+        yield drive
+    finally:
+        drive.close()
+        shutil.rmtree(home)
+
+
+def timed(*command: object) -> float:
+    started = time.perf_counter()
+    subprocess.run([str(word) for word in command], check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - started
+
+
+def read_file(name: str) -> Callable[[Path], float]:
+    """Timed in this process: starting another would show in a read of milliseconds."""
+    def read(root: Path) -> float:
+        room = bytearray(MIB)
+        started = time.perf_counter()
+        with open(root / name, "rb", buffering=0) as file:
+            while file.readinto(room):
+                pass
+        return time.perf_counter() - started
+    return read
+
+
+def tar_tree(root: Path) -> float:
+    """Into a pipe, because tar reads nothing if its output is /dev/null."""
+    return timed("bash", "-o", "pipefail", "-c", 'tar -C "$0" -cf - tree | cat', root)
+
+
+def on_cold_mount(drive: Drive, work: Callable[[Path], float], options: str = "") -> float:
+    mount = drive.mount(options)
+    seconds = work(mount.path)
+    mount.stop()
+    # Dummies that are still being answered would slow whatever is measured next.
+    wait_for(lambda: not any(backend.metrics()["pending_bytes"] for backend in drive.backends))
+    return seconds
+
+
+def medians(runs: int, *measures: Callable[[], float]) -> list[float]:
+    """In turns, so that a change in the machine's speed hits all alike."""
+    samples = [[measure() for measure in measures] for _ in range(runs)]
+    return [statistics.median(column) for column in zip(*samples)]
+
+
+class Rclone:
+    """rclone mount, with its defaults, of a directory that nginx serves."""
+
+    def __init__(self, home: Path, source: Path) -> None:
+        home.mkdir()
+        self.home, self.port = home, free_port()
+        (home / "nginx.conf").write_text(f"""
+            daemon off; pid {home}/pid; worker_processes auto; events {{}}
+            http {{
+                access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000;
+                server {{ listen 127.0.0.1:{self.port}; root {source}; autoindex on; }}
+            }}""")
+        self.nginx = Process(home / "nginx.log")
+        self.nginx.spawn("/usr/sbin/nginx", "-e", "stderr", "-c", home / "nginx.conf")
+        wait_for((home / "pid").exists, "nginx")
+
+    def on_cold_mount(self, work: Callable[[Path], float]) -> float:
+        path = Path(tempfile.mkdtemp(dir=self.home))
+        rclone = Process(self.home / "rclone.log")
+        rclone.spawn("rclone", "mount", "--read-only", "--config", "/dev/null", "--http-url",
+                     f"http://127.0.0.1:{self.port}", ":http:", path)
+        try:
+            wait_for(lambda: is_mounted(path), "rclone")
+            return work(path)
+        finally:
+            run("fusermount3", "-uz", path, ok=None)
+            rclone.kill()
+
+    def close(self) -> None:
+        self.nginx.stop()

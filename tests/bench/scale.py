@@ -1,0 +1,148 @@
+"""Time and memory against the size of the drive, the number of files and the number of readers."""
+
+import os
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from harness import CPIRFS, KIB, MIB, ROOT, Drive, run
+from plots import new_figure, save
+from rig import GIB, medians, on_cold_mount, read_file, scratch, served_drive, timed, write_random
+
+LONG = 256 * MIB
+SIZES = [GIB // 2, GIB, 2 * GIB, 5 * GIB, 10 * GIB]
+
+
+def mib(size: float) -> str:
+    return f"{size / MIB:.0f} MiB"
+
+
+def publish(drive: Drive, source: Path) -> tuple[float, int]:
+    """Seconds, and the peak of its memory. GNU time forks from a small process; Python is not one."""
+    result = run("/usr/bin/time", "-f", "%e %M", CPIRFS, "publish", drive.file, source, timeout=3600)
+    seconds, kib = result.stderr.split()[-2:]
+    return float(seconds), int(kib) * KIB
+
+
+@dataclass
+class Point:
+    size: int
+    latency: float
+    speed: float
+
+
+def measure_size(work: Path, size: int) -> Point:
+    """The filler is sparse, which saves disk; encrypted, it is like any other data."""
+    source = work / "source"
+    with open(source / "rest", "wb") as rest:
+        rest.truncate(size - LONG)
+    drive = Drive(work / "drive")
+    try:
+        seconds, publisher = publish(drive, source)
+        for backend in drive.backends:
+            backend.start()
+        latency, long = medians(5, partial(on_cold_mount, drive, read_file("small")),
+                                partial(on_cold_mount, drive, read_file("long")))
+        mount = drive.mount()
+        timed("head", "-c", min(size - LONG, GIB), mount / "rest")
+        over = max(backend.memory() - backend.metrics()["share_bytes"] for backend in drive.backends)
+        print(f"| {size / GIB:g} GiB | {seconds:.1f} s | {mib(publisher)} | {latency * 1e3:.0f} ms "
+              f"| {LONG / long / 1e6:.0f} MB/s | {mib(mount.memory())} | {mib(over)} |", flush=True)
+    finally:
+        drive.close()
+        run("rm", "-rf", drive.home)
+    return Point(size, latency, LONG / long)
+
+
+def plot(points: list[Point]) -> None:
+    figure, (left, right) = new_figure(2)
+    sizes = [point.size / GIB for point in points]
+    left.plot(sizes, [point.latency * 1e3 for point in points], "o-")
+    right.plot(sizes, [point.speed / 1e6 for point in points], "o-")
+    for axes, label in (left, "cold read of a small file (ms)"), (right, "cold read of 256 MiB (MB/s)"):
+        axes.set(xlabel="drive size (GiB)", ylabel=label, xlim=0, ylim=0)
+    save(figure, ROOT / "docs/scale.svg")
+
+
+def measure_files(work: Path, count: int) -> None:
+    source = work / "files"
+    for i in range(count):
+        if i % 1000 == 0:
+            (source / f"{i // 1000:04}").mkdir(parents=True)
+        (source / f"{i // 1000:04}/file-{i:07}").write_bytes(os.urandom(100))
+    drive = Drive(work / "drive")
+    try:
+        seconds, publisher = publish(drive, source)
+        catalog = next((drive.stores[0] / "catalogs").iterdir()).stat().st_size
+        drive.start()
+        started = time.perf_counter()
+        mount = drive.mount()
+        mounting = time.perf_counter() - started
+        walking = timed("find", mount.path, "-size", "+1")
+        print(f"| {count:,} | {mib(catalog)} | {seconds:.1f} s | {mib(publisher)} | {mounting:.2f} s "
+              f"| {walking:.1f} s | {mib(mount.memory())} |", flush=True)
+    finally:
+        drive.close()
+        run("rm", "-rf", drive.home, source, timeout=3600)
+
+
+def measure_readers(drive: Drive, count: int) -> None:
+    """All through one mount, each reading its own part of the drive."""
+    mount, part = drive.mount(), GIB * 3 // 4 // count
+    started = time.perf_counter()
+    readers = [subprocess.Popen(["dd", f"if={mount / 'rest'}", "bs=128K", f"skip={i * part}B",
+                                 f"count={part}B", "status=none"], stdout=subprocess.DEVNULL) for i in range(count)]
+    if any([reader.wait() for reader in readers]):
+        raise SystemExit(f"a read failed:\n{mount.log}")
+    seconds = time.perf_counter() - started
+    print(f"| {count} | {count * part / seconds / 1e6:.0f} MB/s | {mib(mount.memory())} |", flush=True)
+    mount.stop()
+
+
+def measure_mounts(drive: Drive, count: int) -> None:
+    """Each mount reads one small file after another, with no cache."""
+    def read_on(path: Path) -> int:
+        reads, end = 0, time.monotonic() + 5
+        while time.monotonic() < end:
+            reads += len(path.read_bytes()) > 0
+        return reads
+
+    mounts = [drive.mount("cache=none") for _ in range(count)]
+    started = time.monotonic()
+    with ThreadPoolExecutor(count) as pool:
+        rate = sum(pool.map(read_on, [mount / "small" for mount in mounts])) / (time.monotonic() - started)
+    print(f"| {count} | {rate:.0f} | {count / rate * 1e3:.0f} ms |", flush=True)
+    for mount in mounts:
+        mount.stop()
+
+
+def table(*columns: str) -> None:
+    print(f"\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|")
+
+
+def main() -> None:
+    with scratch() as work:
+        write_random(work / "source/long", LONG)
+        write_random(work / "source/small", 4 * KIB)
+        table("drive", "publish", "its memory", "small read", "long read", "mount's memory", "backend's, over its share")
+        plot([measure_size(work, size) for size in SIZES])
+
+        os.truncate(work / "source/rest", GIB - LONG)
+        with served_drive(work / "drive", work / "source") as drive:
+            table("readers of one mount", "together", "mount's memory")
+            for count in 1, 8, 1000:
+                measure_readers(drive, count)
+            table("mounts", "small reads a second", "each takes")
+            for count in 1, 8, 32:
+                measure_mounts(drive, count)
+
+        table("files", "catalog", "publish", "its memory", "mounting", "find", "mount's memory")
+        for count in 100_000, 1_000_000:
+            measure_files(work, count)
+
+
+if __name__ == "__main__":
+    main()
