@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/budget.h"
+#include "guests.h"
 #include "holding.h"
 #include "scanner.h"
 
@@ -11,11 +12,10 @@ struct backend {
     struct holding holding;
     struct scanner *scanner;
     struct cpir_budget memory; /* for queries and answers */
-    unsigned most_connections;
+    struct guests guests;
     unsigned idle_seconds;
     atomic_bool stopping;
 
-    atomic_uint connections;
     atomic_uint requests; /* in progress */
     atomic_uint waiting;  /* for memory or for a scan */
     atomic_uint_least64_t replies[STATUS_CODES];

@@ -4,6 +4,7 @@
 #include "base/arith.h"
 
 #define DEFAULT_CONNECTIONS 4096
+#define SPARE_CONNECTIONS 64 /* beyond those, for ones that have not shown the token yet */
 #define DEFAULT_PENDING_BYTES (192 * CPIR_MIB) /* of queries and answers in memory at once */
 #define DEFAULT_IDLE_SECONDS 120               /* for a connection that has shown the token */
 #define STRANGER_IDLE_SECONDS 10               /* for one that has not */

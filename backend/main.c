@@ -82,7 +82,7 @@ static bool run(const struct arguments *arguments, struct cpir_error *error)
     backend.holding.linger = arguments->linger;
     backend.holding.has_key = arguments->has_key;
     backend.holding.public_key = arguments->public_key;
-    backend.most_connections = (unsigned)arguments->connections;
+    guests_init(&backend.guests, (unsigned)arguments->connections);
     backend.idle_seconds = (unsigned)arguments->idle;
     cpir_budget_init(&backend.memory, arguments->pending_bytes);
     bool ok = shelf_open(&backend.holding.shelf, arguments->store, arguments->cache_directory,

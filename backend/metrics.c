@@ -28,7 +28,7 @@ static void write_metrics(FILE *out, struct backend *backend)
     put(out, "share_bytes", "The size of its share.",
         (double)manifest->page_count * manifest->share_size);
     served_release(newest);
-    put(out, "connections", "Open connections.", backend->connections);
+    put(out, "connections", "Open connections.", guests_count(&backend->guests));
     put(out, "waiting_queries", "Queries that wait for memory or a scan.", backend->waiting);
     put(out, "pending_bytes", "Memory held by queries and answers.",
         (double)cpir_budget_used(&backend->memory));

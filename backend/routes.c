@@ -121,26 +121,35 @@ static unsigned check_token(struct MHD_Connection *connection, const struct cpir
     return CPIR_STATUS_OTHER_DRIVE;
 }
 
+static unsigned unavailable(const char *why, struct cpir_error *error)
+{
+    cpir_error_set(error, "the backend %s", why);
+    return MHD_HTTP_SERVICE_UNAVAILABLE;
+}
+
+static unsigned check_reader(struct backend *backend, struct MHD_Connection *connection,
+                             const struct cpir_manifest *manifest, struct cpir_error *error)
+{
+    unsigned status = check_token(connection, manifest, holding_share(&backend->holding), error);
+    if (status != 0)
+        return status;
+    if (!guests_welcome(&backend->guests, connection))
+        return unavailable("has too many connections", error);
+    MHD_set_connection_option(connection, MHD_CONNECTION_OPTION_TIMEOUT, backend->idle_seconds);
+    return 0;
+}
+
 static unsigned check_access(struct backend *backend, struct MHD_Connection *connection,
                              const char *path, struct cpir_error *error)
 {
     struct served *newest = holding_find(&backend->holding, BY_MANIFEST, NULL);
-    const char *obstacle = newest == NULL      ? "the backend has not loaded a drive yet"
-                           : backend->stopping ? "the backend is shutting down"
-                           : backend->connections > backend->most_connections
-                               ? "the backend has too many connections"
-                               : NULL;
     unsigned status = 0;
-    if (obstacle != NULL) {
-        cpir_error_set(error, "%s", obstacle);
-        status = MHD_HTTP_SERVICE_UNAVAILABLE;
-    } else if (strcmp(path, CPIR_ROUTE_HEALTH) != 0) {
-        status =
-            check_token(connection, &newest->manifest, holding_share(&backend->holding), error);
-        if (status == 0)
-            MHD_set_connection_option(connection, MHD_CONNECTION_OPTION_TIMEOUT,
-                                      backend->idle_seconds);
-    }
+    if (newest == NULL)
+        status = unavailable("has not loaded a drive yet", error);
+    else if (backend->stopping)
+        status = unavailable("is shutting down", error);
+    else if (strcmp(path, CPIR_ROUTE_HEALTH) != 0)
+        status = check_reader(backend, connection, &newest->manifest, error);
     served_release(newest);
     return status;
 }

@@ -12,20 +12,9 @@
 
 #define CONNECTION_MEMORY (64 * CPIR_KIB)
 #define THREAD_STACK (256 * CPIR_KIB)
-#define SPARE_CONNECTIONS 64 /* past the limit, on which to say 503 */
+#define CLOSING_CONNECTIONS 1024 /* that have made room for others, and are not yet gone */
 #define LARGEST_PEM CPIR_MIB
 #define TLS_PRIORITIES "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
-
-static void count_connection(void *context, struct MHD_Connection *connection, void **state,
-                             enum MHD_ConnectionNotificationCode code)
-{
-    (void)connection, (void)state;
-    struct backend *backend = context;
-    if (code == MHD_CONNECTION_NOTIFY_STARTED)
-        backend->connections++;
-    else
-        backend->connections--;
-}
 
 /* libmicrohttpd would only say that it cannot start. */
 static bool check_key_pair(const struct server *server, const struct server_settings *settings,
@@ -69,8 +58,8 @@ static bool start_readers(struct server *server, struct backend *backend, const 
     server->readers = MHD_start_daemon(flags, 0, NULL, NULL, routes_handle, backend,
         MHD_OPTION_LISTEN_SOCKET, listener.socket,
         MHD_OPTION_NOTIFY_COMPLETED, routes_completed, backend,
-        MHD_OPTION_NOTIFY_CONNECTION, count_connection, backend,
-        MHD_OPTION_CONNECTION_LIMIT, backend->most_connections + SPARE_CONNECTIONS,
+        MHD_OPTION_NOTIFY_CONNECTION, guests_notify, &backend->guests,
+        MHD_OPTION_CONNECTION_LIMIT, backend->guests.most_readers + SPARE_CONNECTIONS + CLOSING_CONNECTIONS,
         MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)cpir_min(STRANGER_IDLE_SECONDS, backend->idle_seconds),
         MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY,
         MHD_OPTION_THREAD_STACK_SIZE, (size_t)THREAD_STACK,
