@@ -90,7 +90,7 @@ static bool is_overdue(struct cpir_transfer *transfer, const struct cpir_http_se
         snprintf(transfer->detail, sizeof transfer->detail, "no progress for %.1f seconds",
                  now - transfer->progressed);
     else if (watch != NULL && watch->gives_up(watch->context, now - transfer->started))
-        snprintf(transfer->detail, sizeof transfer->detail, "far slower than the others");
+        snprintf(transfer->detail, sizeof transfer->detail, CPIR_HTTP_TOO_SLOW);
     else
         return false;
     return true;

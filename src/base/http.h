@@ -10,6 +10,7 @@
 #include "base/url.h"
 
 #define CPIR_HTTP_BODY_TYPE "application/octet-stream"
+#define CPIR_HTTP_TOO_SLOW "far slower than the others"
 
 struct cpir_http_settings {
     const char *ca_file;     /* NULL for the system's authorities */
@@ -38,6 +39,7 @@ struct cpir_request {
     long status;      /* 0 if there was none */
     size_t received;  /* of `reply` */
     double seconds;   /* that it took */
+    double moving;    /* the seconds until its last progress */
     uint64_t wire_up; /* bytes of HTTP, headers included */
     uint64_t wire_down;
     char header[256];   /* empty if the reply had none */

@@ -8,6 +8,7 @@
 #include "base/clock.h"
 
 #define RECEIVE_BUFFER (512L * 1024) /* the default of 16 KiB nearly halves loopback speed */
+#define MOST_HEADER_BYTES (64 * CPIR_KIB)
 
 static bool is_success(long status)
 {
@@ -67,6 +68,15 @@ static size_t on_reply(char *data, size_t unit, size_t count, void *context)
     return size;
 }
 
+/* libcurl keeps every header line, and would take them without end. */
+static size_t on_header(const char *line, size_t unit, size_t count, void *context)
+{
+    (void)line;
+    struct cpir_transfer *transfer = context;
+    transfer->header_bytes += unit * count;
+    return transfer->header_bytes <= MOST_HEADER_BYTES ? unit * count : 0;
+}
+
 /* With no seek function beside this one, libcurl cannot quietly resend a body. */
 static size_t on_body(char *out, size_t unit, size_t count, void *context)
 {
@@ -88,6 +98,8 @@ static void set_connection(CURL *easy, const struct cpir_request *request,
     curl_easy_setopt(easy, CURLOPT_SSL_SESSIONID_CACHE, 0L);
     curl_easy_setopt(easy, CURLOPT_PINNEDPUBLICKEY, request->pin);
     curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L);
+    /* Otherwise, ending a request waits for its name lookup however long that hangs. */
+    curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
     if (settings->proxy != NULL) {
         curl_easy_setopt(easy, CURLOPT_PROXY, settings->proxy);
         curl_easy_setopt(easy, CURLOPT_NOPROXY, "");
@@ -148,6 +160,7 @@ void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *re
     *transfer = (struct cpir_transfer){
         .request = request,
         .easy = easy,
+        .proxied = settings->proxy != NULL,
         .room = request->reply.data != NULL ? request->reply.size : 0,
         .stride = (size_t)(settings->patience * (double)CPIR_KIB),
         .started = cpir_now(),
@@ -161,6 +174,8 @@ void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *re
     curl_easy_setopt(easy, CURLOPT_BUFFERSIZE, RECEIVE_BUFFER);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, on_reply);
     curl_easy_setopt(easy, CURLOPT_WRITEDATA, transfer);
+    curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, on_header);
+    curl_easy_setopt(easy, CURLOPT_HEADERDATA, transfer);
     curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, transfer->detail);
     curl_easy_setopt(easy, CURLOPT_PRIVATE, transfer);
 }
@@ -174,13 +189,16 @@ static void describe(struct cpir_transfer *transfer, CURLcode code)
     char meaning[128];
     curl_easy_getinfo(transfer->easy, CURLINFO_OS_ERRNO, &os_error);
 
-    if (request->status != 0 && !is_success(request->status))
+    if (transfer->header_bytes > MOST_HEADER_BYTES)
+        snprintf(out, room, "the reply's headers are too long");
+    else if (request->status != 0 && !is_success(request->status))
         snprintf(out, room, "HTTP %ld: %.*s", request->status,
                  (int)cpir_min(strcspn(request->refusal, "\r\n"), 200), request->refusal);
     else if (request->too_long)
         snprintf(out, room, "the reply is longer than the %zu bytes expected", request->reply.size);
     else if (code == CURLE_COULDNT_CONNECT && os_error != 0)
-        snprintf(out, room, "%s", strerror_r((int)os_error, meaning, sizeof meaning));
+        snprintf(out, room, "%s%s", transfer->proxied ? "the proxy: " : "",
+                 strerror_r((int)os_error, meaning, sizeof meaning));
     else if (code == CURLE_SEND_FAIL_REWIND)
         snprintf(out, room, "the connection was closed before the reply");
     else if (code == CURLE_SSL_PINNEDPUBKEYNOTMATCH)
@@ -202,6 +220,7 @@ void cpir_transfer_end(struct cpir_transfer *transfer, CURLcode code)
     request->wire_down = (uint64_t)headers_down + request->received;
     request->seconds = cpir_now() - transfer->started;
     request->ok = code == CURLE_OK && is_success(request->status);
+    request->moving = request->ok ? request->seconds : transfer->progressed - transfer->started;
     request->lasting = request->too_long || code == CURLE_PEER_FAILED_VERIFICATION ||
                        code == CURLE_SSL_PINNEDPUBKEYNOTMATCH || code == CURLE_SSL_CACERT_BADFILE;
     if (!request->ok)

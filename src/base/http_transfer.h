@@ -9,10 +9,12 @@ struct cpir_transfer {
     struct cpir_request *request;
     CURL *easy; /* NULL if it could not start, and once it has ended */
     struct curl_slist *headers;
+    bool proxied;
     size_t sent;
-    size_t room;   /* in the reply so far */
-    size_t stride; /* the bytes that count as progress */
-    size_t moved;  /* since `progressed` */
+    size_t header_bytes; /* of the reply */
+    size_t room;         /* in the reply so far */
+    size_t stride;       /* the bytes that count as progress */
+    size_t moved;        /* since `progressed` */
     double started;
     double progressed;
     char detail[CURL_ERROR_SIZE];

@@ -2,12 +2,11 @@
 
 #include <math.h>
 
+#include "client/timing.h"
 #include "pir/wire.h"
 
-/* Once the others could do without it, a backend gets this many times as long as they took, and
- * at least this part of the timeout. */
-#define STRAGGLER_FACTOR 4
-#define STRAGGLER_SHARE 10
+#define SLOW_FACTOR 4    /* times as long as the others took */
+#define LAG_SECONDS 0.25 /* that a backend may take however quick they were */
 
 void cpir_exchange_free(struct cpir_exchange *exchange)
 {
@@ -49,6 +48,7 @@ struct race {
     struct cpir_fleet *fleet;
     const struct cpir_config *config;
     const struct cpir_generation *generation;
+    cpir_backend_set distrusted;
 };
 
 static bool gives_up_on_stragglers(void *context, double seconds)
@@ -61,16 +61,34 @@ static bool gives_up_on_stragglers(void *context, double seconds)
         finished += race->requests[i].ok;
         slowest = race->requests[i].ok ? fmax(slowest, race->requests[i].seconds) : slowest;
     }
-    if (seconds < fmax(STRAGGLER_FACTOR * slowest, race->config->options.timeout / STRAGGLER_SHARE))
+    if (seconds < fmax(SLOW_FACTOR * slowest, race->config->options.timeout * CPIR_STRAGGLER_PART))
         return false;
-    cpir_backend_set spare =
-        cpir_fleet_serving(race->fleet, &race->generation->ref) & ~exchange->set;
+    cpir_backend_set spare = cpir_fleet_serving(race->fleet, &race->generation->ref) &
+                             ~(exchange->set | race->distrusted);
     return finished > 0 && finished + cpir_set_size(spare) >= cpir_backends_needed(race->config);
+}
+
+static bool lags(const struct race *race, const struct cpir_request *request)
+{
+    unsigned far_ahead = 0;
+    for (unsigned i = 0; i < race->exchange->plan.shape.live; i++)
+        far_ahead += SLOW_FACTOR * race->requests[i].seconds + LAG_SECONDS < request->seconds;
+    return far_ahead >= cpir_backends_needed(race->config);
+}
+
+static void count_traffic(struct cpir_counters *counters, const struct cpir_request *request)
+{
+    counters->bytes_up += request->wire_up;
+    counters->bytes_down += request->wire_down;
+    counters->query_bytes += request->wire_up > 0 ? request->body.size - CPIR_QUERY_HEADER_SIZE : 0;
+    counters->answer_bytes +=
+        request->received - cpir_min(request->received, CPIR_ANSWER_HEADER_SIZE);
 }
 
 bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet,
                         const struct cpir_config *config, const struct cpir_generation *generation,
-                        struct cpir_counters *counters, struct cpir_error *error)
+                        cpir_backend_set distrusted, struct cpir_counters *counters,
+                        struct cpir_error *error)
 {
     const struct cpir_plan *plan = &exchange->plan;
     CPIR_FREED struct cpir_request *requests = cpir_alloc(plan->shape.live, sizeof *requests);
@@ -80,20 +98,16 @@ bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet
         requests[i].reply = (struct cpir_buffer){exchange->rooms[i].data + CPIR_ANSWER_INDENT,
                                                  exchange->rooms[i].size - CPIR_ANSWER_INDENT};
     }
-    struct race race = {exchange, requests, fleet, config, generation};
+    struct race race = {exchange, requests, fleet, config, generation, distrusted};
     cpir_fleet_send(fleet, requests, plan->shape.live,
                     &(struct cpir_http_watch){gives_up_on_stragglers, &race});
 
-    bool complete = true;
     for (unsigned i = 0; i < plan->shape.live; i++) {
         const struct cpir_request *request = &requests[i];
         size_t size = request->reply.size - CPIR_ANSWER_HEADER_SIZE;
-        counters->bytes_up += request->wire_up;
-        counters->bytes_down += request->wire_down;
-        counters->query_bytes +=
-            request->wire_up > 0 ? request->body.size - CPIR_QUERY_HEADER_SIZE : 0;
-        counters->answer_bytes +=
-            request->received - cpir_min(request->received, CPIR_ANSWER_HEADER_SIZE);
+        count_traffic(counters, request);
+        exchange->moving = fmax(exchange->moving, request->moving);
+        exchange->laggards |= (cpir_backend_set)lags(&race, request) << plan->shares[i];
         struct cpir_error problem;
         if (!request->ok)
             cpir_error_set(&problem, "%s", request->problem);
@@ -102,7 +116,7 @@ bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet
             continue;
         cpir_fleet_set_aside(fleet, plan->shares[i], CPIR_FAULT_FAILED, problem.text);
         cpir_error_set(error, "%s: %s", request->server->text, problem.text);
-        complete = false;
+        exchange->failed |= 1U << plan->shares[i];
     }
-    return complete;
+    return exchange->failed == 0;
 }

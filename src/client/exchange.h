@@ -10,6 +10,11 @@ struct cpir_exchange {
     cpir_backend_set set;
     struct cpir_buffer rooms[CPIR_MAX_SHARES];
     const uint8_t *answers[CPIR_MAX_SHARES];
+
+    /* Set by sending. */
+    cpir_backend_set failed;
+    cpir_backend_set laggards; /* they answered, long after enough others */
+    double moving;             /* seconds until the last progress */
 };
 
 void cpir_exchange_free(struct cpir_exchange *exchange);
@@ -20,8 +25,10 @@ CPIR_MUST_CHECK bool cpir_exchange_prepare(struct cpir_exchange *exchange,
                                            cpir_backend_set set, const uint32_t wanted[],
                                            uint32_t width, struct cpir_error *error);
 
-/* Whether each backend sent an answer of the right form; the others are set aside. */
+/* Whether each backend sent an answer of the right form; the others are set aside.
+ * Backends in `distrusted` do not count as stand-ins for a slow one. */
 CPIR_MUST_CHECK bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet,
                                         const struct cpir_config *config,
                                         const struct cpir_generation *generation,
-                                        struct cpir_counters *counters, struct cpir_error *error);
+                                        cpir_backend_set distrusted, struct cpir_counters *counters,
+                                        struct cpir_error *error);

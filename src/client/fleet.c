@@ -1,7 +1,6 @@
 #include "client/fleet.h"
 
 #include <float.h>
-#include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,13 +9,14 @@
 #include "base/log.h"
 #include "base/thread.h"
 #include "client/probe.h"
+#include "client/timing.h"
 #include "drive/keys.h"
 
 #define RETRY_SECONDS 2.0 /* between probes of a backend that is down */
 #define LEAST_PENALTY 0.5
 #define MOST_PENALTY 60.0
 #define STRAGGLER_SECONDS 1.0 /* that a mount waits for backends that it can do without */
-#define PATIENCE_SHARE 3      /* of the timeout: a read may have to outlast two silences */
+#define MOST_LAGS 3           /* in a row */
 
 struct backend {
     struct cpir_fleet *fleet;
@@ -28,6 +28,7 @@ struct backend {
     double began;  /* of the latest */
     double probed; /* when the last finished probe began */
     double penalty;
+    unsigned lags;
 };
 
 struct cpir_fleet {
@@ -39,6 +40,7 @@ struct cpir_fleet {
     pthread_mutex_t mutex;
     pthread_cond_t changed;
     bool settled;
+    double had_enough; /* when enough backends were last known to be up */
     struct backend backends[CPIR_MAX_SHARES];
 };
 
@@ -63,6 +65,23 @@ void cpir_fleet_send(struct cpir_fleet *fleet, struct cpir_request requests[], s
     cpir_http_run(fleet->http, requests, count, watch);
 }
 
+static bool has_enough(const struct cpir_fleet *fleet)
+{
+    unsigned up = 0;
+    for (unsigned i = 0; i < fleet->started; i++)
+        up += fleet->backends[i].health.up;
+    return up >= cpir_backends_needed(fleet->config);
+}
+
+static void change_health(struct backend *backend, const struct cpir_health *health)
+{
+    struct cpir_fleet *fleet = backend->fleet;
+    if (has_enough(fleet))
+        fleet->had_enough = cpir_now();
+    backend->health = *health;
+    pthread_cond_broadcast(&fleet->changed);
+}
+
 static void record_probe(struct backend *backend, struct cpir_health health, double began)
 {
     struct cpir_fleet *fleet = backend->fleet;
@@ -74,11 +93,10 @@ static void record_probe(struct backend *backend, struct cpir_health health, dou
     if (fleet->settled && !health.up && backend->health.up)
         cpir_log_warning("%s is set aside: %s", url_of(backend), health.problem);
     health.lies = backend->health.lies;
-    backend->health = health;
+    change_health(backend, &health);
     backend->probed = began;
     double wait = !health.up ? RETRY_SECONDS : refresh > 0 ? refresh : CPIR_NEVER;
     backend->due = fmin(backend->due, cpir_now() + wait);
-    pthread_cond_broadcast(&fleet->changed);
 }
 
 static void *probe_on_timer(void *context)
@@ -109,7 +127,7 @@ struct cpir_fleet *cpir_fleet_start(const struct cpir_config *config, const atom
     struct cpir_error error; /* a backend without a prober counts as down */
     const struct cpir_options *options = &config->options;
     struct cpir_http_settings settings = {options->ca_file, options->proxy,
-                                          options->timeout / PATIENCE_SHARE, stop};
+                                          options->timeout * CPIR_SILENCE_PART, stop};
     struct cpir_fleet *fleet = cpir_alloc(1, sizeof *fleet);
     fleet->config = config;
     fleet->stop = stop;
@@ -218,7 +236,8 @@ cpir_backend_set cpir_fleet_rally(struct cpir_fleet *fleet,
     double asked = cpir_now();
     for (;;) {
         cpir_backend_set set = serving(fleet, generation);
-        if (cpir_set_size(set) >= wanted || all_probed_since(fleet, set, asked) || *fleet->stop)
+        if (cpir_set_size(set) >= wanted || all_probed_since(fleet, set, asked) || *fleet->stop ||
+            newest(fleet, cpir_backends_needed(fleet->config)).number > generation->number)
             return set;
         bool woke = false;
         for (struct backend *backend = fleet->backends; backend < fleet->backends + fleet->started;
@@ -237,6 +256,12 @@ cpir_backend_set cpir_fleet_rally(struct cpir_fleet *fleet,
     }
 }
 
+double cpir_fleet_outage(struct cpir_fleet *fleet)
+{
+    CPIR_LOCK(&fleet->mutex);
+    return has_enough(fleet) ? 0 : cpir_now() - fleet->had_enough;
+}
+
 struct cpir_generation_ref cpir_fleet_newest(struct cpir_fleet *fleet, uint64_t after,
                                              double deadline)
 {
@@ -249,52 +274,51 @@ struct cpir_generation_ref cpir_fleet_newest(struct cpir_fleet *fleet, uint64_t 
     }
 }
 
+static void set_aside(struct backend *backend, enum cpir_fault fault, const char *problem)
+{
+    struct cpir_health health = backend->health;
+    if (*backend->fleet->stop || (!health.up && fault != CPIR_FAULT_LIED))
+        return;
+    if (fault != CPIR_FAULT_UNPROVED)
+        cpir_log_warning("%s is set aside: %s", url_of(backend), problem);
+    if (health.up)
+        backend->penalty = fmin(fmax(2 * backend->penalty, LEAST_PENALTY), MOST_PENALTY);
+    health.up = false;
+    health.lies += fault == CPIR_FAULT_LIED;
+    snprintf(health.problem, sizeof health.problem, "%s", problem);
+    change_health(backend, &health);
+    backend->began = 0; /* a probe under way no longer counts */
+    backend->due = cpir_now() + backend->penalty;
+}
+
 void cpir_fleet_set_aside(struct cpir_fleet *fleet, unsigned share, enum cpir_fault fault,
                           const char *problem)
 {
     CPIR_LOCK(&fleet->mutex);
-    struct backend *backend = &fleet->backends[share];
-    backend->health.lies += fault == CPIR_FAULT_LIED;
-    if (*fleet->stop || (!backend->health.up && fault != CPIR_FAULT_LIED))
-        return;
-    if (fault != CPIR_FAULT_UNPROVED)
-        cpir_log_warning("%s is set aside: %s", url_of(backend), problem);
-    if (backend->health.up)
-        backend->penalty = fmin(fmax(2 * backend->penalty, LEAST_PENALTY), MOST_PENALTY);
-    backend->health.up = false;
-    snprintf(backend->health.problem, sizeof backend->health.problem, "%s", problem);
-    backend->began = 0; /* a probe under way no longer counts */
-    backend->due = cpir_now() + backend->penalty;
-    pthread_cond_broadcast(&fleet->changed);
+    set_aside(&fleet->backends[share], fault, problem);
 }
 
-void cpir_fleet_praise(struct cpir_fleet *fleet, cpir_backend_set set)
+void cpir_fleet_praise(struct cpir_fleet *fleet, cpir_backend_set set, cpir_backend_set laggards)
 {
     CPIR_LOCK(&fleet->mutex);
-    for (unsigned i = 0; i < fleet->started; i++)
-        if ((set >> i & 1) != 0)
-            fleet->backends[i].penalty = 0;
+    for (unsigned i = 0; i < fleet->started; i++) {
+        struct backend *backend = &fleet->backends[i];
+        if ((laggards >> i & 1) != 0) {
+            if (++backend->lags >= MOST_LAGS)
+                set_aside(backend, CPIR_FAULT_FAILED, CPIR_HTTP_TOO_SLOW);
+        } else if ((set >> i & 1) != 0) {
+            backend->lags = 0;
+            backend->penalty = 0;
+        }
+    }
 }
 
 void cpir_fleet_explain(struct cpir_fleet *fleet, const struct cpir_generation_ref *generation,
                         struct cpir_error *error)
 {
+    struct cpir_health healths[CPIR_MAX_SHARES];
     CPIR_LOCK(&fleet->mutex);
-    unsigned n = fleet->config->drive.n, needed = cpir_backends_needed(fleet->config), up = 0;
-    for (unsigned i = 0; i < n; i++)
-        up += fleet->backends[i].health.up;
-    if (up < needed)
-        cpir_error_set(error, "%u of %u backends answer, and a private read needs %u", up, n,
-                       needed);
-    else
-        cpir_error_set(error, "a private read needs %u backends that serve one generation", needed);
-    for (const struct backend *backend = fleet->backends; backend < fleet->backends + n;
-         backend++) {
-        if (!backend->health.up)
-            cpir_error_add_line(error, "%s: %s", url_of(backend), backend->health.problem);
-        else if (up >= needed &&
-                 (generation == NULL || !cpir_health_serves(&backend->health, generation)))
-            cpir_error_add_line(error, "%s: at generation %" PRIu64, url_of(backend),
-                                backend->health.head.current.number);
-    }
+    for (unsigned i = 0; i < fleet->config->drive.n; i++)
+        healths[i] = fleet->backends[i].health;
+    cpir_health_explain(healths, fleet->config, generation, error);
 }

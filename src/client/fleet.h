@@ -17,7 +17,7 @@ static inline unsigned cpir_set_size(cpir_backend_set set)
 
 struct cpir_health {
     bool up;
-    bool misplaced; /* it serves another drive, or another share */
+    bool misplaced; /* it serves another share of this drive */
     uint64_t lies;  /* answers that were proved wrong */
     double latency; /* of its last head */
     struct cpir_head head;
@@ -45,10 +45,13 @@ cpir_backend_set cpir_fleet_serving(struct cpir_fleet *fleet,
                                     const struct cpir_generation_ref *generation);
 
 /* The same, after asking the others again at once. Returns when there are `wanted`, when all have
- * replied, or at `deadline`. */
+ * replied, when enough serve a newer generation, or at `deadline`. */
 cpir_backend_set cpir_fleet_rally(struct cpir_fleet *fleet,
                                   const struct cpir_generation_ref *generation, unsigned wanted,
                                   double deadline);
+
+/* For how many seconds too few backends for a private read have been up; 0 if there are enough. */
+double cpir_fleet_outage(struct cpir_fleet *fleet);
 
 /* The newest generation that enough backends serve for a private read, waiting until `deadline`
  * for one that is numbered above `after`. Its number is 0 if there is none at all. */
@@ -64,7 +67,10 @@ enum cpir_fault {
 /* Leaves a backend out for a while, and for longer each time until it has answered well. */
 void cpir_fleet_set_aside(struct cpir_fleet *fleet, unsigned share, enum cpir_fault fault,
                           const char *problem);
-void cpir_fleet_praise(struct cpir_fleet *fleet, cpir_backend_set set);
+
+/* After answers that verified. A backend that is among the `laggards` time after time is set aside.
+ */
+void cpir_fleet_praise(struct cpir_fleet *fleet, cpir_backend_set set, cpir_backend_set laggards);
 
 /* Says how many backends serve `generation` (any, if NULL), and what is wrong with the others. */
 void cpir_fleet_explain(struct cpir_fleet *fleet, const struct cpir_generation_ref *generation,

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "client/fetch.h"
 #include "client/history.h"
 #include "drive/keys.h"
 
@@ -17,7 +18,7 @@ static bool choose_among_backends(struct cpir_origin *origin,
         up += health.up;
         misplaced += health.misplaced;
     }
-    /* One backend alone could say that to lock readers out; a wrong order involves two. */
+    /* One backend alone could claim another share to lock readers out; a wrong order takes two. */
     bool ok = generation->number > 0 && misplaced < 2;
     if (generation->number == 0)
         cpir_fleet_explain(origin->fleet, NULL, error);
@@ -87,31 +88,6 @@ bool cpir_origin_await(struct cpir_origin *origin, uint64_t after,
     return !origin->stop;
 }
 
-/* Its size is signed, so no backend can make the reader take more. */
-static bool fetch(struct cpir_origin *origin, const struct cpir_generation_ref *generation,
-                  const char *route, const struct cpir_object *object, struct cpir_buffer *content,
-                  struct cpir_error *error)
-{
-    CPIR_FREED char *path = cpir_format("%s%s", route, cpir_256_hex(&object->hash).text);
-    if (!cpir_buffer_alloc(content, object->size, error))
-        return false;
-    cpir_backend_set set = cpir_fleet_serving(origin->fleet, generation);
-    for (unsigned i = 0; i < CPIR_MAX_SHARES; i++) {
-        if ((set >> i & 1) == 0)
-            continue;
-        struct cpir_request request = cpir_fleet_request(origin->fleet, i, path);
-        request.reply = *content;
-        cpir_fleet_send(origin->fleet, &request, 1, NULL);
-        if (request.ok &&
-            cpir_object_matches(object, (struct cpir_bytes){content->data, request.received}))
-            return true;
-        cpir_fleet_set_aside(origin->fleet, i, request.ok ? CPIR_FAULT_LIED : CPIR_FAULT_FAILED,
-                             request.ok ? "it sent a wrong manifest or catalog" : request.problem);
-    }
-    cpir_fleet_explain(origin->fleet, generation, error);
-    return false;
-}
-
 static bool download(struct cpir_origin *origin, struct cpir_generation *generation,
                      struct cpir_error *error)
 {
@@ -123,10 +99,12 @@ static bool download(struct cpir_origin *origin, struct cpir_generation *generat
                cpir_spread_read_catalog(&origin->spread, manifest, &generation->catalog, error);
     CPIR_BUFFER json = {0};
     CPIR_BUFFER sealed = {0};
-    return fetch(origin, ref, CPIR_ROUTE_MANIFEST, &ref->manifest, &json, error) &&
+    return cpir_fetch(origin->fleet, origin->config, ref, CPIR_ROUTE_MANIFEST, &ref->manifest,
+                      &json, error) &&
            cpir_manifest_open(cpir_bytes_of(json), ref, &drive->public_key, manifest, error) &&
            cpir_drive_check_code(drive, &manifest->code, error) &&
-           fetch(origin, ref, CPIR_ROUTE_CATALOG, &manifest->catalog, &sealed, error) &&
+           cpir_fetch(origin->fleet, origin->config, ref, CPIR_ROUTE_CATALOG, &manifest->catalog,
+                      &sealed, error) &&
            cpir_catalog_open(sealed, &drive->read_key, manifest, &generation->catalog, error);
 }
 

@@ -1,5 +1,6 @@
 #include "client/probe.h"
 
+#include <inttypes.h>
 #include <stdio.h>
 
 #include "base/arith.h"
@@ -11,8 +12,8 @@ static bool read_reply(struct cpir_bytes reply, const struct cpir_drive *drive, 
     if (!cpir_head_decode((struct cpir_bytes){reply.data, cpir_min(reply.size, CPIR_HEAD_SIZE)},
                           &head, error))
         return false;
-    health->misplaced = !cpir_head_check(&head, &drive->public_key, share, error);
-    if (health->misplaced)
+    health->misplaced = head.share != share && cpir_256_equal(&head.public_key, &drive->public_key);
+    if (!cpir_head_check(&head, &drive->public_key, share, error))
         return false;
     health->head = head;
     memcpy(health->serves, reply.data + CPIR_HEAD_SIZE,
@@ -38,8 +39,7 @@ struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request reques
         cpir_error_set(&error, "listed in the wrong order (%s)", request.problem);
     else
         cpir_error_set(&error, "%s", request.problem);
-    health.misplaced |=
-        request.status == CPIR_STATUS_OTHER_DRIVE || request.status == CPIR_STATUS_OTHER_SHARE;
+    health.misplaced |= request.status == CPIR_STATUS_OTHER_SHARE;
     if (!health.up)
         snprintf(health.problem, sizeof health.problem, "%.*s", (int)sizeof health.problem - 1,
                  error.text);
@@ -53,4 +53,26 @@ bool cpir_health_serves(const struct cpir_health *health,
     for (size_t i = 0; i < CPIR_MOST_SERVED; i++)
         serves |= cpir_256_equal(&health->serves[i], &generation->manifest.hash);
     return health->up && serves;
+}
+
+void cpir_health_explain(const struct cpir_health healths[], const struct cpir_config *config,
+                         const struct cpir_generation_ref *generation, struct cpir_error *error)
+{
+    unsigned n = config->drive.n, needed = cpir_backends_needed(config), up = 0;
+    for (unsigned i = 0; i < n; i++)
+        up += healths[i].up;
+    if (up < needed)
+        cpir_error_set(error, "%u of %u backends answer, and a private read needs %u", up, n,
+                       needed);
+    else
+        cpir_error_set(error, "a private read needs %u backends that serve one generation", needed);
+    for (unsigned i = 0; i < n; i++) {
+        const char *url = config->drive.backends[i].text;
+        if (!healths[i].up)
+            cpir_error_add_line(error, "%s: %s", url, healths[i].problem);
+        else if (up >= needed &&
+                 (generation == NULL || !cpir_health_serves(&healths[i], generation)))
+            cpir_error_add_line(error, "%s: at generation %" PRIu64, url,
+                                healths[i].head.current.number);
+    }
 }

@@ -1,4 +1,4 @@
-/* Asking one backend what it serves. */
+/* Asking one backend what it serves, and what the replies mean. */
 #pragma once
 
 #include "client/fleet.h"
@@ -9,3 +9,7 @@ struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request reques
 
 bool cpir_health_serves(const struct cpir_health *health,
                         const struct cpir_generation_ref *generation);
+
+/* `cpir_fleet_explain`, given the health of each backend. */
+void cpir_health_explain(const struct cpir_health healths[], const struct cpir_config *config,
+                         const struct cpir_generation_ref *generation, struct cpir_error *error);

@@ -4,14 +4,10 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-
-/* Parts of the timeout. A silent backend costs a third of it, and two such waits and one for
- * backends to come back must fit. */
-#define RALLY_SHARE (1.0 / 6)
-#define GIVE_UP_SHARE 0.5
+#include "client/timing.h"
 
 #define MOST_ATTEMPTS 1000
-#define MISMATCHES_WITHOUT_SPARE 3
+#define MOST_SEARCHES 3 /* a fault may pass, or move to another backend */
 #define FIRST_BACKOFF 0.02
 #define LONGEST_BACKOFF 1.0
 
@@ -25,63 +21,55 @@ double cpir_retrieval_backoff(const struct cpir_retrieval *retrieval)
     unsigned failures = retrieval->attempts - retrieval->mismatches;
     uint32_t jitter = 0;
     cpir_system_random.draw(cpir_system_random.state, 1000, &jitter, 1);
-    double longest = fmin(LONGEST_BACKOFF, retrieval->config->options.timeout * RALLY_SHARE / 2);
+    double longest = fmin(LONGEST_BACKOFF, retrieval->config->options.timeout * CPIR_BACKOFF_PART);
     return failures <= 1
                ? 0
                : fmin(ldexp(FIRST_BACKOFF, (int)failures - 2), longest) * (1 - jitter / 2e3);
 }
 
-/* The subsets of `size` places, the smallest first: each one alone, then each pair, and so on.
- * Returns 0 after the last that has at most `most`. */
-static uint64_t next_subset(uint64_t subset, unsigned size, unsigned most)
+static double allowance(const struct cpir_retrieval *retrieval)
 {
-    uint64_t lowest = subset & -subset, carried = subset + lowest;
-    uint64_t next = subset == 0 ? 1 : carried | (subset ^ carried) / lowest >> 2;
-    if (next >> size != 0)
-        next = ((uint64_t)2 << __builtin_popcountll(subset)) - 1;
-    return (unsigned)__builtin_popcountll(next) <= most ? next : 0;
+    return retrieval->config->options.timeout * CPIR_GIVE_UP_PART;
 }
 
-/* After a mismatch, leaves out one backend after another, then two at a time. */
-static cpir_backend_set leave_some_out(struct cpir_retrieval *retrieval, cpir_backend_set usable)
+/* Under cover, the wait for one slot may be longer than the whole timeout. */
+static bool is_late(const struct cpir_retrieval *retrieval)
 {
-    unsigned size = cpir_set_size(usable), spare = size - cpir_backends_needed(retrieval->config);
-    retrieval->omitted =
-        next_subset(usable == retrieval->suspects ? retrieval->omitted : 0, size, spare);
-    retrieval->suspects = usable;
-    cpir_backend_set kept = 0;
-    for (unsigned share = 0, place = 0; share < CPIR_MAX_SHARES; share++)
-        if ((usable >> share & 1) != 0 && (retrieval->omitted >> place++ & 1) == 0)
-            kept |= 1U << share;
-    return kept;
+    unsigned failures = retrieval->attempts - retrieval->mismatches;
+    return cpir_now() >= retrieval->since + allowance(retrieval) &&
+           (retrieval->config->options.cover == 0 || failures > 1);
 }
 
-/* 0 if the retrieval cannot go on. */
-static cpir_backend_set choose_backends(struct cpir_retrieval *retrieval, struct cpir_error *error)
+/* Those that are set aside are only called back when there is no other way. */
+static cpir_backend_set gather_backends(struct cpir_retrieval *retrieval)
 {
+    const struct cpir_config *config = retrieval->config;
     const struct cpir_generation_ref *ref = &retrieval->generation->ref;
-    double timeout = retrieval->config->options.timeout, now = cpir_now();
-    bool late = now > retrieval->since + timeout * GIVE_UP_SHARE;
-    bool searching = retrieval->mismatches > 0;
-    unsigned needed = cpir_backends_needed(retrieval->config);
-    /* A search that has tried everything may need more backends than it has had. */
-    bool exhausted = retrieval->mismatches > 1 && retrieval->omitted == 0;
-    unsigned wanted = exhausted ? retrieval->config->drive.n : needed + searching;
+    unsigned needed = cpir_backends_needed(config);
+    double brief = cpir_now() + config->options.timeout * CPIR_RALLY_PART;
+    if (retrieval->exhausted) {
+        retrieval->distrusted = 0;
+        return cpir_fleet_rally(retrieval->fleet, ref, config->drive.n, brief);
+    }
+    double deadline = config->options.cover > 0 ? brief : retrieval->since + allowance(retrieval);
+    cpir_backend_set usable = cpir_fleet_rally(retrieval->fleet, ref, needed, deadline);
+    cpir_backend_set trusted = usable & ~retrieval->distrusted;
+    return cpir_set_size(trusted) >= needed ? trusted : usable;
+}
 
-    cpir_backend_set usable = cpir_fleet_serving(retrieval->fleet, ref);
-    if (cpir_set_size(usable) < wanted && !late)
-        usable = cpir_fleet_rally(retrieval->fleet, ref, wanted, now + timeout * RALLY_SHARE);
-    if (cpir_set_size(usable) < needed || retrieval->attempts >= MOST_ATTEMPTS) {
-        cpir_fleet_explain(retrieval->fleet, ref, error);
-        return 0;
+/* A short outage is waited out. In a long one, each read fails as soon as it has asked again. */
+static enum cpir_attempt after_failure(struct cpir_retrieval *retrieval, struct cpir_error *error)
+{
+    struct cpir_fleet *fleet = retrieval->fleet;
+    const struct cpir_generation_ref *ref = &retrieval->generation->ref;
+    if (cpir_set_size(cpir_fleet_serving(fleet, ref)) < retrieval->search.needed) {
+        if (cpir_fleet_newest(fleet, ref->number, 0).number > ref->number)
+            return CPIR_ATTEMPT_OUTDATED;
+        cpir_fleet_explain(fleet, ref, error);
     }
-    if (exhausted && usable == retrieval->suspects &&
-        retrieval->mismatches >= MISMATCHES_WITHOUT_SPARE) {
-        cpir_error_set(error,
-                       "backends send wrong answers, and too few are left to do without them");
-        return 0;
-    }
-    return searching ? leave_some_out(retrieval, usable) : usable;
+    return is_late(retrieval) || cpir_fleet_outage(fleet) > allowance(retrieval)
+               ? CPIR_ATTEMPT_FAILED
+               : CPIR_ATTEMPT_AGAIN;
 }
 
 /* Every lane is checked, wanted or not, and none is skipped after a failure. */
@@ -132,13 +120,16 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
     if (!cpir_exchange_prepare(&exchange, generation, set, retrieval->wanted, retrieval->width,
                                error))
         return CPIR_ATTEMPT_FAILED;
-    retrieval->counters->retries += retrieval->attempts++ > 0;
-    if (!cpir_exchange_send(&exchange, retrieval->fleet, retrieval->config, generation,
-                            retrieval->counters, error)) {
-        retrieval->suspects = 0; /* this subset was not really tried, so the search starts over */
-        return CPIR_ATTEMPT_AGAIN;
-    }
+    retrieval->counters->retries += retrieval->draws++ > 0;
+    bool complete = cpir_exchange_send(&exchange, retrieval->fleet, retrieval->config, generation,
+                                       retrieval->distrusted, retrieval->counters, error);
+    retrieval->since += exchange.moving;
+    retrieval->distrusted |= exchange.failed;
+    if (!complete)
+        return after_failure(retrieval, error);
     if (!decode_and_verify(retrieval, &exchange, error)) {
+        retrieval->exhausted = cpir_search_refute(&retrieval->search);
+        retrieval->searches += retrieval->exhausted;
         if (retrieval->mismatches++ == 0) {
             retrieval->evidence = exchange;
             exchange = (struct cpir_exchange){0};
@@ -148,7 +139,7 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
     if (retrieval->mismatches > 0)
         name_liars(retrieval, set);
     else
-        cpir_fleet_praise(retrieval->fleet, set);
+        cpir_fleet_praise(retrieval->fleet, set, exchange.laggards);
     retrieval->counters->retrievals++;
     retrieval->counters->page_bytes += retrieval->width * cpir_page_size(&generation->manifest);
     return CPIR_ATTEMPT_DONE;
@@ -156,10 +147,19 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
 
 enum cpir_attempt cpir_retrieval_attempt(struct cpir_retrieval *retrieval, struct cpir_error *error)
 {
-    cpir_backend_set set = choose_backends(retrieval, error);
-    if (set != 0)
-        return try_backends(retrieval, set, error);
-    uint64_t number = retrieval->generation->ref.number;
-    return cpir_fleet_newest(retrieval->fleet, number, 0).number > number ? CPIR_ATTEMPT_OUTDATED
-                                                                          : CPIR_ATTEMPT_FAILED;
+    struct cpir_search *search = &retrieval->search;
+    search->needed = cpir_backends_needed(retrieval->config);
+    cpir_backend_set usable = gather_backends(retrieval);
+    bool hopeless = retrieval->exhausted && retrieval->searches >= MOST_SEARCHES &&
+                    (usable & ~search->suspects) == 0;
+    retrieval->exhausted = false;
+    if (hopeless || ++retrieval->attempts > MOST_ATTEMPTS) {
+        cpir_error_set(error, "backends %s, and too few are left to do without them",
+                       retrieval->mismatches > 0 ? "send wrong answers" : "keep failing");
+        return CPIR_ATTEMPT_FAILED;
+    }
+    if (cpir_set_size(usable) >= search->needed)
+        return try_backends(retrieval, cpir_search_choose(search, usable), error);
+    cpir_fleet_explain(retrieval->fleet, &retrieval->generation->ref, error);
+    return after_failure(retrieval, error);
 }

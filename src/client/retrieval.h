@@ -3,6 +3,7 @@
 #pragma once
 
 #include "client/exchange.h"
+#include "client/search.h"
 
 struct cpir_retrieval {
     const struct cpir_config *config;
@@ -12,14 +13,17 @@ struct cpir_retrieval {
     uint32_t width;
     uint32_t *wanted;
     uint8_t **pages; /* room for each lane's page */
-    double since;    /* its timeout runs from here */
+    double since;    /* its timeout runs from here; progress moves it on */
 
     /* These start as zeros. */
     unsigned attempts;
-    unsigned mismatches;           /* attempts whose answers did not verify */
+    unsigned draws;                /* attempts that sent queries */
+    unsigned mismatches;           /* draws whose answers did not verify */
     struct cpir_exchange evidence; /* the first of them */
-    cpir_backend_set suspects;     /* the backends of the search for a liar */
-    uint64_t omitted;              /* by their places among those */
+    cpir_backend_set distrusted;   /* they have failed this retrieval */
+    struct cpir_search search;
+    unsigned searches; /* that have tried everything */
+    bool exhausted;    /* the last attempt ended one */
 };
 
 enum cpir_attempt {
