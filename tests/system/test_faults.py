@@ -1,0 +1,210 @@
+"""Backends that die, stall, crawl or refuse."""
+
+import os
+import signal
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+import faults
+from faults import Faulty, health, wait_until_all_are_up
+from harness import CPIRFS, KIB, MIB, MOUNT, cpirfs, data, run, wait_for, write_tree
+from relay import QUERY_HEADER
+
+FILES = {"small": data(5000), "large": data(5 * MIB, 1)}
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    return write_tree(tmp_path_factory.mktemp("source"), FILES)
+
+
+@pytest.fixture
+def drive(new_drive, source):
+    return new_drive(front=Faulty).serve(source)
+
+
+def read(mount):
+    """One retrieval, if there is no cache."""
+    with open(mount / "small", "rb", buffering=0) as file:
+        assert file.read(5000) == FILES["small"]
+
+
+def rate_of_a_read(mount):
+    before = mount.settle()
+    read(mount)
+    after = mount.settle()
+    return (after["page_bytes"] - before["page_bytes"]) / \
+        (after["answer_bytes"] - before["answer_bytes"])
+
+
+def seconds_until_eio(mount):
+    started = time.monotonic()
+    with pytest.raises(OSError, match="Input/output error"):
+        read(mount)
+    return time.monotonic() - started
+
+
+def test_reads_go_on_at_the_capacity_of_the_smaller_code(new_drive, source):
+    drive = new_drive(6, 3).serve(source)
+    mount = drive.mount("cache=none")
+    for dead, live in (4, 5), (0, 4):
+        drive.backends[dead].kill()
+        read(mount)
+        assert f"{drive.backends[dead].url} is set aside: Connection refused" in mount.log
+        assert rate_of_a_read(mount) == pytest.approx(1 - 3 / live, rel=1e-3)
+    drive.start()
+    wait_until_all_are_up(mount)
+    assert f"{drive.backends[4].url} is back" in mount.log
+    assert rate_of_a_read(mount) == pytest.approx(1 - 3 / 6)
+    assert health(mount, "wrong_answers") == [0] * 6
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
+def test_mounting_with_a_backend_down(drive, how):
+    drive.backends[0].signal(how)
+    mount = drive.mount("timeout=600")
+    assert f"{drive.relays[0].url} is set aside" in mount.log
+    assert (mount / "large").read_bytes() == FILES["large"]
+
+
+def test_mounting_with_too_few_names_the_causes(new_drive, source, tmp_path):
+    drive = new_drive().serve(source)
+    drive.backends[1].kill()
+    drive.backends[3].signal(signal.SIGSTOP)
+    result = run(MOUNT, drive.file, tmp_path, "-o", "timeout=3", ok=False)
+    assert result.returncode == 32
+    assert "3 of 5 backends answer, and a private read needs 4" in result.stderr
+    assert f"{drive.backends[1].url}: Connection refused" in result.stderr
+    assert f"{drive.backends[3].url}: no progress" in result.stderr
+
+
+def test_claims_to_be_another_do_not_lock_readers_out(new_drive, source):
+    drive = new_drive(7, 3, front=Faulty).serve(source)
+    other_share = faults.answer_with(b"", "421 Misdirected Request")
+    drive.relays[0].inflict(other_share, "/")
+    for relay in drive.relays[1:3]:
+        relay.inflict(faults.answer_with(b"", "401 Unauthorized"), "/")
+    assert drive.cat("small") == FILES["small"]
+    drive.relays[1].inflict(other_share, "/")
+    assert "wrong order" in cpirfs("cat", drive.file, "small", ok=False).stderr
+
+
+@pytest.mark.parametrize("fault, cause", [
+    (faults.stall, "far slower than the others"),
+    (faults.trickle(8 * KIB), "far slower than the others"),
+    (faults.reset, ""),
+    (faults.busy, "HTTP 503: the backend is busy"),
+    (faults.endless_headers, "the reply's headers are too long")],
+    ids=["stall", "trickle", "reset", "busy", "headers"])
+def test_a_failing_backend_is_set_aside_and_the_retry_is_a_new_draw(drive, fault, cause):
+    drive.relays[2].inflict(fault)
+    result = cpirfs("cat", drive.file, "small", "-o", "timeout=6", text=False)
+    assert result.stdout == FILES["small"]
+    assert f"{drive.relays[2].url} is set aside: {cause}".encode() in result.stderr
+    first, second = drive.relays[0].queries[:2]
+    assert (first.live, second.live) == (5, 4)
+
+    drive.relays[2].heal()
+    drive.relays[3].backend.kill()
+    drive.relays[2].inflict(faults.reset, times=1)
+    assert drive.cat("small") == FILES["small"]
+    first, second = (query.body[QUERY_HEADER:] for query in drive.relays[0].queries[-2:])
+    assert len(first) == len(second) > 20
+    assert sum(a == b for a, b in zip(first, second)) < len(first) / 2
+
+
+def test_one_that_is_always_last_by_far_is_set_aside(drive):
+    mount = drive.mount("cache=none,timeout=600")
+    drive.relays[1].inflict(faults.delay(0.4))
+    wait_for(lambda: read(mount) or "far slower than the others" in mount.log)
+    assert f"{drive.relays[1].url} is set aside" in mount.log
+    assert mount.status()["retries"] == 0
+
+
+def test_a_slow_link_is_no_failure_even_if_a_backend_then_fails(drive):
+    """An answer has 144 KiB, so it takes longer than the whole timeout."""
+    mount = drive.mount("cache=none,timeout=2")
+    crawl = faults.trickle(64 * KIB)
+    for relay in drive.relays:
+        relay.inflict(crawl, times=1)
+    drive.relays[4].inflict(faults.reset)
+    started = time.monotonic()
+    read(mount)
+    assert time.monotonic() - started > 2
+    assert mount.log.count("set aside") == 1 and f"{drive.relays[4].url} is set" in mount.log
+
+
+@pytest.mark.parametrize("fault, route, cause", [
+    (faults.stall, "/", "no progress"), (faults.stall, "/v1/query", "no progress"),
+    (faults.busy, "/v1/query", "HTTP 503")], ids=["silent", "no-answers", "busy"])
+def test_with_too_few_reads_fail_by_the_timeout_and_then_recover(drive, fault, route, cause):
+    timeout = 2
+    mount = drive.mount(f"cache=none,timeout={timeout}")
+    for relay in drive.relays[3:]:
+        relay.inflict(fault, route)
+    with ThreadPoolExecutor(24) as pool:
+        assert max(pool.map(seconds_until_eio, [mount] * 24)) < 2 * timeout
+    assert "a retrieval failed" in mount.log
+    assert f"{drive.relays[3].url}: {cause}" in mount.log
+    assert "small" not in mount.log
+    assert sorted(os.listdir(mount.path)) == sorted(FILES)
+    assert min(query.live for query in drive.relays[0].queries) >= 4
+    drive.relays[3].heal()
+    drive.relays[4].heal()
+    read(mount)
+
+
+def test_a_short_outage_is_waited_out(new_drive, source):
+    drive = new_drive().serve(source)
+    mount = drive.mount("cache=none,timeout=600")
+    for backend in drive.backends:
+        backend.kill()
+    with ThreadPoolExecutor() as pool:
+        reading = pool.submit(read, mount)
+        wait_for(lambda: mount.log.count("set aside") == 5)
+        drive.start()
+        reading.result()
+
+
+def test_readers_back_off_from_busy_backends(drive):
+    mount = drive.mount("cache=none,timeout=600")
+    for relay in drive.relays:
+        relay.inflict(faults.busy, times=7)
+    read(mount)
+    times = [query.time for query in drive.relays[0].queries]
+    assert times[-1] - times[0] > 0.6
+
+
+def test_redirects_are_not_followed(drive):
+    elsewhere = Faulty(drive.backends[0])
+    drive.relays.append(elsewhere)
+    for route in "/v1/query", "/":
+        drive.relays[0].inflict(faults.answer_with(
+            b"", "307 Temporary Redirect", f"Location: {elsewhere.url}/v1/query\r\n"), route)
+        result = cpirfs("cat", drive.file, "small", text=False)
+        assert result.stdout == FILES["small"] and b"HTTP 307" in result.stderr
+    assert elsewhere.exchanges == []
+
+
+def test_a_trickled_catalog_comes_from_another_backend(drive):
+    drive.relays[0].inflict(faults.trickle(50), "/v1/catalog")
+    result = cpirfs("ls", drive.file, "-o", "timeout=4")
+    assert result.stdout.split() == sorted(FILES)
+    assert drive.relays[0].strikes == 1 and "set aside" not in result.stderr
+
+
+def test_a_name_lookup_that_hangs_is_given_up(new_drive, tmp_path):
+    """In a network of its own, whose only name server never replies."""
+    drive = new_drive(2, 1, scheme="https")
+    drive.file.write_text(drive.file.read_text().replace("127.0.0.1", "backend.test"))
+    write_tree(tmp_path, {"resolv.conf": b"nameserver 127.0.0.1\noptions timeout:30 attempts:5\n",
+                          "nsswitch.conf": b"hosts: dns\n"})
+    setup = 'ip link set lo up; for f in *.conf; do mount --bind $f /etc/$f; done; exec "$@"'
+    silent = "import socket, subprocess, sys; server = socket.socket(type=socket.SOCK_DGRAM); " \
+        "server.bind(('127.0.0.1', 53)); sys.exit(subprocess.call(sys.argv[1:], timeout=25))"
+    result = run("unshare", "--net", "--mount", "sh", "-ec", setup, "sh", sys.executable, "-c",
+                 silent, CPIRFS, "ls", drive.file, "-o", "timeout=0.5", cwd=tmp_path, ok=False)
+    assert result.stderr.count("no progress") == 2

@@ -1,0 +1,139 @@
+"""Backends that send wrong bytes."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
+
+import pytest
+
+import faults
+from faults import Faulty, health
+from harness import KIB, MIB, cpirfs, data, wait_for, write_tree
+from relay import ANSWER_HEADER
+
+PACKED = {"first": data(3000), "middle": data(MIB, 1), "tail": data(3000, 2)}
+PAPER = {"first": data(3001), "tail": data(2000, 2)}
+
+# N, K, options, files, and the slots of one answer. The first two have zero fill in their rows.
+SCHEMES = {
+    "rotation": (5, 2, "scheme=rotation", PACKED, 16),
+    "banawan-ulukus": (4, 2, "scheme=banawan-ulukus", PAPER, 12),
+    "star": (5, 2, "collude=2", PACKED, 8),
+}
+LIAR = 2
+
+
+@pytest.fixture(scope="module", params=SCHEMES)
+def served(request, new_shared_drive, tmp_path_factory):
+    n, k, options, files, slots = SCHEMES[request.param]
+    source = write_tree(tmp_path_factory.mktemp("source"), files)
+    layout = "files" if files is PAPER else "packed"
+    drive = new_shared_drive(n, k, front=Faulty).serve(source, "--layout", layout)
+    return drive, f"{options},timeout=600", files, slots
+
+
+def reaction(served, name, fault):
+    """All that the backends and the user see of one read, but for the random part of queries."""
+    drive, options, files, _ = served
+    for relay in drive.relays:
+        relay.exchanges.clear()
+    drive.relays[LIAR].inflict(fault)
+    result = cpirfs("cat", drive.file, name, "-o", options, text=False)
+    drive.relays[LIAR].heal()
+    assert result.stdout == files[name]
+    queries = tuple(tuple(query.outline for query in relay.queries) for relay in drive.relays)
+    return queries, tuple(line for line in result.stderr.decode().splitlines() if "http" in line)
+
+
+@pytest.mark.parametrize("fault, cause", [
+    (faults.flip(), "it sent a wrong answer"),
+    (faults.stale, "it sent a wrong answer"),
+    (faults.flip(5), "the answer's header does not match the query"),
+    (faults.short, "the answer has"),
+    (faults.long, "the reply is longer than"),
+    (faults.endless, "the reply is longer than")],
+    ids=["wrong", "stale", "header", "short", "long", "endless"])
+def test_only_the_liar_is_named_and_the_read_succeeds(served, fault, cause):
+    reaction(served, "first", None)
+    queries, (message,) = reaction(served, "tail", fault)
+    assert f"{served[0].relays[LIAR].url} is set aside: {cause}" in message
+    assert reaction(served, "first", fault) == (queries, (message,))
+
+
+def test_the_reaction_is_the_same_wherever_the_fault_lies_and_whatever_is_wanted(served):
+    drive, _, _, slots = served
+    honest, _ = reaction(served, "first", None)
+    slot, rest = divmod(drive.relays[LIAR].queries[0].reply_size - ANSWER_HEADER, slots)
+    assert rest == 0
+    places = [ANSWER_HEADER + i * slot + at for i in range(slots) for at in (0, slot - 1)]
+    (queries, (message,)), = {reaction(served, name, faults.flip(place))
+                              for name, place in product(["first", "tail"], places)}
+    assert queries != honest
+    assert message.endswith(f"{drive.relays[LIAR].url} is set aside: it sent a wrong answer")
+
+
+@pytest.fixture
+def source(tmp_path):
+    return write_tree(tmp_path / "source", PACKED)
+
+
+def test_dummies_are_checked_like_real_retrievals(new_drive, source):
+    drive = new_drive(front=Faulty).serve(source)
+    drive.relays[LIAR].inflict(faults.flip(-1), times=1)
+    mount = drive.mount("cover=0.05,cover_width=64K")
+    mount.wait_for_log(f"{drive.relays[LIAR].url} is set aside: it sent a wrong answer")
+    assert health(mount, "wrong_answers") == [0, 0, 1, 0, 0]
+
+
+@pytest.mark.parametrize("n, k, liars, named", [
+    (7, 3, {1, 5}, True), (7, 3, {0, 3, 6}, False), (24, 12, {7, 15, 23}, True)])
+def test_several_liars(new_drive, source, n, k, liars, named):
+    drive = new_drive(n, k, front=Faulty, backend_flags=["--threads", 1]).serve(source)
+    for liar in liars:
+        drive.relays[liar].inflict(faults.flip(ANSWER_HEADER + liar))
+    mount = drive.mount("cache=none")
+    assert (mount / "tail").read_bytes() == PACKED["tail"]
+    blamed = {share for share, lies in enumerate(health(mount, "wrong_answers")) if lies}
+    assert blamed == (liars if named else set())
+    assert ("the code cannot prove which" in mount.log) != named
+
+
+@pytest.mark.parametrize("dead, liars", [([], [1, 3]), ([0], [3])])
+def test_too_many_liars_give_an_error_and_no_bytes(new_drive, source, dead, liars):
+    drive = new_drive(front=Faulty).serve(source)
+    for share in dead:
+        drive.backends[share].kill()
+    for share in liars:
+        drive.relays[share].inflict(faults.flip(ANSWER_HEADER + share))
+    result = cpirfs("cat", drive.file, "tail", ok=False)
+    assert result.stdout == ""
+    assert "backends send wrong answers" in result.stderr
+    assert "it sent a wrong answer" not in result.stderr
+
+
+def test_many_readers_do_not_keep_calling_a_liar_back(new_drive, source):
+    drive = new_drive(front=Faulty).serve(source)
+    mount = drive.mount("cache=none")
+    drive.relays[4].inflict(faults.flip())
+
+    def read(offset):
+        with open(mount / "middle", "rb", buffering=0) as file:
+            return os.pread(file.fileno(), 100, offset) == PACKED["middle"][offset:offset + 100]
+
+    with ThreadPoolExecutor(8) as pool:
+        assert all(pool.map(read, range(0, MIB, 4 * KIB)))
+    assert mount.status()["retries"] < 256 / 2
+    drive.relays[4].heal()
+    wait_for(lambda: read(0) and drive.relays[0].queries[-1].live == 5, "the liar to be forgiven")
+    assert health(mount, "wrong_answers")[:4] == [0] * 4
+
+
+@pytest.mark.parametrize("route", ["/v1/head", "/v1/manifest", "/v1/catalog", "/v1/share"])
+def test_a_wrong_or_endless_object_comes_from_another_backend(new_drive, source, route):
+    drive = new_drive(front=Faulty).serve(source)
+    for fault in faults.flip(100), faults.endless:
+        drive.relays[0].inflict(fault, route)
+        result = cpirfs("cat", drive.file, "tail", "-o", "scheme=whole", text=False)
+        assert result.stdout == PACKED["tail"]
+        assert result.stderr.decode().count("is set aside") == 1
+        assert f"{drive.relays[0].url} is set aside" in result.stderr.decode()

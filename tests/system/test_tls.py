@@ -1,0 +1,101 @@
+"""HTTPS between readers and backends."""
+
+import subprocess
+
+import pytest
+
+from certificates import Certificate
+from harness import (BACKEND, MIB, assert_same_tree, cpirfs, free_port, run, wait_for, write_tree)
+
+WEAK = ["-cipher", "DEFAULT:@SECLEVEL=0"]
+
+
+@pytest.fixture
+def authority(tmp_path):
+    return Certificate(tmp_path / "authority.pem")
+
+
+@pytest.fixture
+def certificate(authority, tmp_path):
+    return Certificate(tmp_path / "backend.pem", authority)
+
+
+@pytest.fixture
+def source(tmp_path):
+    return write_tree(tmp_path / "source", {"small": b"text", "large": 3 * MIB})
+
+
+@pytest.fixture
+def drive(new_drive, authority, certificate, source):
+    """Every read needs all three backends."""
+    return new_drive(3, 2, scheme="https", backend_flags=certificate.flags,
+                     init_flags=["--ca-file", authority.path]).serve(source)
+
+
+def test_reads_and_idle_connections_that_backends_closed(drive, source):
+    drive.backends[0].stop()
+    drive.backends[0].flags += ["--idle-timeout", 1]
+    mount = drive.start().mount("cache=none")
+    assert_same_tree(source, mount.path)
+    wait_for(lambda: drive.backends[0].metrics()["connections"] == 0)
+    assert (mount / "small").read_bytes() == b"text"
+    assert "set aside" not in mount.log
+
+
+def test_bad_certificates_are_refused_with_their_cause(drive, authority, tmp_path):
+    backend, path = drive.backends[1], tmp_path / "bad.pem"
+    for cause, flaw in {
+        "certificate has expired": dict(issuer=authority, days_left=-1),
+        "certificate is not yet valid": dict(issuer=authority, days_left=5),
+        "no alternative certificate subject name matches": dict(issuer=authority, host="a.example"),
+        "unable to get local issuer": dict(issuer=Certificate(tmp_path / "stranger.pem")),
+        "self-signed": {},
+    }.items():
+        backend.stop()
+        backend.flags = Certificate(path, **flaw).flags
+        backend.start()
+        lines = cpirfs("cat", drive.file, "small", ok=False).stderr.splitlines()
+        assert any(backend.url in line and cause in line for line in lines), lines
+        assert not any(name.startswith("replies") for name in backend.metrics())
+
+
+def test_a_pinned_key(drive, authority, certificate):
+    text = drive.file.read_text()
+    drive.file.write_text(text.replace("[backend 1]", f"[backend 1]\npin = {certificate.pin}"))
+    assert drive.cat("small") == b"text"
+    drive.file.write_text(text.replace("[backend 1]", f"[backend 1]\npin = {authority.pin}"))
+    assert f"{drive.backends[1].url}: its key is not the one pinned" in \
+        cpirfs("cat", drive.file, "small", ok=False).stderr
+
+
+def test_a_backend_refuses_old_versions(drive):
+    for version, ok in ("1", False), ("1_1", False), ("1_2", True), ("1_3", True):
+        result = run("openssl", "s_client", "-connect", f"127.0.0.1:{drive.backends[0].port}",
+                     f"-tls{version}", *WEAK, input="", ok=ok)
+        assert "and written 0 bytes" not in result.stdout
+
+
+def test_a_reader_refuses_old_versions(drive, certificate, tmp_path, monkeypatch):
+    """Even where the system's settings would allow them."""
+    write_tree(tmp_path, {"lax.cnf": b"openssl_conf = a\n[a]\nssl_conf = b\n[b]\nsystem_default = c\n"
+                          b"[c]\nMinProtocol = TLSv1\nCipherString = DEFAULT:@SECLEVEL=0\n"})
+    monkeypatch.setenv("OPENSSL_CONF", str(tmp_path / "lax.cnf"))
+    backend = drive.backends[2]
+    backend.stop()
+    with subprocess.Popen(["openssl", "s_server", "-accept", f"127.0.0.1:{backend.port}", "-www",
+                           "-cert", certificate.path, "-key", certificate.key_path, "-tls1_1"],
+                          stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as old:
+        try:
+            assert b"ACCEPT\n" in old.stdout
+            assert "protocol version" in cpirfs("cat", drive.file, "small", ok=False).stderr
+        finally:
+            old.kill()
+
+
+def test_a_backend_names_what_is_wrong_with_its_key_pair(authority, certificate, tmp_path):
+    for cert, key, cause in [(certificate.path, authority.key_path, "is not the key of"),
+                             (certificate.key_path, certificate.key_path, "no PEM certificate"),
+                             (certificate.path, certificate.path, "no unencrypted PEM key"),
+                             (tmp_path / "absent", certificate.key_path, "No such file")]:
+        assert cause in run(BACKEND, "--store", tmp_path, "--listen", f"127.0.0.1:{free_port()}",
+                            "--tls-cert", cert, "--tls-key", key, ok=False).stderr
