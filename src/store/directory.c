@@ -27,15 +27,12 @@ static int open_root(const struct cpir_store *store, struct cpir_error *error)
     return root;
 }
 
-static bool read_object(int file, size_t limit, struct cpir_buffer *content,
+static bool read_object(int file, const struct stat *status, struct cpir_buffer *content,
                         struct cpir_error *error)
 {
-    struct stat status;
-    if (file < 0 || fstat(file, &status) != 0)
-        return CPIR_FAIL_ERRNO(error, "open");
-    if (!S_ISREG(status.st_mode) || (uint64_t)status.st_size > limit)
-        return CPIR_FAIL(error, "it is not a file of at most %zu bytes", limit);
-    if (!cpir_buffer_alloc(content, (size_t)status.st_size, error))
+    if (!S_ISREG(status->st_mode))
+        return CPIR_FAIL(error, "it is not a file");
+    if (!cpir_buffer_alloc(content, (size_t)status->st_size, error))
         return false;
     ssize_t size = cpir_read_fully(file, content->data, content->size);
     content->size = (size_t)size;
@@ -49,9 +46,14 @@ static enum cpir_found get(struct cpir_store *store, const char *name, size_t li
     if (root < 0)
         return CPIR_FAILED;
     CPIR_CLOSED int file = openat(root, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    if (file < 0 && errno == ENOENT)
-        return CPIR_MISSING;
-    return read_object(file, limit, content, error) ? CPIR_FOUND : CPIR_FAILED;
+    struct stat status;
+    if (file < 0 || fstat(file, &status) != 0) {
+        cpir_error_set_errno(error, "open");
+        return errno == ENOENT ? CPIR_MISSING : CPIR_FAILED;
+    }
+    if (S_ISREG(status.st_mode) && (uint64_t)status.st_size > limit)
+        return CPIR_TOO_LONG;
+    return read_object(file, &status, content, error) ? CPIR_FOUND : CPIR_FAILED;
 }
 
 /* Opens the folder that holds `name`, creating it if need be. */

@@ -2,7 +2,9 @@
 
 static enum cpir_condition condition_of(enum cpir_found found)
 {
-    return found == CPIR_MISSING ? CPIR_ABSENT : CPIR_UNREACHABLE;
+    return found == CPIR_MISSING    ? CPIR_ABSENT
+           : found == CPIR_TOO_LONG ? CPIR_DAMAGED
+                                    : CPIR_UNREACHABLE;
 }
 
 enum cpir_condition cpir_read_head(struct cpir_store *store, struct cpir_head *head, uint8_t *raw,

@@ -1,7 +1,6 @@
 #include "store/remote.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "base/arith.h"
 #include "base/clock.h"
@@ -13,12 +12,12 @@
 #define MOST_STALLS 2
 #define FIRST_WAIT_MS 50U
 #define LONGEST_WAIT_MS 3000
-#define NAP_MICROSECONDS 10000
 
 void cpir_remote_start(struct cpir_remote *remote, const char *ca_file, const atomic_bool *stop)
 {
+    static const atomic_bool never = false;
     remote->ca_file = ca_file == NULL ? NULL : cpir_copy_string(ca_file);
-    remote->stop = stop;
+    remote->stop = stop != NULL ? stop : &never;
     remote->http = cpir_http_new(&(struct cpir_http_settings){
         .ca_file = remote->ca_file, .patience = PATIENCE, .stop = stop});
 }
@@ -48,20 +47,13 @@ bool cpir_failure_may_pass(const struct cpir_request *request)
     return !request->lasting && (status < 300 || status == 408 || status == 429);
 }
 
-static bool is_stopped(const struct cpir_remote *remote)
-{
-    return remote->stop != NULL && *remote->stop;
-}
-
 /* The wait doubles, and half of it is random so that parallel calls spread out. */
 static void wait_after(const struct cpir_remote *remote, unsigned failures)
 {
     uint32_t half = (uint32_t)cpir_min(FIRST_WAIT_MS << (failures - 1), LONGEST_WAIT_MS) / 2;
     uint32_t jitter = 0;
     cpir_system_random.draw(NULL, half, &jitter, 1);
-    double deadline = cpir_now() + (half + jitter) / 1e3;
-    while (!is_stopped(remote) && cpir_now() < deadline)
-        usleep(NAP_MICROSECONDS);
+    cpir_sleep_unless(remote->stop, (half + jitter) / 1e3);
 }
 
 bool cpir_remote_back_off(const struct cpir_remote *remote, struct cpir_backoff *backoff,
@@ -75,5 +67,5 @@ bool cpir_remote_back_off(const struct cpir_remote *remote, struct cpir_backoff 
         backoff->stalls >= (connected ? MOST_STALLS : 1))
         return backoff->failures > 1 && CPIR_FAIL_IN(error, "after %u tries", backoff->failures);
     wait_after(remote, backoff->failures);
-    return !is_stopped(remote) || CPIR_FAIL(error, "interrupted");
+    return !*remote->stop || CPIR_FAIL(error, "interrupted");
 }

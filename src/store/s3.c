@@ -43,7 +43,8 @@ static bool remove_object(struct cpir_store *store, const char *name, struct cpi
 {
     struct cpir_s3_call call = {"DELETE", name, .limit = LONGEST_RECEIPT};
     CPIR_BUFFER reply = {0};
-    return cpir_s3_call(client_of(store), &call, &reply, error) != CPIR_FAILED;
+    enum cpir_found found = cpir_s3_call(client_of(store), &call, &reply, error);
+    return found == CPIR_FOUND || found == CPIR_MISSING;
 }
 
 /* Fetches the page for `*token`, which is NULL for the first, and moves `*token` on. */

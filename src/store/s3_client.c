@@ -205,6 +205,8 @@ enum cpir_found cpir_s3_call(struct cpir_s3_client *client, const struct cpir_s3
             (call->name != NULL || cpir_s3_xml_is_whole(cpir_bytes_of(*reply))))
             return CPIR_FOUND;
         describe(&attempt, error);
+        if (attempt.request.too_long)
+            return CPIR_TOO_LONG;
         if (attempt.request.status == 404 && has_code(&attempt, "NoSuchKey"))
             return CPIR_MISSING;
         if (may_pass(&attempt)

@@ -39,6 +39,9 @@ enum cpir_found cpir_store_get(struct cpir_store *store, const char *name, size_
     enum cpir_found found = store->kind->get(store, name, limit, content, error);
     if (found == CPIR_MISSING)
         cpir_error_set(error, "%s: %s is missing", store->label, name);
+    if (found == CPIR_TOO_LONG)
+        cpir_error_set(error, "%s: %s is damaged: it is longer than %zu bytes", store->label, name,
+                       limit);
     if (found == CPIR_FAILED)
         cpir_error_prefix(error, "%s: cannot read %s", store->label, name);
     if (found != CPIR_FOUND)

@@ -15,6 +15,7 @@ struct cpir_store {
 enum cpir_found {
     CPIR_FOUND,
     CPIR_MISSING, /* the store works, and has no such object */
+    CPIR_TOO_LONG,
     CPIR_FAILED,
 };
 

@@ -44,6 +44,8 @@ static enum cpir_found get(struct cpir_store *store, const char *name, size_t li
             return CPIR_FOUND;
         if (request.status == 404 || request.status == 410)
             return CPIR_MISSING;
+        if (request.too_long)
+            return CPIR_TOO_LONG;
         describe(&request, error);
     } while (cpir_failure_may_pass(&request) &&
              cpir_remote_back_off(&web->remote, &backoff, &request, error));
