@@ -63,3 +63,12 @@ void cpir_error_add_line(struct cpir_error *error, const char *format, ...)
     append_format(error, format, arguments);
     va_end(arguments);
 }
+
+void cpir_error_add_cause(struct cpir_error *error, const struct cpir_error *cause)
+{
+    for (const char *line = cause->text; *line != '\0';) {
+        size_t length = strcspn(line, "\n");
+        cpir_error_add_line(error, "%.*s", (int)length, line);
+        line += length + (line[length] == '\n');
+    }
+}

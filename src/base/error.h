@@ -24,6 +24,9 @@ void cpir_error_prefix(struct cpir_error *error, const char *format, ...) CPIR_P
 /* Appends an indented line, for details and advice. */
 void cpir_error_add_line(struct cpir_error *error, const char *format, ...) CPIR_PRINTF(2, 3);
 
+/* Appends another error, all of its lines, as details. */
+void cpir_error_add_cause(struct cpir_error *error, const struct cpir_error *cause);
+
 /* For `return CPIR_FAIL(...)`. Macros, so that the analyser sees the `false`. */
 #define CPIR_FAIL(...) (cpir_error_set(__VA_ARGS__), false)
 #define CPIR_FAIL_ERRNO(...) (cpir_error_set_errno(__VA_ARGS__), false)

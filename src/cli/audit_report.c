@@ -8,7 +8,7 @@
 static void note_problem(void *problems, unsigned share, const char *object, const char *problem)
 {
     if (problems == NULL) {
-        cpir_say("%s", problem);
+        puts(problem); /* an error is escaped already, and may have several lines */
         return;
     }
     json_t *item = json_object();

@@ -43,7 +43,9 @@ static bool take_up(struct cpir_client *client, const struct cpir_generation_ref
     if (next == NULL || (client->config.options.whole && use != CPIR_TO_LIST &&
                          !cpir_whole_download(&client->origin, next, old, error)))
         return false;
-    cpir_history_record(&client->config, ref->number);
+    struct cpir_origin *origin = &client->origin;
+    cpir_history_record(&client->config,
+                        origin->fleet != NULL ? ref->number : cpir_spread_settled(&origin->spread));
     pthread_mutex_lock(&client->mutex);
     cpir_cache_reset(&client->cache, next);
     client->readahead.generation = cpir_generation_hold(next);

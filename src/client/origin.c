@@ -46,9 +46,8 @@ bool cpir_origin_open(struct cpir_origin *origin, const struct cpir_config *conf
         if (!choose_among_backends(origin, generation, error))
             return false;
     } else {
-        if (!cpir_spread_open(&origin->spread, &config->drive, config->drive.stores, &origin->stop,
-                              error) ||
-            !cpir_spread_check_published(&origin->spread, error))
+        cpir_spread_open(&origin->spread, &config->drive, config->drive.stores, &origin->stop);
+        if (!cpir_spread_check_published(&origin->spread, error))
             return false;
         *generation = origin->spread.newest.current;
     }
@@ -78,12 +77,9 @@ bool cpir_origin_await(struct cpir_origin *origin, uint64_t after,
     }
     double refresh = origin->config->options.refresh;
     for (generation->number = 0; !origin->stop && generation->number <= after;) {
-        struct cpir_error error;
         cpir_sleep_unless(&origin->stop, refresh > 0 ? refresh : CPIR_NEVER);
-        if (cpir_spread_read_heads(&origin->spread, &error))
-            *generation = origin->spread.newest.current;
-        else
-            cpir_log_error(&error);
+        cpir_spread_read_heads(&origin->spread);
+        *generation = origin->spread.newest.current;
     }
     return !origin->stop;
 }

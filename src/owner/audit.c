@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/file.h"
+#include "base/log.h"
 #include "base/progress.h"
 #include "base/thread.h"
 #include "code/rebuild.h"
@@ -209,28 +210,50 @@ static bool replace_stores(struct cpir_owner *owner, const char *const replaceme
     return true;
 }
 
+/* A directory that is lost is made anew. A replacement has to work. */
+static bool revive_stores(struct cpir_spread *spread, const char *const replacements[],
+                          struct cpir_error *error)
+{
+    for (unsigned i = 0; i < spread->drive->n; i++) {
+        const char *directory = spread->members[i].store->directory;
+        if (directory == NULL || spread->members[i].condition != CPIR_UNREACHABLE)
+            continue;
+        if (cpir_make_directories(directory, CPIR_STORE_MODE, NULL, error))
+            cpir_spread_read_heads(spread);
+        else if (replacements[i] != NULL)
+            return false;
+    }
+    for (unsigned i = 0; i < spread->drive->n; i++) {
+        if (spread->members[i].condition == CPIR_UNREACHABLE && replacements[i] != NULL) {
+            *error = spread->members[i].problem;
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool record_replacements(const struct cpir_estate *estate, struct cpir_error *error)
+{
+    if (!cpir_owner_replace(estate->path, &estate->owner, error))
+        return false;
+    if (cpir_drive_has_backends(&estate->drive))
+        cpir_log_info("%s.owner has the new location; restart that share's backend with it",
+                      estate->path);
+    else
+        cpir_log_info("%s.owner has the new location; put it in the readers' drive file too",
+                      estate->path);
+    return true;
+}
+
 bool cpir_repair(const char *drive_path, const char *const replacements[], struct cpir_audit *audit,
                  struct cpir_error *error)
 {
     CPIR_ESTATE estate = {0};
     bool replaced = false;
-    if (!cpir_estate_read_files(&estate, drive_path, error) ||
-        !replace_stores(&estate.owner, replacements, &replaced, error) ||
-        !cpir_estate_open_stores(&estate, error) ||
-        !cpir_spread_check_published(&estate.spread, error))
-        return false;
-    for (unsigned i = 0; i < estate.drive.n; i++) {
-        struct cpir_member *member = &estate.spread.members[i];
-        if (member->condition == CPIR_UNREACHABLE && member->store->directory != NULL &&
-            cpir_make_directories(member->store->directory, CPIR_STORE_MODE, NULL,
-                                  &member->problem))
-            member->condition =
-                cpir_read_head(member->store, &member->head, NULL, &member->problem);
-        if (member->condition == CPIR_UNREACHABLE && replacements[i] != NULL) {
-            *error = member->problem;
-            return false;
-        }
-    }
-    return (!replaced || cpir_owner_replace(drive_path, &estate.owner, error)) &&
-           cpir_estate_lock(&estate, error) && run_audit(&estate, audit, error);
+    return cpir_estate_read_files(&estate, drive_path, error) &&
+           replace_stores(&estate.owner, replacements, &replaced, error) &&
+           cpir_estate_open_stores(&estate, error) &&
+           cpir_spread_check_published(&estate.spread, error) &&
+           revive_stores(&estate.spread, replacements, error) && cpir_estate_lock(&estate, error) &&
+           (!replaced || record_replacements(&estate, error)) && run_audit(&estate, audit, error);
 }

@@ -20,8 +20,8 @@ bool cpir_estate_read_files(struct cpir_estate *estate, const char *drive_path,
 
 bool cpir_estate_open_stores(struct cpir_estate *estate, struct cpir_error *error)
 {
-    return cpir_check_distinct_stores(estate->owner.stores, estate->owner.n, error) &&
-           cpir_spread_open(&estate->spread, &estate->drive, estate->owner.stores, NULL, error);
+    cpir_spread_open(&estate->spread, &estate->drive, estate->owner.stores, NULL);
+    return cpir_spread_check_locations(&estate->spread, error);
 }
 
 bool cpir_estate_open(struct cpir_estate *estate, const char *drive_path, struct cpir_error *error)
@@ -33,7 +33,9 @@ bool cpir_estate_open(struct cpir_estate *estate, const char *drive_path, struct
 bool cpir_estate_lock(struct cpir_estate *estate, struct cpir_error *error)
 {
     estate->lease = cpir_lease_take(&estate->spread, estate->path, error);
-    return estate->lease != NULL && cpir_spread_read_heads(&estate->spread, error);
+    if (estate->lease != NULL)
+        cpir_spread_read_heads(&estate->spread);
+    return estate->lease != NULL;
 }
 
 bool cpir_estate_load(struct cpir_estate *estate, struct cpir_error *error)

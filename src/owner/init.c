@@ -18,8 +18,8 @@ static bool check_stores_unused(const struct cpir_drive *drive, const struct cpi
                                 struct cpir_error *error)
 {
     CPIR_SCOPED(cpir_spread_close) struct cpir_spread spread = {0};
-    if (!cpir_check_distinct_stores(owner->stores, owner->n, error) ||
-        !cpir_spread_open(&spread, drive, owner->stores, NULL, error))
+    cpir_spread_open(&spread, drive, owner->stores, NULL);
+    if (!cpir_spread_check_locations(&spread, error))
         return false;
     for (unsigned i = 0; i < drive->n; i++) {
         if (spread.members[i].store->kind->put == NULL)

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/log.h"
 #include "base/progress.h"
 #include "base/units.h"
 #include "drive/walk.h"
@@ -150,17 +151,21 @@ static bool check_empty(const char *path, struct cpir_error *error)
 }
 
 /* Each store's head says which share it holds. */
-static bool place_store(struct cpir_estate *estate, const char *location, struct cpir_error *error)
+static void place_store(struct cpir_estate *estate, const char *location)
 {
-    struct cpir_store *store = cpir_store_open(location, NULL, error);
+    struct cpir_error error;
+    struct cpir_store *store = cpir_store_open(location, NULL, &error);
     struct cpir_head head;
-    bool ok = store != NULL && cpir_read_head(store, &head, NULL, error) == CPIR_SOUND &&
-              (cpir_head_check(&head, &estate->drive.public_key, head.share, error) ||
-               CPIR_FAIL_IN(error, "%s", store->label));
+    bool ok = store != NULL && cpir_read_head(store, &head, NULL, &error) == CPIR_SOUND &&
+              (cpir_head_check(&head, &estate->drive.public_key, head.share, &error) ||
+               CPIR_FAIL_IN(&error, "%s", store->label));
     cpir_store_close(store);
-    if (ok && estate->owner.stores[head.share] == NULL)
+    if (!ok) {
+        cpir_error_prefix(&error, "leaving out a store");
+        cpir_log_error(&error);
+    } else if (estate->owner.stores[head.share] == NULL) {
         estate->owner.stores[head.share] = cpir_copy_string(location);
-    return ok;
+    }
 }
 
 static bool open_stores(struct cpir_estate *estate, const struct cpir_restore_request *request,
@@ -168,21 +173,21 @@ static bool open_stores(struct cpir_estate *estate, const struct cpir_restore_re
 {
     CPIR_FREED char *owner_path = cpir_owner_path(request->drive_path);
     struct cpir_drive *drive = &estate->drive;
-    bool ok = cpir_drive_load(request->drive_path, drive, error);
-    for (size_t i = 0; ok && i < request->store_count; i++)
-        ok = place_store(estate, request->stores[i], error);
-    if (!ok)
+    char *const *locations = estate->owner.stores;
+    if (!cpir_drive_load(request->drive_path, drive, error))
         return false;
-    if (request->store_count == 0 && !cpir_drive_has_backends(drive) &&
-        access(owner_path, F_OK) != 0)
-        return cpir_spread_open(&estate->spread, drive, drive->stores, NULL, error);
-    if (request->store_count == 0 &&
-        !cpir_owner_load(request->drive_path, drive, &estate->owner, error)) {
+    if (request->store_count > 0) {
+        for (size_t i = 0; i < request->store_count; i++)
+            place_store(estate, request->stores[i]);
+    } else if (!cpir_drive_has_backends(drive) && access(owner_path, F_OK) != 0) {
+        locations = drive->stores;
+    } else if (!cpir_owner_load(request->drive_path, drive, &estate->owner, error)) {
         cpir_error_add_line(error, "Without the owner's file, name any %u stores with --store.",
                             drive->k);
         return false;
     }
-    return cpir_spread_open(&estate->spread, drive, estate->owner.stores, NULL, error);
+    cpir_spread_open(&estate->spread, drive, locations, NULL);
+    return true;
 }
 
 bool cpir_restore(const struct cpir_restore_request *request, struct cpir_restore_result *result,

@@ -4,16 +4,19 @@
 
 #include "base/thread.h"
 
-bool cpir_spread_open(struct cpir_spread *spread, const struct cpir_drive *drive,
-                      char *const locations[], const atomic_bool *stop, struct cpir_error *error)
+void cpir_spread_open(struct cpir_spread *spread, const struct cpir_drive *drive,
+                      char *const locations[], const atomic_bool *stop)
 {
     *spread = (struct cpir_spread){.drive = drive};
     spread->members = cpir_alloc(drive->n, sizeof *spread->members);
-    for (unsigned i = 0; i < drive->n; i++)
-        if (locations[i] != NULL &&
-            (spread->members[i].store = cpir_store_open(locations[i], stop, error)) == NULL)
-            return false;
-    return cpir_spread_read_heads(spread, error);
+    for (unsigned i = 0; i < drive->n; i++) {
+        struct cpir_member *member = &spread->members[i];
+        if (locations[i] == NULL)
+            cpir_error_set(&member->problem, "no store is given for share %u", i);
+        else if ((member->store = cpir_store_open(locations[i], stop, &member->problem)) == NULL)
+            cpir_error_prefix(&member->problem, "store %u", i);
+    }
+    cpir_spread_read_heads(spread);
 }
 
 void cpir_spread_close(struct cpir_spread *spread)
@@ -24,14 +27,18 @@ void cpir_spread_close(struct cpir_spread *spread)
     *spread = (struct cpir_spread){0};
 }
 
-static void read_head(void *members, unsigned i)
+static void read_head(void *context, unsigned i)
 {
-    struct cpir_member *member = (struct cpir_member *)members + i;
-    member->condition = CPIR_UNREACHABLE;
-    if (member->store == NULL)
-        cpir_error_set(&member->problem, "no store is given for share %u", i);
-    else
-        member->condition = cpir_read_head(member->store, &member->head, NULL, &member->problem);
+    const struct cpir_spread *spread = context;
+    struct cpir_member *member = &spread->members[i];
+    member->condition = member->store == NULL
+                            ? CPIR_UNREACHABLE
+                            : cpir_read_head(member->store, &member->head, NULL, &member->problem);
+    if (member->condition == CPIR_SOUND &&
+        !cpir_head_check(&member->head, &spread->drive->public_key, i, &member->problem)) {
+        cpir_error_prefix(&member->problem, "%s", member->store->label);
+        member->condition = CPIR_UNREACHABLE;
+    }
 }
 
 /* gc ends by rewriting the heads without their previous generation. */
@@ -41,20 +48,28 @@ static bool is_newer(const struct cpir_head *a, const struct cpir_head *b)
            (a->current.number == b->current.number && a->previous.number < b->previous.number);
 }
 
-bool cpir_spread_read_heads(struct cpir_spread *spread, struct cpir_error *error)
+void cpir_spread_read_heads(struct cpir_spread *spread)
 {
-    cpir_run_together(spread->drive->n, read_head, spread->members);
+    cpir_run_together(spread->drive->n, read_head, spread);
     spread->newest = (struct cpir_head){.public_key = spread->drive->public_key};
     for (unsigned i = 0; i < spread->drive->n; i++) {
         const struct cpir_member *member = &spread->members[i];
-        if (member->condition != CPIR_SOUND)
-            continue;
-        if (!cpir_head_check(&member->head, &spread->drive->public_key, i, error))
-            return CPIR_FAIL_IN(error, "%s", member->store->label);
-        if (is_newer(&member->head, &spread->newest))
+        if (member->condition == CPIR_SOUND && is_newer(&member->head, &spread->newest))
             spread->newest = member->head;
     }
-    return true;
+}
+
+uint64_t cpir_spread_settled(const struct cpir_spread *spread)
+{
+    const struct cpir_head *newest = &spread->newest;
+    unsigned ahead = 0, behind = 0;
+    for (unsigned i = 0; i < spread->drive->n; i++) {
+        const struct cpir_member *member = &spread->members[i];
+        if (member->condition == CPIR_SOUND)
+            ++*(member->head.current.number == newest->current.number ? &ahead : &behind);
+    }
+    bool settled = behind == 0 || ahead > spread->drive->n - spread->drive->k;
+    return newest->current.number - !settled;
 }
 
 bool cpir_spread_check_published(const struct cpir_spread *spread, struct cpir_error *error)
@@ -63,7 +78,7 @@ bool cpir_spread_check_published(const struct cpir_spread *spread, struct cpir_e
         return true;
     cpir_error_set(error, "no store holds a published generation of this drive");
     for (unsigned i = 0; i < spread->drive->n; i++)
-        cpir_error_add_line(error, "%s", spread->members[i].problem.text);
+        cpir_error_add_cause(error, &spread->members[i].problem);
     return false;
 }
 
@@ -115,8 +130,7 @@ static bool fetch_some(const struct cpir_spread *spread, struct cpir_name name,
     cpir_error_set(error, "%s is sound in %u of %u stores, and is needed from %u", name.text, found,
                    n, needed);
     for (unsigned i = 0; i < n; i++)
-        if (fetches[i].problem.text[0] != '\0')
-            cpir_error_add_line(error, "%s", fetches[i].problem.text);
+        cpir_error_add_cause(error, &fetches[i].problem);
     return false;
 }
 
@@ -183,19 +197,26 @@ bool cpir_spread_read_pages(const struct cpir_spread *spread, const struct cpir_
                              pages, error);
 }
 
-static bool is_same_store(const char *a, const char *b)
+static bool is_same_store(const struct cpir_store *a, const struct cpir_store *b)
 {
     struct stat first, second;
-    return strcmp(a, b) == 0 || (stat(a, &first) == 0 && stat(b, &second) == 0 &&
-                                 first.st_dev == second.st_dev && first.st_ino == second.st_ino);
+    if (a->directory == NULL || b->directory == NULL || stat(a->directory, &first) != 0 ||
+        stat(b->directory, &second) != 0)
+        return strcmp(a->label, b->label) == 0;
+    return first.st_dev == second.st_dev && first.st_ino == second.st_ino;
 }
 
-bool cpir_check_distinct_stores(char *const locations[], unsigned count, struct cpir_error *error)
+bool cpir_spread_check_locations(const struct cpir_spread *spread, struct cpir_error *error)
 {
-    for (unsigned i = 0; i < count; i++)
-        for (unsigned j = i + 1; j < count; j++)
-            if (is_same_store(locations[i], locations[j]))
-                return CPIR_FAIL(error, "stores %u and %u are the same; each share needs its own",
-                                 i, j);
+    const struct cpir_member *members = spread->members;
+    for (unsigned i = 0; i < spread->drive->n; i++) {
+        if (members[i].store == NULL) {
+            *error = members[i].problem;
+            return false;
+        }
+        for (unsigned j = 0; j < i; j++)
+            if (is_same_store(members[j].store, members[i].store))
+                return CPIR_FAIL(error, CPIR_SAME_STORES, j, i);
+    }
     return true;
 }

@@ -6,7 +6,7 @@
 #include "store/objects.h"
 
 struct cpir_member {
-    struct cpir_store *store;      /* NULL if none is known for this share */
+    struct cpir_store *store;      /* NULL if it has no location, or a wrong one */
     enum cpir_condition condition; /* of its head */
     struct cpir_head head;
     struct cpir_error problem; /* unless the head is sound */
@@ -18,15 +18,18 @@ struct cpir_spread {
     struct cpir_head newest;     /* of generation 0 if no store has a head */
 };
 
-/* Opens the stores and reads their heads. `locations` are by share number, and may be NULL.
- * `spread` needs closing even after a failure. */
-CPIR_MUST_CHECK bool cpir_spread_open(struct cpir_spread *spread, const struct cpir_drive *drive,
-                                      char *const locations[], const atomic_bool *stop,
-                                      struct cpir_error *error);
+/* Opens the stores and reads their heads. `locations` are by share number, and may be NULL. */
+void cpir_spread_open(struct cpir_spread *spread, const struct cpir_drive *drive,
+                      char *const locations[], const atomic_bool *stop);
 void cpir_spread_close(struct cpir_spread *spread);
 
-/* Fails only for a store that holds another drive or another share. */
-CPIR_MUST_CHECK bool cpir_spread_read_heads(struct cpir_spread *spread, struct cpir_error *error);
+/* A store that holds another drive or another share counts as unreachable: it is not ours to
+ * write to, and no reason to stop reading the rest. */
+void cpir_spread_read_heads(struct cpir_spread *spread);
+
+/* The newest generation's number, or the one before while a swap of heads has reached so few
+ * stores that some K of them would not show it. */
+uint64_t cpir_spread_settled(const struct cpir_spread *spread);
 
 /* Fails, with what each store said, unless one of them has a head. */
 CPIR_MUST_CHECK bool cpir_spread_check_published(const struct cpir_spread *spread,
@@ -67,6 +70,7 @@ CPIR_MUST_CHECK bool cpir_spread_read_pages(const struct cpir_spread *spread,
                                             const struct cpir_segment *segment, uint8_t *pages,
                                             struct cpir_error *error);
 
-/* Refuses a store that is listed twice, also under two paths. */
-CPIR_MUST_CHECK bool cpir_check_distinct_stores(char *const locations[], unsigned count,
-                                                struct cpir_error *error);
+/* Fails unless each share has a store, and one of its own. */
+CPIR_MUST_CHECK bool cpir_spread_check_locations(const struct cpir_spread *spread,
+                                                 struct cpir_error *error);
+#define CPIR_SAME_STORES "stores %u and %u are the same; each share needs its own"
