@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
 #include <unistd.h>
@@ -9,7 +10,6 @@
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/thread.h"
-#include "drive/owner_file.h"
 
 #define RENEW_SECONDS 20
 #define TRUSTED_SECONDS 150 /* the holder stops well before another may start */
@@ -18,8 +18,8 @@
 struct cpir_lease {
     const struct cpir_spread *spread;
     bool held[CPIR_MAX_SHARES];
-    int owner_file;
-    char *name;
+    int drive_file;
+    struct cpir_hex holder;
     pthread_t renewer;
     pthread_mutex_t mutex;
     pthread_cond_t ended;
@@ -35,52 +35,65 @@ static double time_since_boot(void)
     return (double)now.tv_sec;
 }
 
-/* The name stands for a lock on the owner's file on this machine. Whoever has that lock knows
- * that a lease of this name was left by a dead command, and need not wait for it to go stale. */
-static bool lock_owner_file(struct cpir_lease *lease, const char *drive_path,
-                            struct cpir_error *error)
+/* The holder's name stands for a lock on the drive file on this machine. Whoever has that lock
+ * knows that a lease in this name was left by a dead command, and need not wait for it to go
+ * stale. The owner's file would not do, because repair replaces it. */
+static bool lock_drive_file(struct cpir_lease *lease, const char *path, struct cpir_error *error)
 {
-    CPIR_FREED char *path = cpir_owner_path(drive_path);
     struct stat status;
-    lease->owner_file = open(path, O_RDONLY | O_CLOEXEC);
-    if (lease->owner_file < 0 || fstat(lease->owner_file, &status) != 0)
+    lease->drive_file = open(path, O_RDONLY | O_CLOEXEC);
+    if (lease->drive_file < 0 || fstat(lease->drive_file, &status) != 0)
         return CPIR_FAIL_ERRNO(error, "%s", path);
-    bool locked = flock(lease->owner_file, LOCK_EX | LOCK_NB) == 0;
+    bool locked = flock(lease->drive_file, LOCK_EX | LOCK_NB) == 0;
     if (!locked && errno == EWOULDBLOCK)
-        return CPIR_FAIL(error, "%s: another publish, gc or repair is running", drive_path);
+        return CPIR_FAIL(error, "%s: another publish, gc or repair is running", path);
 
     struct cpir_256 id = cpir_256_random();
     CPIR_BUFFER boot = {0};
     if (locked && cpir_read_small_file("/proc/sys/kernel/random/boot_id", 64, &boot, error)) {
         CPIR_FREED char *text = cpir_format("%s %ju %ju", (const char *)boot.data,
                                             (uintmax_t)status.st_dev, (uintmax_t)status.st_ino);
-        id = cpir_hash((struct cpir_bytes){(const uint8_t *)text, strlen(text)});
+        id = cpir_hash(cpir_bytes_of_text(text));
     }
-    lease->name = cpir_format(CPIR_LEASE_FOLDER "/%s", cpir_256_hex(&id).text);
+    lease->holder = cpir_256_hex(&id);
     return true;
 }
 
+static struct cpir_name name_of(const struct cpir_lease *lease, unsigned share)
+{
+    struct cpir_name name;
+    snprintf(name.text, sizeof name.text, CPIR_LEASE_FOLDER "/%s.%u", lease->holder.text,
+             share % CPIR_MAX_SHARES);
+    return name;
+}
+
+/* Empty, so that gc can still take it in a store that is full. */
 static bool put_lease(const struct cpir_lease *lease, unsigned i, struct cpir_error *error)
 {
-    static const uint8_t content[] = "cpirfs\n";
-    return cpir_store_put(lease->spread->members[i].store, lease->name,
-                          (struct cpir_bytes){content, sizeof content - 1}, error);
+    return cpir_store_put(lease->spread->members[i].store, name_of(lease, i).text,
+                          cpir_bytes_of_text(""), error);
 }
 
 /* Ages are told by the store's own clock, from the time that it gave our lease. */
-static bool check_alone(const struct cpir_lease *lease, struct cpir_store *store,
-                        struct cpir_error *error)
+static bool check_alone(const struct cpir_lease *lease, unsigned share, struct cpir_error *error)
 {
+    struct cpir_store *store = lease->spread->members[share].store;
     CPIR_LISTING leases = {0};
     if (!cpir_store_list(store, CPIR_LEASE_FOLDER, &leases, error))
         return false;
-    const struct cpir_listed *ours = cpir_listing_find(&leases, lease->name);
+    const struct cpir_listed *ours = cpir_listing_find(&leases, name_of(lease, share).text);
     if (ours == NULL)
         return CPIR_FAIL(error, "%s does not list what was just written to it", store->label);
+    /* Only this shows that two endpoints lead to one bucket, where shares would overwrite each
+     * other. */
+    for (unsigned i = 0; i < share; i++)
+        if (lease->held[i] && cpir_listing_find(&leases, name_of(lease, i).text) != NULL)
+            return CPIR_FAIL(error, CPIR_SAME_STORES, i, share);
+
     for (const struct cpir_listed *other = leases.objects; other < leases.objects + leases.count;
          other++) {
         double left = other->modified + STALE_SECONDS - ours->modified;
-        if (other != ours && left > 0) {
+        if (left > 0 && strstr(other->name, lease->holder.text) == NULL) {
             cpir_error_set(error, "%s: another publish, gc or repair is running", store->label);
             cpir_error_add_line(error, "If it has died, its lease (%s) runs out in %.0f seconds.",
                                 other->name, left);
@@ -129,12 +142,12 @@ struct cpir_lease *cpir_lease_take(const struct cpir_spread *spread, const char 
                                  .mutex = PTHREAD_MUTEX_INITIALIZER,
                                  .ended = PTHREAD_COND_INITIALIZER,
                                  .renewed = time_since_boot()};
-    bool ok = lock_owner_file(lease, drive_path, error);
+    bool ok = lock_drive_file(lease, drive_path, error);
     for (unsigned i = 0; ok && i < spread->drive->n; i++) {
         if (spread->members[i].condition == CPIR_UNREACHABLE)
             continue;
         lease->held[i] = put_lease(lease, i, error);
-        ok = lease->held[i] && check_alone(lease, spread->members[i].store, error);
+        ok = lease->held[i] && check_alone(lease, i, error);
     }
     lease->renewing = ok;
     if (ok && cpir_thread_start(&lease->renewer, renew, lease, error))
@@ -165,9 +178,8 @@ void cpir_lease_release(struct cpir_lease *lease)
     struct cpir_error ignored; /* what stays behind goes stale */
     for (unsigned i = 0; i < lease->spread->drive->n; i++)
         if (lease->held[i])
-            lease->held[i] =
-                !cpir_store_remove(lease->spread->members[i].store, lease->name, &ignored);
-    cpir_close_at(&lease->owner_file);
-    free(lease->name);
+            lease->held[i] = !cpir_store_remove(lease->spread->members[i].store,
+                                                name_of(lease, i).text, &ignored);
+    cpir_close_at(&lease->drive_file);
     free(lease);
 }
