@@ -43,7 +43,10 @@ bool cpir_gc_command(int argc, char **argv, struct cpir_error *error)
     printf("%s %s of dead data from %s.\n", dry_run ? "Would take" : "Took",
            cpir_size_text(result.dead_bytes).text,
            cpir_count_text(result.segments_compacted, "segment", "segments").text);
-    if (!dry_run)
+    if (dry_run)
+        printf("Would also remove %s in %s.\n", cpir_size_text(result.bytes_removed).text,
+               cpir_count_text(result.objects_removed, "unused object", "unused objects").text);
+    else
         printf("Uploaded %s and removed %s in %s. The drive is at generation %" PRIu64 ".\n",
                cpir_size_text(result.uploaded).text, cpir_size_text(result.bytes_removed).text,
                cpir_count_text(result.objects_removed, "object", "objects").text,

@@ -14,6 +14,6 @@ struct cpir_gc_result {
     uint64_t bytes_removed;
 };
 
-/* A dry run sets only the first three results. */
+/* A dry run counts as removed only what can go without compacting. */
 CPIR_MUST_CHECK bool cpir_gc(const char *drive_path, bool dry_run, struct cpir_gc_result *result,
                              struct cpir_error *error);
