@@ -71,7 +71,11 @@ static bool cut_suffix(char *text, const char *suffix)
 bool cpir_excludes_add(struct cpir_excludes *excludes, const char *pattern,
                        struct cpir_error *error)
 {
-    CPIR_FREED char *text = cpir_copy_string(pattern);
+    /* Lists written for rsync may have these; taken as part of a name, they would exclude nothing.
+     */
+    if (strncmp(pattern, "+ ", 2) == 0 || strcmp(pattern, "!") == 0)
+        return CPIR_FAIL(error, "'%s' is a rule of rsync's that is not an exclusion", pattern);
+    CPIR_FREED char *text = cpir_copy_string(pattern + (strncmp(pattern, "- ", 2) == 0 ? 2 : 0));
     struct cpir_exclude exclude = {.only_directories =
                                        cut_suffix(text, "/***") || cut_suffix(text, "/")};
     CPIR_FREED char *expression = cpir_alloc(strlen(text) + 2, sizeof "[^/]*");
