@@ -5,7 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from harness import Drive
+from ceph import Ceph
+from harness import Drive, write_tree
+from owning import FILES
+from s3_mock import S3Mock
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -61,3 +64,30 @@ def new_drive(tmp_path, no_sanitizer_reports):
 def new_shared_drive(tmp_path_factory):
     """The same for all tests of a file."""
     yield from drives_in(tmp_path_factory.mktemp("shared"))
+
+
+def use_server(server, monkeypatch):
+    for name, value in server.environment().items():
+        monkeypatch.setenv(name, value)
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """An s3_mock.S3Mock, which the AWS_* variables lead to."""
+    yield from use_server(S3Mock(), monkeypatch)
+
+
+@pytest.fixture(scope="module")
+def ceph(tmp_path_factory):
+    """The same with a ceph.Ceph, for all tests of a file."""
+    directory = tmp_path_factory.mktemp("ceph")
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        yield from use_server(Ceph(directory), monkeypatch)
+    shutil.rmtree(directory)
+
+
+@pytest.fixture
+def small_tree(tmp_path):
+    return write_tree(tmp_path / "source", FILES)

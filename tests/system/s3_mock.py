@@ -7,7 +7,6 @@ its `log`, and sets `hook` to meddle with requests.
 import base64
 import dataclasses
 import http.server
-import itertools
 import math
 import re
 import socket
@@ -18,6 +17,7 @@ import urllib.parse
 from xml.sax.saxutils import escape
 
 import s3_signature
+from harness import wait_for
 
 ACCESS_KEY = "MOCKACCESSKEY0000000"
 SECRET_KEY = "mock/secret+key0000000000000000000000000"
@@ -103,10 +103,19 @@ class QuietServer(http.server.ThreadingHTTPServer):
 
     def __init__(self, handler, tls=None):
         super().__init__(("127.0.0.1", 0), handler)
+        self.connections = set()
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}"
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def process_request(self, request, client_address):
+        self.connections.add(request)
+        super().process_request(request, client_address)
+
+    def shutdown_request(self, request):
+        super().shutdown_request(request)
+        self.connections.discard(request)
 
     def handle_error(self, request, client_address):
         """Tests kill clients in mid-request."""
@@ -129,14 +138,23 @@ class S3Mock:
         self.page_size = 1000
         self.quotas = {}  # bucket -> bytes
         self.log = []  # of (operation, bucket, key, bytes sent to us)
+        self.writes = 0  # PUTs and DELETEs that were carried out
         self.hook = None  # request -> a Reply in place of the usual one, or None
         self.lock = threading.RLock()
         self._server = QuietServer(_Handler, tls)
         self._server.mock = self
-        self.url = self._server.url
+        self.url, self.port = self._server.url, self._server.server_port
 
     def close(self):
         self._server.close()
+
+    def wait_until_idle(self):
+        """Until all that a killed client had sent is dealt with. Connections are accepted in
+        order, so one more that is served shows that none is waiting."""
+        with socket.create_connection(self._server.server_address) as last:
+            last.shutdown(socket.SHUT_WR)
+            last.recv(1)
+        wait_for(lambda: not self._server.connections, "the mock's connections to end")
 
     def environment(self):
         return {"AWS_ENDPOINT_URL": self.url, "AWS_ACCESS_KEY_ID": ACCESS_KEY,
@@ -145,10 +163,21 @@ class S3Mock:
     def create_bucket(self, name):
         self.buckets[name] = {}
 
-    def at_request(self, number, action):
-        """Makes `action` the hook for one request: the `number`-th from now, counting from 0."""
-        counter = itertools.count()
-        self.hook = lambda request: action(request) if next(counter) == number else None
+    def locations(self, count, suffix=""):
+        """Creates the buckets b0, b1 and so on."""
+        for i in range(count):
+            self.create_bucket(f"b{i}")
+        return [f"s3://b{i}{suffix}" for i in range(count)]
+
+    def contents(self):
+        with self.lock:
+            return {name: {key: stored.data for key, stored in objects.items()}
+                    for name, objects in self.buckets.items()}
+
+    def load(self, contents):
+        with self.lock:
+            self.buckets = {name: {key: Stored(data) for key, data in objects.items()}
+                            for name, objects in contents.items()}
 
     def receive(self, request):
         self.log.append((request.operation, request.bucket, request.key, len(request.body)))
@@ -199,13 +228,15 @@ class S3Mock:
         if "content-length" not in request.headers:
             return refusal(411, "MissingContentLength")
         others = sum(len(stored.data) for key, stored in objects.items() if key != request.key)
-        if others + len(request.body) > self.quotas.get(request.bucket, math.inf):
+        if request.body and others + len(request.body) > self.quotas.get(request.bucket, math.inf):
             return refusal(403, "QuotaExceeded")
         objects[request.key] = Stored(request.body)
+        self.writes += 1
         return Reply(200)
 
     def _delete(self, request, objects):
         objects.pop(request.key, None)
+        self.writes += 1
         return Reply(204)
 
     def _list(self, request, objects):
