@@ -1,0 +1,138 @@
+"""A drive's whole life on a real Ceph gateway, directly and by the owner's guide."""
+
+import os
+import re
+import signal
+
+import pytest
+
+from harness import (BUILD, MIB, ROOT, Process, assert_same_tree, cpirfs, cpirfs_json, free_port,
+                     is_mounted, run, wait_for, write_tree)
+from owning import certify_loopback, read_tree, restored
+
+
+def test_publish_serve_mount_update_repair_gc_restore(ceph, new_drive, small_tree):
+    for i in range(6):
+        ceph.create_bucket(f"life-{i}")
+    prefix = "a b+c%20&é"
+    drive = new_drive(stores=[f"s3://life-{i}/{prefix}" for i in range(5)])
+    mount = drive.serve(write_tree(small_tree, {"two segments": 16 * MIB})).mount("refresh=0.05")
+    assert_same_tree(small_tree, mount.path)
+
+    (small_tree / "dir/deep/large").unlink()
+    assert drive.publish(write_tree(small_tree, {"note": b"second"}))["new_bytes"] == 6
+    wait_for(lambda: (mount / "note").read_bytes() == b"second")
+
+    before = [ceph.objects(f"life-{i}") for i in (0, 3)]
+    for key in before[1]:
+        ceph.request("DELETE", f"life-3/{key}")
+    ceph.request("DELETE", "life-3")
+    ceph.request("PUT", f"life-0/{max(before[0])}", b"damage")
+    assert "NoSuchBucket" in cpirfs("verify", drive.file, ok=False).stdout
+    assert restored(drive.file) == read_tree(small_tree)
+    backend = drive.backends[3]
+    backend.stop()
+    backend.store = f"s3://life-5/{prefix}"
+    cpirfs("repair", drive.file, "--replace", f"3={backend.store}")
+    assert [ceph.objects(f"life-{i}") for i in (0, 5)] == before
+
+    generation = cpirfs_json("gc", drive.file)["generation"]
+    assert sum(map(len, ceph.objects("life-0").values())) < sum(map(len, before[0].values()))
+    for backend in drive.start().backends:
+        backend.catch_up(generation)
+    mount.wait_for_log(f"now reading generation {generation}")
+    assert_same_tree(small_tree, mount.path)
+    drive.close()
+    assert cpirfs_json("verify", drive.file)["ok"] and restored(drive.file) == read_tree(small_tree)
+
+
+def test_a_wrong_secret_is_refused(ceph, tmp_path, monkeypatch):
+    ceph.create_bucket("guarded")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "hunter2")
+    error = cpirfs("init", tmp_path / "d", "--store", "s3://guarded/0", "--store", "s3://guarded/1",
+                   ok=False).stderr
+    assert "SignatureDoesNotMatch" in error and "hunter2" not in error
+
+
+class Guide:
+    """Runs the guide's blocks in order, with its example hosts moved to loopback."""
+
+    def __init__(self, ceph, home):
+        self.home, self.backends = home, []
+        self.ports = [free_port() for _ in range(3)]
+        text = (ROOT / "docs/owner-guide.md").read_text()
+        self.blocks = re.findall(r"^```\w+\n(.*?)^```", text, re.M | re.S)
+        # The keys must come from the profiles. The endpoint stays, so that nothing can reach AWS.
+        self.environment = {**os.environ, "HOME": str(home), "AWS_ACCESS_KEY_ID": "",
+                            "AWS_SECRET_ACCESS_KEY": "",
+                            "PATH": f"{BUILD}/bin:{os.environ['PATH']}"}
+        profiles = re.sub(r"https://s3\.\w+\.example", ceph.url, self.blocks.pop(0))
+        profiles = re.sub(r"(\w+) = \.\.\.",
+                          lambda key: f"{key[1]} = {ceph.environment()[key[1].upper()]}", profiles)
+        write_tree(home, {".aws/credentials": profiles.encode()})
+        certify_loopback(home)
+
+    def run_next(self, start):
+        script = self.blocks.pop(0)
+        assert script.startswith(start)
+        for letter, port in zip("abc", self.ports):
+            script = script.replace(f"{letter}.example:8443", f"127.0.0.1:{port}")
+        script = script.replace("init photos.drive", "init photos.drive --ca-file cert.pem") \
+            .replace("refresh=60", "refresh=0.05")
+        assert ".example" not in script
+        return run("sh", "-ec", script, cwd=self.home, env=self.environment).stdout
+
+    def start_backends(self, public_key):
+        script = self.blocks.pop(0)
+        assert "0.0.0.0:8443" in script
+        for i, profile in enumerate(["alpha", "beta", "gamma"]):
+            own = script.replace("0.0.0.0:8443", f"127.0.0.1:{self.ports[i]}") \
+                .replace("-0", f"-{i}").replace("alpha", profile)
+            self.backends.append(Process(self.home / f"backend{i}.log"))
+            self.backends[i].spawn("sh", "-c", f"exec {own}", cwd=self.home,
+                                   env={**self.environment, "PUBLIC_KEY": public_key})
+            self.backends[i].wait_for_log("serving share")
+
+    def close(self):
+        if is_mounted(self.home / "photos"):
+            run("fusermount3", "-uz", self.home / "photos")
+        for backend in self.backends:
+            backend.stop()
+
+
+@pytest.fixture
+def guide(ceph, tmp_path):
+    for name in 0, 1, 2, "spare":
+        ceph.create_bucket(f"photos-{name}")
+    guide = Guide(ceph, tmp_path)
+    yield guide
+    guide.close()
+
+
+def test_the_owners_guide(ceph, guide, tmp_path):
+    pictures = write_tree(tmp_path / "Pictures", {"a.jpg": MIB, "b.jpg": 9000, "c.tmp": 1})
+    public_key = re.search("[0-9a-f]{64}", guide.run_next("cpirfs init"))[0]
+    guide.start_backends(public_key)
+    assert guide.run_next("cpirfs status").endswith("a.jpg\nb.jpg\n")
+
+    write_tree(pictures, {"b.jpg": b"retouched"})
+    assert "changed b.jpg" in guide.run_next("cpirfs publish")
+    for backend in guide.backends:
+        backend.signal(signal.SIGHUP)
+    (pictures / "c.tmp").unlink()
+    wait_for(lambda: read_tree(tmp_path / "photos") == read_tree(pictures), "the update")
+    assert "Took 8.8 KiB" in guide.run_next("cpirfs gc")
+    assert guide.run_next("cpirfs verify").count("is whole in all 3 stores") == 2
+    guide.run_next("cpirfs repair")
+    assert ceph.objects("photos-spare") == ceph.objects("photos-1")
+
+    guide.close()
+    guide.run_next("cpirfs restore")
+    (tmp_path / "photos.drive.owner").unlink()
+    guide.run_next("cpirfs restore")
+    assert_same_tree(pictures, tmp_path / "recovered")
+    assert_same_tree(pictures, tmp_path / "recovered-too")
+
+    write_tree(tmp_path / "Notes", {"todo.txt": b"buy film"})
+    assert guide.run_next("cpirfs init").endswith("buy film")
+    assert not guide.blocks
