@@ -40,7 +40,8 @@ def main() -> None:
                 rate, scheme = measure(work, n, k, m)
             print(f"N={n} K={k} M={m:<3} {scheme:<15} {rate:.4f} of {capacity(k / n, m):.4f}")
             points.append((k / n, rate))
-        [curve] = axes.plot(steps, [capacity(step, m) for step in steps], label=f"M = {m} ({scheme})")
+        [curve] = axes.plot(steps, [capacity(step, m) for step in steps],
+                            label=f"M = {m} ({scheme})")
         axes.plot(*zip(*points), "o", color=curve.get_color())
     axes.set(xlabel="K/N", ylabel="rate", xlim=(0, 1), ylim=(0, 1),
              title="Capacity (curves) and rates measured on the wire (points)")

@@ -21,8 +21,9 @@ def mib(size: float) -> str:
 
 
 def publish(drive: Drive, source: Path) -> tuple[float, int]:
-    """Seconds, and the peak of its memory. GNU time forks from a small process; Python is not one."""
-    result = run("/usr/bin/time", "-f", "%e %M", CPIRFS, "publish", drive.file, source, timeout=3600)
+    """Seconds and peak memory, from GNU time: a child of Python would inherit its peak."""
+    result = run("/usr/bin/time", "-f", "%e %M", CPIRFS, "publish", drive.file, source,
+                 timeout=3600)
     seconds, kib = result.stderr.split()[-2:]
     return float(seconds), int(kib) * KIB
 
@@ -48,7 +49,8 @@ def measure_size(work: Path, size: int) -> Point:
                                 partial(on_cold_mount, drive, read_file("long")))
         mount = drive.mount()
         timed("head", "-c", min(size - LONG, GIB), mount / "rest")
-        over = max(backend.memory() - backend.metrics()["share_bytes"] for backend in drive.backends)
+        over = max(backend.memory() - backend.metrics()["share_bytes"]
+                   for backend in drive.backends)
         print(f"| {size / GIB:g} GiB | {seconds:.1f} s | {mib(publisher)} | {latency * 1e3:.0f} ms "
               f"| {LONG / long / 1e6:.0f} MB/s | {mib(mount.memory())} | {mib(over)} |", flush=True)
     finally:
@@ -62,7 +64,8 @@ def plot(points: list[Point]) -> None:
     sizes = [point.size / GIB for point in points]
     left.plot(sizes, [point.latency * 1e3 for point in points], "o-")
     right.plot(sizes, [point.speed / 1e6 for point in points], "o-")
-    for axes, label in (left, "cold read of a small file (ms)"), (right, "cold read of 256 MiB (MB/s)"):
+    for axes, label in (left, "cold read of a small file (ms)"), (right,
+                                                                  "cold read of 256 MiB (MB/s)"):
         axes.set(xlabel="drive size (GiB)", ylabel=label, xlim=0, ylim=0)
     save(figure, ROOT / "docs/scale.svg")
 
@@ -82,8 +85,8 @@ def measure_files(work: Path, count: int) -> None:
         mount = drive.mount()
         mounting = time.perf_counter() - started
         walking = timed("find", mount.path, "-size", "+1")
-        print(f"| {count:,} | {mib(catalog)} | {seconds:.1f} s | {mib(publisher)} | {mounting:.2f} s "
-              f"| {walking:.1f} s | {mib(mount.memory())} |", flush=True)
+        print(f"| {count:,} | {mib(catalog)} | {seconds:.1f} s | {mib(publisher)} "
+              f"| {mounting:.2f} s | {walking:.1f} s | {mib(mount.memory())} |", flush=True)
     finally:
         drive.close()
         run("rm", "-rf", drive.home, source, timeout=3600)
@@ -93,12 +96,17 @@ def measure_readers(drive: Drive, count: int) -> None:
     """All through one mount, each reading its own part of the drive."""
     mount, part = drive.mount(), GIB * 3 // 4 // count
     started = time.perf_counter()
-    readers = [subprocess.Popen(["dd", f"if={mount / 'rest'}", "bs=128K", f"skip={i * part}B",
-                                 f"count={part}B", "status=none"], stdout=subprocess.DEVNULL) for i in range(count)]
+    readers = [
+        subprocess.Popen([
+            "dd", f"if={mount / 'rest'}", "bs=128K", f"skip={i * part}B", f"count={part}B",
+            "status=none"
+        ], stdout=subprocess.DEVNULL) for i in range(count)
+    ]
     if any([reader.wait() for reader in readers]):
         raise SystemExit(f"a read failed:\n{mount.log}")
     seconds = time.perf_counter() - started
-    print(f"| {count} | {count * part / seconds / 1e6:.0f} MB/s | {mib(mount.memory())} |", flush=True)
+    print(f"| {count} | {count * part / seconds / 1e6:.0f} MB/s | {mib(mount.memory())} |",
+          flush=True)
     mount.stop()
 
 
@@ -113,7 +121,8 @@ def measure_mounts(drive: Drive, count: int) -> None:
     mounts = [drive.mount("cache=none") for _ in range(count)]
     started = time.monotonic()
     with ThreadPoolExecutor(count) as pool:
-        rate = sum(pool.map(read_on, [mount / "small" for mount in mounts])) / (time.monotonic() - started)
+        rate = sum(pool.map(read_on, [mount / "small"
+                                      for mount in mounts])) / (time.monotonic() - started)
     print(f"| {count} | {rate:.0f} | {count / rate * 1e3:.0f} ms |", flush=True)
     for mount in mounts:
         mount.stop()
@@ -127,7 +136,8 @@ def main() -> None:
     with scratch() as work:
         write_random(work / "source/long", LONG)
         write_random(work / "source/small", 4 * KIB)
-        table("drive", "publish", "its memory", "small read", "long read", "mount's memory", "backend's, over its share")
+        table("drive", "publish", "its memory", "small read", "long read", "mount's memory",
+              "backend's, over its share")
         plot([measure_size(work, size) for size in SIZES])
 
         os.truncate(work / "source/rest", GIB - LONG)

@@ -18,7 +18,8 @@ class SlowLink:
         self.loop = asyncio.new_event_loop()
         threading.Thread(target=self.loop.run_forever, daemon=True).start()
 
-    async def carry(self, way: str, source: asyncio.StreamReader, sink: asyncio.StreamWriter) -> None:
+    async def carry(self, way: str, source: asyncio.StreamReader,
+                    sink: asyncio.StreamWriter) -> None:
         def deliver(packet: bytes) -> None:
             self.delivered[way] += len(packet)
             if not sink.is_closing():
@@ -27,7 +28,8 @@ class SlowLink:
         try:
             while packet := await source.read(PACKET):
                 now = time.monotonic()
-                sent = self.free_at[way] = max(self.free_at[way], now) + len(packet) / self.bytes_per_second
+                sent = self.free_at[way] = max(self.free_at[way],
+                                               now) + len(packet) / self.bytes_per_second
                 self.loop.call_at(sent + self.delay, deliver, packet)
                 await asyncio.sleep(sent - now - QUEUE_SECONDS)
         except ConnectionError:

@@ -21,7 +21,7 @@ PAGE = 48 * KIB  # of a packed (5,3) drive
 
 
 def run(*command, ok=True, text=True, timeout=300, **more):
-    """Runs a command that must succeed, or must fail cleanly if `ok` is False; None takes either."""
+    """The command must succeed, or fail cleanly if `ok` is False; None takes either."""
     result = subprocess.run([os.fspath(word) if isinstance(word, (bytes, Path)) else str(word)
                              for word in command], capture_output=True, timeout=timeout,
                             errors="surrogateescape" if text else None, **more)
@@ -67,7 +67,8 @@ def free_port():
 
 def data(size, seed=0):
     generator = random.Random(seed)
-    return b"".join(generator.randbytes(min(size - at, 16 * MIB)) for at in range(0, size, 16 * MIB))
+    return b"".join(
+        generator.randbytes(min(size - at, 16 * MIB)) for at in range(0, size, 16 * MIB))
 
 
 def write_tree(root, files):
@@ -233,7 +234,8 @@ class Drive:
         return self.start()
 
     def mount(self, options="", **more):
-        self.mounts.append(Mount(self.file, self.home / f"mount{len(self.mounts)}", options, **more))
+        self.mounts.append(Mount(self.file, self.home / f"mount{len(self.mounts)}", options,
+                                 **more))
         return self.mounts[-1]
 
     def cat(self, *paths, options=""):

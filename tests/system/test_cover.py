@@ -13,7 +13,10 @@ WIDTH = 22  # pages in 1 MiB
 
 @pytest.fixture
 def source(tmp_path):
-    return write_tree(tmp_path / "source", {**{f"{i:03}": PAGE for i in range(200)}, "long": 30 * MIB})
+    return write_tree(tmp_path / "source", {
+        **{f"{i:03}": PAGE
+           for i in range(200)}, "long": 30 * MIB
+    })
 
 
 def test_an_idle_mount_and_a_busy_one_send_the_same(new_drive, source):

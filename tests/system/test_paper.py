@@ -13,10 +13,12 @@ def messages(tmp_path, count, size):
 
 
 def rows_downloaded(drive):
-    return sum(query.reply_size - ANSWER_HEADER for relay in drive.relays for query in relay.queries)
+    return sum(query.reply_size - ANSWER_HEADER for relay in drive.relays
+               for query in relay.queries)
 
 
-@pytest.mark.parametrize("n, k, m, wanted_rows, answer_rows", [(5, 3, 2, 75, 120), (3, 2, 3, 54, 114)])
+@pytest.mark.parametrize("n, k, m, wanted_rows, answer_rows", [(5, 3, 2, 75, 120),
+                                                               (3, 2, 3, 54, 114)])
 def test_the_papers_examples(new_drive, tmp_path, n, k, m, wanted_rows, answer_rows):
     source = messages(tmp_path, m, wanted_rows * KIB)
     drive = new_drive(n, k, front=Relay).serve(source, "--layout", "files")

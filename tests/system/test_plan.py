@@ -25,7 +25,8 @@ def test_plan_agrees_with_a_real_retrieval(new_drive, tmp_path, n, k, t, layout,
     assert plan["bytes_up"] == sum(len(query.body) for query in queries)
     assert plan["bytes_down"] == sum(query.reply_size for query in queries)
     assert plan["backend_memory"] == drive.backends[0].metrics()["share_bytes"]
-    assert plan["stored_bytes"] == sum(path.stat().st_size for path in drive.home.glob("*/segments/*"))
+    assert plan["stored_bytes"] == sum(path.stat().st_size
+                                       for path in drive.home.glob("*/segments/*"))
     for name in "scheme", "pages", "page_size", "rate", "capacity":
         assert plan[name] == pytest.approx(status[name])
     assert (plan["may_fail_private"], plan["may_fail_safe"]) == (n - k - t, n - k)
@@ -33,15 +34,19 @@ def test_plan_agrees_with_a_real_retrieval(new_drive, tmp_path, n, k, t, layout,
 
 def test_a_size_gives_a_choice_of_codes():
     codes = cpirfs_json("plan", "1G")["codes"]
-    assert {(code["n"], code["k"]) for code in codes} == {(n, k) for n in range(2, 7) for k in range(1, n)}
+    assert {(code["n"], code["k"])
+            for code in codes} == {(n, k)
+                                   for n in range(2, 7) for k in range(1, n)}
     for code in codes:
         assert code["storage_overhead"] == pytest.approx(code["n"] / code["k"], rel=1e-3)
         assert code["backend_scan"] == pytest.approx(1024 * MIB / code["n"], rel=1e-3)
     assert " 5  3  rotation" in cpirfs("plan", "1 GiB").stdout
 
 
-@pytest.mark.parametrize("arguments, cause", [
-    (["absent"], "neither a directory nor a size"), (["1G", "-n", 3, "-k", 3], "no code fits"),
-    (["1G", "-n", 33], "-n: '33'"), (["1G", "--layout", "files"], "needs a directory"), ([], "DIR or SIZE")])
+@pytest.mark.parametrize("arguments, cause", [(["absent"], "neither a directory nor a size"),
+                                              (["1G", "-n", 3, "-k", 3], "no code fits"),
+                                              (["1G", "-n", 33], "-n: '33'"),
+                                              (["1G", "--layout", "files"], "needs a directory"),
+                                              ([], "DIR or SIZE")])
 def test_bad_arguments(arguments, cause):
     assert cause in cpirfs("plan", *arguments, ok=False).stderr
