@@ -61,7 +61,8 @@ def mount_rows(drive: Drive, rclone: Rclone, memory_seconds: float) -> Iterator[
               theirs / ours, at_least=3.0)
     [ours] = medians(7, partial(on_cold_mount, drive, read_file(SMALL_FILES[4])))
     yield Row("cold read of one small file", f"{ours * 1e3:.1f} ms",
-              f"one core reads 1 GiB: {memory_seconds * 1e3:.1f} ms", ours / memory_seconds, at_most=1.25)
+              f"one core reads 1 GiB: {memory_seconds * 1e3:.1f} ms", ours / memory_seconds,
+              at_most=1.25)
 
     mount = drive.mount("pad=none")
     read_file("long")(mount.path)
@@ -87,7 +88,8 @@ def publish_row(source: Path, memory: Path) -> Row:
         shutil.rmtree(drive.home)
         return seconds
 
-    digest = partial(timed, "find", source, "-type", "f", "-exec", "openssl", "dgst", "-sha256", "{}", "+")
+    digest = partial(timed, "find", source, "-type", "f",
+                     "-exec", "openssl", "dgst", "-sha256", "{}", "+")
     ours, theirs = medians(5, publish, digest)
     return Row("publish to stores in memory", f"{ours:.2f} s", f"openssl dgst: {theirs:.2f} s",
                ours / theirs, at_most=3.0)
@@ -107,7 +109,8 @@ def slow_link_rows(source: Path, home: Path) -> Iterator[Row]:
         sending = moved / len(SMALL_FILES) / link.bytes_per_second
         yield Row("slow link: round trips for a small file",
                   f"{seconds * 1e3:.0f} ms, {sending * 1e3:.0f} ms of it sending",
-                  f"one round trip: {ROUND_TRIP * 1e3:.0f} ms", (seconds - sending) / ROUND_TRIP, at_most=1.99)
+                  f"one round trip: {ROUND_TRIP * 1e3:.0f} ms",
+                  (seconds - sending) / ROUND_TRIP, at_most=1.99)
 
         def stream(root: Path) -> float:
             start = link.delivered["down"]
@@ -116,7 +119,8 @@ def slow_link_rows(source: Path, home: Path) -> Iterator[Row]:
 
         [speed] = medians(3, partial(on_cold_mount, drive, stream))
         yield Row("slow link: streaming 64 MiB", f"{speed * 8e-6:.1f} Mbit/s",
-                  f"the link: {LINK_BITS / 1e6:.0f} Mbit/s", speed / link.bytes_per_second, at_least=0.8)
+                  f"the link: {LINK_BITS / 1e6:.0f} Mbit/s",
+                  speed / link.bytes_per_second, at_least=0.8)
 
 
 def main() -> None:
@@ -125,7 +129,8 @@ def main() -> None:
     with scratch("/dev/shm") as memory:
         source = memory / "source"
         make_source(source)
-        with served_drive(memory / "drive", source) as drive, closing(Rclone(memory / "rclone", source)) as rclone:
+        with served_drive(memory / "drive", source) as drive, \
+                closing(Rclone(memory / "rclone", source)) as rclone:
             for row in mount_rows(drive, rclone, scans["read_1gib_seconds"]):
                 print(row, flush=True)
         for row in *scan_rows(scans), publish_row(source, memory):

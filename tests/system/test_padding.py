@@ -38,9 +38,13 @@ def trace(drive, mount, *command):
     return [query.outline for query in drive.relays[0].queries]
 
 
+def read(drive, mount, source, name):
+    return trace(drive, mount, "sh", "-c", 'cat "$0" | cmp - "$1"', mount / name, source / name)
+
+
 def cold_read(drive, source, name, options=""):
     mount = drive.mount(options)
-    seen = trace(drive, mount, "sh", "-c", 'cat "$0" | cmp - "$1"', mount / name, source / name)
+    seen = read(drive, mount, source, name)
     mount.stop()
     return seen
 
@@ -77,24 +81,22 @@ def test_under_pad_max_all_files_look_the_same_even_when_cached(drive, source):
     assert largest == cold_read(drive, source, "g-fifty", "pad=none")
     mount = drive.mount("pad=max")
     for name in "c-ten", "c-ten", "b-empty", "g-fifty", "g-fifty", "h-last":
-        assert trace(drive, mount, "sh", "-c", 'cat "$0" | cmp - "$1"', mount / name,
-                     source / name) == largest
+        assert read(drive, mount, source, name) == largest
 
 
 def test_pad_max_with_a_cache_smaller_than_the_file(drive, source):
     options = "pad=max,cache=16M"
-    assert cold_read(drive, source, "c-ten", options) == cold_read(drive, source, "g-fifty",
-                                                                   options)
+    assert cold_read(drive, source, "c-ten", options) == \
+        cold_read(drive, source, "g-fifty", options)
+    expected = (source / "g-fifty").read_bytes()
     with open(drive.mount(options) / "g-fifty", "rb") as file:
         for offset in 49_000_000, 5, 30_000_000:
-            assert os.pread(file.fileno(), 9,
-                            offset) == (source / "g-fifty").read_bytes()[offset:offset + 9]
+            assert os.pread(file.fileno(), 9, offset) == expected[offset:offset + 9]
 
 
 def test_a_walk_over_small_files_takes_few_retrievals(new_drive, tmp_path):
-    source = write_tree(tmp_path / "source",
-                        {f"{i // 50:02}/{i:04}": 10 * KIB
-                         for i in range(1000)})
+    files = {f"{i // 50:02}/{i:04}": 10 * KIB for i in range(1000)}
+    source = write_tree(tmp_path / "source", files)
     mount = new_drive().serve(source).mount("pad=none")
     run("sh", "-c", 'tar -C "$0" -c . | tar -C "$1" -d', mount.path, source)
     assert mount.settle()["retrievals"] <= 12  # one a page would be 250
@@ -103,8 +105,8 @@ def test_a_walk_over_small_files_takes_few_retrievals(new_drive, tmp_path):
 def test_privacy_reports_the_classes(drive):
     before = drive.queries()
     report = cpirfs_json("privacy", drive.file)
-    assert [(item["retrievals"], item["files"]) for item in report["classes"]] == [(0, 1), (1, 2),
-                                                                                   (4, 3), (8, 2)]
+    assert [(item["retrievals"], item["files"]) for item in report["classes"]] == \
+        [(0, 1), (1, 2), (4, 3), (8, 2)]
     assert report["given_away"] == [{"path": "b-empty", "size": 0}]
     assert cpirfs_json("privacy", drive.file, "f-four")["hides_among"] == 3
     assert cpirfs_json("privacy", drive.file, "f-four", "-o", "pad=none")["hides_among"] == 1

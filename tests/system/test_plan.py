@@ -34,9 +34,8 @@ def test_plan_agrees_with_a_real_retrieval(new_drive, tmp_path, n, k, t, layout,
 
 def test_a_size_gives_a_choice_of_codes():
     codes = cpirfs_json("plan", "1G")["codes"]
-    assert {(code["n"], code["k"])
-            for code in codes} == {(n, k)
-                                   for n in range(2, 7) for k in range(1, n)}
+    assert [(code["n"], code["k"]) for code in codes] == \
+        [(n, k) for n in range(2, 7) for k in range(1, n)]
     for code in codes:
         assert code["storage_overhead"] == pytest.approx(code["n"] / code["k"], rel=1e-3)
         assert code["backend_scan"] == pytest.approx(1024 * MIB / code["n"], rel=1e-3)
