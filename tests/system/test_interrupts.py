@@ -34,7 +34,8 @@ def blocked(drive, *command):
 
 @pytest.mark.parametrize("options", ["", "cache=none"])
 @pytest.mark.parametrize("program, status", [
-    (["cat"], -signal.SIGINT), ([sys.executable, "-c", CATCHES_CTRL_C], 7)], ids=["dies", "catches"])
+    (["cat"], -signal.SIGINT), ([sys.executable, "-c", CATCHES_CTRL_C], 7)],
+    ids=["dies", "catches"])
 def test_ctrl_c_frees_a_reader_and_unmounting_is_prompt(drive, options, program, status):
     mount = drive.mount(f"timeout=600,{options}")
     reader = blocked(drive, *program, mount / "file")

@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from certificates import Certificate
-from harness import (BACKEND, MIB, assert_same_tree, cpirfs, free_port, run, wait_for, write_tree)
+from harness import BACKEND, MIB, assert_same_tree, cpirfs, free_port, run, wait_for, write_tree
 
 WEAK = ["-cipher", "DEFAULT:@SECLEVEL=0"]
 
@@ -77,8 +77,9 @@ def test_a_backend_refuses_old_versions(drive):
 
 def test_a_reader_refuses_old_versions(drive, certificate, tmp_path, monkeypatch):
     """Even where the system's settings would allow them."""
-    write_tree(tmp_path, {"lax.cnf": b"openssl_conf = a\n[a]\nssl_conf = b\n[b]\nsystem_default = c\n"
-                          b"[c]\nMinProtocol = TLSv1\nCipherString = DEFAULT:@SECLEVEL=0\n"})
+    (tmp_path / "lax.cnf").write_text(
+        "openssl_conf = a\n[a]\nssl_conf = b\n[b]\nsystem_default = c\n"
+        "[c]\nMinProtocol = TLSv1\nCipherString = DEFAULT:@SECLEVEL=0\n")
     monkeypatch.setenv("OPENSSL_CONF", str(tmp_path / "lax.cnf"))
     backend = drive.backends[2]
     backend.stop()
