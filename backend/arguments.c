@@ -61,7 +61,7 @@ static const struct option words[] = {
 static bool take_flag(int flag, struct arguments *arguments, struct cpir_error *error)
 {
     const char **texts[IDLE - STORE + 1] = {
-        [STORE - STORE] = &arguments->store,
+        [0] = &arguments->store,
         [LISTEN - STORE] = &arguments->server.listen,
         [TLS_CERT - STORE] = &arguments->server.tls_cert,
         [TLS_KEY - STORE] = &arguments->server.tls_key,

@@ -49,23 +49,54 @@ struct race {
     const struct cpir_config *config;
     const struct cpir_generation *generation;
     cpir_backend_set distrusted;
+    cpir_backend_set abandoned; /* through no fault of theirs */
 };
 
-static bool gives_up_on_stragglers(void *context, double seconds)
+static bool has_ended(const struct cpir_request *request)
 {
-    const struct race *race = context;
+    return request->seconds > 0;
+}
+
+static bool is_whole(const struct cpir_request *request)
+{
+    return request->ok && request->received == request->reply.size;
+}
+
+static bool has_stragglers(const struct race *race, double seconds)
+{
     const struct cpir_exchange *exchange = race->exchange;
     unsigned finished = 0;
     double slowest = 0;
     for (unsigned i = 0; i < exchange->plan.shape.live; i++) {
-        finished += race->requests[i].ok;
-        slowest = race->requests[i].ok ? fmax(slowest, race->requests[i].seconds) : slowest;
+        if (is_whole(&race->requests[i])) {
+            finished++;
+            slowest = fmax(slowest, race->requests[i].seconds);
+        }
     }
     if (seconds < fmax(SLOW_FACTOR * slowest, race->config->options.timeout * CPIR_STRAGGLER_PART))
         return false;
     cpir_backend_set spare = cpir_fleet_serving(race->fleet, &race->generation->ref) &
                              ~(exchange->set | race->distrusted);
     return finished > 0 && finished + cpir_set_size(spare) >= cpir_backends_needed(race->config);
+}
+
+/* Without one answer the others are of no use. The grace lets quick ones keep their connections. */
+static bool gives_up(void *context, double seconds)
+{
+    struct race *race = context;
+    const struct cpir_plan *plan = &race->exchange->plan;
+    if (race->abandoned != 0 || has_stragglers(race, seconds))
+        return true;
+    double grace = race->config->options.timeout * CPIR_GRACE_PART;
+    cpir_backend_set running = 0;
+    bool doomed = false;
+    for (unsigned i = 0; i < plan->shape.live; i++) {
+        const struct cpir_request *request = &race->requests[i];
+        running |= (cpir_backend_set)!has_ended(request) << plan->shares[i];
+        doomed |= has_ended(request) && !is_whole(request) && seconds > request->seconds + grace;
+    }
+    race->abandoned = doomed ? running : 0;
+    return doomed;
 }
 
 static bool lags(const struct race *race, const struct cpir_request *request)
@@ -98,17 +129,18 @@ bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet
         requests[i].reply = (struct cpir_buffer){exchange->rooms[i].data + CPIR_ANSWER_INDENT,
                                                  exchange->rooms[i].size - CPIR_ANSWER_INDENT};
     }
-    struct race race = {exchange, requests, fleet, config, generation, distrusted};
-    cpir_fleet_send(fleet, requests, plan->shape.live,
-                    &(struct cpir_http_watch){gives_up_on_stragglers, &race});
+    struct race race = {exchange, requests, fleet, config, generation, distrusted, 0};
+    cpir_fleet_send(fleet, requests, plan->shape.live, &(struct cpir_http_watch){gives_up, &race});
 
     for (unsigned i = 0; i < plan->shape.live; i++) {
         const struct cpir_request *request = &requests[i];
         size_t size = request->reply.size - CPIR_ANSWER_HEADER_SIZE;
+        cpir_backend_set backend = 1U << plan->shares[i];
         count_traffic(counters, request);
-        exchange->moving = fmax(exchange->moving, request->moving);
-        exchange->laggards |= (cpir_backend_set)lags(&race, request) << plan->shares[i];
+        exchange->laggards |= lags(&race, request) ? backend : 0;
         struct cpir_error problem;
+        if ((race.abandoned & backend) != 0)
+            continue;
         if (!request->ok)
             cpir_error_set(&problem, "%s", request->problem);
         else if (cpir_answer_check((struct cpir_bytes){request->reply.data, request->received},
@@ -116,7 +148,9 @@ bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet
             continue;
         cpir_fleet_set_aside(fleet, plan->shares[i], CPIR_FAULT_FAILED, problem.text);
         cpir_error_set(error, "%s: %s", request->server->text, problem.text);
-        exchange->failed |= 1U << plan->shares[i];
+        exchange->failed |= backend;
+        if ((distrusted & backend) == 0)
+            exchange->moving = fmax(exchange->moving, request->moving);
     }
     return exchange->failed == 0;
 }

@@ -14,7 +14,7 @@ struct cpir_exchange {
     /* Set by sending. */
     cpir_backend_set failed;
     cpir_backend_set laggards; /* they answered, long after enough others */
-    double moving;             /* seconds until the last progress */
+    double moving; /* seconds for which those that failed, and had not before, progressed */
 };
 
 void cpir_exchange_free(struct cpir_exchange *exchange);
@@ -26,7 +26,7 @@ CPIR_MUST_CHECK bool cpir_exchange_prepare(struct cpir_exchange *exchange,
                                            uint32_t width, struct cpir_error *error);
 
 /* Whether each backend sent an answer of the right form; the others are set aside.
- * Backends in `distrusted` do not count as stand-ins for a slow one. */
+ * Backends in `distrusted` have failed before, and do not count as stand-ins for a slow one. */
 CPIR_MUST_CHECK bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet,
                                         const struct cpir_config *config,
                                         const struct cpir_generation *generation,

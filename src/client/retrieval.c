@@ -57,12 +57,16 @@ static cpir_backend_set gather_backends(struct cpir_retrieval *retrieval)
     return cpir_set_size(trusted) >= needed ? trusted : usable;
 }
 
-/* A short outage is waited out. In a long one, each read fails as soon as it has asked again. */
+/* The clock only ends a retrieval that has run out of backends. A short outage is waited out; in a
+ * long one, each read fails as soon as it has asked again. */
 static enum cpir_attempt after_failure(struct cpir_retrieval *retrieval, struct cpir_error *error)
 {
     struct cpir_fleet *fleet = retrieval->fleet;
     const struct cpir_generation_ref *ref = &retrieval->generation->ref;
-    if (cpir_set_size(cpir_fleet_serving(fleet, ref)) < retrieval->search.needed) {
+    cpir_backend_set usable = cpir_fleet_serving(fleet, ref);
+    if (cpir_set_size(usable & ~retrieval->distrusted) >= retrieval->search.needed)
+        return CPIR_ATTEMPT_AGAIN;
+    if (cpir_set_size(usable) < retrieval->search.needed) {
         if (cpir_fleet_newest(fleet, ref->number, 0).number > ref->number)
             return CPIR_ATTEMPT_OUTDATED;
         cpir_fleet_explain(fleet, ref, error);
@@ -120,10 +124,11 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
     if (!cpir_exchange_prepare(&exchange, generation, set, retrieval->wanted, retrieval->width,
                                error))
         return CPIR_ATTEMPT_FAILED;
+    double started = cpir_now();
     retrieval->counters->retries += retrieval->draws++ > 0;
     bool complete = cpir_exchange_send(&exchange, retrieval->fleet, retrieval->config, generation,
                                        retrieval->distrusted, retrieval->counters, error);
-    retrieval->since += exchange.moving;
+    retrieval->since += complete ? cpir_now() - started : exchange.moving;
     retrieval->distrusted |= exchange.failed;
     if (!complete)
         return after_failure(retrieval, error);

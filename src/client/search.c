@@ -31,6 +31,8 @@ static cpir_backend_set leave_out(cpir_backend_set set, unsigned count, uint64_t
  * once, in long strides. */
 static uint64_t scatter(uint64_t index, uint64_t total)
 {
+    if (total <= 1)
+        return 0;
     uint64_t stride = (uint64_t)((double)total * GOLDEN_SECTION);
     while (cpir_gcd(stride, total) != 1)
         stride++;

@@ -73,7 +73,7 @@ def trickle(bytes_a_second):
     def fault(relay, client, head, body):
         client.sendall(head)
         piece = bytes_a_second // 50
-        while body and relay.fault is fault:
+        while body and relay.fault:
             client.sendall(body[:piece])
             body = body[piece:]
             time.sleep(0.02)

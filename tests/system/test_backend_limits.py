@@ -113,6 +113,7 @@ def test_wrong_requests_are_refused_without_a_scan_or_a_word_in_the_log(visit):
     assert [line.split()[1] for line in log.splitlines()] == ["metrics", "listening", "serving"]
 
 
+@pytest.mark.plain
 def test_an_answer_has_a_largest_size(new_drive, tmp_path):
     source = write_tree(tmp_path / "source", {"file": CONTENT, "more": bytes(130 * MIB)})
     visitor = Visitor(new_drive(2, 1, front=Relay).serve(source))

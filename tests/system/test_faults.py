@@ -126,15 +126,27 @@ def test_one_that_is_always_last_by_far_is_set_aside(drive):
 
 def test_a_slow_link_is_no_failure_even_if_a_backend_then_fails(drive):
     """An answer has 144 KiB, so it takes longer than the whole timeout."""
+    def crawl_and_hang_up(relay, client, head, body):
+        faults.trickle(64 * KIB)(relay, client, head, body[:-1])
+        raise ConnectionAbortedError
+
+    drive.backends[0].kill()
     mount = drive.mount("cache=none,timeout=2")
-    crawl = faults.trickle(64 * KIB)
     for relay in drive.relays:
-        relay.inflict(crawl, times=1)
-    drive.relays[4].inflict(faults.reset)
+        relay.inflict(faults.trickle(64 * KIB), times=1)
+    drive.relays[4].inflict(crawl_and_hang_up, times=1)
     started = time.monotonic()
     read(mount)
     assert time.monotonic() - started > 2
-    assert mount.log.count("set aside") == 1 and f"{drive.relays[4].url} is set" in mount.log
+    assert "no progress" not in mount.log and mount.status()["retries"] == 1
+
+
+def test_once_one_has_failed_the_others_are_not_waited_for(drive):
+    for relay in drive.relays:
+        relay.inflict(faults.trickle(2 * KIB), times=1)
+    drive.relays[4].inflict(faults.reset)
+    result = cpirfs("cat", drive.file, "small", "-o", "timeout=6", text=False, timeout=60)
+    assert result.stdout == FILES["small"] and result.stderr.count(b"set aside") == 1
 
 
 @pytest.mark.parametrize("fault, route, cause", [

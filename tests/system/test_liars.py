@@ -1,6 +1,8 @@
 """Backends that send wrong bytes."""
 
+import math
 import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
@@ -60,6 +62,7 @@ def test_only_the_liar_is_named_and_the_read_succeeds(served, fault, cause):
     assert reaction(served, "first", fault) == (queries, (message,))
 
 
+@pytest.mark.plain
 def test_the_reaction_is_the_same_wherever_the_fault_lies_and_whatever_is_wanted(served):
     drive, _, _, slots = served
     honest, _ = reaction(served, "first", None)
@@ -86,7 +89,8 @@ def test_dummies_are_checked_like_real_retrievals(new_drive, source):
 
 
 @pytest.mark.parametrize("n, k, liars, named", [
-    (7, 3, {1, 5}, True), (7, 3, {0, 3, 6}, False), (24, 12, {7, 15, 23}, True)])
+    (7, 3, {1, 5}, True), (7, 3, {0, 3, 6}, False),
+    pytest.param(24, 12, {7, 15, 23}, True, marks=pytest.mark.plain)])
 def test_several_liars(new_drive, source, n, k, liars, named):
     drive = new_drive(n, k, front=Faulty, backend_flags=["--threads", 1]).serve(source)
     for liar in liars:
@@ -120,9 +124,11 @@ def test_many_readers_do_not_keep_calling_a_liar_back(new_drive, source):
         with open(mount / "middle", "rb", buffering=0) as file:
             return os.pread(file.fileno(), 100, offset) == PACKED["middle"][offset:offset + 100]
 
+    started = time.monotonic()
     with ThreadPoolExecutor(8) as pool:
-        assert all(pool.map(read, range(0, MIB, 4 * KIB)))
-    assert mount.status()["retries"] < 256 / 2
+        assert all(pool.map(read, range(0, MIB, 8 * KIB)))
+    # It stays out for half a second, and then for twice as long each time.
+    assert mount.log.count("is back") <= math.log2((time.monotonic() - started) / 0.5 + 1)
     drive.relays[4].heal()
     wait_for(lambda: read(0) and drive.relays[0].queries[-1].live == 5, "the liar to be forgiven")
     assert health(mount, "wrong_answers")[:4] == [0] * 4
