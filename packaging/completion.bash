@@ -2,28 +2,28 @@
 # Completion for cpirfs, cpirfs-backend and mount.cpirfs. What has none here completes as a file.
 
 _cpirfs_flags() {
+	echo --help --version
 	case $1 in
 	cpirfs-backend)
 		echo --store --listen --tls-cert --tls-key --public-key --cache-dir --refresh --linger \
 			--metrics --threads --max-connections --max-pending --idle-timeout
 		;;
 	mount.cpirfs) echo -o -s -f -n -v -N -t ;;
-	init) echo -k -o --store --backend --mirror --ca-file --allow-http ;;
+	init) echo --store --backend --mirror --ca-file --allow-http -k -o ;;
 	publish)
-		echo -n -v -c --layout --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
-			--allow-empty --json
+		echo --layout --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
+			--allow-empty --json -n -v -c
 		;;
 	ls) echo -l -R -0 -o ;;
 	cat) echo -o ;;
-	status | privacy) echo -o --json ;;
+	status | privacy) echo --json -o ;;
 	verify) echo --json ;;
 	repair) echo --replace --json ;;
 	restore) echo --store --json ;;
 	gc) echo --dry-run --json ;;
-	plan) echo -n -k -t -m --collude --files --layout --json ;;
-	explain) echo -n -k -m --want --scheme --collude ;;
+	plan) echo --collude --files --layout --json -n -k -t -m ;;
+	explain) echo --want --scheme --collude -n -k -m ;;
 	esac
-	echo --help --version
 }
 
 # What can follow the last comma of -o, given the command and what is there so far.
