@@ -1,0 +1,42 @@
+"""What the programs accept, found by asking them and by reading their tables."""
+
+import re
+
+from harness import BUILD, ROOT, cpirfs
+
+
+def subcommands():
+    names = re.findall(r"(?m)^  ([a-z]+)  +\w", cpirfs("--help").stdout)
+    assert "publish" in names
+    return names
+
+
+def commands():
+    return ["cpirfs-backend", "mount.cpirfs", *(f"cpirfs {name}" for name in subcommands())]
+
+
+def invocation(command):
+    program, *rest = command.split()
+    return [BUILD / "bin" / program, *rest]
+
+
+def flags_of(command):
+    """Without --help and --version, which all have."""
+    file = {"cpirfs-backend": "backend/arguments.c", "mount.cpirfs": "fuse/invocation.c"}.get(
+        command, f"src/cli/{command.split()[-1]}.c")
+    source = (ROOT / file).read_text()
+    letters = re.search(r'\{argc, argv, "([^"]*)"', source)[1].replace(":", "")
+    words = re.findall(r'\{"([\w-]+)",\s+\w+_argument', source)
+    return {f"-{letter}" for letter in letters} | {f"--{word}" for word in words}
+
+
+def reader_options():
+    names = re.findall(r'\{"(\w+)", set_\w+', (ROOT / "src/client/options.c").read_text())
+    assert "cache" in names
+    return set(names)
+
+
+def mount_options(*tables):
+    source = (ROOT / "fuse/invocation.c").read_text()
+    bodies = (re.search(table + r"\[\] = \{(.*?)\}", source, re.S)[1] for table in tables)
+    return {name for body in bodies for name in re.findall(r'"([\w-]+)=?"', body)}

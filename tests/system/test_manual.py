@@ -1,0 +1,76 @@
+"""The man pages and the completion know all that the programs know."""
+
+import re
+
+import pytest
+
+from harness import ROOT, run
+from programs import commands, flags_of, mount_options, reader_options, subcommands
+
+
+def text_of(page):
+    rendered = run("mandoc", "-T", "ascii", "-O", "width=1000", ROOT / "man" / page).stdout
+    return re.sub(".\b", "", rendered)
+
+
+def words_in(text):
+    return set(re.findall(r"[\w-]+", text))
+
+
+def complete(line):
+    """What bash would offer at the end of `line`."""
+    script = r"""
+        source "$0"
+        COMP_LINE=$1 COMP_POINT=${#1}
+        $(complete -p "${1%% *}" | grep -o '_\w*') "${1%% *}" "${1##*[ =]}"
+        printf '%s ' "${COMPREPLY[@]}"
+    """
+    return set(run("bash", "-c", script, ROOT / "packaging/completion.bash", line).stdout.split())
+
+
+@pytest.mark.parametrize("page",
+                         ["cpirfs.1", "cpirfs-backend.8", "mount.cpirfs.8", "cpirfs.drive.5"])
+def test_lint(page):
+    result = run("mandoc", "-T", "lint", ROOT / "man" / page, ok=None)
+    # A clock that is behind is not the page's fault.
+    assert [line for line in (result.stdout + result.stderr).splitlines()
+            if "date in the future" not in line] == []
+
+
+def test_every_flag_is_described_and_completed():
+    parts = re.split(r"(?m)^(?:   (?=cpirfs )|(?=\S))", text_of("cpirfs.1"))
+    for command in commands():
+        [text] = [part for part in parts if part.startswith(command + " ")] if " " in command \
+            else [text_of(command + ".8")]
+        assert flags_of(command) - words_in(text) == set(), command
+        assert complete(command + " -") == flags_of(command) | {"--help", "--version"}, command
+    assert complete("cpirfs ") == {*subcommands(), "help"}
+
+
+def test_every_option_is_described_and_completed():
+    options = reader_options() | mount_options("ours", "for_libfuse", "ignored")
+    assert options - words_in(text_of("mount.cpirfs.8")) == set()
+
+    def offered(command):
+        return {choice.rstrip("=") for choice in complete(command + " a.drive -o ")}
+
+    assert offered("cpirfs cat") == reader_options()
+    usual = reader_options() | mount_options("ours") - {"remount"}
+    assert usual <= offered("mount.cpirfs") <= options
+
+
+def test_every_setting_is_described():
+    source = "".join((ROOT / f"src/drive/{name}_file.c").read_text() for name in ("drive", "owner"))
+    names = {name for pair in re.findall(r'\{"(\w+)", "(\w+)"\}', source) for name in pair}
+    assert "signing_key" in names
+    assert names - words_in(text_of("cpirfs.drive.5")) == set()
+
+
+@pytest.mark.parametrize("line, choices", [
+    ("cpirfs re", {"repair", "restore"}),
+    ("cpirfs publish a.drive --layout f", {"files"}),
+    ("cpirfs publish a.dr", set()),  # left to bash, as a file
+    ("mount.cpirfs a b -o trim,sch", {"trim,scheme="}),
+    ("mount.cpirfs a b -o cache=1G,pad=m", {"max"})])
+def test_completion(line, choices):
+    assert complete(line) == choices

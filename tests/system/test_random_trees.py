@@ -1,0 +1,92 @@
+"""Seeded random trees, and random changes to them, compared through the mount."""
+
+import os
+import random
+
+import pytest
+
+from harness import KIB, MIB
+from trees import AS_PUBLISHED, assert_faithful
+
+NAME_BYTES = bytes(byte for byte in range(1, 256) if byte != ord("/"))
+
+
+class Gardener:
+    def __init__(self, root, seed, page):
+        root.mkdir()
+        self.random, self.page = random.Random(seed), page
+        self.directories, self.files = [bytes(root)], []
+
+    def new_path(self):
+        length = self.random.choice([1, 2, 8, 30, 255])
+        parents = [path for path in self.directories if len(path) < 3000]
+        path = self.random.choice(parents) + b"/" + bytes(self.random.choices(NAME_BYTES, k=length))
+        return self.new_path() if os.path.lexists(path) else path
+
+    def write(self, path):
+        near_an_edge = self.page * self.random.randint(1, 3) + self.random.randint(-1, 1)
+        size = self.random.choice([0, near_an_edge, int(MIB ** self.random.random())])
+        with open(path, "wb") as file:
+            file.write(self.random.randbytes(size))
+
+    def dress(self, path):
+        os.lchown(path, self.random.randrange(1 << 31), self.random.randrange(1 << 31))
+        if not os.path.islink(path):
+            os.chmod(path, self.random.randrange(0o10000))
+        time = self.random.randrange(-2 * 10**18, 4 * 10**18)
+        os.utime(path, ns=(0, time), follow_symlinks=False)
+
+    def add(self):
+        path = self.new_path()
+        kind = self.random.choice(["file"] * 5 + ["directory"] * 2 + ["symlink", "link"])
+        if kind == "directory":
+            os.mkdir(path)
+            self.directories.append(path)
+        elif kind == "symlink":
+            os.symlink(self.new_path()[-self.random.randint(1, 300):], path)
+        else:
+            if kind == "link" and self.files:
+                os.link(self.random.choice(self.files), path)
+            else:
+                self.write(path)
+            self.files.append(path)
+        self.dress(path)
+
+    def change(self):
+        path = self.random.choice(self.files)
+        action = self.random.choice(["write", "dress", "rename", "remove"])
+        if action in ("write", "dress"):
+            getattr(self, action)(path)
+            return
+        self.files.remove(path)
+        if action == "remove":
+            os.unlink(path)
+        else:
+            self.files.append(self.new_path())
+            os.rename(path, self.files[-1])
+
+
+def read_at_random(gardener, mount):
+    root = gardener.directories[0]
+    for path in gardener.random.choices(gardener.files, k=60):
+        with open(path, "rb") as original, open(bytes(mount.path) + path[len(root):], "rb") as file:
+            content = original.read()
+            offset = gardener.random.randint(0, len(content) + 2)
+            length = int((300 * KIB) ** gardener.random.random())
+            assert os.pread(file.fileno(), length, offset) == content[offset:offset + length], path
+
+
+@pytest.mark.parametrize("seed, n, k, options", [
+    (1, 5, 3, ""), (2, 3, 2, "cache=none"), (3, 2, 1, "cache=1M"), (4, 5, 2, "collude=2")])
+def test_random_tree(new_drive, tmp_path, seed, n, k, options):
+    source = tmp_path / "source"
+    gardener = Gardener(source, seed, page=k * 16 * KIB)
+    drive = new_drive(n, k)
+    for generation in range(2):
+        for _ in range(25 * generation):
+            gardener.change()
+        for _ in range(60):
+            gardener.add()
+        mount = drive.serve(source).mount(f"{AS_PUBLISHED},{options}")
+        read_at_random(gardener, mount)  # first, while the kernel has nothing cached
+        assert_faithful(source, mount.path)
