@@ -30,6 +30,7 @@ void cpir_sleep(double seconds)
 
 void cpir_sleep_unless(const atomic_bool *stop, double seconds)
 {
-    for (double end = cpir_now() + seconds; !*stop && seconds > 0; seconds = end - cpir_now())
-        cpir_sleep(fmin(seconds, 0.05) + 1e-3);
+    double end = cpir_now() + seconds;
+    while (!*stop && cpir_now() < end)
+        cpir_sleep(fmax(fmin(end - cpir_now(), 0.05), 1e-3));
 }

@@ -1,4 +1,5 @@
 /* The demo runs the real programs, in a temporary directory that it removes again. */
+#include <dirent.h>
 #include <ftw.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,6 +14,7 @@
 
 #define N 5
 #define K "3"
+#define ENOUGH_ENTRIES 20
 
 static const char help[] =
     "Usage: cpirfs demo [DIR [MOUNTPOINT]]\n"
@@ -57,16 +59,21 @@ static void clean_up(struct demo *demo)
     free(demo->mountpoint);
 }
 
+/* The first that is not bare: /usr/include is, where nothing has been compiled. */
 static const char *default_source(void)
 {
-    static const char *const choices[] = {"/usr/include", "/usr/share/doc",
-                                          "/usr/share/common-licenses"};
+    static const char *const choices[] = {"/usr/include", "/usr/share/doc"};
     for (size_t i = 0; i < CPIR_COUNT(choices); i++) {
-        struct stat status;
-        if (stat(choices[i], &status) == 0 && status.st_nlink != 2)
+        DIR *directory = opendir(choices[i]);
+        unsigned entries = 0;
+        while (directory != NULL && readdir(directory) != NULL)
+            entries++;
+        if (directory != NULL)
+            closedir(directory);
+        if (entries >= ENOUGH_ENTRIES)
             return choices[i];
     }
-    return choices[CPIR_COUNT(choices) - 1];
+    return "/usr/share/common-licenses";
 }
 
 static bool prepare(struct demo *demo, const char *mountpoint, struct cpir_error *error)

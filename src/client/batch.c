@@ -6,9 +6,14 @@
 
 #define FREE_LANE UINT32_MAX
 
+static uint32_t lane_of(const struct cpir_retrieval *retrieval, uint32_t page)
+{
+    return retrieval->width > 1 ? page % retrieval->width : 0;
+}
+
 static bool is_free(const struct cpir_retrieval *retrieval, uint32_t page)
 {
-    return retrieval->wanted[page % retrieval->width] == FREE_LANE;
+    return retrieval->wanted[lane_of(retrieval, page)] == FREE_LANE;
 }
 
 static bool fits(const struct cpir_batch *batch, const struct cpir_window *window)
@@ -22,7 +27,7 @@ static bool fits(const struct cpir_batch *batch, const struct cpir_window *windo
 static void seat(struct cpir_batch *batch, struct cpir_window *window)
 {
     for (uint32_t page = window->first; page < window->first + window->count; page++)
-        batch->retrieval.wanted[page % batch->retrieval.width] = page;
+        batch->retrieval.wanted[lane_of(&batch->retrieval, page)] = page;
     batch->is_dummy &= window->count == 0;
     TAILQ_INSERT_TAIL(&batch->windows, window, link);
 }
@@ -84,7 +89,7 @@ bool cpir_batch_allocate(struct cpir_batch *batch, struct cpir_cache *cache,
         if (!cpir_cache_allocate(cache, window, error))
             return false;
         for (uint32_t i = 0; i < window->count; i++)
-            retrieval->pages[(window->first + i) % retrieval->width] =
+            retrieval->pages[lane_of(retrieval, window->first + i)] =
                 window->pages.data + i * page_size;
         spare -= window->count;
     }

@@ -4,7 +4,10 @@
 
 #include "base/clock.h"
 
-#define WALK_PAUSE 0.5 /* seconds between two files after which a walk counts as over */
+/* Seconds without a read after which a stream is over: between two files, and with one open. */
+#define WALK_PAUSE 0.5
+#define OPEN_PAUSE 3.0
+
 #define TEND_SECONDS 0.1
 #define WINDOWS_PER_STREAM 4 /* being read, awaited twice, and one to spare */
 
@@ -120,7 +123,14 @@ static bool advance_fixed_run(struct cpir_readahead *readahead, struct cpir_stre
     return (real ? !too_far : owes(stream)) && step(readahead, stream, !real) != NULL;
 }
 
-/* A dummy goes out just when the next window would have, had the file been longer. */
+static bool has_paused(const struct cpir_stream *stream)
+{
+    double pause = stream->users > 0 ? OPEN_PAUSE : stream->walks ? WALK_PAUSE : 0;
+    return cpir_now() - stream->used >= pause;
+}
+
+/* The next window goes out once half of what was asked for has been read, or all but the last
+ * window. If the file has ended, a dummy goes out in its place. */
 static bool advance_read(struct cpir_readahead *readahead, struct cpir_stream *stream)
 {
     uint32_t left = stream->end - stream->position;
@@ -128,11 +138,9 @@ static bool advance_read(struct cpir_readahead *readahead, struct cpir_stream *s
         stream->steps > 1 && left <= cpir_min(stream->position - stream->start, stream->last_width);
     uint32_t limit = stream->walks ? stream->generation->manifest.page_count : stream->file_end;
     if (due && stream->users > 0 && is_live(readahead, stream) && stream->end < limit &&
-        !stream->padded)
-        return cpir_cache_find(readahead->cache, stream->end) == NULL &&
-               step(readahead, stream, false) != NULL;
-    bool over = stream->walks ? stream->users == 0 && cpir_now() - stream->used > WALK_PAUSE
-                              : stream->users == 0 || (due && stream->end >= limit);
+        !stream->padded && cpir_cache_find(readahead->cache, stream->end) == NULL)
+        return step(readahead, stream, false) != NULL;
+    bool over = has_paused(stream) || (stream->end >= limit && (due || stream->in_flight == 0));
     return over && owes(stream) && step(readahead, stream, true) != NULL;
 }
 
@@ -212,6 +220,7 @@ static struct cpir_window *read_streaming(struct cpir_readahead *readahead,
         return window;
     attach(readahead, cursor, stream);
     stream->position = page;
+    stream->used = cpir_now();
     /* After its padding, a stream that goes on counts afresh, or each step would double it. */
     if (window == NULL && stream->padded && !owes(stream)) {
         stream->steps = 0;
@@ -308,10 +317,11 @@ double cpir_readahead_tend(struct cpir_readahead *readahead)
     for (struct cpir_stream *stream = LIST_FIRST(&readahead->streams), *next; stream != NULL;
          stream = next) {
         next = LIST_NEXT(stream, link);
-        if (stream->users > 0)
+        if (stream->users > 0 && !owes(stream))
             continue;
         advance(readahead, stream);
-        if (stream->in_flight == 0 && !owes(stream) && now - stream->used > WALK_PAUSE)
+        if (stream->users == 0 && stream->in_flight == 0 && !owes(stream) &&
+            now - stream->used > WALK_PAUSE)
             forget(stream);
         else
             next_time = now + TEND_SECONDS;

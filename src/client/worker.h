@@ -1,5 +1,5 @@
 /* The threads that make a client's retrievals. */
 #pragma once
 
-/* Runs until the client stops; `client` is a `struct cpir_client`. */
-void *cpir_worker_run(void *client);
+/* Runs until the client stops; `context` is a `struct cpir_client`. */
+void *cpir_worker_run(void *context);

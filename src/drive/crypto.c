@@ -66,7 +66,7 @@ struct cpir_256 cpir_hmac(struct cpir_bytes key, struct cpir_bytes message)
 struct cpir_256 cpir_derive(const struct cpir_256 *key, const struct cpir_256 *salt,
                             const char *purpose)
 {
-    struct cpir_256 derived;
+    struct cpir_256 derived = {{0}};
     size_t size = sizeof derived.bytes;
     EVP_PKEY_CTX *context = EVP_PKEY_CTX_new_id(EVP_PKEY_HKDF, NULL);
     require(context != NULL && EVP_PKEY_derive_init(context) == 1 &&

@@ -69,6 +69,15 @@ def test_a_partial_read_pads_what_it_really_made(drive):
         assert len(trace(drive, mount, "head", "-c", size, mount / "g-fifty")) == count
 
 
+@pytest.mark.parametrize("name", ["d-three", "g-fifty"])
+def test_a_file_that_stays_open_is_padded_too(drive, name):
+    mount = drive.mount()
+    with open(mount / name, "rb") as file:
+        file.read(1500 * KIB)
+        wait_for(lambda: mount.status()["dummies"] == 1)
+        assert mount.status()["retrievals"] == 4
+
+
 def test_cat_sends_its_dummies_before_it_exits(drive, source):
     expected = cold_read(drive, source, "f-four")
     drive.relays[0].exchanges.clear()
