@@ -169,6 +169,7 @@ def test_without_memory_to_spare_a_query_gets_503_until_an_idle_one_is_closed(vi
     with visitor.hold_memory() as idle:
         status, text = visitor.ask(visitor.request())
         assert status == 503 and "busy" in text
+        assert visitor.backend.metrics()["waiting_queries"] == 0
         assert visitor.drive.cat("file") == CONTENT
         assert idle.recv(1) == b""
 
