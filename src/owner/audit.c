@@ -99,7 +99,7 @@ static void audit_item(struct auditor *auditor)
             known.data[sound++] = auditor->copies[i].content.data;
         }
     }
-    bool lost = sound < (item->segment == NULL ? 1 : item->manifest->code.k);
+    bool lost = known.data[0] == NULL || (item->segment != NULL && sound < item->manifest->code.k);
     audit->lost += lost && item->current;
     for (unsigned i = 0; i < audit->n; i++) {
         struct cpir_store_audit *store = &audit->stores[i];

@@ -41,9 +41,12 @@ static void note(struct cpir_changes *changes, enum cpir_change change, const ch
         changes->report(changes->context, change, path);
 }
 
-static size_t entry_count(const struct cpir_node *node)
+/* NULL past the last entry, and for what is no directory. */
+static const struct cpir_entry *entry_of(const struct cpir_catalog *catalog,
+                                         const struct cpir_node *node, size_t i)
 {
-    return node != NULL && S_ISDIR(node->mode) ? node->directory.entry_count : 0;
+    bool exists = node != NULL && S_ISDIR(node->mode) && i < node->directory.entry_count;
+    return exists ? cpir_entry_at(catalog, node, i) : NULL;
 }
 
 /* Either node is NULL where only the other side has the path. */
@@ -63,9 +66,10 @@ static void compare(const struct comparison *comparison, const struct cpir_node 
         note(comparison->changes, CPIR_CHANGED, path, is_directory);
 
     const struct cpir_catalog *old = comparison->old, *next = comparison->next;
-    for (size_t i = 0, j = 0; i < entry_count(before) || j < entry_count(after);) {
-        const struct cpir_entry *a = i < entry_count(before) ? cpir_entry_at(old, before, i) : NULL;
-        const struct cpir_entry *b = j < entry_count(after) ? cpir_entry_at(next, after, j) : NULL;
+    for (size_t i = 0, j = 0;;) {
+        const struct cpir_entry *a = entry_of(old, before, i), *b = entry_of(next, after, j);
+        if (a == NULL && b == NULL)
+            return;
         int order = a == NULL   ? 1
                     : b == NULL ? -1
                                 : strcmp(cpir_entry_name(old, a), cpir_entry_name(next, b));
