@@ -43,12 +43,12 @@ bool cpir_exchange_prepare(struct cpir_exchange *exchange, const struct cpir_gen
 }
 
 struct race {
-    const struct cpir_exchange *exchange;
+    struct cpir_exchange *exchange;
     const struct cpir_request *requests;
     struct cpir_fleet *fleet;
     const struct cpir_config *config;
     const struct cpir_generation *generation;
-    cpir_backend_set distrusted;
+    bool rallied;
     cpir_backend_set abandoned; /* through no fault of theirs */
 };
 
@@ -62,7 +62,7 @@ static bool is_whole(const struct cpir_request *request)
     return request->ok && request->received == request->reply.size;
 }
 
-static bool has_stragglers(const struct race *race, double seconds)
+static bool has_stragglers(struct race *race, double seconds)
 {
     const struct cpir_exchange *exchange = race->exchange;
     unsigned finished = 0;
@@ -73,11 +73,19 @@ static bool has_stragglers(const struct race *race, double seconds)
             slowest = fmax(slowest, race->requests[i].seconds);
         }
     }
-    if (seconds < fmax(SLOW_FACTOR * slowest, race->config->options.timeout * CPIR_STRAGGLER_PART))
+    const struct cpir_config *config = race->config;
+    double allowed = fmax(SLOW_FACTOR * slowest, config->options.timeout * CPIR_STRAGGLER_PART);
+    if (finished == 0 || seconds < ldexp(allowed, (int)exchange->give_ups))
         return false;
-    cpir_backend_set spare = cpir_fleet_serving(race->fleet, &race->generation->ref) &
-                             ~(exchange->set | race->distrusted);
-    return finished > 0 && finished + cpir_set_size(spare) >= cpir_backends_needed(race->config);
+    const struct cpir_generation_ref *ref = &race->generation->ref;
+    cpir_backend_set spare = cpir_fleet_serving(race->fleet, ref) & ~exchange->set;
+    if (finished + cpir_set_size(spare) >= cpir_backends_needed(config))
+        return true;
+    /* One that is set aside may have recovered, and could stand in. */
+    if (!race->rallied)
+        cpir_fleet_rally(race->fleet, ref, config->drive.n, 0);
+    race->rallied = true;
+    return false;
 }
 
 /* Without one answer the others are of no use. The grace lets quick ones keep their connections. */
@@ -85,7 +93,10 @@ static bool gives_up(void *context, double seconds)
 {
     struct race *race = context;
     const struct cpir_plan *plan = &race->exchange->plan;
-    if (race->abandoned != 0 || has_stragglers(race, seconds))
+    if (race->abandoned != 0)
+        return true;
+    race->exchange->gave_up |= has_stragglers(race, seconds);
+    if (race->exchange->gave_up)
         return true;
     double grace = race->config->options.timeout * CPIR_GRACE_PART;
     cpir_backend_set running = 0;
@@ -118,8 +129,7 @@ static void count_traffic(struct cpir_counters *counters, const struct cpir_requ
 
 bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet,
                         const struct cpir_config *config, const struct cpir_generation *generation,
-                        cpir_backend_set distrusted, struct cpir_counters *counters,
-                        struct cpir_error *error)
+                        struct cpir_counters *counters, struct cpir_error *error)
 {
     const struct cpir_plan *plan = &exchange->plan;
     CPIR_FREED struct cpir_request *requests = cpir_alloc(plan->shape.live, sizeof *requests);
@@ -129,7 +139,7 @@ bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet
         requests[i].reply = (struct cpir_buffer){exchange->rooms[i].data + CPIR_ANSWER_INDENT,
                                                  exchange->rooms[i].size - CPIR_ANSWER_INDENT};
     }
-    struct race race = {exchange, requests, fleet, config, generation, distrusted, 0};
+    struct race race = {exchange, requests, fleet, config, generation, false, 0};
     cpir_fleet_send(fleet, requests, plan->shape.live, &(struct cpir_http_watch){gives_up, &race});
 
     for (unsigned i = 0; i < plan->shape.live; i++) {
@@ -149,7 +159,7 @@ bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet
         cpir_fleet_set_aside(fleet, plan->shares[i], CPIR_FAULT_FAILED, problem.text);
         cpir_error_set(error, "%s: %s", request->server->text, problem.text);
         exchange->failed |= backend;
-        if ((distrusted & backend) == 0)
+        if ((exchange->distrusted & backend) == 0 || exchange->gave_up)
             exchange->moving = fmax(exchange->moving, request->moving);
     }
     return exchange->failed == 0;

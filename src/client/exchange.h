@@ -11,10 +11,15 @@ struct cpir_exchange {
     struct cpir_buffer rooms[CPIR_MAX_SHARES];
     const uint8_t *answers[CPIR_MAX_SHARES];
 
+    /* For sending: what earlier attempts have shown. */
+    cpir_backend_set distrusted; /* they have failed before */
+    unsigned give_ups;           /* on stragglers; each doubles the time that the next ones get */
+
     /* Set by sending. */
     cpir_backend_set failed;
     cpir_backend_set laggards; /* they answered, long after enough others */
-    double moving; /* seconds for which those that failed, and had not before, progressed */
+    bool gave_up;
+    double moving; /* seconds of progress before the failure, unless that was to be expected */
 };
 
 void cpir_exchange_free(struct cpir_exchange *exchange);
@@ -25,10 +30,8 @@ CPIR_MUST_CHECK bool cpir_exchange_prepare(struct cpir_exchange *exchange,
                                            cpir_backend_set set, const uint32_t wanted[],
                                            uint32_t width, struct cpir_error *error);
 
-/* Whether each backend sent an answer of the right form; the others are set aside.
- * Backends in `distrusted` have failed before, and do not count as stand-ins for a slow one. */
+/* Whether each backend sent an answer of the right form; those that failed are set aside. */
 CPIR_MUST_CHECK bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_fleet *fleet,
                                         const struct cpir_config *config,
                                         const struct cpir_generation *generation,
-                                        cpir_backend_set distrusted, struct cpir_counters *counters,
-                                        struct cpir_error *error);
+                                        struct cpir_counters *counters, struct cpir_error *error);

@@ -120,16 +120,19 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
                                       struct cpir_error *error)
 {
     const struct cpir_generation *generation = retrieval->generation;
-    CPIR_SCOPED(cpir_exchange_free) struct cpir_exchange exchange = {0};
+    CPIR_SCOPED(cpir_exchange_free)
+    struct cpir_exchange exchange = {.distrusted = retrieval->distrusted,
+                                     .give_ups = retrieval->give_ups};
     if (!cpir_exchange_prepare(&exchange, generation, set, retrieval->wanted, retrieval->width,
                                error))
         return CPIR_ATTEMPT_FAILED;
     double started = cpir_now();
     retrieval->counters->retries += retrieval->draws++ > 0;
     bool complete = cpir_exchange_send(&exchange, retrieval->fleet, retrieval->config, generation,
-                                       retrieval->distrusted, retrieval->counters, error);
+                                       retrieval->counters, error);
     retrieval->since += complete ? cpir_now() - started : exchange.moving;
     retrieval->distrusted |= exchange.failed;
+    retrieval->give_ups += exchange.gave_up;
     if (!complete)
         return after_failure(retrieval, error);
     if (!decode_and_verify(retrieval, &exchange, error)) {

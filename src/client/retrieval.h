@@ -21,6 +21,7 @@ struct cpir_retrieval {
     unsigned mismatches;           /* draws whose answers did not verify */
     struct cpir_exchange evidence; /* the first of them */
     cpir_backend_set distrusted;   /* they have failed this retrieval */
+    unsigned give_ups;             /* on stragglers */
     struct cpir_search search;
     unsigned searches; /* that have tried everything */
     bool exhausted;    /* the last attempt ended one */

@@ -141,6 +141,13 @@ def test_a_slow_link_is_no_failure_even_if_a_backend_then_fails(drive):
     assert "no progress" not in mount.log and mount.status()["retries"] == 1
 
 
+def test_one_that_has_failed_before_still_stands_in_for_a_slow_one(drive):
+    drive.relays[3].inflict(faults.reset, times=1)
+    drive.relays[4].inflict(faults.trickle(2 * KIB))
+    result = cpirfs("cat", drive.file, "small", "-o", "timeout=6", text=False, timeout=30)
+    assert result.stdout == FILES["small"]
+
+
 def test_once_one_has_failed_the_others_are_not_waited_for(drive):
     for relay in drive.relays:
         relay.inflict(faults.trickle(2 * KIB), times=1)

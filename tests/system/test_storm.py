@@ -130,6 +130,9 @@ def test_no_read_is_wrong_or_fails_while_enough_backends_are_good(new_drive, tmp
                     reader.reads > count + 1 for reader, count in zip(readers, before)), "reads")
             for relay in drive.relays:
                 relay.exchanges.clear()
+    except AssertionError:
+        print(mount.log[-5000:], mount.status(), [reader.reads for reader in readers])
+        raise
     finally:
         for reader in readers:
             reader.done = True
