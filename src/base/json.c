@@ -1,26 +1,20 @@
 #include "base/json.h"
 
-#include <string.h>
-
 #include "base/memory.h"
 #include "base/text.h"
 
-static CPIR_PRINTF(3, 4) void format_escaped(char *out, size_t size, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    cpir_format_escaped(out, size, format, arguments);
-    va_end(arguments);
-}
-
 json_t *cpir_json_string(const char *text)
 {
-    if (text == NULL)
-        return json_null();
-    size_t size = strlen(text) * (sizeof "\\xNN" - 1) + 8;
-    CPIR_FREED char *escaped = cpir_alloc(size, 1);
-    format_escaped(escaped, size, "%s", text);
-    return json_string(escaped);
+    json_t *exact = text == NULL ? json_null() : json_string(text);
+    if (exact != NULL)
+        return exact;
+    CPIR_FREED char *escaped = NULL;
+    size_t size = 0;
+    FILE *stream = open_memstream(&escaped, &size);
+    if (stream == NULL)
+        return NULL;
+    cpir_print_escaped(stream, text);
+    return fclose(stream) == 0 ? json_string(escaped) : NULL;
 }
 
 void cpir_json_text(json_t *object, const char *name, const char *text)
@@ -66,6 +60,6 @@ const char *cpir_json_get_text(const json_t *object, const char *name)
 
 void cpir_json_print(const json_t *value)
 {
-    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_REAL_PRECISION(12));
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_ENSURE_ASCII | JSON_REAL_PRECISION(12));
     putchar('\n');
 }

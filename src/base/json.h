@@ -7,7 +7,8 @@
 
 #include "base/units.h"
 
-/* JSON is Unicode, so control characters and bytes that are not UTF-8 become \xNN. NULL is null. */
+/* JSON is Unicode, so text that is not UTF-8 is escaped as by `cpir_print_escaped`. NULL is null.
+ */
 json_t *cpir_json_string(const char *text);
 
 void cpir_json_text(json_t *object, const char *name, const char *text);
@@ -21,5 +22,5 @@ double cpir_json_get_real(const json_t *object, const char *name);
 struct cpir_label cpir_json_get_size(const json_t *object, const char *name);
 const char *cpir_json_get_text(const json_t *object, const char *name);
 
-/* On stdout. */
+/* On stdout, and in ASCII, so that no name can steer a terminal. */
 void cpir_json_print(const json_t *value);

@@ -59,7 +59,7 @@ def test_a_dry_run_lists_the_changes_and_writes_nothing(s3, new_drive, small_tre
         "removed dir/small", "added   new/", "added   new/line\\x0abreak", "changed note"]
     planned = cpirfs_json("publish", drive.file, small_tree, "-n")
     assert s3.writes == 0 and not planned["committed"]
-    assert {"change": "added", "path": "new/line\\x0abreak"} in planned["changes"]
+    assert {"change": "added", "path": "new/line\nbreak"} in planned["changes"]
     done = drive.publish(small_tree, "-v")
     for key in "changes", "added", "changed", "removed", "new_bytes":
         assert done[key] == planned[key]
