@@ -161,7 +161,8 @@ static bool check_complete(const struct loader *loader, struct cpir_error *error
     for (unsigned i = 0; i < drive->n; i++)
         if (!check_share(drive, i, error))
             return false;
-    return cpir_code_check(drive->n, drive->k, error);
+    return drive->k < drive->n || check_share(drive, drive->n, error) ||
+           CPIR_FAIL_IN(error, "k = %u needs at least %u shares", drive->k, drive->k + 1);
 }
 
 bool cpir_drive_load(const char *path, struct cpir_drive *drive, struct cpir_error *error)

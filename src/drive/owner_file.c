@@ -54,12 +54,11 @@ static bool check_complete(const struct loader *loader, const struct cpir_drive 
     struct cpir_256 public_key = cpir_public_key(&owner->signing_key);
     if (!cpir_256_equal(&public_key, &drive->public_key))
         return CPIR_FAIL(error, "its signing key belongs to another drive");
-    if (owner->n != drive->n)
-        return CPIR_FAIL(error, "it lists %u stores for %u shares", owner->n, drive->n);
-    for (unsigned i = 0; i < owner->n; i++)
+    for (unsigned i = 0; i < drive->n; i++)
         if (owner->stores[i] == NULL)
             return CPIR_FAIL(error, "[store %u] and its location are missing", i);
-    return true;
+    return owner->n == drive->n ||
+           CPIR_FAIL(error, "it lists %u stores for %u shares", owner->n, drive->n);
 }
 
 bool cpir_owner_load(const char *drive_path, const struct cpir_drive *drive,

@@ -95,6 +95,7 @@ def test_files_that_are_something_else(drive, tmp_path):
         (b"\n" * (2 << 20), "is it the right file?"),
         (drive.owner_file.read_text(), "this is an owner's file"),
         (drive.file.read_text().replace("[backend 0]", "[backend 2]"), "[backend 0] and its url"),
+        (drive.file.read_text().rpartition("url")[0], "2 shares: [backend 1] and its url"),
     ]:
         assert cause in cpirfs("ls", save(tmp_path / "other", content), ok=False).stderr
 
