@@ -28,6 +28,7 @@ mknod -m 666 /dev/null c 1 3
 mknod -m 666 /dev/urandom c 1 9
 mknod -m 666 /dev/fuse c 10 229
 ln -s /proc/self/fd /dev/fd
+ln -sf /proc/self/mounts /etc/mtab
 : >/etc/fstab
 : >/etc/fuse.conf
 echo ready
@@ -62,6 +63,7 @@ class Machine:
             "setpriv", "--reuid", user, "--regid", user, "--clear-groups",
             "env", f"HOME=/home/{user}", "PATH=/usr/local/bin:/usr/bin:/bin"]
         return ["nsenter", f"--mount={self.proc}/ns/mnt", f"--pid={self.proc}/ns/pid_for_children",
+                f"--root={self.proc}/root", f"--wd={self.proc}/root",
                 *become, *map(str, words)]
 
     def run(self, *words, user=None, **more):
