@@ -59,6 +59,11 @@ def test_every_option_is_described_and_completed():
     assert usual <= offered("mount.cpirfs") <= options
 
 
+def test_the_backends_limits_are_stated():
+    numbers = re.findall(r"#define \w+ \(?(\d+)", (ROOT / "backend/ceilings.h").read_text())
+    assert numbers and set(numbers) - words_in(text_of("cpirfs-backend.8")) == set()
+
+
 def test_every_setting_is_described():
     source = "".join((ROOT / f"src/drive/{name}_file.c").read_text() for name in ("drive", "owner"))
     names = {name for pair in re.findall(r'\{"(\w+)", "(\w+)"\}', source) for name in pair}
