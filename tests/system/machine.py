@@ -22,7 +22,6 @@ for folder in /etc /usr "$1"; do
     mount -t overlay -o "lowerdir=$folder,upperdir=$layer/upper,workdir=$layer/work" none "$folder"
 done
 cmake --install "$1" --prefix /usr/local >/dev/null
-mount -t tmpfs -o mode=755 tmpfs /home
 mount -t tmpfs -o mode=755 tmpfs /dev
 mknod -m 666 /dev/null c 1 3
 mknod -m 666 /dev/urandom c 1 9
@@ -48,10 +47,10 @@ class Machine:
         (self / "/dev/log").chmod(0o666)
         self.logged = []
         for name, number in USERS.items():
-            for file, rest in ("passwd", f"{number}::/home/{name}:/bin/sh"), ("group", ""):
+            for file, rest in ("passwd", f"{number}::/run/{name}:/bin/sh"), ("group", ""):
                 path = self / "/etc" / file
                 path.write_text(f"{name}:x:{number}:{rest}\n" + path.read_text())
-            self.run("install", "-d", "-o", name, "-g", name, f"/home/{name}")
+            self.run("install", "-d", "-o", name, "-g", name, f"/run/{name}")
 
     def __truediv__(self, path):
         """Where the test finds a path of the machine."""
@@ -61,7 +60,7 @@ class Machine:
         """Users get the search path that Debian gives them, which has no sbin."""
         become = [] if user is None else [
             "setpriv", "--reuid", user, "--regid", user, "--clear-groups",
-            "env", f"HOME=/home/{user}", "PATH=/usr/local/bin:/usr/bin:/bin"]
+            "env", f"HOME=/run/{user}", "PATH=/usr/local/bin:/usr/bin:/bin"]
         return ["nsenter", f"--mount={self.proc}/ns/mnt", f"--pid={self.proc}/ns/pid_for_children",
                 f"--root={self.proc}/root", f"--wd={self.proc}/root",
                 *become, *map(str, words)]

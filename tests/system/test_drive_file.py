@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from harness import MOUNT, cpirfs, cpirfs_json, run, write_tree
+from harness import MOUNT, Backend, cpirfs, cpirfs_json, run, write_tree
 
 
 @pytest.fixture(scope="module")
@@ -145,3 +145,17 @@ def test_keys_that_others_can_read_draw_a_warning(drive, tmp_path):
     for copy in copies:
         copy.chmod(0o644)
         assert f"{copy} holds a key and is readable by others" in cpirfs("verify", copies[0]).stderr
+
+
+@pytest.mark.parametrize("mode", [0o640, 0o644])
+def test_so_does_a_tls_key(drive, tmp_path, mode):
+    key, cert = tmp_path / "key.pem", tmp_path / "cert.pem"
+    run("openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=localhost",
+        "-keyout", key, "-out", cert)
+    key.chmod(mode)
+    backend = Backend(drive.stores[0], tmp_path / "log", ["--tls-cert", cert, "--tls-key", key])
+    try:
+        backend.start()
+    finally:
+        backend.stop()
+    assert (f"{key} holds a key" in backend.log) == (mode == 0o644)

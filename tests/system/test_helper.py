@@ -10,7 +10,7 @@ import pytest
 from harness import wait_for, write_tree
 from machine import USERS, Machine
 
-DRIVE, POINT = "/home/reader/test.drive", "/home/reader/mount"
+DRIVE, POINT = "/run/reader/test.drive", "/run/reader/mount"
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +50,7 @@ def can_read(machine, name, user=None):
 
 @pytest.mark.parametrize("kind", ["cpirfs", "fuse.cpirfs"])
 def test_mount_and_umount(machine, kind):
-    machine.run("sh", "-c", f"cd /home/reader && mount -t {kind} test.drive mount")
+    machine.run("sh", "-c", f"cd /run/reader && mount -t {kind} test.drive mount")
     [(source, point, options)] = machine.mounts()
     assert (source, point) == (DRIVE, POINT)
     assert {"ro", "nosuid", "nodev", "default_permissions"} <= options
@@ -61,18 +61,18 @@ def test_mount_and_umount(machine, kind):
 
 
 def test_fstab_with_what_systemd_passes(machine):
-    machine.run("mkdir", "/home/my photos")
-    machine.run("cp", DRIVE, "/home/a b,c.drive")
+    machine.run("mkdir", "/run/my photos")
+    machine.run("cp", DRIVE, "/run/a b,c.drive")
     (machine / "/etc/fstab").write_text(
-        r"/home/a\040b,c.drive /home/my\040photos cpirfs defaults,_netdev,nofail,noatime,noexec,"
+        r"/run/a\040b,c.drive /run/my\040photos cpirfs defaults,_netdev,nofail,noatime,noexec,"
         "x-systemd.automount,x-systemd.idle-timeout=60,comment=x,allow_other,cache=8M 0 0\n")
     for _ in range(2):
         machine.run("mount", "-a")
     [(_, _, options)] = machine.mounts()
     assert {"noexec", "allow_other"} <= options
-    assert machine.run("cat", "/home/my photos/public", user="stranger").stdout == "for all\n"
-    assert "Permission denied" in machine.run("/home/my photos/script", ok=False).stderr
-    machine.run("umount", "/home/a b,c.drive")
+    assert machine.run("cat", "/run/my photos/public", user="stranger").stdout == "for all\n"
+    assert "Permission denied" in machine.run("/run/my photos/script", ok=False).stderr
+    machine.run("umount", "/run/a b,c.drive")
 
 
 def test_a_user_mounts_a_line_of_fstab(machine):
@@ -152,7 +152,7 @@ def test_exit_codes(machine):
     ]:
         result = machine.run("mount.cpirfs", *arguments, ok=False)
         assert result.returncode == code and cause in result.stderr
-    unreadable = machine.run("mount.cpirfs", DRIVE, "/home/stranger", user="stranger", ok=False)
+    unreadable = machine.run("mount.cpirfs", DRIVE, "/run/stranger", user="stranger", ok=False)
     assert unreadable.returncode == 32 and f"{DRIVE}: Permission denied" in unreadable.stderr
     (machine / "/dev/fuse").unlink()
     no_fuse = mount(machine, ok=False)
@@ -176,7 +176,7 @@ def test_in_the_background_it_logs_to_syslog(machine, drive):
     drive.backends[1].stop()
     try:
         assert "Input/output error" in machine.run("cat", f"{POINT}/team", ok=False).stderr
-        refused = machine.run("mount.cpirfs", DRIVE, "/home/stranger", ok=False)
+        refused = machine.run("mount.cpirfs", DRIVE, "/run/stranger", ok=False)
     finally:
         drive.start()
     assert refused.returncode == 32 and "1 of 2 backends" in refused.stderr

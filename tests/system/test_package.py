@@ -21,9 +21,9 @@ def machine():
 
 
 def test_the_deb(machine):
-    package = machine.run(ROOT / "packaging/make-deb", BUILD, "/home").stdout.strip()
-    machine.run("dpkg-deb", "--extract", package, "/home/tree")
-    usr = machine / "/home/tree/usr"
+    package = machine.run(ROOT / "packaging/make-deb", BUILD, "/run").stdout.strip()
+    machine.run("dpkg-deb", "--extract", package, "/run/tree")
+    usr = machine / "/run/tree/usr"
     for name in PROGRAMS:
         assert (usr / "bin" / name).stat().st_mode & 0o7777 == 0o755
         assert (usr / "share/bash-completion/completions" / name).is_file()
