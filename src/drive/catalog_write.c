@@ -129,28 +129,26 @@ static bool write_entries(sqlite3 *db, const struct cpir_catalog *catalog)
     return insert_end(&insert);
 }
 
-/* Returns the database file, for sqlite3_free(). */
-static uint8_t *build_database(const struct cpir_catalog *catalog,
-                               const struct cpir_manifest *manifest, sqlite3_int64 *size,
-                               struct cpir_error *error)
+/* The database lives in one block of memory, so that it can be compressed where it lies. */
+static bool build_database(sqlite3 *db, const struct cpir_catalog *catalog,
+                           const struct cpir_manifest *manifest, struct cpir_bytes *file,
+                           struct cpir_error *error)
 {
-    sqlite3 *db = NULL;
-    uint8_t *file = NULL;
-    if (sqlite3_open(":memory:", &db) == SQLITE_OK &&
+    sqlite3_int64 size = CPIR_MAX_CATALOG_SIZE;
+    if (sqlite3_deserialize(db, "main", NULL, 0, 0,
+                            SQLITE_DESERIALIZE_RESIZEABLE | SQLITE_DESERIALIZE_FREEONCLOSE) ==
+            SQLITE_OK &&
+        sqlite3_file_control(db, "main", SQLITE_FCNTL_SIZE_LIMIT, &size) == SQLITE_OK &&
         sqlite3_exec(db, schema, NULL, NULL, NULL) == SQLITE_OK &&
         write_segments(db, catalog, manifest) && write_nodes(db, catalog, manifest) &&
         write_entries(db, catalog) && sqlite3_exec(db, "COMMIT", NULL, NULL, NULL) == SQLITE_OK)
-        file = sqlite3_serialize(db, "main", size, 0);
-    if ((uint64_t)*size > CPIR_MAX_CATALOG_SIZE) {
-        cpir_error_set(error, "too many files: the catalog would be larger than %s",
-                       cpir_size_text(CPIR_MAX_CATALOG_SIZE).text);
-        sqlite3_free(file);
-        file = NULL;
-    } else if (file == NULL) {
-        cpir_error_set(error, "cannot build the catalog: %s", sqlite3_errmsg(db));
-    }
-    sqlite3_close(db);
-    return file;
+        file->data = sqlite3_serialize(db, "main", &size, SQLITE_SERIALIZE_NOCOPY);
+    file->size = (size_t)size;
+    if (file->data == NULL && sqlite3_errcode(db) == SQLITE_FULL)
+        return CPIR_FAIL(error, "too many files: the catalog would be larger than %s",
+                         cpir_size_text(CPIR_MAX_CATALOG_SIZE).text);
+    return file->data != NULL ||
+           CPIR_FAIL(error, "cannot build the catalog: %s", sqlite3_errmsg(db));
 }
 
 /* Leaves room for the tag behind the compressed bytes. */
@@ -170,10 +168,12 @@ bool cpir_catalog_seal(const struct cpir_catalog *catalog, const struct cpir_256
                        struct cpir_manifest *manifest, struct cpir_buffer *sealed,
                        struct cpir_error *error)
 {
-    sqlite3_int64 size = 0;
-    uint8_t *file = build_database(catalog, manifest, &size, error);
-    bool ok = file != NULL && compress((struct cpir_bytes){file, (size_t)size}, sealed, error);
-    sqlite3_free(file);
+    sqlite3 *db = NULL;
+    struct cpir_bytes file = {0};
+    bool ok = (sqlite3_open(":memory:", &db) == SQLITE_OK ||
+               CPIR_FAIL(error, "not enough memory for the catalog")) &&
+              build_database(db, catalog, manifest, &file, error) && compress(file, sealed, error);
+    sqlite3_close(db);
     if (!ok)
         return false;
 

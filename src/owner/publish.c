@@ -54,6 +54,7 @@ static bool write_generation(struct cpir_estate *estate, struct cpir_source *sou
     bool ok = true;
     for (size_t i = 0; ok && !afresh && i < estate->manifest.segment_count; i++)
         ok = cpir_writer_keep(writer, i, error);
+    cpir_catalog_free(&estate->catalog); /* sealing the new one needs the memory */
     ok = ok && cpir_pack_source(source, manifest, writer, result->new_bytes, error) &&
          cpir_writer_commit(writer, &result->uploaded, error);
     cpir_writer_free(writer);

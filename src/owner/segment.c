@@ -21,6 +21,7 @@ void cpir_new_segment_free(struct cpir_new_segment *segment)
     cpir_buffer_free(&segment->pages);
     cpir_buffer_free(&segment->shares);
     free(segment->page_hashes);
+    segment->page_hashes = NULL;
 }
 
 /* All steps for one page together, while it is in the CPU's cache. */

@@ -172,8 +172,12 @@ bool cpir_writer_keep(struct cpir_writer *writer, size_t segment, struct cpir_er
 
 bool cpir_writer_commit(struct cpir_writer *writer, uint64_t *uploaded, struct cpir_error *error)
 {
-    if (!drain(writer, error) || !cpir_put_generation(writer->estate, writer->manifest,
-                                                      writer->catalog, &writer->uploaded, error))
+    if (!drain(writer, error))
+        return false;
+    for (unsigned i = 0; i < writer->slot_count; i++)
+        cpir_new_segment_free(&writer->slots[i].segment); /* the catalog needs the memory */
+    if (!cpir_put_generation(writer->estate, writer->manifest, writer->catalog, &writer->uploaded,
+                             error))
         return false;
     /* Even a write of a head that reports failure may have happened. */
     writer->salt_count = 0;

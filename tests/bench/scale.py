@@ -80,13 +80,16 @@ def measure_files(work: Path, count: int) -> None:
     try:
         seconds, publisher = publish(drive, source)
         catalog = next((drive.stores[0] / "catalogs").iterdir()).stat().st_size
+        (source / "new").write_bytes(b"one more")
+        again, updater = publish(drive, source)
         drive.start()
         started = time.perf_counter()
         mount = drive.mount()
         mounting = time.perf_counter() - started
         walking = timed("find", mount.path, "-size", "+1")
-        print(f"| {count:,} | {mib(catalog)} | {seconds:.1f} s | {mib(publisher)} "
-              f"| {mounting:.2f} s | {walking:.1f} s | {mib(mount.memory())} |", flush=True)
+        print(f"| {count:,} | {mib(catalog)} | {seconds:.1f} s, {mib(publisher)} "
+              f"| {again:.1f} s, {mib(updater)} | {mounting:.2f} s | {walking:.1f} s "
+              f"| {mib(mount.memory())} |", flush=True)
     finally:
         drive.close()
         run("rm", "-rf", drive.home, source, timeout=3600)
@@ -149,7 +152,7 @@ def main() -> None:
             for count in 1, 8, 32:
                 measure_mounts(drive, count)
 
-        table("files", "catalog", "publish", "its memory", "mounting", "find", "mount's memory")
+        table("files", "catalog", "publish", "update", "mounting", "find", "mount's memory")
         for count in 100_000, 1_000_000:
             measure_files(work, count)
 
