@@ -82,10 +82,12 @@ bool cpir_audit_and_report(const char *drive_path, const char *const replacement
         return true;
 
     cpir_error_set(error, "%s: not every store is whole", drive_path);
-    for (unsigned i = 0; i < audit.n; i++)
-        if (!audit.stores[i].reachable || audit.stores[i].damaged > audit.stores[i].repaired)
-            cpir_error_add_line(error, "%s is %s", audit.stores[i].label,
-                                audit.stores[i].reachable ? "damaged" : "unreachable");
+    for (unsigned i = 0; i < audit.n; i++) {
+        if (!audit.stores[i].reachable)
+            cpir_error_add_line(error, "%s", audit.stores[i].obstacle);
+        else if (audit.stores[i].damaged > audit.stores[i].repaired)
+            cpir_error_add_line(error, "%s is damaged", audit.stores[i].label);
+    }
     if (audit.lost > 0)
         cpir_error_add_line(error,
                             "For %" PRIu64 " objects, too few stores are sound to rebuild them.",

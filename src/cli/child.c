@@ -1,7 +1,6 @@
 #include "cli/child.h"
 
 #include <fcntl.h>
-#include <libgen.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -34,19 +33,11 @@ bool cpir_interrupted(double seconds)
     return interrupted = interrupted || sigtimedwait(&interrupts, NULL, &wait) > 0;
 }
 
-/* Installed, the daemon and the mount helper lie in sbin. */
 static char *find_program(const char *name)
 {
-    static const char *const places[] = {".", "../sbin", "../../sbin"};
     CPIR_FREED char *self = realpath("/proc/self/exe", NULL);
-    const char *directory = self != NULL ? dirname(self) : NULL;
-    for (size_t i = 0; directory != NULL && i < CPIR_COUNT(places); i++) {
-        char *path = cpir_format("%s/%s/%s", directory, places[i], name);
-        if (access(path, X_OK) == 0)
-            return path;
-        free(path);
-    }
-    return NULL;
+    CPIR_FREED char *path = self != NULL ? cpir_absolute_path(name, self) : NULL;
+    return path != NULL && access(path, X_OK) == 0 ? cpir_copy_string(path) : NULL;
 }
 
 pid_t cpir_child_start(const char *const arguments[], const char *log, struct cpir_error *error)

@@ -50,7 +50,7 @@ void cpir_mount_status_print(const json_t *status)
                  cpir_json_get_real(status, "capacity"));
     else
         cpir_say("rate        none yet (capacity %.4f)", cpir_json_get_real(status, "capacity"));
-    cpir_say("cache       %" PRIu64 " hits, %" PRIu64 " misses, %s held",
+    cpir_say("cache       hits %" PRIu64 ", misses %" PRIu64 ", %s held",
              cpir_json_get_count(status, "cache_hits"), cpir_json_get_count(status, "cache_misses"),
              cpir_json_get_size(status, "cache_bytes").text);
 }

@@ -1,8 +1,5 @@
-/* Decides which windows to retrieve, and when: for reads, ahead of them, and as dummies.
- *
- * A stream is a run of retrievals that follows the schedule of widths through consecutive pages.
- * It goes on while reading stays sequential, across neighbouring files too, and is padded with
- * dummies when reading stops. The caller provides the locking. */
+/* Decides which windows to retrieve for the files that are read, under each way of hiding them.
+ * The caller provides the locking. */
 #pragma once
 
 #include "client/cache.h"

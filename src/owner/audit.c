@@ -30,8 +30,10 @@ struct auditor {
 
 void cpir_audit_free(struct cpir_audit *audit)
 {
-    for (unsigned i = 0; i < audit->n; i++)
+    for (unsigned i = 0; i < audit->n; i++) {
         free(audit->stores[i].label);
+        free(audit->stores[i].obstacle);
+    }
 }
 
 bool cpir_audit_is_clean(const struct cpir_audit *audit)
@@ -128,8 +130,10 @@ static void survey_store(struct auditor *auditor, const struct cpir_inventory *i
     store->label = cpir_copy_string(member->store->label);
     store->reachable = member->condition != CPIR_UNREACHABLE &&
                        cpir_list_objects(member->store, &listing, &problem);
-    if (!store->reachable)
+    if (!store->reachable) {
+        store->obstacle = cpir_copy_string(problem.text);
         report(auditor, i, NULL, &problem);
+    }
     for (size_t j = 0; j < listing.count; j++)
         store->orphans += cpir_inventory_find(inventory, listing.objects[j].name) == NULL;
 }

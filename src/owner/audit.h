@@ -6,6 +6,7 @@
 struct cpir_store_audit {
     char *label;
     bool reachable;
+    char *obstacle;      /* why not */
     uint64_t generation; /* by its head, or 0 */
     bool behind;         /* its head is sound but not the newest, as after a killed publish */
     uint64_t checked;    /* objects */
