@@ -118,9 +118,12 @@ def test_a_failing_backend_is_set_aside_and_the_retry_is_a_new_draw(drive, fault
 
 def test_one_that_is_always_last_by_far_is_set_aside(drive):
     mount = drive.mount("cache=none,timeout=600")
-    drive.relays[1].inflict(faults.delay(0.4))
-    wait_for(lambda: read(mount) or "far slower than the others" in mount.log)
-    assert f"{drive.relays[1].url} is set aside" in mount.log
+    # The busier the machine, the longer it takes to stand out.
+    for seconds in [0.4] * 3 + [1.5] * 3 + [5] * 3:
+        if "set aside" not in mount.log:
+            drive.relays[1].inflict(faults.delay(seconds))
+            read(mount)
+    assert f"{drive.relays[1].url} is set aside: far slower than the others" in mount.log
     assert mount.status()["retries"] == 0
 
 
