@@ -40,6 +40,8 @@ static void *follow_store(void *context)
             kill(getpid(), SIGTERM);
             break;
         }
+        if (backend->requests == 0)
+            cpir_buffers_release();
         struct timespec due = cpir_timespec(cpir_now() + follower->refresh);
         sem_clockwait(&follower->wake, CLOCK_MONOTONIC, &due);
     }

@@ -107,7 +107,7 @@ bool query_answer(struct query *query, struct cpir_buffer *reply)
 void query_free(struct query *query)
 {
     cpir_buffer_free(&query->body);
-    cpir_buffer_free(&query->answer);
+    cpir_buffer_recycle(&query->answer);
     cpir_budget_give(&query->backend->memory, query->reserved);
     served_release(query->served);
 }

@@ -6,6 +6,7 @@
 #include "base/thread.h"
 
 #define MOST_IN_PASS 32
+#define MOST_PARTS 8              /* further threads do better on passes of their own */
 #define LEAST_PART (8 * CPIR_MIB) /* of the share; less is not worth waking a thread */
 
 struct job {
@@ -50,7 +51,8 @@ static struct pass *open_pass(struct scanner *scanner)
         pass->questions[pass->count++] = *job->question;
     }
     uint64_t size = (uint64_t)served->manifest.page_count * served->manifest.share_size;
-    pass->parts = (unsigned)cpir_min(cpir_max(size / LEAST_PART, 1), scanner->thread_count);
+    pass->parts = (unsigned)cpir_min(cpir_max(size / LEAST_PART, 1),
+                                     cpir_min(scanner->thread_count, MOST_PARTS));
     scanner->passes++;
     if (pass->parts > 1)
         pthread_cond_broadcast(&scanner->work);

@@ -4,14 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 
 #include "base/arith.h"
 #include "base/log.h"
-#include "base/units.h"
-
-#define CACHE_LINE 64
-#define HUGE_PAGE (2 * CPIR_MIB)
 
 static void *or_exit(void *memory)
 {
@@ -55,24 +50,4 @@ void cpir_free_at(void *pointer_address)
     void *pointer = NULL;
     memcpy(&pointer, pointer_address, sizeof pointer);
     free(pointer);
-}
-
-bool cpir_buffer_alloc(struct cpir_buffer *buffer, size_t size, struct cpir_error *error)
-{
-    bool huge = size >= HUGE_PAGE;
-    void *memory = NULL;
-    *buffer = (struct cpir_buffer){0};
-    if (posix_memalign(&memory, huge ? HUGE_PAGE : CACHE_LINE, cpir_max(size, 1)) != 0)
-        return CPIR_FAIL(error, "not enough memory for %s", cpir_size_text(size).text);
-    /* First touches dominate the cost of a large buffer; huge pages make them 512 times fewer. */
-    if (huge)
-        madvise(memory, size / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
-    *buffer = (struct cpir_buffer){memory, size};
-    return true;
-}
-
-void cpir_buffer_free(struct cpir_buffer *buffer)
-{
-    free(buffer->data);
-    *buffer = (struct cpir_buffer){0};
 }

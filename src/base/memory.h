@@ -38,6 +38,16 @@ struct cpir_buffer {
 CPIR_MUST_CHECK bool cpir_buffer_alloc(struct cpir_buffer *buffer, size_t size,
                                        struct cpir_error *error);
 void cpir_buffer_free(struct cpir_buffer *buffer);
+
+/* Like `cpir_buffer_free`, but a large buffer waits for the next allocation of its size, since the
+ * kernel takes about as long to clear fresh memory as we do to fill it. A large allocation that
+ * finds none frees as much of those that wait, so they do not raise the peak. `size` must be as
+ * allocated. */
+void cpir_buffer_recycle(struct cpir_buffer *buffer);
+
+/* Frees those that wait, for when there is no more work. */
+void cpir_buffers_release(void);
+
 #define CPIR_BUFFER CPIR_SCOPED(cpir_buffer_free) struct cpir_buffer
 
 static inline struct cpir_bytes cpir_bytes_of(struct cpir_buffer buffer)

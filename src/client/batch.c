@@ -114,7 +114,7 @@ void cpir_batch_finish(struct cpir_batch *batch, struct cpir_readahead *readahea
         cpir_cache_unpin(readahead->cache, window);
     }
     cpir_retrieval_free(&batch->retrieval);
-    cpir_buffer_free(&batch->spare);
+    cpir_buffer_recycle(&batch->spare);
     cpir_generation_release(batch->generation);
     free(batch->retrieval.wanted);
     free(batch->retrieval.pages);

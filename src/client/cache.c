@@ -25,7 +25,7 @@ static void free_if_unused(struct cpir_cache *cache, struct cpir_window *window)
     if (window->pins > 0 || window->cached)
         return;
     cache->used -= window->pages.size;
-    cpir_buffer_free(&window->pages);
+    cpir_buffer_recycle(&window->pages);
     cpir_generation_release(window->generation);
     free(window);
 }

@@ -12,7 +12,7 @@ void cpir_exchange_free(struct cpir_exchange *exchange)
 {
     cpir_plan_free(&exchange->plan);
     for (unsigned i = 0; i < CPIR_MAX_SHARES; i++)
-        cpir_buffer_free(&exchange->rooms[i]);
+        cpir_buffer_recycle(&exchange->rooms[i]);
     *exchange = (struct cpir_exchange){0};
 }
 

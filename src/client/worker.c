@@ -27,6 +27,8 @@ static struct cpir_batch *next_batch(struct cpir_client *client)
     while (!client->origin.stop) {
         client->next_tending = cpir_readahead_tend(&client->readahead);
         if (cover ? !claim_slot(client) : TAILQ_EMPTY(&client->readahead.queue)) {
+            if (!cover && client->batches == 0 && LIST_EMPTY(&client->readahead.streams))
+                cpir_buffers_release();
             cpir_wait_until(&client->work, &client->mutex,
                             cover ? client->next_slot : client->next_tending);
             continue;

@@ -1,5 +1,6 @@
 /* Pages are visited a few at a time, and every question takes its turn at them while they are in
- * the CPU's cache. A part is a range of columns of every row, so parts never share a byte. */
+ * the CPU's cache. A part is a range of lanes, or else of the columns of every row, so parts never
+ * share a byte. */
 #include "pir/scan.h"
 
 #include <stdlib.h>
@@ -9,6 +10,7 @@
 #include "pir/run.h"
 
 #define CACHE_LINE 64
+#define LEAST_COLUMNS 2048 /* in a part; memory is slow to read in smaller pieces */
 
 /* The bytes of the pages that several questions take turns at; they should stay in L2. */
 #define SHARED_SIZE (384 * CPIR_KIB)
@@ -50,11 +52,28 @@ static struct task start_task(const struct cpir_question *question, unsigned par
 {
     struct task task = {.question = question,
                         .slots = cpir_slots_of(&question->shape, question->query)};
+    parts = (unsigned)cpir_min(parts, cpir_divide_up(task.slots.size, LEAST_COLUMNS));
     task.from = first_column(task.slots.size, part, parts);
     task.to = first_column(task.slots.size, part + 1, parts);
-    for (size_t slot = 0; slot < task.slots.sent_count; slot++)
-        memset(question->answer + slot * task.slots.size + task.from, 0, task.to - task.from);
     return task;
+}
+
+static void clear_slots(const struct task *task, size_t first, size_t count)
+{
+    for (size_t slot = first; slot < first + count; slot++)
+        memset(task->question->answer + slot * task->slots.size + task->from, 0,
+               task->to - task->from);
+}
+
+/* Whole rows read faster than pieces, so lanes are the better split, if all questions have the
+ * same ones and they divide about evenly. */
+static bool splits_by_lanes(const struct cpir_question questions[], size_t count, unsigned parts)
+{
+    uint32_t width = questions[0].shape.width;
+    bool alike = width % parts == 0 || width >= 4 * parts;
+    for (size_t q = 0; q < count; q++)
+        alike &= questions[q].shape.width == width && !questions[q].shape.trim;
+    return alike;
 }
 
 /* Pages that lie a common multiple of the widths apart share a lane in every question, so their
@@ -169,36 +188,67 @@ static void add_pages(const struct scan *scan, struct visit visit)
     }
 }
 
+/* Adds every `stride`-th page from `first` on. */
+static void add_strand(const struct scan *scan, const uint8_t *const shares[], size_t first)
+{
+    uint32_t page_count = scan->tasks[0].question->shape.page_count;
+    for (size_t page = first; page < page_count;) {
+        uint32_t pages[CPIR_MAX_RUN];
+        const uint8_t *their_shares[CPIR_MAX_RUN];
+        struct visit visit = {pages, their_shares, 0};
+        do {
+            pages[visit.count] = (uint32_t)page;
+            their_shares[visit.count++] = shares[page];
+            page += scan->stride;
+        } while (visit.count < scan->longest && page < page_count);
+        add_pages(scan, visit);
+    }
+}
+
+/* A lane is cleared just before its turn, which leaves its slots in the cache. */
+static void add_lanes(const struct scan *scan, const uint8_t *const shares[], size_t from,
+                      size_t to)
+{
+    for (size_t lane = from; lane < to; lane++) {
+        for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++) {
+            size_t slots = task->slots.sent_count / scan->stride;
+            clear_slots(task, lane * slots, slots);
+        }
+        add_strand(scan, shares, lane);
+    }
+}
+
+static void add_columns(const struct scan *scan, const uint8_t *const shares[])
+{
+    for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++)
+        clear_slots(task, 0, task->slots.sent_count);
+    for (size_t first = 0; first < scan->stride; first++)
+        add_strand(scan, shares, first);
+}
+
 void cpir_scan(const struct cpir_question questions[], size_t count, const uint8_t *const shares[],
                unsigned part, unsigned parts)
 {
     if (count == 0)
         return;
-    const struct cpir_shape *shape = &questions[0].shape;
-    size_t cached = cpir_max(SHARED_SIZE * parts / shape->share_size, CPIR_KERNEL_STREAMS);
+    bool by_lanes = splits_by_lanes(questions, count, parts);
+    size_t cached = SHARED_SIZE * (by_lanes ? 1 : parts) / questions[0].shape.share_size;
     struct scan scan = {
         .tasks = cpir_alloc(count, sizeof *scan.tasks),
         .count = count,
         .stride = choose_stride(questions, count),
-        .longest = count == 1 ? CPIR_MAX_RUN : cpir_min(cached, CPIR_MAX_RUN),
+        .longest = count == 1 ? CPIR_MAX_RUN
+                              : cpir_min(cpir_max(cached, CPIR_KERNEL_STREAMS), CPIR_MAX_RUN),
     };
     for (size_t q = 0; q < count; q++)
-        scan.tasks[q] = start_task(&questions[q], part, parts);
+        scan.tasks[q] =
+            by_lanes ? start_task(&questions[q], 0, 1) : start_task(&questions[q], part, parts);
     form_pool(&scan);
 
-    for (size_t first = 0; first < scan.stride; first++) {
-        for (size_t page = first; page < shape->page_count;) {
-            uint32_t pages[CPIR_MAX_RUN];
-            const uint8_t *their_shares[CPIR_MAX_RUN];
-            struct visit visit = {pages, their_shares, 0};
-            do {
-                pages[visit.count] = (uint32_t)page;
-                their_shares[visit.count++] = shares[page];
-                page += scan.stride;
-            } while (visit.count < scan.longest && page < shape->page_count);
-            add_pages(&scan, visit);
-        }
-    }
+    if (by_lanes)
+        add_lanes(&scan, shares, scan.stride * part / parts, scan.stride * (part + 1) / parts);
+    else
+        add_columns(&scan, shares);
     for (size_t q = 0; q < count; q++)
         cpir_slots_free(&scan.tasks[q].slots);
     free(scan.tasks);
