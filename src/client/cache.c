@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#define LONG_READ_WINDOW (32 * CPIR_MIB)
+
 void cpir_cache_init(struct cpir_cache *cache, uint64_t limit)
 {
     *cache = (struct cpir_cache){.limit = limit};
@@ -67,10 +69,24 @@ struct cpir_window *cpir_cache_expect(struct cpir_cache *cache, struct cpir_gene
     return window;
 }
 
+/* The kernel has a copy of what a long read has passed. Reusing that memory spares the rest of
+ * the cache, and the cost of fresh pages. */
+static void evict_one_passed(struct cpir_cache *cache, size_t size)
+{
+    struct cpir_window *old = NULL;
+    TAILQ_FOREACH (old, &cache->by_use, link)
+        if (old->passed && old->pins == 0 && old->pages.size == size)
+            break;
+    if (old != NULL)
+        evict(cache, old);
+}
+
 bool cpir_cache_allocate(struct cpir_cache *cache, struct cpir_window *window,
                          struct cpir_error *error)
 {
     size_t size = window->count * cpir_page_size(&window->generation->manifest);
+    if (size >= LONG_READ_WINDOW)
+        evict_one_passed(cache, size);
     for (struct cpir_window *old = TAILQ_FIRST(&cache->by_use), *next;
          size > 0 && old != NULL && cache->used + size > cache->limit; old = next) {
         next = TAILQ_NEXT(old, link);

@@ -163,6 +163,8 @@ static int await_spot(struct cpir_reader *reader, struct spot spot,
         excerpt->bytes = (struct cpir_bytes){window->pages.data + start,
                                              cpir_min(spot.length, window->pages.size - start)};
         excerpt->window = window;
+        window->passed |= start + excerpt->bytes.size == window->pages.size &&
+                          reader->size > 2 * window->pages.size;
         return 0;
     }
     int result = window->state == CPIR_ATTEMPT_FAILED  ? EIO
