@@ -100,6 +100,7 @@ def run_and_kill(s3, command, number):
     return reached.is_set()
 
 
+@pytest.mark.plain
 def test_killed_at_each_store_operation(scene):
     outcomes = {}
     for number in itertools.count():
@@ -115,6 +116,7 @@ def test_killed_at_each_store_operation(scene):
     assert (is_new[0], is_new[-1]) == (scene.old == scene.new, True)
 
 
+@pytest.mark.heavy
 def test_stopped_by_a_full_store_at_each_write(scene):
     for number in itertools.count():
         scene.rewind()

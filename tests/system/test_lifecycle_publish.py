@@ -16,6 +16,7 @@ def stored_sizes(drive):
     return {path: path.stat().st_size for store in drive.stores for path in store.glob("*/*")}
 
 
+@pytest.mark.plain
 def test_a_small_change_to_a_large_drive_uploads_under_a_hundredth(new_drive, small_tree):
     for i in range(16):
         with open(small_tree / f"part{i}", "wb") as file:

@@ -10,13 +10,14 @@ import pytest
 from harness import KIB, MIB, PAGE, assert_same_tree, cpirfs, run, write_tree
 
 
+@pytest.mark.heavy
 def test_usr_include_is_the_same_through_five_backends(new_drive):
     drive = new_drive().serve("/usr/include")
     assert_same_tree("/usr/include", drive.mount().path)
     assert all(count > 0 for count in drive.queries())
 
 
-@pytest.mark.parametrize("options", ["", "cache=8M"])
+@pytest.mark.parametrize("options", [pytest.param("", marks=pytest.mark.heavy), "cache=8M"])
 def test_eight_readers_of_one_large_file(new_drive, tmp_path, options):
     size = 256 * MIB if options == "" else 40 * MIB
     source = write_tree(tmp_path / "source", {"large": size})

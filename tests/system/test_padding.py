@@ -51,6 +51,7 @@ def cold_read(drive, source, name, options=""):
 
 @pytest.mark.parametrize("names, count", [
     (["c-ten", "e-one"], 1), (["d-three", "f-four", "h-last"], 4), (["a-five", "g-fifty"], 8)])
+@pytest.mark.heavy
 def test_files_of_one_class_look_the_same(drive, source, names, count):
     traces = [cold_read(drive, source, name) for name in names]
     assert len(traces[0]) == count
@@ -85,6 +86,7 @@ def test_cat_sends_its_dummies_before_it_exits(drive, source):
     assert [query.outline for query in drive.relays[0].queries] == expected
 
 
+@pytest.mark.heavy
 def test_under_pad_max_all_files_look_the_same_even_when_cached(drive, source):
     largest = cold_read(drive, source, "g-fifty", "pad=max")
     assert largest == cold_read(drive, source, "g-fifty", "pad=none")

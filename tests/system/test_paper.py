@@ -95,6 +95,7 @@ def test_trim_brings_rotation_to_the_capacity(new_drive, tmp_path):
 
 
 @pytest.mark.parametrize("n", range(2, 9))
+@pytest.mark.plain
 def test_the_rate_of_star_on_the_wire(new_drive, tmp_path, n):
     for k in range(1, n):
         # 420 bytes a share divide evenly into any number of rows up to 7.
