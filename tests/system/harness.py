@@ -1,5 +1,6 @@
 """Real backends, drives and mounts for tests, all on loopback."""
 
+import itertools
 import json
 import os
 import random
@@ -48,21 +49,21 @@ def wait_for(condition, what="a condition", seconds=60):
     return result
 
 
-_ports_given = set()
+# Below the range for outgoing connections, and apart from those of other pytest workers, so that
+# a port stays free while its backend is down.
+_first_port = 10000 + 2500 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw7")[2:]) % 8)
+_ports = itertools.cycle(range(_first_port, _first_port + 2500))
 
 
 def free_port():
-    """From below the range for outgoing connections, so that a restart finds it free again."""
-    while True:
-        port = random.SystemRandom().randrange(10000, 32000)
+    for port in _ports:
         with socket.socket() as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             try:
                 probe.bind(("127.0.0.1", port))
             except OSError:
                 continue
-        if port not in _ports_given:
-            _ports_given.add(port)
-            return port
+        return port
 
 
 def data(size, seed=0):

@@ -20,24 +20,25 @@ def source(tmp_path):
 
 
 def test_an_idle_mount_and_a_busy_one_send_the_same(new_drive, source):
-    interval, slots = 0.25, 12
+    interval, slots = 0.25, 16
     drives = [new_drive(front=Relay).serve(source) for _ in range(2)]
     idle, busy = (drive.mount(f"cover={interval}") for drive in drives)
     reader = subprocess.Popen(["cat", busy / "long"], stdout=subprocess.DEVNULL)
-    wait_for(lambda: all(len(drive.relays[0].queries) > slots + 2 for drive in drives))
+    recordings = [drive.relays[0] for drive in drives]
+    wait_for(lambda: all(sum(query.reply_size > 0 for query in relay.queries) > slots + 4
+                         for relay in recordings))
     assert reader.poll() is None
     reader.kill()
     reader.wait()
 
-    seen = []
-    for drive in drives:
-        queries = drive.relays[0].queries
-        # The clock is fixed, so the query that was least delayed shows where its grid lies.
-        start = min(query.time - slot * interval for slot, query in enumerate(queries))
-        in_time = [query for query in queries if query.time < start + (slots - 0.1) * interval]
-        seen.append([(query.width, len(query.body), query.reply_size) for query in in_time])
-    assert seen[0] == seen[1] == [seen[0][0]] * slots
-    assert seen[0][0][0] == WIDTH
+    sizes = set()
+    for queries in (relay.queries[:slots] for relay in recordings):
+        # One query more or less would shift all later ones by a whole interval. The least
+        # delayed of four shows where the clock stands.
+        offsets = [query.time - slot * interval for slot, query in enumerate(queries)]
+        assert abs(min(offsets[:4]) - min(offsets[-4:])) < interval / 2
+        sizes |= {(query.width, len(query.body), query.reply_size) for query in queries}
+    assert [width for width, _, _ in sizes] == [WIDTH]
     assert idle.status()["dummies"] > slots > busy.status()["dummies"]
     assert "a day" in idle.log and "4.1 MiB/s" in idle.log
 

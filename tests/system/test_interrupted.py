@@ -116,7 +116,7 @@ def test_killed_at_each_store_operation(scene):
     assert (is_new[0], is_new[-1]) == (scene.old == scene.new, True)
 
 
-@pytest.mark.heavy
+@pytest.mark.plain
 def test_stopped_by_a_full_store_at_each_write(scene):
     for number in itertools.count():
         scene.rewind()

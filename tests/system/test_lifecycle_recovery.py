@@ -160,7 +160,6 @@ def test_gc_removes_nothing_if_it_cannot_tell_what_is_needed(drive):
 
 @pytest.mark.parametrize("layout, n, k, largest", [("packed", 16, 1, 4 * MIB),
                                                    ("files", 3, 2, 90 * KIB)])
-@pytest.mark.heavy
 def test_a_random_life(new_drive, tmp_path, layout, n, k, largest):
     """A (16,1) drive has segments of 1.5 MiB, so files run across several."""
     dice = random.Random(layout)

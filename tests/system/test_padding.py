@@ -95,6 +95,7 @@ def test_under_pad_max_all_files_look_the_same_even_when_cached(drive, source):
         assert read(drive, mount, source, name) == largest
 
 
+@pytest.mark.heavy
 def test_pad_max_with_a_cache_smaller_than_the_file(drive, source):
     options = "pad=max,cache=16M"
     assert cold_read(drive, source, "c-ten", options) == \
