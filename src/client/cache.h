@@ -20,7 +20,7 @@ struct cpir_window {
     struct cpir_buffer pages;
     unsigned pins;
     bool cached;
-    bool passed; /* a long read has gone through all of it */
+    bool passed;                   /* a long read has gone through all of it */
     TAILQ_ENTRY(cpir_window) link; /* in the queue, or once cached in the order of use */
 };
 
