@@ -95,10 +95,11 @@ bool cpir_publish(const struct cpir_publish_request *request, struct cpir_publis
     CPIR_ESTATE estate = {0};
     CPIR_SCOPED(cpir_source_free)
     struct cpir_source source = {.path = request->directory, .excludes = &request->excludes};
-    /* All that can be refused without touching a store comes before the lease. */
+    /* All that can be refused without touching a store comes before the lease. Opening a catalog
+     * takes thrice its memory for a moment, so that comes before the scan. */
     if (!cpir_estate_open(&estate, request->drive_path, error) ||
-        !cpir_estate_check_heads(&estate, error) || !scan(&estate, &source, error) ||
-        !cpir_estate_load(&estate, error) || !check_not_emptied(request, &estate, &source, error))
+        !cpir_estate_check_heads(&estate, error) || !cpir_estate_load(&estate, error) ||
+        !scan(&estate, &source, error) || !check_not_emptied(request, &estate, &source, error))
         return false;
     if (!(request->dry_run ? cpir_check_stocked(&estate.spread, error)
                            : cpir_prepare_change(&estate, error)) ||
