@@ -152,6 +152,7 @@ def main() -> None:
             for count in 1, 8, 32:
                 measure_mounts(drive, count)
 
+    with scratch("/dev/shm") as work:
         table("files", "catalog", "publish", "update", "mounting", "find", "mount's memory")
         for count in 100_000, 1_000_000:
             measure_files(work, count)

@@ -47,6 +47,7 @@ def make_source(source: Path) -> None:
 
 
 def small_read(root: Path) -> float:
+    """All but the first are on warm connections."""
     return statistics.median(read_file(name)(root) for name in SMALL_FILES)
 
 
@@ -98,19 +99,15 @@ def publish_row(source: Path, memory: Path) -> Row:
 def slow_link_rows(source: Path, home: Path) -> Iterator[Row]:
     link = SlowLink(ROUND_TRIP, LINK_BITS)
     with served_drive(home, source, front=partial(Entrance, link)) as drive:
-        mount = drive.mount()
-        read_file("long-warm-up")(mount.path)
-        before = mount.settle()
-        seconds = small_read(mount.path)
-        after = mount.settle()
-        mount.stop()
-        moved = sum(after[way] - before[way] for way in ("bytes_up", "bytes_down"))
-        # What is left after the bytes' own time on the link, and the backends' scans.
-        sending = moved / len(SMALL_FILES) / link.bytes_per_second
-        yield Row("slow link: round trips for a small file",
-                  f"{seconds * 1e3:.0f} ms, {sending * 1e3:.0f} ms of it sending",
-                  f"one round trip: {ROUND_TRIP * 1e3:.0f} ms",
-                  (seconds - sending) / ROUND_TRIP, at_most=1.99)
+        def warm_read(delay: float) -> float:
+            link.delay = delay
+            return on_cold_mount(drive, small_read)
+
+        # Sending and scanning take the same time without the delay, so the rest is round trips.
+        instant, delayed = warm_read(0), warm_read(ROUND_TRIP / 2)
+        yield Row("slow link: round trips for a small file", f"{delayed * 1e3:.0f} ms",
+                  f"without its 50 ms: {instant * 1e3:.0f} ms", (delayed - instant) / ROUND_TRIP,
+                  at_most=1.5)
 
         def stream(root: Path) -> float:
             start = link.delivered["down"]
@@ -135,7 +132,6 @@ def main() -> None:
                 print(row, flush=True)
         for row in *scan_rows(scans), publish_row(source, memory):
             print(row, flush=True)
-        write_random(source / "long-warm-up", KIB)
         for row in slow_link_rows(source, memory / "slow"):
             print(row, flush=True)
 
