@@ -19,6 +19,7 @@ def source(tmp_path):
     })
 
 
+@pytest.mark.plain
 def test_an_idle_mount_and_a_busy_one_send_the_same(new_drive, source):
     interval, slots = 0.25, 16
     drives = [new_drive(front=Relay).serve(source) for _ in range(2)]
@@ -63,5 +64,6 @@ def test_a_retry_waits_for_its_slot(new_drive, source):
     assert len(times) <= (times[-1] - times[0]) / 0.2 + 1.9
 
 
+@pytest.mark.heavy
 def test_a_whole_tree_under_cover(new_drive, source):
     assert_same_tree(source, new_drive().serve(source).mount("cover=10ms,cover_width=4M").path)

@@ -63,6 +63,7 @@ def test_only_the_liar_is_named_and_the_read_succeeds(served, fault, cause):
 
 
 @pytest.mark.plain
+@pytest.mark.heavy
 def test_the_reaction_is_the_same_wherever_the_fault_lies_and_whatever_is_wanted(served):
     drive, _, _, slots = served
     honest, _ = reaction(served, "first", None)

@@ -35,6 +35,7 @@ def test_eight_readers_of_one_large_file(new_drive, tmp_path, options):
 
 
 @pytest.mark.parametrize("n, k", [(2, 1), (3, 2), (4, 2), (7, 1), (12, 9), (32, 16), (32, 31)])
+@pytest.mark.heavy
 def test_other_codes(new_drive, tmp_path, n, k):
     source = write_tree(tmp_path / "source", {"a": 1, "b": 3 * MIB + 1, "c/d": 70 * KIB})
     drive = new_drive(n, k, backend_flags=["--threads", 1]).serve(source)
@@ -79,6 +80,7 @@ def test_looking_around_causes_no_query(served):
     assert drive.queries() == [count + 1 for count in before]
 
 
+@pytest.mark.heavy
 def test_without_a_cache_each_read_is_a_retrieval(served):
     source, drive = served
     mount = drive.mount("cache=none")

@@ -58,6 +58,7 @@ def test_files_of_one_class_look_the_same(drive, source, names, count):
     assert all(seen == traces[0] for seen in traces)
 
 
+@pytest.mark.heavy
 def test_without_padding_the_count_shows_but_the_schedule_stays(drive, source):
     short, long = (cold_read(drive, source, name, "pad=none") for name in ("d-three", "f-four"))
     assert (len(short), len(long)) == (3, 4)
@@ -79,6 +80,7 @@ def test_a_file_that_stays_open_is_padded_too(drive, name):
         assert mount.status()["retrievals"] == 4
 
 
+@pytest.mark.heavy
 def test_cat_sends_its_dummies_before_it_exits(drive, source):
     expected = cold_read(drive, source, "f-four")
     drive.relays[0].exchanges.clear()
