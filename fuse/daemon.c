@@ -44,15 +44,22 @@ int daemon_fork(struct cpir_error *error)
                                                                    : EXIT_SYSTEM);
 }
 
-void daemon_detach(int parent)
+void daemon_leave_terminal(void)
 {
     CPIR_CLOSED int null = open("/dev/null", O_RDWR | O_CLOEXEC);
     cpir_log_to_syslog();
-    prctl(PR_SET_PDEATHSIG, 0);
     setsid();
     for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++)
         dup2(null, stream);
-    if (chdir("/") != 0 || write(parent, "", 1) != 1)
-        cpir_log_warning("could not detach cleanly");
+    if (chdir("/") != 0)
+        cpir_log_warning("cannot leave the working directory");
+}
+
+void daemon_detach(int parent)
+{
+    prctl(PR_SET_PDEATHSIG, 0);
+    daemon_leave_terminal();
+    if (write(parent, "", 1) != 1)
+        cpir_log_warning("the caller has stopped waiting");
     close(parent);
 }

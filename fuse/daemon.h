@@ -18,4 +18,7 @@ void daemon_prepare(void);
 CPIR_MUST_CHECK int daemon_fork(struct cpir_error *error);
 
 /* Lets go of the terminal and the caller's pipes, and logs to syslog from now on. */
+void daemon_leave_terminal(void);
+
+/* The same, and then lets the parent exit. */
 void daemon_detach(int parent);

@@ -24,12 +24,12 @@ static const char help[] =
     "  fusermount3 -u ~/photos\n";
 
 /* A name that ends in '=' or '-' stands for all that start with it. */
-static const char *const ours[] = {"foreground", "uid=", "gid=", "umask=", "remount", NULL};
+static const char *const ours[] = {
+    "foreground", "auto_unmount", "uid=", "gid=", "umask=", "remount", NULL};
 
 static const char *const for_libfuse[] = {
-    "allow_other", "allow_root",  "auto_unmount", "exec",  "noexec",
-    "suid",        "nosuid",      "dev",          "nodev", "context=",
-    "fscontext=",  "defcontext=", "rootcontext=", NULL,
+    "allow_other", "allow_root", "exec",       "noexec",      "suid",         "nosuid", "dev",
+    "nodev",       "context=",   "fscontext=", "defcontext=", "rootcontext=", NULL,
 };
 
 /* Meant for mount(8) itself, always in force, or without meaning where nothing is written. */
@@ -115,6 +115,8 @@ static bool take_our_option(struct invocation *invocation, const char *option,
         return parse_umask(option + 6, &appearance->umask, error);
     if (strcmp(option, "remount") == 0)
         return CPIR_FAIL(error, "options cannot change while mounted; unmount and mount again");
+    if (strcmp(option, "auto_unmount") == 0)
+        return invocation->auto_unmount = true;
     return invocation->foreground = true;
 }
 

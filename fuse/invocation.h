@@ -24,6 +24,7 @@ struct invocation {
     bool fake;
     bool verbose;
     bool foreground;
+    bool auto_unmount;
     struct appearance appearance;
     char *client_options; /* lists as after -o; may be NULL */
     char *fuse_options;

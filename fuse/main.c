@@ -10,6 +10,7 @@
 #include "daemon.h"
 #include "filesystem.h"
 #include "mountpoint.h"
+#include "sweeper.h"
 
 /* A waiting read holds a thread, and one more must be free to hear of its interruption. */
 #define MOST_THREADS 10000
@@ -116,8 +117,12 @@ static int run(const struct invocation *invocation, struct cpir_error *error)
     }
     CPIR_FREED char *drive = realpath(invocation->drive, NULL); /* a pipe has none */
     struct places places = {drive != NULL ? drive : invocation->drive, mountpoint};
-    if (!mountpoint_check_free(mountpoint, places.drive, error))
+    if (mountpoint_holds(mountpoint, places.drive)) { /* the kernel would stack a second one */
+        cpir_error_set(error, "%s is already mounted on %s", places.drive, mountpoint);
         return EXIT_MOUNT_FAILED;
+    }
+    if (invocation->auto_unmount && !sweeper_start(mountpoint, places.drive, error))
+        return EXIT_SYSTEM;
     int parent = invocation->foreground ? -1 : daemon_fork(error);
     if (parent < 0 && !invocation->foreground)
         return EXIT_SYSTEM;

@@ -23,15 +23,15 @@ char *mountpoint_resolve(const char *path, struct cpir_error *error)
     return NULL;
 }
 
-bool mountpoint_check_free(const char *mountpoint, const char *source, struct cpir_error *error)
+bool mountpoint_holds(const char *mountpoint, const char *source)
 {
     FILE *table = setmntent("/proc/self/mounts", "r");
     if (table == NULL)
-        return true;
+        return false;
     bool taken = false;
     for (const struct mntent *entry; (entry = getmntent(table)) != NULL;)
         if (strcmp(entry->mnt_dir, mountpoint) == 0)
             taken = strcmp(entry->mnt_fsname, source) == 0;
     endmntent(table);
-    return !taken || CPIR_FAIL(error, "%s is already mounted on %s", source, mountpoint);
+    return taken;
 }

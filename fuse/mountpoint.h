@@ -6,6 +6,5 @@
 /* Returns the directory's real path, for free(). */
 CPIR_MUST_CHECK char *mountpoint_resolve(const char *path, struct cpir_error *error);
 
-/* Fails if `source` is what is mounted there now: the kernel would stack a second mount on it. */
-CPIR_MUST_CHECK bool mountpoint_check_free(const char *mountpoint, const char *source,
-                                           struct cpir_error *error);
+/* Whether `source` is the topmost mount there, by the mount table. */
+bool mountpoint_holds(const char *mountpoint, const char *source);

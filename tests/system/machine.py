@@ -83,10 +83,13 @@ class Machine:
         rows = (line.split() for line in (self.proc / "mounts").read_text().splitlines())
         return [(row[0], row[1], set(row[3].split(","))) for row in rows if row[2] == "fuse.cpirfs"]
 
-    def daemons(self):
-        """The process numbers of mount.cpirfs, as the machine knows them."""
-        script = "grep -ls '^mount\\..*cpir' /proc/[0-9]*/comm | cut -d/ -f3"
+    def processes(self, pattern):
+        """The numbers of those whose name starts so, as the machine knows them."""
+        script = f"grep -ls '^{pattern}' /proc/[0-9]*/comm | cut -d/ -f3"
         return self.run("sh", "-c", script).stdout.split()
+
+    def daemons(self):
+        return self.processes(r"mount\..*cpir")
 
     def close(self):
         try:

@@ -212,8 +212,28 @@ def test_after_a_crash(machine):
     wait_for(lambda: machine.run("stat", POINT, ok=None).returncode != 0, "the mount to die")
     assert "fusermount3 -u" in machine.run("mount.cpirfs", DRIVE, POINT, ok=False).stderr
     machine.run("fusermount3", "-u", POINT)
-    (machine / "/etc/fuse.conf").write_text("user_allow_other\n")
-    machine.run("mount.cpirfs", DRIVE, POINT, "-o", "auto_unmount,allow_other", user="reader")
-    assert can_read(machine, "public", "reader")
-    machine.run("sh", "-c", f"kill -9 {machine.daemons()[0]}")
-    wait_for(lambda: not machine.mounts(), "the mount to go")
+    assert machine.mounts() == []
+
+
+@pytest.mark.parametrize("user", [None, "reader"])
+def test_auto_unmount(machine, user):
+    # The kernel closes a dead process's files while the sweeper is already looking.
+    for _ in range(10):
+        machine.run("mount.cpirfs", DRIVE, POINT, "-o", "auto_unmount", user=user)
+        assert can_read(machine, "public", user)
+        [daemon] = machine.daemons()
+        machine.run("sh", "-c", f"kill -9 {daemon}")
+        wait_for(lambda: not machine.mounts() and not machine.daemons(), "the mount to go")
+    assert "has died" in machine.log()
+
+
+def test_auto_unmount_spares_a_later_mount(machine):
+    mount(machine, "auto_unmount")
+    [sweeper] = machine.processes("cpirfs-sweeper")
+    machine.run("sh", "-c", f"kill -STOP {sweeper}")
+    machine.run("umount", POINT)
+    wait_for(lambda: not machine.daemons(), "the daemon to end")
+    mount(machine)
+    machine.run("sh", "-c", f"kill -CONT {sweeper}")
+    wait_for(lambda: not machine.processes("cpirfs-sweeper"), "the sweeper to end")
+    assert can_read(machine, "public")
