@@ -48,14 +48,27 @@ bool cpir_stream_owes(const struct cpir_stream *stream)
            stream->steps < cpir_padded_steps(&stream->generation->schedule, stream->steps);
 }
 
+static bool has_paused(const struct cpir_stream *stream, double now)
+{
+    double pause = stream->users > 0 ? OPEN_PAUSE : stream->walks ? WALK_PAUSE : 0;
+    return now - stream->used >= pause;
+}
+
+/* Dummies count, though they need no cache: or widths would grow just where the padding begins. */
+static bool is_long_read(const struct cpir_stream *stream, double now)
+{
+    return stream->steps > 1 &&
+           (stream->in_flight > 0 || cpir_stream_owes(stream) || !has_paused(stream, now));
+}
+
 /* The pages that each long read may have in the cache. */
 static uint64_t allowance(const struct cpir_readahead *readahead)
 {
     uint64_t streams = 0, share = readahead->options->cache;
     const struct cpir_stream *stream = NULL;
+    double now = cpir_now();
     LIST_FOREACH (stream, &readahead->streams, link)
-        streams +=
-            stream->users > 0 && stream->steps > 1 && stream->position + 1 < stream->file_end;
+        streams += is_long_read(stream, now);
     for (; streams > 1; streams = cpir_divide_up(streams, 2))
         share /= 2;
     return share / cpir_page_size(&readahead->generation->manifest);
@@ -104,12 +117,6 @@ static bool advance_fixed_run(struct cpir_readahead *readahead, struct cpir_stre
            cpir_stream_step(readahead, stream, !real) != NULL;
 }
 
-static bool has_paused(const struct cpir_stream *stream)
-{
-    double pause = stream->users > 0 ? OPEN_PAUSE : stream->walks ? WALK_PAUSE : 0;
-    return cpir_now() - stream->used >= pause;
-}
-
 /* The next window goes out once half of what was asked for has been read, or all but the last
  * window. If the file has ended, a dummy goes out in its place. */
 static bool advance_read(struct cpir_readahead *readahead, struct cpir_stream *stream)
@@ -121,7 +128,8 @@ static bool advance_read(struct cpir_readahead *readahead, struct cpir_stream *s
     if (due && stream->users > 0 && cpir_stream_is_live(readahead, stream) && stream->end < limit &&
         !stream->padded && cpir_cache_find(readahead->cache, stream->end) == NULL)
         return cpir_stream_step(readahead, stream, false) != NULL;
-    bool over = has_paused(stream) || (stream->end >= limit && (due || stream->in_flight == 0));
+    bool over =
+        has_paused(stream, cpir_now()) || (stream->end >= limit && (due || stream->in_flight == 0));
     return over && cpir_stream_owes(stream) && cpir_stream_step(readahead, stream, true) != NULL;
 }
 
