@@ -33,14 +33,15 @@ struct cpir_request {
      * room is allocated as the reply comes, and is the caller's to free whatever happens. */
     struct cpir_buffer reply;
 
-    bool ok;          /* status 2xx, and the whole reply has arrived */
-    bool too_long;    /* for `reply` */
-    bool lasting;     /* trying again will not help, as with a bad certificate */
-    long status;      /* 0 if there was none */
-    size_t received;  /* of `reply` */
-    double seconds;   /* that it took */
-    double moving;    /* the seconds until its last progress */
-    uint64_t wire_up; /* bytes of HTTP, headers included */
+    bool ok;            /* status 2xx, and the whole reply has arrived */
+    bool too_long;      /* for `reply` */
+    bool lasting;       /* trying again will not help, as with a bad certificate */
+    long status;        /* 0 if there was none */
+    size_t received;    /* of `reply` */
+    double seconds;     /* that it took */
+    double moving;      /* the seconds until its last progress */
+    double retry_after; /* the seconds that the server asks us to wait, or 0 */
+    uint64_t wire_up;   /* bytes of HTTP, headers included */
     uint64_t wire_down;
     char header[256];   /* empty if the reply had none */
     char problem[320];  /* unless `ok`; not yet escaped */

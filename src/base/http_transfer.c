@@ -213,6 +213,9 @@ void cpir_transfer_end(struct cpir_transfer *transfer, CURLcode code)
     struct cpir_request *request = transfer->request;
     long headers_up = 0;
     long headers_down = 0;
+    curl_off_t retry_after = 0;
+    curl_easy_getinfo(transfer->easy, CURLINFO_RETRY_AFTER, &retry_after);
+    request->retry_after = (double)retry_after;
     curl_easy_getinfo(transfer->easy, CURLINFO_RESPONSE_CODE, &request->status);
     curl_easy_getinfo(transfer->easy, CURLINFO_REQUEST_SIZE, &headers_up);
     curl_easy_getinfo(transfer->easy, CURLINFO_HEADER_SIZE, &headers_down);

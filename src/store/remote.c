@@ -1,5 +1,6 @@
 #include "store/remote.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "base/arith.h"
@@ -12,6 +13,7 @@
 #define MOST_STALLS 2
 #define FIRST_WAIT_MS 50U
 #define LONGEST_WAIT_MS 3000
+#define LONGEST_ASKED_WAIT 30.0 /* seconds, whatever Retry-After says */
 
 void cpir_remote_start(struct cpir_remote *remote, const char *ca_file, const atomic_bool *stop)
 {
@@ -48,12 +50,13 @@ bool cpir_failure_may_pass(const struct cpir_request *request)
 }
 
 /* The wait doubles, and half of it is random so that parallel calls spread out. */
-static void wait_after(const struct cpir_remote *remote, unsigned failures)
+static void wait_after(const struct cpir_remote *remote, unsigned failures, double asked)
 {
     uint32_t half = (uint32_t)cpir_min(FIRST_WAIT_MS << (failures - 1), LONGEST_WAIT_MS) / 2;
     uint32_t jitter = 0;
     cpir_system_random.draw(NULL, half, &jitter, 1);
-    cpir_sleep_unless(remote->stop, (half + jitter) / 1e3);
+    cpir_sleep_unless(remote->stop,
+                      fmax(half / 1e3, fmin(asked, LONGEST_ASKED_WAIT)) + jitter / 1e3);
 }
 
 bool cpir_remote_back_off(const struct cpir_remote *remote, struct cpir_backoff *backoff,
@@ -66,6 +69,6 @@ bool cpir_remote_back_off(const struct cpir_remote *remote, struct cpir_backoff 
     if (backoff->failures >= (connected ? MOST_TRIES : MOST_TRIES_TO_CONNECT) ||
         backoff->stalls >= (connected ? MOST_STALLS : 1))
         return backoff->failures > 1 && CPIR_FAIL_IN(error, "after %u tries", backoff->failures);
-    wait_after(remote, backoff->failures);
+    wait_after(remote, backoff->failures, request->retry_after);
     return !*remote->stop || CPIR_FAIL(error, "interrupted");
 }

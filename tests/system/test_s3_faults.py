@@ -4,6 +4,7 @@ import collections
 import dataclasses
 import re
 import threading
+import time
 
 import pytest
 
@@ -64,6 +65,23 @@ def test_retries_are_bounded_and_the_store_is_named(s3, drive, small_tree):
     assert re.search("s3://b2.*after 9 tries: HTTP 503 SlowDown", error)
     assert [bucket for _, bucket, _, _ in s3.log].count("b2") == 9
     assert not any(s3.buckets.values())
+
+
+def test_retry_after_is_obeyed(s3, drive, small_tree):
+    times = collections.defaultdict(list)
+
+    def throttle_once(request):
+        times[request.operation, request.bucket, request.key].append(time.monotonic())
+        s3.hook = note
+        return Reply(429, headers={"Retry-After": "1"})
+
+    def note(request):
+        if (kind := (request.operation, request.bucket, request.key)) in times:
+            times[kind].append(time.monotonic())
+
+    s3.hook = throttle_once
+    drive.publish(small_tree)
+    assert times and all(second - first >= 1 for first, second, *_ in times.values())
 
 
 def test_a_refusal_is_not_tried_again_and_stays_text(s3, drive, small_tree):
