@@ -7,6 +7,8 @@
 #define CPIR_MIB ((uint64_t)1 << 20)
 #define CPIR_GIB ((uint64_t)1 << 30)
 
+#define CPIR_CACHE_LINE 64
+
 static inline uint64_t cpir_min(uint64_t a, uint64_t b)
 {
     return a < b ? a : b;

@@ -20,6 +20,12 @@ bool cpir_budget_take(struct cpir_budget *budget, uint64_t bytes, uint64_t holds
     return true;
 }
 
+void cpir_budget_await(struct cpir_budget *budget, uint64_t bytes)
+{
+    while (!cpir_budget_take(budget, bytes, 0, CPIR_NEVER))
+        continue;
+}
+
 void cpir_budget_give(struct cpir_budget *budget, uint64_t bytes)
 {
     CPIR_LOCK(&budget->mutex);

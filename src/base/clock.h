@@ -5,6 +5,7 @@
 #include <stdatomic.h>
 
 #define CPIR_NEVER 1e12 /* as a deadline */
+#define CPIR_DAY 86400
 
 /* Seconds since some fixed moment. */
 double cpir_now(void);

@@ -7,7 +7,6 @@
 #include "base/thread.h"
 #include "base/units.h"
 
-#define CACHE_LINE 64
 #define HUGE_PAGE (2 * CPIR_MIB)
 #define MOST_WAITING 64
 
@@ -51,7 +50,7 @@ bool cpir_buffer_alloc(struct cpir_buffer *buffer, size_t size, struct cpir_erro
         return true;
     if (huge)
         release_at_least(size);
-    if (posix_memalign(&memory, huge ? HUGE_PAGE : CACHE_LINE, cpir_max(size, 1)) != 0)
+    if (posix_memalign(&memory, huge ? HUGE_PAGE : CPIR_CACHE_LINE, cpir_max(size, 1)) != 0)
         return CPIR_FAIL(error, "not enough memory for %s", cpir_size_text(size).text);
     /* First touches dominate the cost of a large buffer; huge pages make them 512 times fewer. */
     if (huge)

@@ -1,9 +1,9 @@
 #include "cli/privacy_report.h"
 
+#include "base/clock.h"
 #include "client/crowds.h"
 #include "drive/walk.h"
 
-#define SECONDS_A_DAY 86400
 #define CROWDS CPIR_SCOPED(cpir_crowds_free) struct cpir_crowds
 
 /* A backend that guesses within each crowd is right once for each, if all files are as likely. */
@@ -20,7 +20,7 @@ static void put_summary(json_t *object, const struct cpir_crowds *crowds)
     if (options->cover > 0 && !options->whole)
         cpir_json_count(object, "daily_download",
                         (uint64_t)((double)cpir_cost_of_steps(&crowds->schedule, 1).down *
-                                   SECONDS_A_DAY / options->cover));
+                                   CPIR_DAY / options->cover));
 }
 
 static json_t *describe_classes(const struct cpir_crowds *crowds)

@@ -14,7 +14,6 @@
 
 #define RETRIEVAL_MEMORY (230 * CPIR_MIB) /* two of the widest */
 #define LONGEST_RELOAD_WAIT 60.0
-#define SECONDS_A_DAY 86400
 
 struct cpir_generation *cpir_client_generation(struct cpir_client *client)
 {
@@ -26,7 +25,7 @@ static void say_cost_of_cover(const struct cpir_generation *generation, double i
 {
     uint32_t width = generation->schedule.widths[0];
     struct cpir_cost cost = cpir_cost_of_width(&generation->schedule, width);
-    double daily = SECONDS_A_DAY / interval;
+    double daily = CPIR_DAY / interval;
     double speed = width * (double)cpir_page_size(&generation->manifest) / interval;
     cpir_log_info("cover traffic costs %s down and %s up a day, and allows reading at %s/s",
                   cpir_size_text((uint64_t)((double)cost.down * daily)).text,

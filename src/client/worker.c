@@ -93,9 +93,9 @@ static void run_batch(struct cpir_client *client, struct cpir_batch *batch)
     uint64_t memory = batch->memory;
     client->batches++;
     pthread_mutex_unlock(&client->mutex);
-    bool admitted = cpir_budget_take(&client->memory, memory, 0, CPIR_NEVER);
+    cpir_budget_await(&client->memory, memory);
     pthread_mutex_lock(&client->mutex);
-    enum cpir_attempt outcome = admitted ? retrieve(client, batch, &error) : CPIR_ATTEMPT_OUTDATED;
+    enum cpir_attempt outcome = retrieve(client, batch, &error);
     if (outcome == CPIR_ATTEMPT_FAILED)
         note_failure(client, &error);
     if (outcome == CPIR_ATTEMPT_DONE) {

@@ -48,7 +48,6 @@ static TARGET void add(uint8_t *restrict sum, const uint8_t *const rows[], size_
  * cache. Where they are, rows lie a power of two apart and would evict each other. */
 #define TILE_WIDTH 256
 #define TILE_VECTORS (TILE_WIDTH / sizeof(vector))
-#define CACHE_LINE 64
 
 struct tile {
     vector rows[CPIR_POOL_ROWS][TILE_VECTORS];
@@ -88,7 +87,7 @@ static TARGET void add_pool(const struct cpir_pool *pool)
         size_t next = at + 2 * TILE_WIDTH <= pool->size ? at + TILE_WIDTH : at;
         for (size_t c = 0, row = 0; c < pool->choice_count; c++) {
             for (; row * pool->choice_count < (c + 1) * pool->row_count; row++)
-                for (size_t line = 0; line < TILE_WIDTH; line += CACHE_LINE)
+                for (size_t line = 0; line < TILE_WIDTH; line += CPIR_CACHE_LINE)
                     __builtin_prefetch(pool->rows[row] + next + line);
             add_choice(&pool->choices[c], &tile, at);
         }

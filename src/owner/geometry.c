@@ -6,7 +6,6 @@
 #define USUAL_SHARE (16 * CPIR_KIB)
 #define USUAL_MOST_PAGES ((uint64_t)1 << 18) /* a query has a few bits for each */
 #define USUAL_LARGEST_PAGE (4 * CPIR_MIB)
-#define CACHE_LINE 64
 
 bool cpir_choose_share_size(enum cpir_layout layout, unsigned n, unsigned k,
                             struct cpir_tree_size tree, uint32_t *share_size,
@@ -18,7 +17,7 @@ bool cpir_choose_share_size(enum cpir_layout layout, unsigned n, unsigned k,
     if (layout == CPIR_LAYOUT_PACKED) {
         while (tree.bytes / (size * k) > USUAL_MOST_PAGES && 2 * size * k <= USUAL_LARGEST_PAGE)
             size *= 2;
-        size = cpir_round_up(size, rows * CACHE_LINE);
+        size = cpir_round_up(size, rows * CPIR_CACHE_LINE);
     } else {
         uint64_t paper_rows = 0;
         if (tree.files > 0 && cpir_banawan_ulukus_rows(n, tree.files, &paper_rows, error))

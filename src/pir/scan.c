@@ -9,7 +9,6 @@
 #include "code/kernel.h"
 #include "pir/run.h"
 
-#define CACHE_LINE 64
 #define LEAST_COLUMNS 2048 /* in a part; memory is slow to read in smaller pieces */
 
 /* The bytes of the pages that several questions take turns at; they should stay in L2. */
@@ -45,7 +44,8 @@ struct visit {
 
 static size_t first_column(size_t row_size, unsigned part, unsigned parts)
 {
-    return cpir_min(cpir_divide_up(row_size, CACHE_LINE) * part / parts * CACHE_LINE, row_size);
+    return cpir_min(cpir_divide_up(row_size, CPIR_CACHE_LINE) * part / parts * CPIR_CACHE_LINE,
+                    row_size);
 }
 
 static struct task start_task(const struct cpir_question *question, unsigned part, unsigned parts)
