@@ -1,3 +1,4 @@
+import contextlib
 import os
 import shutil
 import tempfile
@@ -39,6 +40,17 @@ def no_sanitizer_reports(sealed_environment):
         report.unlink()
     if text.strip():
         pytest.fail(text, pytrace=False)
+
+
+@pytest.fixture(autouse=True)
+def priority(request):
+    """What a test starts inherits this, so that the tests beside it cannot make it miss a clock."""
+    before = os.getpriority(os.PRIO_PROCESS, 0)
+    if request.node.get_closest_marker("clocked"):
+        with contextlib.suppress(PermissionError):
+            os.setpriority(os.PRIO_PROCESS, 0, before - 15)
+    yield
+    os.setpriority(os.PRIO_PROCESS, 0, before)
 
 
 def drives_in(directory):

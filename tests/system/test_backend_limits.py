@@ -12,6 +12,8 @@ import pytest
 from harness import MIB, data, wait_for, write_tree
 from relay import QUERY_HEADER, Relay, read_message
 
+pytestmark = pytest.mark.clocked
+
 CONTENT = data(MIB)
 
 

@@ -8,6 +8,8 @@ import pytest
 from harness import MIB, PAGE, assert_same_tree, wait_for, write_tree
 from relay import Relay
 
+pytestmark = pytest.mark.clocked
+
 WIDTH = 22  # pages in 1 MiB
 
 

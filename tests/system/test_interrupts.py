@@ -11,6 +11,8 @@ import faults
 from faults import Faulty
 from harness import CPIRFS, MIB, is_mounted, run, wait_for, write_tree
 
+pytestmark = pytest.mark.clocked
+
 PROMPT = 5  # seconds, with room for a busy machine
 CATCHES_CTRL_C = "import signal, sys; signal.signal(2, lambda *_: sys.exit(7)); " \
     "open(sys.argv[1], 'rb').read()"

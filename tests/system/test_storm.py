@@ -12,9 +12,13 @@ import time
 from collections import Counter
 from contextlib import ExitStack, contextmanager
 
+import pytest
+
 import faults
 from faults import Faulty, health
 from harness import KIB, MIB, data, wait_for, write_tree
+
+pytestmark = pytest.mark.clocked
 
 READS = int(os.environ.get("CPIRFS_STORM_READS", 500))
 SEED = int(os.environ.get("CPIRFS_STORM_SEED", 1))

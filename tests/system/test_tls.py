@@ -7,6 +7,8 @@ import pytest
 from certificates import Certificate
 from harness import BACKEND, MIB, assert_same_tree, cpirfs, free_port, run, wait_for, write_tree
 
+pytestmark = pytest.mark.clocked
+
 WEAK = ["-cipher", "DEFAULT:@SECLEVEL=0"]
 
 
