@@ -101,7 +101,7 @@ static bool download(struct cpir_origin *origin, struct cpir_generation *generat
            cpir_drive_check_code(drive, &manifest->code, error) &&
            cpir_fetch(origin->fleet, origin->config, ref, CPIR_ROUTE_CATALOG, &manifest->catalog,
                       &sealed, error) &&
-           cpir_catalog_open(sealed, &drive->read_key, manifest, &generation->catalog, error);
+           cpir_catalog_open(&sealed, &drive->read_key, manifest, &generation->catalog, error);
 }
 
 static bool prepare(struct cpir_generation *generation, const struct cpir_config *config,

@@ -118,14 +118,14 @@ uint32_t cpir_find_inode(const struct cpir_catalog *catalog, const uint32_t by_i
                          uint64_t inode);
 
 /* The stored form: an SQLite database, compressed and then sealed. Sets the manifest's
- * `catalog` and `catalog_salt`. */
-CPIR_MUST_CHECK bool cpir_catalog_seal(const struct cpir_catalog *catalog,
+ * `catalog` and `catalog_salt`. Empties `catalog`, so that memory never holds all three forms. */
+CPIR_MUST_CHECK bool cpir_catalog_seal(struct cpir_catalog *catalog,
                                        const struct cpir_256 *read_key,
                                        struct cpir_manifest *manifest, struct cpir_buffer *sealed,
                                        struct cpir_error *error);
 
-/* Decrypts `sealed` in place, and checks every row against the others and the manifest.
- * `catalog` needs freeing even after a failure. */
-CPIR_MUST_CHECK bool cpir_catalog_open(struct cpir_buffer sealed, const struct cpir_256 *read_key,
+/* Uses up `sealed`, for the same reason, and checks every row against the others and the manifest.
+ * Both `sealed` and `catalog` need freeing after a failure. */
+CPIR_MUST_CHECK bool cpir_catalog_open(struct cpir_buffer *sealed, const struct cpir_256 *read_key,
                                        const struct cpir_manifest *manifest,
                                        struct cpir_catalog *catalog, struct cpir_error *error);

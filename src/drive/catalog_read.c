@@ -226,17 +226,18 @@ static bool decompress(struct cpir_bytes frame, struct cpir_buffer *file, struct
             CPIR_FAIL(error, "it does not decompress"));
 }
 
-bool cpir_catalog_open(struct cpir_buffer sealed, const struct cpir_256 *read_key,
+bool cpir_catalog_open(struct cpir_buffer *sealed, const struct cpir_256 *read_key,
                        const struct cpir_manifest *manifest, struct cpir_catalog *catalog,
                        struct cpir_error *error)
 {
     *catalog = (struct cpir_catalog){0};
     struct cpir_256 key = cpir_catalog_key(read_key, &manifest->catalog_salt);
-    struct cpir_bytes frame = {sealed.data, sealed.size - CPIR_SEAL_TAG_SIZE};
-    if (sealed.size < CPIR_SEAL_TAG_SIZE || !cpir_unseal(&key, sealed.data, frame.size))
+    struct cpir_bytes frame = {sealed->data, sealed->size - CPIR_SEAL_TAG_SIZE};
+    if (sealed->size < CPIR_SEAL_TAG_SIZE || !cpir_unseal(&key, sealed->data, frame.size))
         return CPIR_FAIL(error, "the read key does not open the catalog");
 
     CPIR_BUFFER file = {0};
-    return (decompress(frame, &file, error) && read_database(file, manifest, catalog, error)) ||
-           CPIR_FAIL_IN(error, "catalog");
+    bool ok = decompress(frame, &file, error);
+    cpir_buffer_free(sealed);
+    return (ok && read_database(file, manifest, catalog, error)) || CPIR_FAIL_IN(error, "catalog");
 }

@@ -164,7 +164,7 @@ static bool compress(struct cpir_bytes file, struct cpir_buffer *out, struct cpi
     return true;
 }
 
-bool cpir_catalog_seal(const struct cpir_catalog *catalog, const struct cpir_256 *read_key,
+bool cpir_catalog_seal(struct cpir_catalog *catalog, const struct cpir_256 *read_key,
                        struct cpir_manifest *manifest, struct cpir_buffer *sealed,
                        struct cpir_error *error)
 {
@@ -172,7 +172,9 @@ bool cpir_catalog_seal(const struct cpir_catalog *catalog, const struct cpir_256
     struct cpir_bytes file = {0};
     bool ok = (sqlite3_open(":memory:", &db) == SQLITE_OK ||
                CPIR_FAIL(error, "not enough memory for the catalog")) &&
-              build_database(db, catalog, manifest, &file, error) && compress(file, sealed, error);
+              build_database(db, catalog, manifest, &file, error);
+    cpir_catalog_free(catalog);
+    ok = ok && compress(file, sealed, error);
     sqlite3_close(db);
     if (!ok)
         return false;

@@ -83,8 +83,7 @@ static bool put_copies(const struct cpir_spread *spread, struct cpir_name name,
 }
 
 bool cpir_put_generation(struct cpir_estate *estate, struct cpir_manifest *manifest,
-                         const struct cpir_catalog *catalog, uint64_t *uploaded,
-                         struct cpir_error *error)
+                         struct cpir_catalog *catalog, uint64_t *uploaded, struct cpir_error *error)
 {
     const struct cpir_drive *drive = &estate->drive;
     struct cpir_spread *spread = &estate->spread;

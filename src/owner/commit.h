@@ -24,7 +24,8 @@ CPIR_MUST_CHECK bool cpir_put_heads(struct cpir_estate *estate, struct cpir_erro
 CPIR_MUST_CHECK bool cpir_prepare_change(struct cpir_estate *estate, struct cpir_error *error);
 
 /* Completes a manifest whose segments are uploaded, uploads it with its catalog, and makes it
- * `spread.newest`; `cpir_put_heads` then commits it. Adds the bytes sent to `*uploaded`. */
+ * `spread.newest`; `cpir_put_heads` then commits it. Adds the bytes sent to `*uploaded`, and
+ * empties `catalog`. */
 CPIR_MUST_CHECK bool cpir_put_generation(struct cpir_estate *estate, struct cpir_manifest *manifest,
-                                         const struct cpir_catalog *catalog, uint64_t *uploaded,
+                                         struct cpir_catalog *catalog, uint64_t *uploaded,
                                          struct cpir_error *error);

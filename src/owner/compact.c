@@ -11,7 +11,7 @@
 struct compactor {
     struct cpir_estate *estate;
     struct cpir_pieces pieces;
-    struct cpir_catalog catalog; /* the new one: its own nodes and pages, the old one's names */
+    struct cpir_catalog catalog; /* the new one */
     struct cpir_manifest manifest;
     struct cpir_writer *writer;
     struct cpir_progress progress;
@@ -21,8 +21,6 @@ static void compactor_free(struct compactor *compactor)
 {
     if (compactor->writer != NULL)
         cpir_writer_free(compactor->writer);
-    compactor->catalog.entries = NULL;
-    compactor->catalog.strings = NULL;
     cpir_catalog_free(&compactor->catalog);
     cpir_manifest_free(&compactor->manifest);
     cpir_pieces_free(&compactor->pieces);
@@ -86,16 +84,20 @@ static bool rewrite_segment(struct compactor *compactor, size_t index, struct cp
     return ok;
 }
 
+static void *copy_of(const void *bytes, size_t size)
+{
+    return size == 0 ? NULL : memcpy(cpir_alloc(size, 1), bytes, size);
+}
+
 static void start_generation(struct compactor *compactor)
 {
     const struct cpir_catalog *old = &compactor->estate->catalog;
     const struct cpir_manifest *manifest = &compactor->estate->manifest;
     compactor->catalog = (struct cpir_catalog){
-        .nodes = memcpy(cpir_alloc(old->node_count, sizeof *old->nodes), old->nodes,
-                        old->node_count * sizeof *old->nodes),
+        .nodes = copy_of(old->nodes, old->node_count * sizeof *old->nodes),
         .node_count = old->node_count,
-        .entries = old->entries,
-        .strings = old->strings,
+        .entries = copy_of(old->entries, old->entry_count * sizeof *old->entries),
+        .strings = copy_of(old->strings, old->strings_size),
     };
     compactor->manifest = (struct cpir_manifest){
         .layout = manifest->layout, .code = manifest->code, .share_size = manifest->share_size};

@@ -5,9 +5,10 @@
 #include "base/file.h"
 #include "base/progress.h"
 
+/* Cut short, as there is one for every old file. A hit is then checked in full. */
 struct content {
-    uint64_t size;
-    struct cpir_256 id;
+    uint64_t id;
+    uint32_t size;
     uint32_t node;
 };
 
@@ -30,7 +31,14 @@ static int by_size(const void *a, const void *b)
 static int by_content(const void *left, const void *right)
 {
     const struct content *a = left, *b = right;
-    return a->size != b->size ? by_size(a, b) : memcmp(&a->id, &b->id, sizeof a->id);
+    return a->size != b->size ? by_size(a, b) : cpir_compare(a->id, b->id);
+}
+
+static struct content content_of(uint64_t size, struct cpir_256 id, uint32_t node)
+{
+    struct content content = {.size = (uint32_t)size, .node = node};
+    memcpy(&content.id, id.bytes, sizeof content.id);
+    return content;
 }
 
 static void index_contents(struct matcher *matcher)
@@ -40,8 +48,8 @@ static void index_contents(struct matcher *matcher)
     matcher->contents = cpir_alloc(old->node_count, sizeof *matcher->contents);
     for (uint32_t id = 0; id < old->node_count; id++)
         if (cpir_has_pages(manifest, &old->nodes[id]))
-            matcher->contents[matcher->content_count++] = (struct content){
-                old->nodes[id].size, cpir_content_id_of(old, manifest, &old->nodes[id]), id};
+            matcher->contents[matcher->content_count++] = content_of(
+                old->nodes[id].size, cpir_content_id_of(old, manifest, &old->nodes[id]), id);
     qsort(matcher->contents, matcher->content_count, sizeof *matcher->contents, by_content);
 }
 
@@ -69,6 +77,20 @@ static const struct content *find(const struct matcher *matcher, const struct co
     return bsearch(key, matcher->contents, matcher->content_count, sizeof *key, compare);
 }
 
+/* The old file with these bytes, or NULL. */
+static const struct cpir_node *find_twin(const struct matcher *matcher, uint64_t size,
+                                         struct cpir_256 id)
+{
+    const struct cpir_estate *estate = matcher->estate;
+    struct content key = content_of(size, id, CPIR_NO_NODE);
+    const struct content *found = find(matcher, &key, by_content);
+    if (found == NULL)
+        return NULL;
+    const struct cpir_node *twin = &estate->catalog.nodes[found->node];
+    struct cpir_256 its_id = cpir_content_id_of(&estate->catalog, &estate->manifest, twin);
+    return twin->size == size && cpir_256_equal(&its_id, &id) ? twin : NULL;
+}
+
 static bool match_file(void *context, const struct cpir_place *place, struct cpir_error *error)
 {
     struct matcher *matcher = context;
@@ -85,18 +107,17 @@ static bool match_file(void *context, const struct cpir_place *place, struct cpi
         cpir_progress_advance(&matcher->progress, node->size);
         return true;
     }
-    struct content key = {.size = node->size};
+    struct content key = {.size = (uint32_t)node->size};
     if (find(matcher, &key, by_size) == NULL) {
         cpir_progress_advance(&matcher->progress, node->size);
         return true;
     }
     CPIR_CLOSED int file = cpir_source_open(place, node, error);
-    key.size = node->size;
-    const struct content *found = file >= 0 && identify(matcher, file, node, &key.id)
-                                      ? find(matcher, &key, by_content)
-                                      : NULL;
-    if (found != NULL)
-        node->file = old->nodes[found->node].file;
+    struct cpir_256 id;
+    const struct cpir_node *twin =
+        file >= 0 && identify(matcher, file, node, &id) ? find_twin(matcher, node->size, id) : NULL;
+    if (twin != NULL)
+        node->file = twin->file;
     return file >= 0;
 }
 

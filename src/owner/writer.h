@@ -32,6 +32,6 @@ CPIR_MUST_CHECK bool cpir_writer_reserve(struct cpir_writer *writer, size_t size
 void cpir_writer_fill(struct cpir_writer *writer, size_t size);
 
 /* Uploads the rest and makes the result the drive's newest generation. Sets the bytes uploaded,
- * to all stores together. */
+ * to all stores together. The catalog is empty afterwards. */
 CPIR_MUST_CHECK bool cpir_writer_commit(struct cpir_writer *writer, uint64_t *uploaded,
                                         struct cpir_error *error);

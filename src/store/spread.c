@@ -166,7 +166,7 @@ bool cpir_spread_read_catalog(const struct cpir_spread *spread,
     CPIR_BUFFER sealed = {0};
     return cpir_spread_read(spread, cpir_catalog_name(&manifest->catalog.hash), &manifest->catalog,
                             &sealed, error) &&
-           cpir_catalog_open(sealed, &spread->drive->read_key, manifest, catalog, error);
+           cpir_catalog_open(&sealed, &spread->drive->read_key, manifest, catalog, error);
 }
 
 bool cpir_spread_read_shares(const struct cpir_spread *spread, const struct cpir_manifest *manifest,
