@@ -6,37 +6,37 @@
 
 struct download {
     struct cpir_fleet *fleet;
-    const struct cpir_object *object;
-    struct cpir_request request;
+    const struct cpir_order *order;
     double timeout;
+    cpir_backend_set left;          /* they have neither delivered nor failed */
+    double speeds[CPIR_MAX_SHARES]; /* infinite until a backend is passed over */
+    bool filled[CPIR_MAX_SHARES];   /* by room */
+
+    /* The round under way. */
+    struct cpir_request *requests;
+    unsigned count;
     bool has_choice;
-    bool passed_over;
+    cpir_backend_set passed_over; /* by request */
 };
 
-/* One backend must not hold a reader up by trickling, while another might be quick. */
+/* Backends must not hold a reader up by trickling, while others might be quick. */
 static bool passes_over(void *context, double seconds)
 {
     struct download *download = context;
-    double part = (double)download->request.received / (double)download->object->size;
-    download->passed_over = download->has_choice && seconds > part * download->timeout &&
-                            seconds > CPIR_STRAGGLER_PART * download->timeout;
-    return download->passed_over;
-}
-
-static bool try_backend(struct download *download, unsigned share)
-{
-    struct cpir_request *request = &download->request;
-    download->passed_over = false;
-    cpir_fleet_send(download->fleet, request, 1, &(struct cpir_http_watch){passes_over, download});
-    struct cpir_bytes reply = {request->reply.data, request->received};
-    if (request->ok && cpir_object_matches(download->object, reply))
+    if (download->passed_over != 0)
         return true;
-    if (request->ok)
-        cpir_fleet_set_aside(download->fleet, share, CPIR_FAULT_LIED,
-                             "it sent a wrong manifest or catalog");
-    else if (!download->passed_over)
-        cpir_fleet_set_aside(download->fleet, share, CPIR_FAULT_FAILED, request->problem);
-    return false;
+    if (!download->has_choice || seconds <= CPIR_STRAGGLER_PART * download->timeout)
+        return false;
+    cpir_backend_set running = 0;
+    for (unsigned i = 0; i < download->count; i++) {
+        const struct cpir_request *request = &download->requests[i];
+        double part = (double)request->received / (double)request->reply.size;
+        if (request->seconds == 0 && seconds <= part * download->timeout)
+            return false;
+        running |= (cpir_backend_set)(request->seconds == 0) << i;
+    }
+    download->passed_over = running;
+    return true;
 }
 
 static unsigned fastest(cpir_backend_set set, const double speeds[])
@@ -48,32 +48,90 @@ static unsigned fastest(cpir_backend_set set, const double speeds[])
     return best;
 }
 
-/* If all are slow it is the reader's link, and the fastest gets all the time that it needs. */
+static bool accept_reply(struct download *download, unsigned i, unsigned share)
+{
+    const struct cpir_request *request = &download->requests[i];
+    struct cpir_bytes reply = {request->reply.data, request->received};
+    if ((download->passed_over >> i & 1) != 0) {
+        download->speeds[share] = (double)request->received / request->seconds;
+        download->left |= 1U << share;
+    } else if (!request->ok) {
+        cpir_fleet_set_aside(download->fleet, share, CPIR_FAULT_FAILED, request->problem);
+    } else if (reply.size == request->reply.size &&
+               download->order->is_right(download->order->context, share, reply)) {
+        return true;
+    } else {
+        cpir_fleet_set_aside(download->fleet, share, CPIR_FAULT_LIED,
+                             "it sent a wrong manifest, catalog or share");
+    }
+    return false;
+}
+
+/* Returns how many rooms it filled. Each backend is on trial once: if all are slow it is the
+ * reader's link, and the fastest get all the time that they need. */
+static unsigned run_round(struct download *download, uint8_t shares[])
+{
+    const struct cpir_order *order = download->order;
+    unsigned rooms[CPIR_MAX_SHARES], count = 0, filled = 0;
+    bool on_trial = false;
+    for (unsigned room = 0; room < order->count; room++) {
+        if (download->filled[room])
+            continue;
+        unsigned share = fastest(download->left, download->speeds);
+        download->left &= ~(1U << share);
+        on_trial |= isinf(download->speeds[share]) != 0;
+        download->requests[count] = cpir_fleet_request(download->fleet, share, order->path);
+        download->requests[count].reply = order->rooms[room];
+        shares[room] = (uint8_t)share;
+        rooms[count++] = room;
+    }
+    download->count = count;
+    download->has_choice = on_trial && download->left != 0;
+    download->passed_over = 0;
+    cpir_fleet_send(download->fleet, download->requests, count,
+                    &(struct cpir_http_watch){passes_over, download});
+    for (unsigned i = 0; i < count; i++) {
+        download->filled[rooms[i]] = accept_reply(download, i, shares[rooms[i]]);
+        filled += download->filled[rooms[i]];
+    }
+    return filled;
+}
+
+bool cpir_fetch_order(struct cpir_fleet *fleet, const struct cpir_config *config,
+                      const struct cpir_generation_ref *generation, const struct cpir_order *order,
+                      uint8_t shares[], struct cpir_error *error)
+{
+    CPIR_FREED struct cpir_request *requests = cpir_alloc(order->count, sizeof *requests);
+    struct download download = {.fleet = fleet,
+                                .order = order,
+                                .timeout = config->options.timeout,
+                                .left = cpir_fleet_serving(fleet, generation),
+                                .requests = requests};
+    for (unsigned share = 0; share < CPIR_MAX_SHARES; share++)
+        download.speeds[share] = INFINITY;
+    for (unsigned missing = order->count; missing > 0; missing -= run_round(&download, shares)) {
+        if (cpir_set_size(download.left) < missing) {
+            cpir_fleet_explain(fleet, generation, error);
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool is_object(const void *object, unsigned share, struct cpir_bytes reply)
+{
+    (void)share;
+    return cpir_object_matches(object, reply);
+}
+
 bool cpir_fetch(struct cpir_fleet *fleet, const struct cpir_config *config,
                 const struct cpir_generation_ref *generation, const char *route,
                 const struct cpir_object *object, struct cpir_buffer *content,
                 struct cpir_error *error)
 {
     CPIR_FREED char *path = cpir_format("%s%s", route, cpir_256_hex(&object->hash).text);
-    if (!cpir_buffer_alloc(content, object->size, error))
-        return false;
-    struct download download = {
-        .fleet = fleet, .object = object, .timeout = config->options.timeout};
-    double speeds[CPIR_MAX_SHARES];
-    for (unsigned share = 0; share < CPIR_MAX_SHARES; share++)
-        speeds[share] = INFINITY;
-    for (cpir_backend_set left = cpir_fleet_serving(fleet, generation); left != 0;) {
-        unsigned share = fastest(left, speeds);
-        download.has_choice = isinf(speeds[share]) && cpir_set_size(left) > 1;
-        download.request = cpir_fleet_request(fleet, share, path);
-        download.request.reply = *content;
-        if (try_backend(&download, share))
-            return true;
-        if (download.passed_over)
-            speeds[share] = (double)download.request.received / download.request.seconds;
-        else
-            left &= ~(1U << share);
-    }
-    cpir_fleet_explain(fleet, generation, error);
-    return false;
+    struct cpir_order order = {path, 1, content, is_object, object};
+    uint8_t share = 0;
+    return cpir_buffer_alloc(content, object->size, error) &&
+           cpir_fetch_order(fleet, config, generation, &order, &share, error);
 }

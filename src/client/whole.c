@@ -3,6 +3,7 @@
 #include "base/log.h"
 #include "base/progress.h"
 #include "base/units.h"
+#include "client/fetch.h"
 
 static uint8_t *pages_of(const struct cpir_generation *generation,
                          const struct cpir_segment *segment)
@@ -32,48 +33,17 @@ static bool download_from_stores(struct cpir_origin *origin, struct cpir_generat
     return ok;
 }
 
-static bool is_share(const struct cpir_manifest *manifest, unsigned share,
-                     const struct cpir_request *request)
+static bool is_share(const void *context, unsigned share, struct cpir_bytes reply)
 {
-    bool ok = request->received == request->reply.size;
+    const struct cpir_manifest *manifest = context;
+    bool ok = true;
     for (size_t i = 0; ok && i < manifest->segment_count; i++) {
         const struct cpir_segment *segment = &manifest->segments[i];
         struct cpir_object object = cpir_share_object(manifest, segment, share);
-        const uint8_t *start =
-            request->reply.data + (size_t)segment->first_page * manifest->share_size;
+        const uint8_t *start = reply.data + (size_t)segment->first_page * manifest->share_size;
         ok = cpir_object_matches(&object, (struct cpir_bytes){start, object.size});
     }
     return ok;
-}
-
-/* Asks as many backends at once as there are shares missing, and takes them out of `untried`. */
-static void fetch_round(struct cpir_fleet *fleet, const struct cpir_generation *generation,
-                        cpir_backend_set *untried, struct cpir_fetched_shares *shares)
-{
-    const struct cpir_manifest *manifest = &generation->manifest;
-    CPIR_FREED char *path =
-        cpir_format(CPIR_ROUTE_SHARE "%s", cpir_256_hex(&generation->ref.manifest.hash).text);
-    CPIR_FREED struct cpir_request *requests = cpir_alloc(manifest->code.k, sizeof *requests);
-    unsigned places[CPIR_MAX_SHARES], count = 0;
-    for (unsigned j = 0; j < manifest->code.k && *untried != 0; j++) {
-        if (shares->known.data[j] != NULL)
-            continue;
-        shares->known.numbers[j] = (uint8_t)__builtin_ctz(*untried);
-        *untried &= *untried - 1;
-        requests[count] = cpir_fleet_request(fleet, shares->known.numbers[j], path);
-        requests[count].reply = shares->buffers[j];
-        places[count++] = j;
-    }
-    cpir_fleet_send(fleet, requests, count, NULL);
-    for (unsigned i = 0; i < count; i++) {
-        unsigned share = shares->known.numbers[places[i]];
-        if (!requests[i].ok)
-            cpir_fleet_set_aside(fleet, share, CPIR_FAULT_FAILED, requests[i].problem);
-        else if (!is_share(manifest, share, &requests[i]))
-            cpir_fleet_set_aside(fleet, share, CPIR_FAULT_LIED, "it sent a wrong share");
-        else
-            shares->known.data[places[i]] = requests[i].reply.data;
-    }
 }
 
 static bool download_from_backends(struct cpir_origin *origin, struct cpir_generation *generation,
@@ -85,15 +55,14 @@ static bool download_from_backends(struct cpir_origin *origin, struct cpir_gener
     for (unsigned j = 0; j < k; j++)
         if (!cpir_buffer_alloc(&shares.buffers[j], generation->whole.size / k, error))
             return false;
-    cpir_backend_set untried = cpir_fleet_serving(origin->fleet, &generation->ref);
-    for (unsigned j = 0; j < k; j++) {
-        while (shares.known.data[j] == NULL && untried != 0)
-            fetch_round(origin->fleet, generation, &untried, &shares);
-        if (shares.known.data[j] == NULL) {
-            cpir_fleet_explain(origin->fleet, &generation->ref, error);
-            return false;
-        }
-    }
+    CPIR_FREED char *path =
+        cpir_format(CPIR_ROUTE_SHARE "%s", cpir_256_hex(&generation->ref.manifest.hash).text);
+    struct cpir_order order = {path, k, shares.buffers, is_share, manifest};
+    if (!cpir_fetch_order(origin->fleet, origin->config, &generation->ref, &order,
+                          shares.known.numbers, error))
+        return false;
+    for (unsigned j = 0; j < k; j++)
+        shares.known.data[j] = shares.buffers[j].data;
     for (size_t i = 0; i < manifest->segment_count; i++) {
         const struct cpir_segment *segment = &manifest->segments[i];
         if (!cpir_segment_open(manifest, &generation->catalog, &origin->config->drive.read_key,

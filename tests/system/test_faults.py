@@ -223,6 +223,25 @@ def test_a_trickled_catalog_comes_from_another_backend(drive):
     assert drive.relays[0].strikes == 1 and "set aside" not in result.stderr
 
 
+@pytest.mark.parametrize("fault, culprits", [
+    (faults.trickle(50), [1]), (faults.trickle(50), [0, 3]), (faults.flip(), [0, 2])],
+    ids=["one-trickles", "its-stand-in-too", "two-lie"])
+def test_whole_shares_come_from_the_good_backends(drive, fault, culprits):
+    for share in culprits:
+        drive.relays[share].inflict(fault, "/v1/share")
+    result = cpirfs("cat", drive.file, "large", "-o", "scheme=whole,timeout=4", text=False)
+    assert result.stdout == FILES["large"]
+    assert all(drive.relays[share].strikes for share in culprits)
+
+
+def test_whole_shares_come_even_if_all_backends_are_slow(new_drive, tmp_path):
+    drive = new_drive(3, 2, front=Faulty).serve(write_tree(tmp_path / "source", FILES))
+    for relay in drive.relays:
+        relay.inflict(faults.trickle(MIB), "/v1/share")
+    result = cpirfs("cat", drive.file, "large", "-o", "scheme=whole,timeout=2", text=False)
+    assert result.stdout == FILES["large"] and all(relay.strikes for relay in drive.relays)
+
+
 def test_a_name_lookup_that_hangs_is_given_up(new_drive, tmp_path):
     """In a network of its own, whose only name server never replies."""
     drive = new_drive(2, 1, scheme="https")

@@ -44,6 +44,7 @@ def test_an_empty_drive(new_drive, tmp_path):
     mount = drive.mount(AS_PUBLISHED + ",refresh=0.05")
     assert_faithful(source, mount.path)
     assert str(mount.path) in run("df").stdout
+    assert os.listdir(drive.mount("scheme=whole").path) == []
     drive.publish(write_tree(source, {"first": b"at last"}))
     assert wait_for(lambda: os.listdir(mount.path)) == ["first"]
     assert (mount / "first").read_bytes() == b"at last"
