@@ -11,6 +11,14 @@ from harness import Drive, write_tree
 from owning import FILES
 from s3_mock import S3Mock
 
+LONG_FILES = {"test_interrupted", "test_trees", "test_padding", "test_mount", "test_s3_ceph",
+              "test_liars", "test_storm"}
+
+
+def pytest_collection_modifyitems(items):
+    """Workers take whole files, and none should be left alone with a long one at the end."""
+    items.sort(key=lambda item: item.path.stem not in LONG_FILES)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def sealed_environment():
