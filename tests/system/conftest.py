@@ -56,7 +56,7 @@ def priority(request):
     before = os.getpriority(os.PRIO_PROCESS, 0)
     if request.node.get_closest_marker("clocked"):
         with contextlib.suppress(PermissionError):
-            os.setpriority(os.PRIO_PROCESS, 0, before - 15)
+            os.setpriority(os.PRIO_PROCESS, 0, before - 8)  # more would starve the others
     yield
     os.setpriority(os.PRIO_PROCESS, 0, before)
 

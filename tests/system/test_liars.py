@@ -44,7 +44,9 @@ def reaction(served, name, fault):
     drive.relays[LIAR].heal()
     assert result.stdout == files[name]
     queries = tuple(tuple(query.outline for query in relay.queries) for relay in drive.relays)
-    return queries, tuple(line for line in result.stderr.decode().splitlines() if "http" in line)
+    # The liar comes back on a timer, which may or may not run out before the command ends.
+    return queries, tuple(line for line in result.stderr.decode().splitlines()
+                          if "http" in line and not line.endswith("is back"))
 
 
 @pytest.mark.parametrize("fault, cause", [
