@@ -163,10 +163,10 @@ def test_once_one_has_failed_the_others_are_not_waited_for(drive):
 
 
 @pytest.mark.parametrize("fault, route, cause", [
-    (faults.stall, "/", "no progress"),
+    (faults.stall, "/", ": no progress"),
     # Its probes succeed, so the other silent one may look fit to stand in for it.
-    (faults.stall, "/v1/query", "(no progress|far slower than the others)"),
-    (faults.busy, "/v1/query", "HTTP 503")], ids=["silent", "no-answers", "busy"])
+    (faults.stall, "/v1/query", "( is set aside)?: (no progress|far slower than the others)"),
+    (faults.busy, "/v1/query", ": HTTP 503")], ids=["silent", "no-answers", "busy"])
 def test_with_too_few_reads_fail_by_the_timeout_and_then_recover(drive, fault, route, cause):
     timeout = 2
     mount = drive.mount(f"cache=none,timeout={timeout}")
@@ -175,7 +175,7 @@ def test_with_too_few_reads_fail_by_the_timeout_and_then_recover(drive, fault, r
     with ThreadPoolExecutor(24) as pool:
         assert max(pool.map(seconds_until_eio, [mount] * 24)) < 2 * timeout
     assert "a retrieval failed" in mount.log
-    assert re.search(f"{drive.relays[3].url}( is set aside)?: {cause}", mount.log)
+    assert re.search(re.escape(drive.relays[3].url) + cause, mount.log)
     assert "small" not in mount.log
     assert sorted(os.listdir(mount.path)) == sorted(FILES)
     assert min(query.live for query in drive.relays[0].queries) >= 4
