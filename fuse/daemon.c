@@ -22,14 +22,20 @@ void daemon_prepare(void)
     signal(SIGPIPE, SIG_IGN);
 }
 
+pid_t fork_with_pipe(int ends[2], struct cpir_error *error)
+{
+    pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
+    if (child < 0)
+        cpir_error_set_errno(error, "cannot fork");
+    return child;
+}
+
 int daemon_fork(struct cpir_error *error)
 {
     int ends[2];
-    pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
-    if (child < 0) {
-        cpir_error_set_errno(error, "cannot fork");
+    pid_t child = fork_with_pipe(ends, error);
+    if (child < 0)
         return -1;
-    }
     close(ends[child == 0 ? 0 : 1]);
     if (child == 0) {
         /* Whoever gives up waiting must not find a mount later. */

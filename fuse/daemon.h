@@ -1,6 +1,8 @@
 /* Going into the background so that the caller still learns whether the mount succeeded. */
 #pragma once
 
+#include <sys/types.h>
+
 #include "base/error.h"
 
 /* mount(8)'s exit codes. */
@@ -12,6 +14,9 @@ enum {
 
 /* Comes before anything is opened, also in the foreground. */
 void daemon_prepare(void);
+
+/* As fork(). Both processes get both ends, which an exec closes. */
+CPIR_MUST_CHECK pid_t fork_with_pipe(int ends[2], struct cpir_error *error);
 
 /* Forks, and so comes before any thread. It returns only in the child, with a descriptor for
  * `daemon_detach`, or -1. The parent exits with 0 once the child detaches, or else as it does. */

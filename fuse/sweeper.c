@@ -1,7 +1,6 @@
 #include "sweeper.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
@@ -40,9 +39,9 @@ static _Noreturn void sweep(int lifeline, const char *mountpoint, const char *so
 bool sweeper_start(const char *mountpoint, const char *source, struct cpir_error *error)
 {
     int ends[2];
-    pid_t child = pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
+    pid_t child = fork_with_pipe(ends, error);
     if (child < 0)
-        return CPIR_FAIL_ERRNO(error, "cannot fork");
+        return false;
     /* This process never closes its end, so the pipe ends when it does. */
     close(ends[child == 0 ? 1 : 0]);
     if (child == 0)

@@ -48,6 +48,17 @@ struct cpir_request {
     char refusal[2048]; /* the start of the reply, if the status is not 2xx */
 };
 
+static inline bool cpir_request_has_ended(const struct cpir_request *request)
+{
+    return request->seconds > 0;
+}
+
+/* Whether it succeeded with a reply that fills the caller's room. */
+static inline bool cpir_request_is_whole(const struct cpir_request *request)
+{
+    return request->ok && request->received == request->reply.size;
+}
+
 /* A pool of connections, for any number of threads. */
 struct cpir_http;
 

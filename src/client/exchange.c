@@ -52,23 +52,13 @@ struct race {
     cpir_backend_set abandoned; /* through no fault of theirs */
 };
 
-static bool has_ended(const struct cpir_request *request)
-{
-    return request->seconds > 0;
-}
-
-static bool is_whole(const struct cpir_request *request)
-{
-    return request->ok && request->received == request->reply.size;
-}
-
 static bool has_stragglers(struct race *race, double seconds)
 {
     const struct cpir_exchange *exchange = race->exchange;
     unsigned finished = 0;
     double slowest = 0;
     for (unsigned i = 0; i < exchange->plan.shape.live; i++) {
-        if (is_whole(&race->requests[i])) {
+        if (cpir_request_is_whole(&race->requests[i])) {
             finished++;
             slowest = fmax(slowest, race->requests[i].seconds);
         }
@@ -103,8 +93,9 @@ static bool gives_up(void *context, double seconds)
     bool doomed = false;
     for (unsigned i = 0; i < plan->shape.live; i++) {
         const struct cpir_request *request = &race->requests[i];
-        running |= (cpir_backend_set)!has_ended(request) << plan->shares[i];
-        doomed |= has_ended(request) && !is_whole(request) && seconds > request->seconds + grace;
+        running |= (cpir_backend_set)!cpir_request_has_ended(request) << plan->shares[i];
+        doomed |= cpir_request_has_ended(request) && !cpir_request_is_whole(request) &&
+                  seconds > request->seconds + grace;
     }
     race->abandoned = doomed ? running : 0;
     return doomed;

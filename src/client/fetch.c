@@ -30,10 +30,12 @@ static bool passes_over(void *context, double seconds)
     cpir_backend_set running = 0;
     for (unsigned i = 0; i < download->count; i++) {
         const struct cpir_request *request = &download->requests[i];
+        if (cpir_request_has_ended(request))
+            continue;
         double part = (double)request->received / (double)request->reply.size;
-        if (request->seconds == 0 && seconds <= part * download->timeout)
+        if (seconds <= part * download->timeout)
             return false;
-        running |= (cpir_backend_set)(request->seconds == 0) << i;
+        running |= 1U << i;
     }
     download->passed_over = running;
     return true;
@@ -57,7 +59,7 @@ static bool accept_reply(struct download *download, unsigned i, unsigned share)
         download->left |= 1U << share;
     } else if (!request->ok) {
         cpir_fleet_set_aside(download->fleet, share, CPIR_FAULT_FAILED, request->problem);
-    } else if (reply.size == request->reply.size &&
+    } else if (cpir_request_is_whole(request) &&
                download->order->is_right(download->order->context, share, reply)) {
         return true;
     } else {

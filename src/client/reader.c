@@ -8,9 +8,9 @@
 
 #define INTERRUPT_SECONDS 0.1
 #define MOST_DEBTORS 2 /* under pad=max, opening waits while more closed files owe dummies */
-#define ECHO_SECONDS                                                                               \
-    0.05 /* the kernel repeats a failed readahead at once, and would wait twice                    \
-          */
+
+/* The kernel repeats a failed readahead at once, and would wait twice. */
+#define ECHO_SECONDS 0.05
 
 struct cpir_reader {
     struct cpir_client *client;

@@ -96,7 +96,7 @@ bool cpir_publish(const struct cpir_publish_request *request, struct cpir_publis
     CPIR_SCOPED(cpir_source_free)
     struct cpir_source source = {.path = request->directory, .excludes = &request->excludes};
     /* All that can be refused without touching a store comes before the lease. Opening a catalog
-     * takes thrice its memory for a moment, so that comes before the scan. */
+     * takes twice its memory for a moment, so that comes before the scan. */
     if (!cpir_estate_open(&estate, request->drive_path, error) ||
         !cpir_estate_check_heads(&estate, error) || !cpir_estate_load(&estate, error) ||
         !scan(&estate, &source, error) || !check_not_emptied(request, &estate, &source, error))
