@@ -2,29 +2,23 @@
 
 import http.client
 import pathlib
-import socket
 import subprocess
 import time
 import urllib.parse
 from xml.etree import ElementTree
 
 import s3_signature
+from harness import free_port
 
 SERVER = pathlib.Path(__file__).with_name("s3-server")
 
 
 def _free_port_pair():
     """The gateway takes a port, and the monitor the next."""
-    for _ in range(100):
-        with socket.socket() as first, socket.socket() as second:
-            first.bind(("127.0.0.1", 0))
-            port = first.getsockname()[1]
-            try:
-                second.bind(("127.0.0.1", port + 1))
-            except (OSError, OverflowError):
-                continue
-            return port
-    raise OSError("found no two free ports in a row")
+    port = free_port()
+    while (following := free_port()) != port + 1:
+        port = following
+    return port
 
 
 class Ceph:

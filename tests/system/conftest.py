@@ -1,4 +1,5 @@
 import contextlib
+import ctypes
 import os
 import shutil
 import tempfile
@@ -7,10 +8,11 @@ from pathlib import Path
 import pytest
 
 from ceph import Ceph
-from harness import Drive, write_tree
+from harness import Drive, run, write_tree
 from owning import FILES
 from s3_mock import S3Mock
 
+CLONE_NEWNS = 0x20000
 LONG_FILES = {"test_interrupted", "test_trees", "test_padding", "test_mount", "test_s3_ceph",
               "test_liars", "test_storm"}
 
@@ -18,6 +20,14 @@ LONG_FILES = {"test_interrupted", "test_trees", "test_padding", "test_mount", "t
 def pytest_collection_modifyitems(items):
     """Workers take whole files, and none should be left alone with a long one at the end."""
     items.sort(key=lambda item: item.path.stem not in LONG_FILES)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_mounts():
+    """No test meets the dying mounts of another worker, or keeps them alive in a namespace."""
+    if ctypes.CDLL(None, use_errno=True).unshare(CLONE_NEWNS) != 0:
+        pytest.fail(f"a mount namespace needs root: {os.strerror(ctypes.get_errno())}")
+    run("mount", "--make-rprivate", "/")
 
 
 @pytest.fixture(scope="session", autouse=True)

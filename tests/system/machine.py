@@ -14,7 +14,7 @@ USERS = {"reader": 64001, "stranger": 64002}
 SET_UP = r"""
 set -e
 mount -t tmpfs -o mode=755 tmpfs /run
-# These copies would keep the mounts of other tests alive.
+# These copies of mounts outside would pass for the machine's own.
 umount --all --lazy --no-canonicalize --types fuse.cpirfs || true
 for folder in /etc /usr "$1"; do
     layer=$(mktemp -d -p /run)

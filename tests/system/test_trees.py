@@ -43,7 +43,8 @@ def test_an_empty_drive(new_drive, tmp_path):
     drive = new_drive(3, 2).serve(source)
     mount = drive.mount(AS_PUBLISHED + ",refresh=0.05")
     assert_faithful(source, mount.path)
-    assert str(mount.path) in run("df").stdout
+    # Given no path, df hides a filesystem of no blocks. Its status also speaks of other mounts.
+    assert str(mount.path) in run("df", "-t", "fuse.cpirfs", ok=None).stdout
     assert os.listdir(drive.mount("scheme=whole").path) == []
     drive.publish(write_tree(source, {"first": b"at last"}))
     assert wait_for(lambda: os.listdir(mount.path)) == ["first"]
