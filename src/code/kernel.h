@@ -5,9 +5,6 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* Several streams at once keep the memory bus busy, and a sum is loaded and stored less often. */
-#define CPIR_KERNEL_STREAMS 8
-
 #define CPIR_POOL_ROWS 64
 
 /* A sum, and the rows of a pool that go into it. */

@@ -6,6 +6,7 @@
 
 #include "base/arith.h"
 #include "code/kernel.h"
+#include "code/streams.h"
 
 static inline TARGET vector load(const uint8_t *at)
 {
@@ -14,33 +15,43 @@ static inline TARGET vector load(const uint8_t *at)
     return value;
 }
 
+static inline __attribute__((always_inline)) TARGET void
+add_vector(uint8_t *restrict sum, const uint8_t *const rows[], size_t count, size_t at)
+{
+    vector value = load(sum + at);
+#pragma GCC unroll 8
+    for (size_t j = 0; j < count; j++)
+        value ^= load(rows[j] + at);
+    memcpy(sum + at, &value, sizeof value);
+}
+
 /* Inlined with a constant `count`, so that the rows' addresses stay in registers. */
 static inline __attribute__((always_inline)) TARGET void
-add_streams(uint8_t *restrict sum, const uint8_t *const rows[], size_t count, size_t size)
+add_streams(uint8_t *restrict sum, const struct cpir_streams *streams, size_t count, size_t size)
 {
     size_t at = 0;
-    for (; at + sizeof(vector) <= size; at += sizeof(vector)) {
-        vector value = load(sum + at);
-#pragma GCC unroll 8
-        for (size_t j = 0; j < count; j++)
-            value ^= load(rows[j] + at);
-        memcpy(sum + at, &value, sizeof value);
+    for (; at + CPIR_CACHE_LINE <= size; at += CPIR_CACHE_LINE) {
+        cpir_streams_prefetch(streams, count, at, size);
+#pragma GCC unroll 4
+        for (size_t v = 0; v < CPIR_CACHE_LINE; v += sizeof(vector))
+            add_vector(sum, streams->rows, count, at + v);
     }
     for (; at < size; at++)
         for (size_t j = 0; j < count; j++)
-            sum[at] ^= rows[j][at];
+            sum[at] ^= streams->rows[j][at];
 }
 
 static TARGET void add(uint8_t *restrict sum, const uint8_t *const rows[], size_t count,
                        size_t size)
 {
-    for (size_t first = 0; first < count; first += CPIR_KERNEL_STREAMS) {
-        size_t streams = cpir_min(count - first, CPIR_KERNEL_STREAMS);
+    for (size_t first = 0; first < count;) {
+        struct cpir_streams streams = cpir_streams_of(rows + first, count - first);
         /* Unrolled, this is a choice between copies of `add_streams`, one for each count. */
 #pragma GCC unroll 8
-        for (size_t constant = 1; constant <= CPIR_KERNEL_STREAMS; constant++)
-            if (constant == streams)
-                add_streams(sum, rows + first, constant, size);
+        for (size_t constant = 1; constant <= CPIR_STREAMS; constant++)
+            if (constant == streams.count)
+                add_streams(sum, &streams, constant, size);
+        first += streams.count;
     }
 }
 

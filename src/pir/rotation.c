@@ -92,20 +92,9 @@ static void read_digits(const struct cpir_run *run, const struct cut *cut, uint8
         digits[j] = (uint8_t)cpir_unpack(run->question->query, run->pages[j], cut->digit_bits);
 }
 
-/* Pages with one digit send the same rows to the same slots. So a few can be read side by side,
- * each from start to end, which is how memory is fastest. */
-static void add_alike(const struct cpir_run *run, const struct cut *cut, unsigned digit,
-                      const unsigned members[], size_t count)
+static unsigned row_for_slot(const struct cut *cut, unsigned digit, unsigned s)
 {
-    for (unsigned row = 0; row < run->stored_rows; row++) {
-        unsigned s = (row + cut->n - digit) % cut->n;
-        if (s >= cut->k)
-            continue;
-        const uint8_t *terms[CPIR_KERNEL_STREAMS];
-        for (size_t i = 0; i < count; i++)
-            terms[i] = cpir_run_row(run, members[i], row);
-        cpir_best_kernel()->add(cpir_run_slot(run, s), terms, count, run->size);
-    }
+    return digit + s < cut->n ? digit + s : digit + s - cut->n;
 }
 
 static void answer(const struct cpir_run *run)
@@ -113,15 +102,16 @@ static void answer(const struct cpir_run *run)
     struct cut cut = cut_of(&run->question->shape);
     uint8_t digits[CPIR_MAX_RUN];
     read_digits(run, &cut, digits);
-    for (unsigned digit = 0; digit < cut.n; digit++) {
-        unsigned members[CPIR_MAX_RUN], count = 0;
+    for (unsigned s = 0; s < cut.k; s++) {
+        const uint8_t *terms[CPIR_MAX_RUN];
+        size_t count = 0;
         for (unsigned j = 0; j < run->count; j++) {
-            members[count] = j;
-            count += digits[j] == digit;
+            unsigned row = row_for_slot(&cut, digits[j], s);
+            if (row < run->stored_rows)
+                terms[count++] = cpir_run_row(run, j, row);
         }
-        for (unsigned first = 0; first < count; first += CPIR_KERNEL_STREAMS)
-            add_alike(run, &cut, digit, members + first,
-                      cpir_min(count - first, CPIR_KERNEL_STREAMS));
+        if (count > 0)
+            cpir_best_kernel()->add(cpir_run_slot(run, s), terms, count, run->size);
     }
 }
 
@@ -134,7 +124,7 @@ static size_t choose(const struct cpir_run *run, struct cpir_choice *choices)
     for (unsigned s = 0; s < cut.k; s++) {
         size_t count = 0;
         for (unsigned j = 0; j < run->count; j++) {
-            unsigned row = digits[j] + s < cut.n ? digits[j] + s : digits[j] + s - cut.n;
+            unsigned row = row_for_slot(&cut, digits[j], s);
             choice->rows[count] = cpir_run_pool_row(run, j, row);
             count += row < run->stored_rows;
         }

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "code/kernel.h"
+#include "code/streams.h"
 #include "pir/run.h"
 
 #define LEAST_COLUMNS 2048 /* in a part; memory is slow to read in smaller pieces */
@@ -237,8 +238,8 @@ void cpir_scan(const struct cpir_question questions[], size_t count, const uint8
         .tasks = cpir_alloc(count, sizeof *scan.tasks),
         .count = count,
         .stride = choose_stride(questions, count),
-        .longest = count == 1 ? CPIR_MAX_RUN
-                              : cpir_min(cpir_max(cached, CPIR_KERNEL_STREAMS), CPIR_MAX_RUN),
+        .longest =
+            count == 1 ? CPIR_MAX_RUN : cpir_min(cpir_max(cached, CPIR_STREAMS), CPIR_MAX_RUN),
     };
     for (size_t q = 0; q < count; q++)
         scan.tasks[q] =
