@@ -8,6 +8,7 @@
 #define CPIR_GIB ((uint64_t)1 << 30)
 
 #define CPIR_CACHE_LINE 64
+#define CPIR_HUGE_PAGE (2 * CPIR_MIB)
 
 static inline uint64_t cpir_min(uint64_t a, uint64_t b)
 {

@@ -7,7 +7,6 @@
 #include "base/thread.h"
 #include "base/units.h"
 
-#define HUGE_PAGE (2 * CPIR_MIB)
 #define MOST_WAITING 64
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
@@ -43,18 +42,18 @@ void cpir_buffers_release(void)
 
 bool cpir_buffer_alloc(struct cpir_buffer *buffer, size_t size, struct cpir_error *error)
 {
-    bool huge = size >= HUGE_PAGE;
+    bool huge = size >= CPIR_HUGE_PAGE;
     void *memory = NULL;
     *buffer = huge ? take_waiting(size) : (struct cpir_buffer){0};
     if (buffer->data != NULL)
         return true;
     if (huge)
         release_at_least(size);
-    if (posix_memalign(&memory, huge ? HUGE_PAGE : CPIR_CACHE_LINE, cpir_max(size, 1)) != 0)
+    if (posix_memalign(&memory, huge ? CPIR_HUGE_PAGE : CPIR_CACHE_LINE, cpir_max(size, 1)) != 0)
         return CPIR_FAIL(error, "not enough memory for %s", cpir_size_text(size).text);
     /* First touches dominate the cost of a large buffer; huge pages make them 512 times fewer. */
     if (huge)
-        madvise(memory, size / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+        madvise(memory, size / CPIR_HUGE_PAGE * CPIR_HUGE_PAGE, MADV_HUGEPAGE);
     *buffer = (struct cpir_buffer){memory, size};
     return true;
 }
@@ -76,7 +75,7 @@ static bool add_waiting(struct cpir_buffer buffer)
 
 void cpir_buffer_recycle(struct cpir_buffer *buffer)
 {
-    if (buffer->size < HUGE_PAGE || !add_waiting(*buffer))
+    if (buffer->size < CPIR_HUGE_PAGE || !add_waiting(*buffer))
         free(buffer->data);
     *buffer = (struct cpir_buffer){0};
 }

@@ -6,7 +6,7 @@
 #include "owner/commit.h"
 #include "owner/segment.h"
 
-#define SEGMENT_BYTES (24 * CPIR_MIB) /* of all N shares */
+#define SEGMENT_BYTES (24 * CPIR_MIB) /* of all N shares, at most */
 #define MEMORY_BYTES (200 * CPIR_MIB)
 #define MOST_SLOTS 4
 
@@ -36,6 +36,15 @@ struct cpir_writer {
     size_t salt_count, salt_capacity;
 };
 
+/* A backend scans its share of a segment faster if that fills whole huge pages. */
+static uint32_t pages_in_segment(const struct cpir_manifest *manifest)
+{
+    uint64_t share = SEGMENT_BYTES / manifest->code.n;
+    if (share > CPIR_HUGE_PAGE)
+        share -= share % CPIR_HUGE_PAGE;
+    return (uint32_t)cpir_min(cpir_max(share / manifest->share_size, 1), UINT16_MAX);
+}
+
 struct cpir_writer *cpir_writer_new(struct cpir_estate *estate, struct cpir_manifest *manifest,
                                     struct cpir_catalog *catalog)
 {
@@ -44,7 +53,7 @@ struct cpir_writer *cpir_writer_new(struct cpir_estate *estate, struct cpir_mani
     writer->estate = estate;
     writer->manifest = manifest;
     writer->catalog = catalog;
-    writer->segment_pages = (uint32_t)cpir_min(cpir_max(SEGMENT_BYTES / coded_size, 1), UINT16_MAX);
+    writer->segment_pages = pages_in_segment(manifest);
     uint64_t slot_size = writer->segment_pages * (coded_size + cpir_page_size(manifest));
     writer->slot_count = (unsigned)cpir_min(cpir_max(MEMORY_BYTES / slot_size, 1), MOST_SLOTS);
     return writer;
