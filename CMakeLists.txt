@@ -24,6 +24,8 @@ if(CPIRFS_SANITIZE)
   add_compile_options(-fsanitize=${CPIRFS_SANITIZE} -fno-sanitize-recover=all
     -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${CPIRFS_SANITIZE})
+  # As two shared libraries they start slowly, and UBSan ignores log_path.
+  add_link_options("$<$<C_COMPILER_ID:GNU>:-static-libasan;-static-libubsan>")
 endif()
 
 find_package(Threads REQUIRED)
