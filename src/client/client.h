@@ -26,7 +26,8 @@ struct cpir_client {
     double next_slot;
     double next_tending;
     double succeeded;          /* when a retrieval last did */
-    struct cpir_error failure; /* why the latest one that failed did */
+    double failed;             /* and when an attempt last ended in failure */
+    struct cpir_error failure; /* why the latest retrieval that failed did */
     double failure_logged;
 };
 

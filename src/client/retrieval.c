@@ -33,7 +33,7 @@ static double allowance(const struct cpir_retrieval *retrieval)
 }
 
 /* Under cover, the wait for one slot may be longer than the whole timeout. */
-static bool is_late(const struct cpir_retrieval *retrieval)
+bool cpir_retrieval_is_late(const struct cpir_retrieval *retrieval)
 {
     unsigned failures = retrieval->attempts - retrieval->mismatches;
     return cpir_now() >= retrieval->since + allowance(retrieval) &&
@@ -71,7 +71,7 @@ static enum cpir_attempt after_failure(struct cpir_retrieval *retrieval, struct 
             return CPIR_ATTEMPT_OUTDATED;
         cpir_fleet_explain(fleet, ref, error);
     }
-    return is_late(retrieval) || cpir_fleet_outage(fleet) > allowance(retrieval)
+    return cpir_retrieval_is_late(retrieval) || cpir_fleet_outage(fleet) > allowance(retrieval)
                ? CPIR_ATTEMPT_FAILED
                : CPIR_ATTEMPT_AGAIN;
 }

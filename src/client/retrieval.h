@@ -38,6 +38,9 @@ enum cpir_attempt {
 CPIR_MUST_CHECK enum cpir_attempt cpir_retrieval_attempt(struct cpir_retrieval *retrieval,
                                                          struct cpir_error *error);
 
+/* Whether so much of the timeout is gone that another attempt might overrun it. */
+bool cpir_retrieval_is_late(const struct cpir_retrieval *retrieval);
+
 /* How long to wait before the next attempt. */
 double cpir_retrieval_backoff(const struct cpir_retrieval *retrieval);
 

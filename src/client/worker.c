@@ -49,6 +49,14 @@ static struct cpir_batch *next_batch(struct cpir_client *client)
     return NULL;
 }
 
+/* Its time ran out behind others, which failed. If each had an attempt of its own, a long queue
+ * would take many timeouts. */
+static bool has_queued_in_vain(const struct cpir_client *client,
+                               const struct cpir_retrieval *retrieval)
+{
+    return client->failed > retrieval->since && cpir_retrieval_is_late(retrieval);
+}
+
 /* Under cover a retry takes a slot of its own, like anything else. */
 static enum cpir_attempt retrieve(struct cpir_client *client, struct cpir_batch *batch,
                                   struct cpir_error *error)
@@ -60,6 +68,10 @@ static enum cpir_attempt retrieve(struct cpir_client *client, struct cpir_batch 
         /* Time in the queue counts only while nothing gets through. */
         if (retrieval->attempts == 0 || client->config.options.cover == 0)
             retrieval->since = fmax(retrieval->since, client->succeeded);
+        if (retrieval->attempts == 0 && has_queued_in_vain(client, retrieval)) {
+            *error = client->failure;
+            return CPIR_ATTEMPT_FAILED;
+        }
         pthread_mutex_unlock(&client->mutex);
         enum cpir_attempt outcome = cpir_retrieval_attempt(retrieval, error);
         bool retries_now = outcome == CPIR_ATTEMPT_AGAIN && client->config.options.cover == 0;
@@ -68,6 +80,8 @@ static enum cpir_attempt retrieve(struct cpir_client *client, struct cpir_batch 
         pthread_mutex_lock(&client->mutex);
         if (client->origin.stop)
             return CPIR_ATTEMPT_OUTDATED;
+        if (outcome == CPIR_ATTEMPT_FAILED)
+            client->failed = cpir_now();
         if (!retries_now)
             return outcome;
     }

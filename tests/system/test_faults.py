@@ -172,8 +172,8 @@ def test_with_too_few_reads_fail_by_the_timeout_and_then_recover(drive, fault, r
     mount = drive.mount(f"cache=none,timeout={timeout}")
     for relay in drive.relays[3:]:
         relay.inflict(fault, route)
-    with ThreadPoolExecutor(24) as pool:
-        assert max(pool.map(seconds_until_eio, [mount] * 24)) < 2 * timeout
+    with ThreadPoolExecutor(8) as pool:
+        assert max(pool.map(seconds_until_eio, [mount] * 8)) < 2 * timeout
     assert "a retrieval failed" in mount.log
     assert re.search(re.escape(drive.relays[3].url) + cause, mount.log)
     assert "small" not in mount.log
@@ -181,6 +181,19 @@ def test_with_too_few_reads_fail_by_the_timeout_and_then_recover(drive, fault, r
     assert min(query.live for query in drive.relays[0].queries) >= 4
     drive.relays[3].heal()
     drive.relays[4].heal()
+    read(mount)
+
+
+@pytest.mark.plain
+def test_reads_that_wait_for_a_worker_fail_by_the_timeout_too(drive):
+    timeout, readers = 3, 120
+    mount = drive.mount(f"cache=none,timeout={timeout}")
+    for relay in drive.relays[3:]:
+        relay.inflict(faults.stall, "/v1/query")
+    with ThreadPoolExecutor(readers) as pool:
+        assert max(pool.map(seconds_until_eio, [mount] * readers)) < 2 * timeout
+    for relay in drive.relays:
+        relay.heal()
     read(mount)
 
 
