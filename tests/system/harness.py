@@ -1,5 +1,6 @@
 """Real backends, drives and mounts for tests, all on loopback."""
 
+import fcntl
 import itertools
 import json
 import os
@@ -19,6 +20,9 @@ MOUNT = BUILD / "bin/mount.cpirfs"
 
 KIB, MIB = 1 << 10, 1 << 20
 PAGE = 48 * KIB  # of a packed (5,3) drive
+
+STATUS_ROOM = 16000  # as in src/client/status.h
+STATUS_IOCTL = 2 << 30 | STATUS_ROOM << 16 | ord("P") << 8 | 0xC1
 
 
 def run(*command, ok=True, text=True, timeout=300, **more):
@@ -179,13 +183,21 @@ class Mount(Process):
         return self.path / name
 
     def status(self):
-        return cpirfs_json("status", self.path)
+        """What `cpirfs status --json` prints. Polling with that would slow the tests."""
+        text = bytearray(STATUS_ROOM)
+        root = os.open(self.path, os.O_RDONLY)
+        try:
+            fcntl.ioctl(root, STATUS_IOCTL, text)
+        finally:
+            os.close(root)
+        return json.loads(text.rstrip(b"\0"))
 
     def settle(self):
         """The counters, once all readahead and all dummies are done."""
         def twice_idle():
-            first, second = self.status(), self.status()
-            return first["idle"] and first == second and second
+            first = self.status()
+            time.sleep(0.05)  # the kernel tells of a closed file only after close() has returned
+            return first["idle"] and first == self.status() and first
         return wait_for(twice_idle, "an idle mount")
 
     def stop(self):

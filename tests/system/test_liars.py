@@ -51,11 +51,12 @@ def reaction(served, name, fault):
 
 @pytest.mark.parametrize("fault, cause", [
     (faults.flip(), "it sent a wrong answer"),
-    (faults.stale, "it sent a wrong answer"),
-    (faults.flip(5), "the answer's header does not match the query"),
-    (faults.short, "the answer has"),
-    (faults.long, "the reply is longer than"),
-    (faults.endless, "the reply is longer than")],
+    *(pytest.param(*case, marks=pytest.mark.heavy) for case in [
+        (faults.stale, "it sent a wrong answer"),
+        (faults.flip(5), "the answer's header does not match the query"),
+        (faults.short, "the answer has"),
+        (faults.long, "the reply is longer than"),
+        (faults.endless, "the reply is longer than")])],
     ids=["wrong", "stale", "header", "short", "long", "endless"])
 def test_only_the_liar_is_named_and_the_read_succeeds(served, fault, cause):
     reaction(served, "first", None)

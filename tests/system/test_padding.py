@@ -65,6 +65,7 @@ def test_without_padding_the_count_shows_but_the_schedule_stays(drive, source):
     assert short == long[:3]
 
 
+@pytest.mark.heavy
 def test_a_partial_read_pads_what_it_really_made(drive):
     for size, count in ("4K", 1), ("1500K", 4):
         mount = drive.mount()

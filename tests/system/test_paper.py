@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import pytest
 
-from harness import KIB, MOUNT, assert_same_tree, cpirfs, run, write_tree
+from harness import KIB, MOUNT, assert_same_tree, cpirfs, cpirfs_json, run, write_tree
 from relay import ANSWER_HEADER, Relay
 
 
@@ -40,6 +40,9 @@ def test_the_papers_examples(new_drive, tmp_path, n, k, m, wanted_rows, answer_r
     assert sorted(path.name for path in mount.path.iterdir()) == \
         sorted(path.name for path in source.iterdir())
     assert f"{wanted_rows / answer_rows:.4f}" in cpirfs("status", mount.path).stdout
+    printed = cpirfs_json("status", mount.path)
+    assert len(printed.pop("backends")) == len(status.pop("backends")) == n
+    assert printed == pytest.approx(status, rel=1e-9)
 
 
 @pytest.mark.parametrize("n, k", [(2, 1), (4, 1), (4, 2), (6, 5)])
