@@ -32,6 +32,7 @@ def segments_held(s3):
     return sorted(key for key in s3.buckets["b0"] if key.startswith("segments/"))
 
 
+@pytest.mark.heavy
 def test_a_backend_fetches_each_segment_once_and_nothing_for_a_query(s3, new_drive, small_tree):
     drive = new_drive(3, 2, stores=s3.locations(3), backend_flags=ON_SIGHUP_ONLY).serve(small_tree)
     first = segments_held(s3)

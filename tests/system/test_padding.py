@@ -73,6 +73,7 @@ def test_a_partial_read_pads_what_it_really_made(drive):
 
 
 @pytest.mark.parametrize("name", ["d-three", "g-fifty"])
+@pytest.mark.heavy
 def test_a_file_that_stays_open_is_padded_too(drive, name):
     mount = drive.mount()
     with open(mount / name, "rb") as file:
