@@ -167,13 +167,15 @@ def test_once_one_has_failed_the_others_are_not_waited_for(drive):
     # Its probes succeed, so the other silent one may look fit to stand in for it.
     (faults.stall, "/v1/query", "( is set aside)?: (no progress|far slower than the others)"),
     (faults.busy, "/v1/query", ": HTTP 503")], ids=["silent", "no-answers", "busy"])
-def test_with_too_few_reads_fail_by_the_timeout_and_then_recover(drive, fault, route, cause):
+@pytest.mark.parametrize("readers", [8, pytest.param(24, marks=pytest.mark.heavy)])
+def test_with_too_few_reads_fail_by_the_timeout_and_then_recover(drive, fault, route, cause,
+                                                                 readers):
     timeout = 2
     mount = drive.mount(f"cache=none,timeout={timeout}")
     for relay in drive.relays[3:]:
         relay.inflict(fault, route)
-    with ThreadPoolExecutor(8) as pool:
-        assert max(pool.map(seconds_until_eio, [mount] * 8)) < 2 * timeout
+    with ThreadPoolExecutor(readers) as pool:
+        assert max(pool.map(seconds_until_eio, [mount] * readers)) < 2 * timeout
     assert "a retrieval failed" in mount.log
     assert re.search(re.escape(drive.relays[3].url) + cause, mount.log)
     assert "small" not in mount.log

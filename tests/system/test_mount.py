@@ -19,7 +19,7 @@ def test_usr_include_is_the_same_through_five_backends(new_drive):
 
 @pytest.mark.parametrize("options", [pytest.param("", marks=pytest.mark.heavy), "cache=8M"])
 def test_eight_readers_of_one_large_file(new_drive, tmp_path, options):
-    size = 256 * MIB if options == "" else 24 * MIB
+    size = 256 * MIB if options == "" else 40 * MIB
     source = write_tree(tmp_path / "source", {"large": size})
     mount = new_drive().serve(source).mount(options)
 
