@@ -23,6 +23,11 @@ static struct cut cut_of(const struct cpir_shape *shape)
     return (struct cut){shape->live / g, shape->k / g, cpir_bits_for(shape->live / g)};
 }
 
+static unsigned row_for_slot(const struct cut *cut, unsigned digit, unsigned s)
+{
+    return digit + s < cut->n ? digit + s : digit + s - cut->n;
+}
+
 static bool is_real(const struct cut *cut, unsigned row)
 {
     return row < cut->n - cut->k;
@@ -81,7 +86,7 @@ static uint32_t sent_slots(const struct cpir_shape *shape, const uint8_t *query,
     for (size_t page = lane; page < shape->page_count && sent != all; page += shape->width) {
         unsigned digit = cpir_unpack(query, page, cut.digit_bits);
         for (unsigned s = 0; s < cut.k; s++)
-            sent |= (uint32_t)is_real(&cut, (digit + s) % cut.n) << s;
+            sent |= (uint32_t)is_real(&cut, row_for_slot(&cut, digit, s)) << s;
     }
     return sent;
 }
@@ -90,11 +95,6 @@ static void read_digits(const struct cpir_run *run, const struct cut *cut, uint8
 {
     for (unsigned j = 0; j < run->count; j++)
         digits[j] = (uint8_t)cpir_unpack(run->question->query, run->pages[j], cut->digit_bits);
-}
-
-static unsigned row_for_slot(const struct cut *cut, unsigned digit, unsigned s)
-{
-    return digit + s < cut->n ? digit + s : digit + s - cut->n;
 }
 
 static void answer(const struct cpir_run *run)
