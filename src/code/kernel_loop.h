@@ -31,7 +31,9 @@ add_streams(uint8_t *restrict sum, const struct cpir_streams *streams, size_t co
 {
     size_t at = 0;
     for (; at + CPIR_CACHE_LINE <= size; at += CPIR_CACHE_LINE) {
-        cpir_streams_prefetch(streams, count, at, size);
+        /* This speeds up AVX-512 on Zen 5, but costs AVX2 on Zen 3 a tenth. */
+        if (sizeof(vector) == CPIR_CACHE_LINE)
+            cpir_streams_prefetch(streams, count, at, size);
 #pragma GCC unroll 4
         for (size_t v = 0; v < CPIR_CACHE_LINE; v += sizeof(vector))
             add_vector(sum, streams->rows, count, at + v);
