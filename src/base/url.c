@@ -60,6 +60,16 @@ static bool take_parts(CURLU *parsed, struct cpir_url *url, struct cpir_error *e
     return true;
 }
 
+/* libcurl undoes escapes in a host each time it parses one, so it could contact another host than
+ * the one we checked. An IPv6 zone would be lost on the way. */
+static bool check_plain_host(const char *text, struct cpir_error *error)
+{
+    const char *host = strchr(text, '/');
+    host += strspn(host, "/");
+    return host[strcspn(host, "%/")] != '%' ||
+           CPIR_FAIL(error, "a URL's host may not have a '%%', as an escape or an IPv6 zone");
+}
+
 bool cpir_url_parse(const char *text, struct cpir_url *url, struct cpir_error *error)
 {
     *url = (struct cpir_url){0};
@@ -69,7 +79,7 @@ bool cpir_url_parse(const char *text, struct cpir_url *url, struct cpir_error *e
     CURLU *parsed = curl_url();
     CURLUcode code = curl_url_set(parsed, CURLUPART_URL, text, 0);
     bool ok = code == CURLUE_OK
-                  ? take_parts(parsed, url, error)
+                  ? take_parts(parsed, url, error) && check_plain_host(text, error)
                   : CPIR_FAIL(error, "'%s' is not a URL: %s", text, curl_url_strerror(code));
     curl_url_cleanup(parsed);
     if (!ok)
