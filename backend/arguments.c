@@ -3,7 +3,7 @@
 #include "base/flags.h"
 #include "base/thread.h"
 #include "base/units.h"
-#include "ceilings.h"
+#include "defaults.h"
 
 static const char help[] =
     "Usage: cpirfs-backend --store LOCATION --listen ADDRESS:PORT [FLAGS]\n"

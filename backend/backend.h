@@ -2,17 +2,17 @@
 #pragma once
 
 #include "base/budget.h"
-#include "guests.h"
-#include "holding.h"
+#include "connections.h"
+#include "generations.h"
 #include "scanner.h"
 
 #define STATUS_CODES 600
 
 struct backend {
-    struct holding holding;
+    struct generations generations;
     struct scanner *scanner;
     struct cpir_budget memory; /* for queries and answers */
-    struct guests guests;
+    struct connections connections;
     unsigned idle_seconds;
     atomic_bool stopping;
 

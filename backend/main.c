@@ -24,13 +24,13 @@ static void *follow_store(void *context)
     struct backend *backend = follower->backend;
     struct cpir_error error, reported = {""};
     while (!backend->stopping) {
-        enum update update = holding_update(&backend->holding, &error);
-        bool serves = backend->holding.count > 0;
+        enum update update = generations_update(&backend->generations, &error);
+        bool serves = backend->generations.count > 0;
         if (update == UPDATE_DONE || backend->stopping)
             error.text[0] = '\0';
         else if (update == UPDATE_NOTHING_PUBLISHED && !serves)
             cpir_error_set(&error, "%s holds no drive yet; waiting for cpirfs publish",
-                           backend->holding.shelf.store->label);
+                           backend->generations.storage.store->label);
         backend->store_failures += update != UPDATE_DONE;
         if (error.text[0] != '\0' && strcmp(error.text, reported.text) != 0)
             cpir_log_error(&error);
@@ -79,20 +79,20 @@ static bool run(const struct arguments *arguments, struct cpir_error *error)
     signal(SIGPIPE, SIG_IGN);
     cpir_raise_descriptor_limit();
 
-    static struct backend backend = {.holding.mutex = PTHREAD_MUTEX_INITIALIZER};
-    backend.holding.stop = &backend.stopping;
-    backend.holding.linger = arguments->linger;
-    backend.holding.has_key = arguments->has_key;
-    backend.holding.public_key = arguments->public_key;
-    guests_init(&backend.guests, (unsigned)arguments->connections);
+    static struct backend backend = {.generations.mutex = PTHREAD_MUTEX_INITIALIZER};
+    backend.generations.stop = &backend.stopping;
+    backend.generations.linger = arguments->linger;
+    backend.generations.has_key = arguments->has_key;
+    backend.generations.public_key = arguments->public_key;
+    connections_init(&backend.connections, (unsigned)arguments->connections);
     backend.idle_seconds = (unsigned)arguments->idle;
     cpir_budget_init(&backend.memory, arguments->pending_bytes);
-    bool ok = shelf_open(&backend.holding.shelf, arguments->store, arguments->cache_directory,
-                         &backend.stopping, error) &&
+    bool ok = storage_open(&backend.generations.storage, arguments->store,
+                           arguments->cache_directory, &backend.stopping, error) &&
               (backend.scanner = scanner_start((unsigned)arguments->threads, error)) != NULL &&
               serve(&backend, arguments, &signals, error);
     scanner_stop(backend.scanner);
-    holding_close(&backend.holding);
+    generations_close(&backend.generations);
     return ok;
 }
 

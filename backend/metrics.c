@@ -21,14 +21,14 @@ static void put(FILE *out, const char *name, const char *help, double value)
 
 static void write_metrics(FILE *out, struct backend *backend)
 {
-    struct served *newest = holding_find(&backend->holding, BY_MANIFEST, NULL);
+    struct loaded_generation *newest = generations_find(&backend->generations, BY_MANIFEST, NULL);
     const struct cpir_manifest *manifest =
         newest != NULL ? &newest->manifest : &(struct cpir_manifest){0};
     put(out, "generation", "The newest generation served.", (double)manifest->generation);
     put(out, "share_bytes", "The size of its share.",
         (double)manifest->page_count * manifest->share_size);
-    served_release(newest);
-    put(out, "connections", "Open connections.", guests_count(&backend->guests));
+    generation_release(newest);
+    put(out, "connections", "Open connections.", connections_count(&backend->connections));
     put(out, "waiting_queries", "Queries that wait for memory or a scan.", backend->waiting);
     put(out, "pending_bytes", "Memory held by queries and answers.",
         (double)cpir_budget_used(&backend->memory));

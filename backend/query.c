@@ -4,7 +4,7 @@
 #include <microhttpd.h>
 
 #include "base/clock.h"
-#include "ceilings.h"
+#include "defaults.h"
 
 static bool refuse(struct query *query, unsigned status)
 {
@@ -35,12 +35,12 @@ static bool accept_header(struct query *query)
     if (!cpir_query_header_read((struct cpir_bytes){query->header, query->received}, shape, &hash,
                                 error))
         return refuse(query, MHD_HTTP_BAD_REQUEST);
-    query->served = holding_find(&query->backend->holding, BY_MANIFEST, hash);
-    if (query->served == NULL) {
+    query->loaded = generations_find(&query->backend->generations, BY_MANIFEST, hash);
+    if (query->loaded == NULL) {
         cpir_error_set(error, "that generation is not served here");
         return refuse(query, CPIR_STATUS_OTHER_GENERATION);
     }
-    const struct cpir_manifest *manifest = &query->served->manifest;
+    const struct cpir_manifest *manifest = &query->loaded->manifest;
     shape->k = manifest->code.k;
     shape->page_count = manifest->page_count;
     shape->share_size = manifest->share_size;
@@ -79,7 +79,7 @@ void query_receive(struct query *query, struct cpir_bytes piece)
 bool query_answer(struct query *query, struct cpir_buffer *reply)
 {
     struct backend *backend = query->backend;
-    if (query->refusal != 0 || (query->served == NULL && !accept_header(query)))
+    if (query->refusal != 0 || (query->loaded == NULL && !accept_header(query)))
         return false;
     if (!cpir_query_check((struct cpir_bytes){query->body.data, query->received}, &query->shape,
                           &query->error))
@@ -91,10 +91,10 @@ bool query_answer(struct query *query, struct cpir_buffer *reply)
     if (!allocate(query, &query->answer, CPIR_ANSWER_INDENT + size))
         return false;
     *reply = (struct cpir_buffer){query->answer.data + CPIR_ANSWER_INDENT, size};
-    cpir_answer_header_write(reply->data, &query->shape, holding_share(&backend->holding));
+    cpir_answer_header_write(reply->data, &query->shape, generations_share(&backend->generations));
     question.answer = reply->data + CPIR_ANSWER_HEADER_SIZE;
     backend->waiting++;
-    scanner_answer(backend->scanner, query->served, &question);
+    scanner_answer(backend->scanner, query->loaded, &question);
     backend->waiting--;
 
     backend->queries++;
@@ -109,5 +109,5 @@ void query_free(struct query *query)
     cpir_buffer_free(&query->body);
     cpir_buffer_recycle(&query->answer);
     cpir_budget_give(&query->backend->memory, query->reserved);
-    served_release(query->served);
+    generation_release(query->loaded);
 }

@@ -11,7 +11,7 @@ struct query {
 
     uint8_t header[CPIR_QUERY_HEADER_SIZE];
     size_t received;
-    struct served *served;
+    struct loaded_generation *loaded;
     struct cpir_shape shape;
     struct cpir_buffer body;
     struct cpir_buffer answer;

@@ -12,7 +12,7 @@
 struct request {
     struct query query;
     bool is_query;
-    struct served *served;
+    struct loaded_generation *loaded;
 };
 
 static enum MHD_Result send_response(struct MHD_Connection *connection, unsigned status,
@@ -56,13 +56,13 @@ static enum MHD_Result send_bytes(struct backend *backend, struct MHD_Connection
 }
 
 static enum MHD_Result send_share(struct backend *backend, struct MHD_Connection *connection,
-                                  const struct served *served)
+                                  const struct loaded_generation *loaded)
 {
-    size_t count = served->manifest.segment_count;
+    size_t count = loaded->manifest.segment_count;
     CPIR_FREED struct MHD_IoVec *pieces = cpir_alloc(count, sizeof *pieces);
     for (size_t i = 0; i < count; i++)
         pieces[i] =
-            (struct MHD_IoVec){served->segments[i]->bytes.data, served->segments[i]->bytes.size};
+            (struct MHD_IoVec){loaded->segments[i]->bytes.data, loaded->segments[i]->bytes.size};
     backend->replies[MHD_HTTP_OK]++;
     return send_response(connection, MHD_HTTP_OK,
                          MHD_create_response_from_iovec(pieces, (unsigned)count, NULL, NULL));
@@ -73,8 +73,8 @@ static bool find_by_route(struct backend *backend, struct request *request, cons
 {
     struct cpir_256 hash;
     if (strncmp(path, route, strlen(route)) == 0 && cpir_256_parse(path + strlen(route), &hash))
-        request->served = holding_find(&backend->holding, by, hash.bytes);
-    return request->served != NULL;
+        request->loaded = generations_find(&backend->generations, by, hash.bytes);
+    return request->loaded != NULL;
 }
 
 static enum MHD_Result answer_get(struct backend *backend, struct MHD_Connection *connection,
@@ -84,16 +84,16 @@ static enum MHD_Result answer_get(struct backend *backend, struct MHD_Connection
         return say(backend, connection, MHD_HTTP_OK, "ok");
     if (strcmp(path, CPIR_ROUTE_HEAD) == 0) {
         uint8_t head[CPIR_HEAD_ROOM];
-        struct cpir_buffer bytes = {head, holding_describe(&backend->holding, head)};
+        struct cpir_buffer bytes = {head, generations_describe(&backend->generations, head)};
         return send_bytes(backend, connection, bytes, MHD_RESPMEM_MUST_COPY);
     }
     if (find_by_route(backend, request, path, CPIR_ROUTE_MANIFEST, BY_MANIFEST))
-        return send_bytes(backend, connection, request->served->manifest_json,
+        return send_bytes(backend, connection, request->loaded->manifest_json,
                           MHD_RESPMEM_PERSISTENT);
     if (find_by_route(backend, request, path, CPIR_ROUTE_CATALOG, BY_CATALOG))
-        return send_bytes(backend, connection, request->served->catalog, MHD_RESPMEM_PERSISTENT);
+        return send_bytes(backend, connection, request->loaded->catalog, MHD_RESPMEM_PERSISTENT);
     if (find_by_route(backend, request, path, CPIR_ROUTE_SHARE, BY_MANIFEST))
-        return send_share(backend, connection, request->served);
+        return send_share(backend, connection, request->loaded);
     return say(backend, connection, MHD_HTTP_NOT_FOUND, "there is nothing at that path");
 }
 
@@ -130,10 +130,11 @@ static unsigned unavailable(const char *why, struct cpir_error *error)
 static unsigned check_reader(struct backend *backend, struct MHD_Connection *connection,
                              const struct cpir_manifest *manifest, struct cpir_error *error)
 {
-    unsigned status = check_token(connection, manifest, holding_share(&backend->holding), error);
+    unsigned status =
+        check_token(connection, manifest, generations_share(&backend->generations), error);
     if (status != 0)
         return status;
-    if (!guests_welcome(&backend->guests, connection))
+    if (!connections_admit(&backend->connections, connection))
         return unavailable("has too many connections", error);
     MHD_set_connection_option(connection, MHD_CONNECTION_OPTION_TIMEOUT, backend->idle_seconds);
     return 0;
@@ -142,7 +143,7 @@ static unsigned check_reader(struct backend *backend, struct MHD_Connection *con
 static unsigned check_access(struct backend *backend, struct MHD_Connection *connection,
                              const char *path, struct cpir_error *error)
 {
-    struct served *newest = holding_find(&backend->holding, BY_MANIFEST, NULL);
+    struct loaded_generation *newest = generations_find(&backend->generations, BY_MANIFEST, NULL);
     unsigned status = 0;
     if (newest == NULL)
         status = unavailable("has not loaded a drive yet", error);
@@ -150,7 +151,7 @@ static unsigned check_access(struct backend *backend, struct MHD_Connection *con
         status = unavailable("is shutting down", error);
     else if (strcmp(path, CPIR_ROUTE_HEALTH) != 0)
         status = check_reader(backend, connection, &newest->manifest, error);
-    served_release(newest);
+    generation_release(newest);
     return status;
 }
 
@@ -228,7 +229,7 @@ void routes_completed(void *context, struct MHD_Connection *connection, void **s
     if (request == NULL)
         return;
     query_free(&request->query);
-    served_release(request->served);
+    generation_release(request->loaded);
     free(request);
     *state = NULL;
     backend->requests--;

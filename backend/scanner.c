@@ -10,7 +10,7 @@
 #define LEAST_PART (8 * CPIR_MIB) /* of the share; less is not worth waking a thread */
 
 struct job {
-    const struct served *served;
+    const struct loaded_generation *loaded;
     const struct cpir_question *question;
     pthread_cond_t answered;
     bool done;
@@ -40,17 +40,17 @@ struct scanner {
 static struct pass *open_pass(struct scanner *scanner)
 {
     struct pass *pass = cpir_alloc(1, sizeof *pass);
-    const struct served *served = TAILQ_FIRST(&scanner->waiting)->served;
+    const struct loaded_generation *loaded = TAILQ_FIRST(&scanner->waiting)->loaded;
     for (struct job *job = TAILQ_FIRST(&scanner->waiting), *next;
          job != NULL && pass->count < MOST_IN_PASS; job = next) {
         next = TAILQ_NEXT(job, link);
-        if (job->served != served)
+        if (job->loaded != loaded)
             continue;
         TAILQ_REMOVE(&scanner->waiting, job, link);
         pass->jobs[pass->count] = job;
         pass->questions[pass->count++] = *job->question;
     }
-    uint64_t size = (uint64_t)served->manifest.page_count * served->manifest.share_size;
+    uint64_t size = (uint64_t)loaded->manifest.page_count * loaded->manifest.share_size;
     pass->parts = (unsigned)cpir_min(cpir_max(size / LEAST_PART, 1),
                                      cpir_min(scanner->thread_count, MOST_PARTS));
     scanner->passes++;
@@ -65,7 +65,7 @@ static void scan_next_part(struct scanner *scanner)
     unsigned part = pass->parts_taken++;
     scanner->open = pass->parts_taken < pass->parts ? pass : NULL;
     pthread_mutex_unlock(&scanner->mutex);
-    cpir_scan(pass->questions, pass->count, pass->jobs[0]->served->shares, part, pass->parts);
+    cpir_scan(pass->questions, pass->count, pass->jobs[0]->loaded->shares, part, pass->parts);
     pthread_mutex_lock(&scanner->mutex);
     if (++pass->parts_done < pass->parts)
         return;
@@ -119,10 +119,10 @@ void scanner_stop(struct scanner *scanner)
     free(scanner);
 }
 
-void scanner_answer(struct scanner *scanner, const struct served *served,
+void scanner_answer(struct scanner *scanner, const struct loaded_generation *loaded,
                     const struct cpir_question *question)
 {
-    struct job job = {.served = served, .question = question, .answered = PTHREAD_COND_INITIALIZER};
+    struct job job = {.loaded = loaded, .question = question, .answered = PTHREAD_COND_INITIALIZER};
     CPIR_LOCK(&scanner->mutex);
     TAILQ_INSERT_TAIL(&scanner->waiting, &job, link);
     pthread_cond_signal(&scanner->work);

@@ -2,8 +2,8 @@
  * pass is split among the threads. */
 #pragma once
 
+#include "loaded_generation.h"
 #include "pir/scan.h"
-#include "served.h"
 
 struct scanner;
 
@@ -13,7 +13,7 @@ CPIR_MUST_CHECK struct scanner *scanner_start(unsigned threads, struct cpir_erro
 void scanner_stop(struct scanner *scanner);
 
 /* Returns when the question's answer is written. Any thread may call it. */
-void scanner_answer(struct scanner *scanner, const struct served *served,
+void scanner_answer(struct scanner *scanner, const struct loaded_generation *loaded,
                     const struct cpir_question *question);
 
 uint64_t scanner_passes(struct scanner *scanner);

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "base/thread.h"
-#include "client/status.h"
+#include "client/reading/status.h"
 
 #define BLOCK_SIZE 512
 #define PREFERRED_READ (128 * CPIR_KIB)

@@ -1,7 +1,7 @@
 /* What the FUSE operations share. */
 #pragma once
 
-#include "client/reader.h"
+#include "client/reading/reader.h"
 #include "invocation.h"
 #include "nodes.h"
 

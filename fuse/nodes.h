@@ -6,7 +6,7 @@
 #include <fuse_lowlevel.h>
 #include <pthread.h>
 
-#include "client/generation.h"
+#include "client/backends/generation.h"
 
 struct nodes {
     pthread_mutex_t mutex;

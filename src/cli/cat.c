@@ -5,7 +5,7 @@
 #include "base/file.h"
 #include "base/flags.h"
 #include "cli/commands.h"
-#include "client/reader.h"
+#include "client/reading/reader.h"
 
 #define CHUNK CPIR_MIB /* small enough that readahead sees the reading go on */
 

@@ -1,6 +1,6 @@
 #include "cli/forecast.h"
 
-#include "client/schedule.h"
+#include "client/planning/schedule.h"
 
 /* Lays files out as a first publish does, and only counts. */
 struct tally {

@@ -3,7 +3,7 @@
 #include "base/flags.h"
 #include "base/text.h"
 #include "cli/commands.h"
-#include "client/client.h"
+#include "client/reading/client.h"
 #include "drive/walk.h"
 
 static const char help[] = "Usage: cpirfs ls DRIVE [PATH] [-lR0] [-o OPTIONS]\n"

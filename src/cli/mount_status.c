@@ -9,7 +9,7 @@
 #include "base/file.h"
 #include "base/text.h"
 #include "base/units.h"
-#include "client/status.h"
+#include "client/reading/status.h"
 
 json_t *cpir_mount_status(const char *mountpoint, struct cpir_error *error)
 {

@@ -1,7 +1,7 @@
 #include "cli/privacy_report.h"
 
 #include "base/clock.h"
-#include "client/crowds.h"
+#include "client/reading/anonymity.h"
 #include "drive/walk.h"
 
 #define CROWDS CPIR_SCOPED(cpir_crowds_free) struct cpir_crowds

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/json.h"
-#include "client/client.h"
+#include "client/reading/client.h"
 
 /* For the file at `path` or those below it; they hide among all files of the drive.
  * For json_decref(). */

@@ -1,4 +1,4 @@
-#include "client/status.h"
+#include "client/reading/status.h"
 
 #include <inttypes.h>
 
@@ -51,19 +51,19 @@ static bool show_drive(const char *path, const char *options, bool json, struct 
     if (!cpir_drive_has_backends(&config.drive))
         return CPIR_FAIL(error, "%s has no backends; cpirfs verify checks its stores", path);
     atomic_bool stop = false;
-    struct cpir_fleet *fleet = cpir_fleet_start(&config, &stop);
-    cpir_fleet_settle(fleet, config.drive.n);
-    uint64_t generation = cpir_fleet_newest(fleet, 0, 0).number;
+    struct cpir_pool *pool = cpir_pool_start(&config, &stop);
+    cpir_pool_settle(pool, config.drive.n);
+    uint64_t generation = cpir_pool_newest(pool, 0, 0).number;
     json_auto_t *status = json_object();
     cpir_json_flag(status, "readable", generation > 0);
     cpir_json_count(status, "generation", generation);
     cpir_json_count(status, "n", config.drive.n);
     cpir_json_count(status, "k", config.drive.k);
     cpir_json_count(status, "needed", cpir_backends_needed(&config));
-    json_object_set_new(status, "backends", cpir_status_of_backends(fleet, &config.drive));
-    cpir_fleet_explain(fleet, NULL, error);
+    json_object_set_new(status, "backends", cpir_status_of_backends(pool, &config.drive));
+    cpir_pool_explain(pool, NULL, error);
     stop = true;
-    cpir_fleet_free(fleet);
+    cpir_pool_free(pool);
 
     if (json)
         cpir_json_print(status);

@@ -19,7 +19,7 @@ struct copy {
 };
 
 struct auditor {
-    struct cpir_estate *estate;
+    struct cpir_owned_drive *owned;
     struct cpir_audit *audit;
     bool repairs;
     const struct cpir_item *item;
@@ -57,7 +57,7 @@ static void read_copy(void *context, unsigned i)
     struct copy *copy = &auditor->copies[i];
     struct cpir_object object = cpir_item_object(auditor->item, i);
     copy->sound = auditor->audit->stores[i].reachable &&
-                  cpir_read_object(auditor->estate->spread.members[i].store, auditor->item->name,
+                  cpir_read_object(auditor->owned->stores.members[i].store, auditor->item->name,
                                    &object, &copy->content, &copy->problem) == CPIR_SOUND;
 }
 
@@ -81,7 +81,7 @@ static bool repair_copy(struct auditor *auditor, const struct cpir_known_shares 
     const struct cpir_item *item = auditor->item;
     struct copy *copy = &auditor->copies[i];
     if (rebuild(item, known, i, &copy->content, &copy->problem) &&
-        cpir_store_put(auditor->estate->spread.members[i].store, item->name.text,
+        cpir_store_put(auditor->owned->stores.members[i].store, item->name.text,
                        cpir_bytes_of(copy->content), &copy->problem))
         return true;
     report(auditor, i, item->name.text, &copy->problem);
@@ -123,7 +123,7 @@ static void audit_item(struct auditor *auditor)
 static void survey_store(struct auditor *auditor, const struct cpir_inventory *inventory,
                          unsigned i)
 {
-    const struct cpir_member *member = &auditor->estate->spread.members[i];
+    const struct cpir_member *member = &auditor->owned->stores.members[i];
     struct cpir_store_audit *store = &auditor->audit->stores[i];
     struct cpir_error problem = member->problem;
     CPIR_LISTING listing = {0};
@@ -141,17 +141,17 @@ static void survey_store(struct auditor *auditor, const struct cpir_inventory *i
 /* Last, so that a head never leads to objects that are not there. */
 static void audit_head(struct auditor *auditor, unsigned i)
 {
-    const struct cpir_spread *spread = &auditor->estate->spread;
-    const struct cpir_member *member = &spread->members[i];
+    const struct cpir_store_set *stores = &auditor->owned->stores;
+    const struct cpir_member *member = &stores->members[i];
     struct cpir_store_audit *store = &auditor->audit->stores[i];
     bool damaged = member->condition != CPIR_SOUND;
     store->checked++;
     store->damaged += damaged;
     if (damaged)
         report(auditor, i, CPIR_HEAD_NAME, &member->problem);
-    if (auditor->repairs && !auditor->incomplete[i] && !cpir_head_is_newest(spread, i)) {
+    if (auditor->repairs && !auditor->incomplete[i] && !cpir_head_is_newest(stores, i)) {
         struct cpir_error problem;
-        if (cpir_put_head(auditor->estate, i, &problem)) {
+        if (cpir_put_head(auditor->owned, i, &problem)) {
             store->repaired += damaged;
         } else {
             store->damaged += !damaged;
@@ -159,26 +159,26 @@ static void audit_head(struct auditor *auditor, unsigned i)
         }
     }
     store->generation = member->condition == CPIR_SOUND ? member->head.current.number : 0;
-    store->behind = member->condition == CPIR_SOUND && !cpir_head_is_newest(spread, i);
+    store->behind = member->condition == CPIR_SOUND && !cpir_head_is_newest(stores, i);
 }
 
-static bool run_audit(struct cpir_estate *estate, struct cpir_audit *audit,
+static bool run_audit(struct cpir_owned_drive *owned, struct cpir_audit *audit,
                       struct cpir_error *error)
 {
     CPIR_INVENTORY inventory = {0};
-    if (!cpir_spread_check_published(&estate->spread, error) ||
-        !cpir_inventory_take(&inventory, &estate->spread, error))
+    if (!cpir_stores_check_published(&owned->stores, error) ||
+        !cpir_inventory_take(&inventory, &owned->stores, error))
         return false;
-    audit->n = estate->drive.n;
-    audit->generation = estate->spread.newest.current.number;
+    audit->n = owned->drive.n;
+    audit->generation = owned->stores.newest.current.number;
     uint64_t bytes = 0;
     for (size_t i = 0; i < inventory.count; i++)
         bytes += cpir_item_object(&inventory.items[i], 0).size * audit->n;
 
     CPIR_FREED struct copy *copies = cpir_alloc(audit->n, sizeof *copies);
-    struct auditor auditor = {.estate = estate,
+    struct auditor auditor = {.owned = owned,
                               .audit = audit,
-                              .repairs = estate->lease != NULL,
+                              .repairs = owned->lease != NULL,
                               .copies = copies,
                               .progress = cpir_progress_start("checking", bytes)};
     for (unsigned i = 0; i < audit->n; i++)
@@ -195,8 +195,8 @@ static bool run_audit(struct cpir_estate *estate, struct cpir_audit *audit,
 
 bool cpir_verify(const char *drive_path, struct cpir_audit *audit, struct cpir_error *error)
 {
-    CPIR_ESTATE estate = {0};
-    return cpir_estate_open(&estate, drive_path, error) && run_audit(&estate, audit, error);
+    CPIR_OWNED_DRIVE owned = {0};
+    return cpir_owned_open(&owned, drive_path, error) && run_audit(&owned, audit, error);
 }
 
 static bool replace_stores(struct cpir_owner *owner, const char *const replacements[],
@@ -215,49 +215,49 @@ static bool replace_stores(struct cpir_owner *owner, const char *const replaceme
 }
 
 /* A directory that is lost is made anew. A replacement has to work. */
-static bool revive_stores(struct cpir_spread *spread, const char *const replacements[],
+static bool revive_stores(struct cpir_store_set *stores, const char *const replacements[],
                           struct cpir_error *error)
 {
-    for (unsigned i = 0; i < spread->drive->n; i++) {
-        const char *directory = spread->members[i].store->directory;
-        if (directory == NULL || spread->members[i].condition != CPIR_UNREACHABLE)
+    for (unsigned i = 0; i < stores->drive->n; i++) {
+        const char *directory = stores->members[i].store->directory;
+        if (directory == NULL || stores->members[i].condition != CPIR_UNREACHABLE)
             continue;
         if (cpir_make_directories(directory, CPIR_STORE_MODE, NULL, error))
-            cpir_spread_read_heads(spread);
+            cpir_stores_read_heads(stores);
         else if (replacements[i] != NULL)
             return false;
     }
-    for (unsigned i = 0; i < spread->drive->n; i++) {
-        if (spread->members[i].condition == CPIR_UNREACHABLE && replacements[i] != NULL) {
-            *error = spread->members[i].problem;
+    for (unsigned i = 0; i < stores->drive->n; i++) {
+        if (stores->members[i].condition == CPIR_UNREACHABLE && replacements[i] != NULL) {
+            *error = stores->members[i].problem;
             return false;
         }
     }
     return true;
 }
 
-static bool record_replacements(const struct cpir_estate *estate, struct cpir_error *error)
+static bool record_replacements(const struct cpir_owned_drive *owned, struct cpir_error *error)
 {
-    if (!cpir_owner_replace(estate->path, &estate->owner, error))
+    if (!cpir_owner_replace(owned->path, &owned->owner, error))
         return false;
-    if (cpir_drive_has_backends(&estate->drive))
+    if (cpir_drive_has_backends(&owned->drive))
         cpir_log_info("%s.owner has the new location; restart that share's backend with it",
-                      estate->path);
+                      owned->path);
     else
         cpir_log_info("%s.owner has the new location; put it in the readers' drive file too",
-                      estate->path);
+                      owned->path);
     return true;
 }
 
 bool cpir_repair(const char *drive_path, const char *const replacements[], struct cpir_audit *audit,
                  struct cpir_error *error)
 {
-    CPIR_ESTATE estate = {0};
+    CPIR_OWNED_DRIVE owned = {0};
     bool replaced = false;
-    return cpir_estate_read_files(&estate, drive_path, error) &&
-           replace_stores(&estate.owner, replacements, &replaced, error) &&
-           cpir_estate_open_stores(&estate, error) &&
-           cpir_spread_check_published(&estate.spread, error) &&
-           revive_stores(&estate.spread, replacements, error) && cpir_estate_lock(&estate, error) &&
-           (!replaced || record_replacements(&estate, error)) && run_audit(&estate, audit, error);
+    return cpir_owned_read_files(&owned, drive_path, error) &&
+           replace_stores(&owned.owner, replacements, &replaced, error) &&
+           cpir_owned_open_stores(&owned, error) &&
+           cpir_stores_check_published(&owned.stores, error) &&
+           revive_stores(&owned.stores, replacements, error) && cpir_owned_lock(&owned, error) &&
+           (!replaced || record_replacements(&owned, error)) && run_audit(&owned, audit, error);
 }

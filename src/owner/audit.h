@@ -1,7 +1,7 @@
 /* verify and repair: reading every object in every store, and rebuilding what is not sound. */
 #pragma once
 
-#include "owner/estate.h"
+#include "owner/owned_drive.h"
 
 struct cpir_store_audit {
     char *label;

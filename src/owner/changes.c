@@ -81,12 +81,12 @@ static void compare(const struct comparison *comparison, const struct cpir_node 
     }
 }
 
-void cpir_find_changes(const struct cpir_estate *estate, const struct cpir_catalog *next,
+void cpir_find_changes(const struct cpir_owned_drive *owned, const struct cpir_catalog *next,
                        struct cpir_changes *changes)
 {
-    struct comparison comparison = {&estate->catalog, next, &estate->manifest, changes};
+    struct comparison comparison = {&owned->catalog, next, &owned->manifest, changes};
     /* Before the first generation, a root that differs from any and holds nothing. */
     const struct cpir_node nothing = {.mode = S_IFDIR};
-    const struct cpir_node *root = estate->loaded.number > 0 ? estate->catalog.nodes : &nothing;
+    const struct cpir_node *root = owned->loaded.number > 0 ? owned->catalog.nodes : &nothing;
     compare(&comparison, root, &next->nodes[CPIR_ROOT], "", "");
 }

@@ -1,7 +1,7 @@
 /* How a matched source differs from the drive's newest generation. */
 #pragma once
 
-#include "owner/estate.h"
+#include "owner/owned_drive.h"
 
 enum cpir_change {
     CPIR_ADDED,
@@ -19,5 +19,5 @@ struct cpir_changes {
     bool any;                           /* if only in a directory's times */
 };
 
-void cpir_find_changes(const struct cpir_estate *estate, const struct cpir_catalog *next,
+void cpir_find_changes(const struct cpir_owned_drive *owned, const struct cpir_catalog *next,
                        struct cpir_changes *changes);

@@ -2,30 +2,31 @@
  * first, and each head also names the generation before. All of this needs the lease. */
 #pragma once
 
-#include "owner/estate.h"
+#include "owner/owned_drive.h"
 
 /* Uploads one object to each store at once; that of share i is `contents[i]`. */
-CPIR_MUST_CHECK bool cpir_put_everywhere(const struct cpir_spread *spread, struct cpir_name name,
+CPIR_MUST_CHECK bool cpir_put_everywhere(const struct cpir_store_set *stores, struct cpir_name name,
                                          const struct cpir_bytes contents[],
                                          struct cpir_error *error);
 
 /* Whether the store has the head that the newest one calls for. */
-bool cpir_head_is_newest(const struct cpir_spread *spread, unsigned share);
+bool cpir_head_is_newest(const struct cpir_store_set *stores, unsigned share);
 
 /* Gives one store the newest head. */
-CPIR_MUST_CHECK bool cpir_put_head(struct cpir_estate *estate, unsigned share,
+CPIR_MUST_CHECK bool cpir_put_head(struct cpir_owned_drive *owned, unsigned share,
                                    struct cpir_error *error);
 
 /* Gives the newest head to each store that lacks it, in store order. */
-CPIR_MUST_CHECK bool cpir_put_heads(struct cpir_estate *estate, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_put_heads(struct cpir_owned_drive *owned, struct cpir_error *error);
 
 /* Takes the lease, loads the newest generation, checks that every store holds it, and finishes
  * the swap of heads that a killed command may have left half done. */
-CPIR_MUST_CHECK bool cpir_prepare_change(struct cpir_estate *estate, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_prepare_change(struct cpir_owned_drive *owned, struct cpir_error *error);
 
 /* Completes a manifest whose segments are uploaded, uploads it with its catalog, and makes it
- * `spread.newest`; `cpir_put_heads` then commits it. Adds the bytes sent to `*uploaded`, and
+ * `stores.newest`; `cpir_put_heads` then commits it. Adds the bytes sent to `*uploaded`, and
  * empties `catalog`. */
-CPIR_MUST_CHECK bool cpir_put_generation(struct cpir_estate *estate, struct cpir_manifest *manifest,
+CPIR_MUST_CHECK bool cpir_put_generation(struct cpir_owned_drive *owned,
+                                         struct cpir_manifest *manifest,
                                          struct cpir_catalog *catalog, uint64_t *uploaded,
                                          struct cpir_error *error);

@@ -9,7 +9,7 @@
 #include "owner/writer.h"
 
 struct compactor {
-    struct cpir_estate *estate;
+    struct cpir_owned_drive *owned;
     struct cpir_pieces pieces;
     struct cpir_catalog catalog; /* the new one */
     struct cpir_manifest manifest;
@@ -32,7 +32,7 @@ static uint64_t dead_bytes(const struct compactor *compactor, size_t segment)
     for (size_t i = compactor->pieces.starts[segment]; i < compactor->pieces.starts[segment + 1];
          i++)
         live += compactor->pieces.all[i].is_copy ? 0 : compactor->pieces.all[i].size;
-    uint64_t written = compactor->estate->catalog.segment_bytes[segment];
+    uint64_t written = compactor->owned->catalog.segment_bytes[segment];
     return written - cpir_min(live, written);
 }
 
@@ -40,7 +40,7 @@ static bool keep_segment(struct compactor *compactor, size_t index, struct cpir_
 {
     if (!cpir_writer_keep(compactor->writer, index, error))
         return false;
-    uint32_t shift = compactor->estate->manifest.segments[index].first_page -
+    uint32_t shift = compactor->owned->manifest.segments[index].first_page -
                      compactor->manifest.segments[compactor->manifest.segment_count - 1].first_page;
     for (size_t i = compactor->pieces.starts[index]; i < compactor->pieces.starts[index + 1]; i++)
         if (compactor->pieces.all[i].in_file == 0)
@@ -74,13 +74,13 @@ static bool copy_piece(struct compactor *compactor, const struct cpir_piece *pie
 
 static bool rewrite_segment(struct compactor *compactor, size_t index, struct cpir_error *error)
 {
-    const struct cpir_estate *estate = compactor->estate;
+    const struct cpir_owned_drive *owned = compactor->owned;
     size_t first = compactor->pieces.starts[index], end = compactor->pieces.starts[index + 1];
     CPIR_BUFFER pages = {0};
-    bool ok = first == end || cpir_estate_read_segment(estate, index, &pages, error);
+    bool ok = first == end || cpir_owned_read_segment(owned, index, &pages, error);
     for (size_t i = first; ok && i < end; i++)
         ok = copy_piece(compactor, &compactor->pieces.all[i], pages.data, error);
-    cpir_progress_advance(&compactor->progress, estate->catalog.segment_bytes[index]);
+    cpir_progress_advance(&compactor->progress, owned->catalog.segment_bytes[index]);
     return ok;
 }
 
@@ -91,8 +91,8 @@ static void *copy_of(const void *bytes, size_t size)
 
 static void start_generation(struct compactor *compactor)
 {
-    const struct cpir_catalog *old = &compactor->estate->catalog;
-    const struct cpir_manifest *manifest = &compactor->estate->manifest;
+    const struct cpir_catalog *old = &compactor->owned->catalog;
+    const struct cpir_manifest *manifest = &compactor->owned->manifest;
     compactor->catalog = (struct cpir_catalog){
         .nodes = copy_of(old->nodes, old->node_count * sizeof *old->nodes),
         .node_count = old->node_count,
@@ -102,22 +102,22 @@ static void start_generation(struct compactor *compactor)
     compactor->manifest = (struct cpir_manifest){
         .layout = manifest->layout, .code = manifest->code, .share_size = manifest->share_size};
     compactor->writer =
-        cpir_writer_new(compactor->estate, &compactor->manifest, &compactor->catalog);
+        cpir_writer_new(compactor->owned, &compactor->manifest, &compactor->catalog);
 }
 
-bool cpir_compact(struct cpir_estate *estate, bool dry_run, struct cpir_gc_result *result,
+bool cpir_compact(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_result *result,
                   struct cpir_error *error)
 {
     CPIR_SCOPED(compactor_free)
-    struct compactor compactor = {.estate = estate,
-                                  .pieces = cpir_cut_pieces(&estate->catalog, &estate->manifest)};
-    size_t count = estate->manifest.segment_count;
+    struct compactor compactor = {.owned = owned,
+                                  .pieces = cpir_cut_pieces(&owned->catalog, &owned->manifest)};
+    size_t count = owned->manifest.segment_count;
     uint64_t work = 0;
     for (size_t i = 0; i < count; i++) {
         uint64_t dead = dead_bytes(&compactor, i);
         result->dead_bytes += dead;
         result->segments_compacted += dead > 0;
-        work += dead > 0 ? estate->catalog.segment_bytes[i] : 0;
+        work += dead > 0 ? owned->catalog.segment_bytes[i] : 0;
     }
     if (dry_run || result->dead_bytes == 0)
         return true;

@@ -5,7 +5,7 @@
 
 #include "base/file.h"
 #include "store/directory.h"
-#include "store/spread.h"
+#include "store/store_set.h"
 
 static bool check_new(const char *path, struct cpir_error *error)
 {
@@ -17,16 +17,16 @@ static bool check_new(const char *path, struct cpir_error *error)
 static bool check_stores_unused(const struct cpir_drive *drive, const struct cpir_owner *owner,
                                 struct cpir_error *error)
 {
-    CPIR_SCOPED(cpir_spread_close) struct cpir_spread spread = {0};
-    cpir_spread_open(&spread, drive, owner->stores, NULL);
-    if (!cpir_spread_check_locations(&spread, error))
+    CPIR_SCOPED(cpir_stores_close) struct cpir_store_set stores = {0};
+    cpir_stores_open(&stores, drive, owner->stores, NULL);
+    if (!cpir_stores_check_locations(&stores, error))
         return false;
     for (unsigned i = 0; i < drive->n; i++) {
-        if (spread.members[i].store->kind->put == NULL)
+        if (stores.members[i].store->kind->put == NULL)
             return CPIR_FAIL(error, "%s: a web server can only be read from; give it as --mirror",
-                             spread.members[i].store->label);
-        if (spread.members[i].condition != CPIR_ABSENT) {
-            *error = spread.members[i].problem;
+                             stores.members[i].store->label);
+        if (stores.members[i].condition != CPIR_ABSENT) {
+            *error = stores.members[i].problem;
             return false;
         }
     }

@@ -46,17 +46,17 @@ static int by_name(const void *a, const void *b)
     return strcmp(a, b);
 }
 
-bool cpir_inventory_take(struct cpir_inventory *inventory, const struct cpir_spread *spread,
+bool cpir_inventory_take(struct cpir_inventory *inventory, const struct cpir_store_set *stores,
                          struct cpir_error *error)
 {
-    const struct cpir_head *head = &spread->newest;
+    const struct cpir_head *head = &stores->newest;
     if (head->current.number == 0)
         return true;
-    if (!cpir_spread_read_manifest(spread, &head->current, &inventory->manifests[0], error))
+    if (!cpir_stores_read_manifest(stores, &head->current, &inventory->manifests[0], error))
         return false;
     add_generation(inventory, &inventory->manifests[0], &head->current.manifest);
     if (head->previous.number > 0) {
-        if (cpir_spread_read_manifest(spread, &head->previous, &inventory->manifests[1], error))
+        if (cpir_stores_read_manifest(stores, &head->previous, &inventory->manifests[1], error))
             add_generation(inventory, &inventory->manifests[1], &head->previous.manifest);
         else
             cpir_log_warning("the previous generation is lost; the newest does not need it");
@@ -113,11 +113,11 @@ static bool check_store(const struct cpir_inventory *inventory, struct cpir_stor
     return true;
 }
 
-bool cpir_check_stocked(const struct cpir_spread *spread, struct cpir_error *error)
+bool cpir_check_stocked(const struct cpir_store_set *stores, struct cpir_error *error)
 {
     CPIR_INVENTORY inventory = {0};
-    bool ok = cpir_inventory_take(&inventory, spread, error);
-    for (unsigned i = 0; ok && inventory.count > 0 && i < spread->drive->n; i++)
-        ok = check_store(&inventory, spread->members[i].store, i, error);
+    bool ok = cpir_inventory_take(&inventory, stores, error);
+    for (unsigned i = 0; ok && inventory.count > 0 && i < stores->drive->n; i++)
+        ok = check_store(&inventory, stores->members[i].store, i, error);
     return ok;
 }

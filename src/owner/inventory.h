@@ -1,7 +1,7 @@
 /* The objects that each store must hold, because the newest head leads to them. */
 #pragma once
 
-#include "owner/estate.h"
+#include "owner/owned_drive.h"
 
 /* The folders that hold them; the list ends in NULL. */
 extern const char *const cpir_object_folders[];
@@ -26,7 +26,7 @@ void cpir_inventory_free(struct cpir_inventory *inventory);
 
 /* Needs no read key. A previous generation whose manifest is lost is left out, with a warning. */
 CPIR_MUST_CHECK bool cpir_inventory_take(struct cpir_inventory *inventory,
-                                         const struct cpir_spread *spread,
+                                         const struct cpir_store_set *stores,
                                          struct cpir_error *error);
 
 /* NULL if no store needs an object of this name. */
@@ -40,4 +40,5 @@ CPIR_MUST_CHECK bool cpir_list_objects(struct cpir_store *store, struct cpir_lis
                                        struct cpir_error *error);
 
 /* Checks by name and size that every store holds the newest generation. */
-CPIR_MUST_CHECK bool cpir_check_stocked(const struct cpir_spread *spread, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_check_stocked(const struct cpir_store_set *stores,
+                                        struct cpir_error *error);

@@ -16,7 +16,7 @@
 #define STALE_SECONDS 300
 
 struct cpir_lease {
-    const struct cpir_spread *spread;
+    const struct cpir_store_set *stores;
     bool held[CPIR_MAX_SHARES];
     int drive_file;
     struct cpir_hex holder;
@@ -70,14 +70,14 @@ static struct cpir_name name_of(const struct cpir_lease *lease, unsigned share)
 /* Empty, so that gc can still take it in a store that is full. */
 static bool put_lease(const struct cpir_lease *lease, unsigned i, struct cpir_error *error)
 {
-    return cpir_store_put(lease->spread->members[i].store, name_of(lease, i).text,
+    return cpir_store_put(lease->stores->members[i].store, name_of(lease, i).text,
                           cpir_bytes_of_text(""), error);
 }
 
 /* Ages are told by the store's own clock, from the time that it gave our lease. */
 static bool check_alone(const struct cpir_lease *lease, unsigned share, struct cpir_error *error)
 {
-    struct cpir_store *store = lease->spread->members[share].store;
+    struct cpir_store *store = lease->stores->members[share].store;
     CPIR_LISTING leases = {0};
     if (!cpir_store_list(store, CPIR_LEASE_FOLDER, &leases, error))
         return false;
@@ -125,7 +125,7 @@ static void *renew(void *context)
         double started = time_since_boot();
         struct cpir_error ignored; /* the next check reports it, unless a later round succeeds */
         bool ok = true;
-        for (unsigned i = 0; i < lease->spread->drive->n; i++)
+        for (unsigned i = 0; i < lease->stores->drive->n; i++)
             ok &= !lease->held[i] || put_lease(lease, i, &ignored);
         CPIR_LOCK(&lease->mutex);
         if (ok && is_trusted(lease))
@@ -134,17 +134,17 @@ static void *renew(void *context)
     return NULL;
 }
 
-struct cpir_lease *cpir_lease_take(const struct cpir_spread *spread, const char *drive_path,
+struct cpir_lease *cpir_lease_take(const struct cpir_store_set *stores, const char *drive_path,
                                    struct cpir_error *error)
 {
     struct cpir_lease *lease = cpir_alloc(1, sizeof *lease);
-    *lease = (struct cpir_lease){.spread = spread,
+    *lease = (struct cpir_lease){.stores = stores,
                                  .mutex = PTHREAD_MUTEX_INITIALIZER,
                                  .ended = PTHREAD_COND_INITIALIZER,
                                  .renewed = time_since_boot()};
     bool ok = lock_drive_file(lease, drive_path, error);
-    for (unsigned i = 0; ok && i < spread->drive->n; i++) {
-        if (spread->members[i].condition == CPIR_UNREACHABLE)
+    for (unsigned i = 0; ok && i < stores->drive->n; i++) {
+        if (stores->members[i].condition == CPIR_UNREACHABLE)
             continue;
         lease->held[i] = put_lease(lease, i, error);
         ok = lease->held[i] && check_alone(lease, i, error);
@@ -176,9 +176,9 @@ void cpir_lease_release(struct cpir_lease *lease)
         pthread_join(lease->renewer, NULL);
     }
     struct cpir_error ignored; /* what stays behind goes stale */
-    for (unsigned i = 0; i < lease->spread->drive->n; i++)
+    for (unsigned i = 0; i < lease->stores->drive->n; i++)
         if (lease->held[i])
-            lease->held[i] = !cpir_store_remove(lease->spread->members[i].store,
+            lease->held[i] = !cpir_store_remove(lease->stores->members[i].store,
                                                 name_of(lease, i).text, &ignored);
     cpir_close_at(&lease->drive_file);
     free(lease);

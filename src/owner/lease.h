@@ -5,15 +5,16 @@
  * other, and no store has to support conditional writes. */
 #pragma once
 
-#include "store/spread.h"
+#include "store/store_set.h"
 
 #define CPIR_LEASE_FOLDER "leases"
 
 struct cpir_lease;
 
 /* Leases every store that can be reached, and renews in the background. */
-CPIR_MUST_CHECK struct cpir_lease *
-cpir_lease_take(const struct cpir_spread *spread, const char *drive_path, struct cpir_error *error);
+CPIR_MUST_CHECK struct cpir_lease *cpir_lease_take(const struct cpir_store_set *stores,
+                                                   const char *drive_path,
+                                                   struct cpir_error *error);
 
 /* Call before each step that would do harm if the lease had run out, as after a suspend. */
 CPIR_MUST_CHECK bool cpir_lease_check(struct cpir_lease *lease, struct cpir_error *error);

@@ -14,7 +14,7 @@ struct content {
 
 struct matcher {
     struct cpir_source *source;
-    const struct cpir_estate *estate;
+    const struct cpir_owned_drive *owned;
     bool distrust_stamps;
     uint32_t *by_inode;
     struct content *contents; /* of the old files, sorted */
@@ -43,8 +43,8 @@ static struct content content_of(uint64_t size, struct cpir_256 id, uint32_t nod
 
 static void index_contents(struct matcher *matcher)
 {
-    const struct cpir_catalog *old = &matcher->estate->catalog;
-    const struct cpir_manifest *manifest = &matcher->estate->manifest;
+    const struct cpir_catalog *old = &matcher->owned->catalog;
+    const struct cpir_manifest *manifest = &matcher->owned->manifest;
     matcher->contents = cpir_alloc(old->node_count, sizeof *matcher->contents);
     for (uint32_t id = 0; id < old->node_count; id++)
         if (cpir_has_pages(manifest, &old->nodes[id]))
@@ -81,20 +81,20 @@ static const struct content *find(const struct matcher *matcher, const struct co
 static const struct cpir_node *find_twin(const struct matcher *matcher, uint64_t size,
                                          struct cpir_256 id)
 {
-    const struct cpir_estate *estate = matcher->estate;
+    const struct cpir_owned_drive *owned = matcher->owned;
     struct content key = content_of(size, id, CPIR_NO_NODE);
     const struct content *found = find(matcher, &key, by_content);
     if (found == NULL)
         return NULL;
-    const struct cpir_node *twin = &estate->catalog.nodes[found->node];
-    struct cpir_256 its_id = cpir_content_id_of(&estate->catalog, &estate->manifest, twin);
+    const struct cpir_node *twin = &owned->catalog.nodes[found->node];
+    struct cpir_256 its_id = cpir_content_id_of(&owned->catalog, &owned->manifest, twin);
     return twin->size == size && cpir_256_equal(&its_id, &id) ? twin : NULL;
 }
 
 static bool match_file(void *context, const struct cpir_place *place, struct cpir_error *error)
 {
     struct matcher *matcher = context;
-    const struct cpir_catalog *old = &matcher->estate->catalog;
+    const struct cpir_catalog *old = &matcher->owned->catalog;
     struct cpir_node *node = &matcher->source->catalog.nodes[place->node];
     if (!S_ISREG(node->mode) || node->file.first_page != CPIR_UNPLACED)
         return true;
@@ -121,19 +121,19 @@ static bool match_file(void *context, const struct cpir_place *place, struct cpi
     return file >= 0;
 }
 
-bool cpir_match(struct cpir_source *source, const struct cpir_estate *estate, bool distrust_stamps,
-                struct cpir_error *error)
+bool cpir_match(struct cpir_source *source, const struct cpir_owned_drive *owned,
+                bool distrust_stamps, struct cpir_error *error)
 {
-    if (estate->loaded.number == 0)
+    if (owned->loaded.number == 0)
         return true;
     struct matcher matcher = {.source = source,
-                              .estate = estate,
+                              .owned = owned,
                               .distrust_stamps = distrust_stamps,
-                              .by_inode = cpir_nodes_by_inode(&estate->catalog),
+                              .by_inode = cpir_nodes_by_inode(&owned->catalog),
                               .progress = cpir_progress_start("comparing", source->bytes)};
     index_contents(&matcher);
     struct cpir_walker walker = {.visit = match_file, .context = &matcher};
-    bool ok = cpir_buffer_alloc(&matcher.page, cpir_page_size(&estate->manifest), error) &&
+    bool ok = cpir_buffer_alloc(&matcher.page, cpir_page_size(&owned->manifest), error) &&
               cpir_walk(&source->catalog, CPIR_ROOT, source->path, source->root, &walker, error);
     cpir_progress_end(&matcher.progress);
     cpir_buffer_free(&matcher.page);

@@ -1,10 +1,10 @@
 /* Finds the files of a source that the drive already holds, under any name. */
 #pragma once
 
-#include "owner/estate.h"
+#include "owner/owned_drive.h"
 #include "owner/source.h"
 
-/* Gives each such file the place that its bytes have in the estate's generation. A file with the
+/* Gives each such file the place that its bytes have in the loaded generation. A file with the
  * size and times that it had there is not read, unless `distrust_stamps`. */
-CPIR_MUST_CHECK bool cpir_match(struct cpir_source *source, const struct cpir_estate *estate,
+CPIR_MUST_CHECK bool cpir_match(struct cpir_source *source, const struct cpir_owned_drive *owned,
                                 bool distrust_stamps, struct cpir_error *error);

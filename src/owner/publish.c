@@ -6,14 +6,14 @@
 #include "owner/match.h"
 #include "owner/pack.h"
 
-static bool scan(const struct cpir_estate *estate, struct cpir_source *source,
+static bool scan(const struct cpir_owned_drive *owned, struct cpir_source *source,
                  struct cpir_error *error)
 {
-    CPIR_FREED char *owner_path = cpir_owner_path(estate->path);
+    CPIR_FREED char *owner_path = cpir_owner_path(owned->path);
     const char *secrets[CPIR_MAX_SHARES + 2] = {owner_path};
-    for (unsigned i = 0, count = 1; i < estate->drive.n; i++)
-        if (estate->spread.members[i].store->directory != NULL)
-            secrets[count++] = estate->spread.members[i].store->directory;
+    for (unsigned i = 0, count = 1; i < owned->drive.n; i++)
+        if (owned->stores.members[i].store->directory != NULL)
+            secrets[count++] = owned->stores.members[i].store->directory;
     source->secrets = secrets;
     bool ok = cpir_source_scan(source, error);
     source->secrets = NULL;
@@ -22,10 +22,10 @@ static bool scan(const struct cpir_estate *estate, struct cpir_source *source,
 
 /* An empty directory is more often a disk that is not mounted than a wish. */
 static bool check_not_emptied(const struct cpir_publish_request *request,
-                              const struct cpir_estate *estate, const struct cpir_source *source,
-                              struct cpir_error *error)
+                              const struct cpir_owned_drive *owned,
+                              const struct cpir_source *source, struct cpir_error *error)
 {
-    if (request->allow_empty || source->catalog.node_count > 1 || estate->catalog.node_count <= 1)
+    if (request->allow_empty || source->catalog.node_count > 1 || owned->catalog.node_count <= 1)
         return true;
     cpir_error_set(error, "%s has nothing to publish, and the drive is not empty", source->path);
     cpir_error_add_line(error, "To empty the drive, add --allow-empty.");
@@ -46,15 +46,15 @@ static uint64_t unplace(struct cpir_catalog *catalog, bool all)
     return bytes;
 }
 
-static bool write_generation(struct cpir_estate *estate, struct cpir_source *source,
+static bool write_generation(struct cpir_owned_drive *owned, struct cpir_source *source,
                              struct cpir_manifest *manifest, bool afresh,
                              struct cpir_publish_result *result, struct cpir_error *error)
 {
-    struct cpir_writer *writer = cpir_writer_new(estate, manifest, &source->catalog);
+    struct cpir_writer *writer = cpir_writer_new(owned, manifest, &source->catalog);
     bool ok = true;
-    for (size_t i = 0; ok && !afresh && i < estate->manifest.segment_count; i++)
+    for (size_t i = 0; ok && !afresh && i < owned->manifest.segment_count; i++)
         ok = cpir_writer_keep(writer, i, error);
-    cpir_catalog_free(&estate->catalog); /* sealing the new one needs the memory */
+    cpir_catalog_free(&owned->catalog); /* sealing the new one needs the memory */
     ok = ok && cpir_pack_source(source, manifest, writer, result->new_bytes, error) &&
          cpir_writer_commit(writer, &result->uploaded, error);
     cpir_writer_free(writer);
@@ -64,11 +64,11 @@ static bool write_generation(struct cpir_estate *estate, struct cpir_source *sou
     return ok;
 }
 
-static bool publish_changes(const struct cpir_publish_request *request, struct cpir_estate *estate,
-                            struct cpir_source *source, struct cpir_publish_result *result,
-                            struct cpir_error *error)
+static bool publish_changes(const struct cpir_publish_request *request,
+                            struct cpir_owned_drive *owned, struct cpir_source *source,
+                            struct cpir_publish_result *result, struct cpir_error *error)
 {
-    const struct cpir_manifest *old = &estate->manifest;
+    const struct cpir_manifest *old = &owned->manifest;
     CPIR_SCOPED(cpir_manifest_free)
     struct cpir_manifest manifest = {.layout = request->has_layout ? request->layout : old->layout,
                                      .code = old->code,
@@ -78,7 +78,7 @@ static bool publish_changes(const struct cpir_publish_request *request, struct c
         return true;
 
     bool afresh = reshaped || old->page_count == 0 || manifest.layout == CPIR_LAYOUT_FILES;
-    unsigned n = estate->drive.n, k = estate->drive.k;
+    unsigned n = owned->drive.n, k = owned->drive.k;
     struct cpir_tree_size tree = {source->file_count, source->bytes, source->largest};
     if (afresh &&
         !(cpir_code_create(n, k, &manifest.code, error) &&
@@ -86,33 +86,33 @@ static bool publish_changes(const struct cpir_publish_request *request, struct c
         return false;
     result->new_bytes = unplace(&source->catalog, afresh);
     result->page_size = cpir_page_size(&manifest);
-    return request->dry_run || write_generation(estate, source, &manifest, afresh, result, error);
+    return request->dry_run || write_generation(owned, source, &manifest, afresh, result, error);
 }
 
 bool cpir_publish(const struct cpir_publish_request *request, struct cpir_publish_result *result,
                   struct cpir_error *error)
 {
-    CPIR_ESTATE estate = {0};
+    CPIR_OWNED_DRIVE owned = {0};
     CPIR_SCOPED(cpir_source_free)
     struct cpir_source source = {.path = request->directory, .excludes = &request->excludes};
     /* All that can be refused without touching a store comes before the lease. Opening a catalog
      * takes twice its memory for a moment, so that comes before the scan. */
-    if (!cpir_estate_open(&estate, request->drive_path, error) ||
-        !cpir_estate_check_heads(&estate, error) || !cpir_estate_load(&estate, error) ||
-        !scan(&estate, &source, error) || !check_not_emptied(request, &estate, &source, error))
+    if (!cpir_owned_open(&owned, request->drive_path, error) ||
+        !cpir_owned_check_heads(&owned, error) || !cpir_owned_load(&owned, error) ||
+        !scan(&owned, &source, error) || !check_not_emptied(request, &owned, &source, error))
         return false;
-    if (!(request->dry_run ? cpir_check_stocked(&estate.spread, error)
-                           : cpir_prepare_change(&estate, error)) ||
-        !check_not_emptied(request, &estate, &source, error) ||
-        !cpir_match(&source, &estate, request->checksum || request->rewrite, error))
+    if (!(request->dry_run ? cpir_check_stocked(&owned.stores, error)
+                           : cpir_prepare_change(&owned, error)) ||
+        !check_not_emptied(request, &owned, &source, error) ||
+        !cpir_match(&source, &owned, request->checksum || request->rewrite, error))
         return false;
 
-    cpir_find_changes(&estate, &source.catalog, &result->changes);
-    result->generation = estate.loaded.number;
+    cpir_find_changes(&owned, &source.catalog, &result->changes);
+    result->generation = owned.loaded.number;
     result->files = source.file_count;
     result->bytes = source.bytes;
     result->skipped = source.skipped;
-    result->pages = estate.manifest.page_count;
-    result->page_size = cpir_page_size(&estate.manifest);
-    return publish_changes(request, &estate, &source, result, error);
+    result->pages = owned.manifest.page_count;
+    result->page_size = cpir_page_size(&owned.manifest);
+    return publish_changes(request, &owned, &source, result, error);
 }

@@ -14,13 +14,13 @@
 #include "base/progress.h"
 #include "base/units.h"
 #include "drive/walk.h"
-#include "owner/estate.h"
+#include "owner/owned_drive.h"
 #include "owner/pieces.h"
 
 #define DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_CLOEXEC)
 
 struct restorer {
-    const struct cpir_estate *estate;
+    const struct cpir_owned_drive *owned;
     int staging;
     uint32_t *names_left; /* for each node */
 };
@@ -54,15 +54,15 @@ static bool append(const struct restorer *restorer, uint32_t node, struct cpir_b
 static bool stage_contents(const struct restorer *restorer, uint64_t bytes,
                            struct cpir_error *error)
 {
-    const struct cpir_estate *estate = restorer->estate;
+    const struct cpir_owned_drive *owned = restorer->owned;
     CPIR_SCOPED(cpir_pieces_free)
-    struct cpir_pieces pieces = cpir_cut_pieces(&estate->catalog, &estate->manifest);
+    struct cpir_pieces pieces = cpir_cut_pieces(&owned->catalog, &owned->manifest);
     struct cpir_progress progress = cpir_progress_start("restoring", bytes);
     bool ok = true;
-    for (size_t s = 0; ok && s < estate->manifest.segment_count; s++) {
+    for (size_t s = 0; ok && s < owned->manifest.segment_count; s++) {
         CPIR_BUFFER pages = {0};
         ok = pieces.starts[s] == pieces.starts[s + 1] ||
-             cpir_estate_read_segment(estate, s, &pages, error);
+             cpir_owned_read_segment(owned, s, &pages, error);
         for (size_t i = pieces.starts[s]; ok && i < pieces.starts[s + 1]; i++) {
             const struct cpir_piece *piece = &pieces.all[i];
             ok = append(restorer, piece->node,
@@ -77,7 +77,7 @@ static bool stage_contents(const struct restorer *restorer, uint64_t bytes,
 
 static bool finish_staged(const struct restorer *restorer, uint32_t id)
 {
-    const struct cpir_catalog *catalog = &restorer->estate->catalog;
+    const struct cpir_catalog *catalog = &restorer->owned->catalog;
     const struct cpir_node *node = &catalog->nodes[id];
     struct cpir_label name = staged_name(id);
     bool exists =
@@ -90,7 +90,7 @@ static bool finish_staged(const struct restorer *restorer, uint32_t id)
 static bool place_entry(void *context, const struct cpir_place *place, struct cpir_error *error)
 {
     struct restorer *restorer = context;
-    const struct cpir_node *node = &restorer->estate->catalog.nodes[place->node];
+    const struct cpir_node *node = &restorer->owned->catalog.nodes[place->node];
     uint32_t *names_left = &restorer->names_left[place->node];
     struct cpir_label staged = staged_name(place->node);
     bool ok = false;
@@ -108,14 +108,14 @@ static bool finish_directory(void *context, const struct cpir_place *place, int 
 {
     const struct restorer *restorer = context;
     return place->node == CPIR_ROOT ||
-           set_attributes(directory, ".", &restorer->estate->catalog.nodes[place->node]) ||
+           set_attributes(directory, ".", &restorer->owned->catalog.nodes[place->node]) ||
            CPIR_FAIL_ERRNO(error, "%s", place->path);
 }
 
-static bool write_tree(const struct cpir_estate *estate, const char *path, int root, uint64_t bytes,
-                       struct cpir_error *error)
+static bool write_tree(const struct cpir_owned_drive *owned, const char *path, int root,
+                       uint64_t bytes, struct cpir_error *error)
 {
-    const struct cpir_catalog *catalog = &estate->catalog;
+    const struct cpir_catalog *catalog = &owned->catalog;
     struct cpir_256 id = cpir_256_random();
     CPIR_FREED char *name = cpir_format(".cpirfs-restore-%.16s", cpir_256_hex(&id).text);
     CPIR_CLOSED int staging =
@@ -126,7 +126,7 @@ static bool write_tree(const struct cpir_estate *estate, const char *path, int r
     for (size_t i = 0; i < catalog->node_count; i++)
         names_left[i] = catalog->nodes[i].link_count;
 
-    struct restorer restorer = {estate, staging, names_left};
+    struct restorer restorer = {owned, staging, names_left};
     struct cpir_walker walker = {
         .visit = place_entry, .leave = finish_directory, .context = &restorer};
     bool ok = stage_contents(&restorer, bytes, error) &&
@@ -151,64 +151,64 @@ static bool check_empty(const char *path, struct cpir_error *error)
 }
 
 /* Each store's head says which share it holds. */
-static void place_store(struct cpir_estate *estate, const char *location)
+static void place_store(struct cpir_owned_drive *owned, const char *location)
 {
     struct cpir_error error;
     struct cpir_store *store = cpir_store_open(location, NULL, &error);
     struct cpir_head head;
     bool ok = store != NULL && cpir_read_head(store, &head, NULL, &error) == CPIR_SOUND &&
-              (cpir_head_check(&head, &estate->drive.public_key, head.share, &error) ||
+              (cpir_head_check(&head, &owned->drive.public_key, head.share, &error) ||
                CPIR_FAIL_IN(&error, "%s", store->label));
     cpir_store_close(store);
     if (!ok) {
         cpir_error_prefix(&error, "leaving out a store");
         cpir_log_error(&error);
-    } else if (estate->owner.stores[head.share] == NULL) {
-        estate->owner.stores[head.share] = cpir_copy_string(location);
+    } else if (owned->owner.stores[head.share] == NULL) {
+        owned->owner.stores[head.share] = cpir_copy_string(location);
     }
 }
 
-static bool open_stores(struct cpir_estate *estate, const struct cpir_restore_request *request,
+static bool open_stores(struct cpir_owned_drive *owned, const struct cpir_restore_request *request,
                         struct cpir_error *error)
 {
     CPIR_FREED char *owner_path = cpir_owner_path(request->drive_path);
-    struct cpir_drive *drive = &estate->drive;
-    char *const *locations = estate->owner.stores;
+    struct cpir_drive *drive = &owned->drive;
+    char *const *locations = owned->owner.stores;
     if (!cpir_drive_load(request->drive_path, drive, error))
         return false;
     if (request->store_count > 0) {
         for (size_t i = 0; i < request->store_count; i++)
-            place_store(estate, request->stores[i]);
+            place_store(owned, request->stores[i]);
     } else if (!cpir_drive_has_backends(drive) && access(owner_path, F_OK) != 0) {
         locations = drive->stores;
-    } else if (!cpir_owner_load(request->drive_path, drive, &estate->owner, error)) {
+    } else if (!cpir_owner_load(request->drive_path, drive, &owned->owner, error)) {
         cpir_error_add_line(error, "Without the owner's file, name any %u stores with --store.",
                             drive->k);
         return false;
     }
-    cpir_spread_open(&estate->spread, drive, locations, NULL);
+    cpir_stores_open(&owned->stores, drive, locations, NULL);
     return true;
 }
 
 bool cpir_restore(const struct cpir_restore_request *request, struct cpir_restore_result *result,
                   struct cpir_error *error)
 {
-    CPIR_ESTATE estate = {0};
+    CPIR_OWNED_DRIVE owned = {0};
     const char *path = request->directory;
     unsigned created = 0;
     cpir_raise_descriptor_limit();
-    if (!check_empty(path, error) || !open_stores(&estate, request, error) ||
-        !cpir_spread_check_published(&estate.spread, error) || !cpir_estate_load(&estate, error) ||
+    if (!check_empty(path, error) || !open_stores(&owned, request, error) ||
+        !cpir_stores_check_published(&owned.stores, error) || !cpir_owned_load(&owned, error) ||
         !cpir_make_directories(path, ACCESSPERMS, &created, error))
         return false;
-    result->generation = estate.loaded.number;
-    for (size_t i = 0; i < estate.catalog.node_count; i++) {
-        const struct cpir_node *node = &estate.catalog.nodes[i];
+    result->generation = owned.loaded.number;
+    for (size_t i = 0; i < owned.catalog.node_count; i++) {
+        const struct cpir_node *node = &owned.catalog.nodes[i];
         result->files += S_ISREG(node->mode);
         result->bytes += S_ISREG(node->mode) ? node->size : 0;
     }
     CPIR_CLOSED int root = open(path, DIRECTORY_FLAGS);
-    if (root >= 0 ? write_tree(&estate, path, root, result->bytes, error)
+    if (root >= 0 ? write_tree(&owned, path, root, result->bytes, error)
                   : CPIR_FAIL_ERRNO(error, "%s", path))
         return true;
     if (created > 0)

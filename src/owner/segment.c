@@ -50,7 +50,7 @@ bool cpir_segment_upload(struct cpir_new_segment *segment, struct cpir_error *er
 {
     const struct cpir_code *code = &segment->manifest->code;
     segment->salt = cpir_256_random();
-    struct cpir_256 key = cpir_segment_key(&segment->spread->drive->read_key, &segment->salt);
+    struct cpir_256 key = cpir_segment_key(&segment->stores->drive->read_key, &segment->salt);
     CPIR_SCOPED(cpir_recoder_free) struct cpir_recoder encoder = {0};
     if (!cpir_recoder_init(&encoder, code, cpir_share_numbers, cpir_share_numbers + code->k,
                            code->n - code->k, error))
@@ -64,5 +64,5 @@ bool cpir_segment_upload(struct cpir_new_segment *segment, struct cpir_error *er
         shares[i] = (struct cpir_bytes){segment->shares.data + i * size, size};
         segment->share_hashes[i] = cpir_hash(shares[i]);
     }
-    return cpir_put_everywhere(segment->spread, cpir_segment_name(&segment->salt), shares, error);
+    return cpir_put_everywhere(segment->stores, cpir_segment_name(&segment->salt), shares, error);
 }

@@ -1,10 +1,10 @@
 /* A new segment, on its way from plain pages to N uploaded shares. */
 #pragma once
 
-#include "store/spread.h"
+#include "store/store_set.h"
 
 struct cpir_new_segment {
-    const struct cpir_spread *spread;
+    const struct cpir_store_set *stores;
     const struct cpir_manifest *manifest; /* only its code and share size are read */
     struct cpir_buffer pages;
     struct cpir_buffer shares;

@@ -21,7 +21,7 @@ struct slot {
 };
 
 struct cpir_writer {
-    struct cpir_estate *estate;
+    struct cpir_owned_drive *owned;
     struct cpir_manifest *manifest;
     struct cpir_catalog *catalog;
     uint32_t segment_pages;
@@ -45,12 +45,12 @@ static uint32_t pages_in_segment(const struct cpir_manifest *manifest)
     return (uint32_t)cpir_min(cpir_max(share / manifest->share_size, 1), UINT16_MAX);
 }
 
-struct cpir_writer *cpir_writer_new(struct cpir_estate *estate, struct cpir_manifest *manifest,
+struct cpir_writer *cpir_writer_new(struct cpir_owned_drive *owned, struct cpir_manifest *manifest,
                                     struct cpir_catalog *catalog)
 {
     struct cpir_writer *writer = cpir_alloc(1, sizeof *writer);
     uint64_t coded_size = (uint64_t)manifest->share_size * manifest->code.n;
-    writer->estate = estate;
+    writer->owned = owned;
     writer->manifest = manifest;
     writer->catalog = catalog;
     writer->segment_pages = pages_in_segment(manifest);
@@ -134,8 +134,8 @@ static bool begin_page(struct cpir_writer *writer, struct cpir_error *error)
     else if (!end_segment(writer, error))
         return false;
     struct cpir_new_segment *segment = &writer->slots[writer->current].segment;
-    if (segment->spread == NULL) {
-        *segment = (struct cpir_new_segment){.spread = &writer->estate->spread,
+    if (segment->stores == NULL) {
+        *segment = (struct cpir_new_segment){.stores = &writer->owned->stores,
                                              .manifest = writer->manifest};
         if (!cpir_new_segment_alloc(segment, writer->segment_pages, error))
             return false;
@@ -168,8 +168,8 @@ void cpir_writer_fill(struct cpir_writer *writer, size_t size)
 
 bool cpir_writer_keep(struct cpir_writer *writer, size_t segment, struct cpir_error *error)
 {
-    const struct cpir_catalog *old = &writer->estate->catalog;
-    const struct cpir_segment *kept = &writer->estate->manifest.segments[segment];
+    const struct cpir_catalog *old = &writer->owned->catalog;
+    const struct cpir_segment *kept = &writer->owned->manifest.segments[segment];
     if (!drain(writer, error))
         return false;
     writer->page_count += kept->page_count;
@@ -185,13 +185,13 @@ bool cpir_writer_commit(struct cpir_writer *writer, uint64_t *uploaded, struct c
         return false;
     for (unsigned i = 0; i < writer->slot_count; i++)
         cpir_new_segment_free(&writer->slots[i].segment); /* the catalog needs the memory */
-    if (!cpir_put_generation(writer->estate, writer->manifest, writer->catalog, &writer->uploaded,
+    if (!cpir_put_generation(writer->owned, writer->manifest, writer->catalog, &writer->uploaded,
                              error))
         return false;
     /* Even a write of a head that reports failure may have happened. */
     writer->salt_count = 0;
     *uploaded = writer->uploaded;
-    return cpir_put_heads(writer->estate, error);
+    return cpir_put_heads(writer->owned, error);
 }
 
 void cpir_writer_free(struct cpir_writer *writer)
@@ -202,9 +202,9 @@ void cpir_writer_free(struct cpir_writer *writer)
         cpir_new_segment_free(&slot->segment);
     }
     struct cpir_error ignored; /* gc removes what this cannot */
-    for (unsigned i = 0; i < writer->estate->drive.n; i++)
+    for (unsigned i = 0; i < writer->owned->drive.n; i++)
         for (size_t j = 0; j < writer->salt_count; j++)
-            if (!cpir_store_remove(writer->estate->spread.members[i].store,
+            if (!cpir_store_remove(writer->owned->stores.members[i].store,
                                    cpir_segment_name(&writer->salts[j]).text, &ignored))
                 break;
     free(writer->salts);

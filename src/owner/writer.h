@@ -2,18 +2,18 @@
  * manifest and catalog. Its memory does not grow with the data. For one thread. */
 #pragma once
 
-#include "owner/estate.h"
+#include "owner/owned_drive.h"
 
 struct cpir_writer;
 
 /* `manifest` has its code, layout and share size. */
-struct cpir_writer *cpir_writer_new(struct cpir_estate *estate, struct cpir_manifest *manifest,
+struct cpir_writer *cpir_writer_new(struct cpir_owned_drive *owned, struct cpir_manifest *manifest,
                                     struct cpir_catalog *catalog);
 
 /* Unless it has committed, this removes what it uploaded. */
 void cpir_writer_free(struct cpir_writer *writer);
 
-/* Lists a segment of the estate's generation next, as it is. */
+/* Lists a segment of the loaded generation next, as it is. */
 CPIR_MUST_CHECK bool cpir_writer_keep(struct cpir_writer *writer, size_t segment,
                                       struct cpir_error *error);
 

@@ -21,7 +21,7 @@ MOUNT = BUILD / "bin/mount.cpirfs"
 KIB, MIB = 1 << 10, 1 << 20
 PAGE = 48 * KIB  # of a packed (5,3) drive
 
-STATUS_ROOM = 16000  # as in src/client/status.h
+STATUS_ROOM = 16000  # as in src/client/reading/status.h
 STATUS_IOCTL = 2 << 30 | STATUS_ROOM << 16 | ord("P") << 8 | 0xC1
 
 

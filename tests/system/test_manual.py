@@ -60,7 +60,7 @@ def test_every_option_is_described_and_completed():
 
 
 def test_the_backends_limits_are_stated():
-    numbers = re.findall(r"#define \w+ \(?(\d+)", (ROOT / "backend/ceilings.h").read_text())
+    numbers = re.findall(r"#define \w+ \(?(\d+)", (ROOT / "backend/defaults.h").read_text())
     assert numbers and set(numbers) - words_in(text_of("cpirfs-backend.8")) == set()
 
 

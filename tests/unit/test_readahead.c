@@ -2,7 +2,7 @@
  * have asked for arrives. The clock plays no part, as no reader ever pauses. */
 #include <stdlib.h>
 
-#include "client/readahead.h"
+#include "client/reading/readahead.h"
 #include "suite.h"
 
 #define READERS 3

@@ -1,4 +1,4 @@
-#include "client/search.h"
+#include "client/backends/search.h"
 #include "dice.h"
 #include "suite.h"
 

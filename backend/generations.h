@@ -1,0 +1,48 @@
+/* The generations that a backend serves, kept up with its store.
+ * One thread updates it, never because of a request; any thread may look things up. */
+#pragma once
+
+#include <pthread.h>
+
+#include "loaded_generation.h"
+#include "pir/routes.h"
+
+struct generations {
+    struct storage storage;
+    const atomic_bool *stop;
+    double linger; /* seconds for which a generation outlives its place in the head */
+    bool has_key;
+    struct cpir_256 public_key;
+
+    pthread_mutex_t mutex; /* for the rest */
+    struct cpir_head head;
+    uint8_t raw_head[CPIR_HEAD_SIZE];
+    struct loaded_generation *loaded[CPIR_MOST_SERVED]; /* the newest first */
+    double named[CPIR_MOST_SERVED];                     /* when the head last named each */
+    size_t count;
+};
+
+enum update {
+    UPDATE_DONE,
+    UPDATE_NOTHING_PUBLISHED,
+    UPDATE_FAILED
+};
+
+/* Reads the store's head and loads what is new. After a failure, all is served as before. */
+CPIR_MUST_CHECK enum update generations_update(struct generations *generations,
+                                               struct cpir_error *error);
+void generations_close(struct generations *generations);
+
+enum wanted_by {
+    BY_MANIFEST,
+    BY_CATALOG
+};
+
+/* The generation with that hash, or the newest if `hash` is NULL; for `generation_release`.
+ * NULL if there is none. */
+struct loaded_generation *generations_find(struct generations *generations, enum wanted_by by,
+                                           const uint8_t *hash);
+
+/* The reply to CPIR_ROUTE_HEAD. Returns its size. */
+size_t generations_describe(struct generations *generations, uint8_t out[CPIR_HEAD_ROOM]);
+unsigned generations_share(struct generations *generations);

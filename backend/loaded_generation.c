@@ -1,0 +1,117 @@
+#include "loaded_generation.h"
+
+#include <stdlib.h>
+
+#include "base/thread.h"
+#include "store/objects.h"
+
+#define PARALLEL_FETCHES 4
+
+struct loading {
+    const struct storage *storage;
+    struct loaded_generation *loaded;
+    unsigned share;
+    const atomic_bool *stop;
+    atomic_size_t next;
+    atomic_bool failed;
+    struct cpir_error *error;
+};
+
+static void adopt_segments(struct loaded_generation *loaded, const struct loaded_generation *other,
+                           unsigned share)
+{
+    for (size_t i = 0; i < loaded->manifest.segment_count; i++) {
+        const struct cpir_segment *ours = &loaded->manifest.segments[i];
+        const struct cpir_segment *theirs = cpir_segment_named(&other->manifest, &ours->salt, i);
+        if (loaded->segments[i] != NULL || theirs == NULL)
+            continue;
+        struct stored_segment *stored = other->segments[theirs - other->manifest.segments];
+        struct cpir_object object = cpir_share_object(&loaded->manifest, ours, share);
+        if (cpir_256_equal(&stored->hash, &object.hash) && stored->bytes.size == object.size) {
+            stored->users++;
+            loaded->segments[i] = stored;
+        }
+    }
+}
+
+static void fetch_segments(void *context, unsigned worker)
+{
+    (void)worker;
+    struct loading *loading = context;
+    struct loaded_generation *loaded = loading->loaded;
+    const struct cpir_manifest *manifest = &loaded->manifest;
+    for (size_t i; !loading->failed && (i = loading->next++) < manifest->segment_count;) {
+        struct cpir_error error = {"interrupted"};
+        if (loaded->segments[i] == NULL && !*loading->stop)
+            loaded->segments[i] = storage_fetch(loading->storage, manifest, &manifest->segments[i],
+                                                loading->share, &error);
+        if (loaded->segments[i] == NULL && !atomic_exchange(&loading->failed, true))
+            *loading->error = error;
+    }
+}
+
+static bool load_description(struct loaded_generation *loaded, struct cpir_store *store,
+                             const struct cpir_head *head, struct cpir_error *error)
+{
+    const struct cpir_object *json = &loaded->generation.manifest;
+    struct cpir_manifest *manifest = &loaded->manifest;
+    return cpir_read_object(store, cpir_manifest_name(&json->hash), json, &loaded->manifest_json,
+                            error) == CPIR_SOUND &&
+           cpir_manifest_open(cpir_bytes_of(loaded->manifest_json), &loaded->generation,
+                              &head->public_key, manifest, error) &&
+           (head->share < manifest->code.n ||
+            CPIR_FAIL(error, "%s: the drive has no share %u", store->label, head->share)) &&
+           cpir_read_object(store, cpir_catalog_name(&manifest->catalog.hash), &manifest->catalog,
+                            &loaded->catalog, error) == CPIR_SOUND;
+}
+
+static void index_pages(struct loaded_generation *loaded)
+{
+    const struct cpir_manifest *manifest = &loaded->manifest;
+    loaded->shares = cpir_alloc(manifest->page_count, sizeof *loaded->shares);
+    for (size_t i = 0; i < manifest->segment_count; i++)
+        for (size_t page = 0; page < manifest->segments[i].page_count; page++)
+            loaded->shares[manifest->segments[i].first_page + page] =
+                loaded->segments[i]->bytes.data + page * manifest->share_size;
+}
+
+struct loaded_generation *generation_load(const struct storage *storage,
+                                          const struct cpir_head *head,
+                                          const struct cpir_generation_ref *generation,
+                                          struct loaded_generation *const others[],
+                                          size_t other_count, const atomic_bool *stop,
+                                          struct cpir_error *error)
+{
+    struct loaded_generation *loaded = cpir_alloc(1, sizeof *loaded);
+    loaded->generation = *generation;
+    loaded->users = 1;
+    struct loading loading = {storage, loaded, head->share, stop, 0, false, error};
+    loading.failed = !load_description(loaded, storage->store, head, error);
+    if (!loading.failed) {
+        loaded->segments =
+            cpir_alloc(loaded->manifest.segment_count, sizeof(struct stored_segment *));
+        for (size_t i = 0; i < other_count; i++)
+            adopt_segments(loaded, others[i], head->share);
+        cpir_run_together(PARALLEL_FETCHES, fetch_segments, &loading);
+    }
+    if (loading.failed) {
+        generation_release(loaded);
+        return NULL;
+    }
+    index_pages(loaded);
+    return loaded;
+}
+
+void generation_release(struct loaded_generation *loaded)
+{
+    if (loaded == NULL || --loaded->users > 0)
+        return;
+    for (size_t i = 0; loaded->segments != NULL && i < loaded->manifest.segment_count; i++)
+        stored_segment_release(loaded->segments[i]);
+    cpir_manifest_free(&loaded->manifest);
+    cpir_buffer_free(&loaded->manifest_json);
+    cpir_buffer_free(&loaded->catalog);
+    free(loaded->segments);
+    free(loaded->shares);
+    free(loaded);
+}

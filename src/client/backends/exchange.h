@@ -1,0 +1,37 @@
+/* One draw of queries, sent once, and the answers to it. */
+#pragma once
+
+#include "client/backends/counters.h"
+#include "client/backends/generation.h"
+#include "client/backends/pool.h"
+
+struct cpir_exchange {
+    struct cpir_plan plan;
+    cpir_backend_set set;
+    struct cpir_buffer rooms[CPIR_MAX_SHARES];
+    const uint8_t *answers[CPIR_MAX_SHARES];
+
+    /* For sending: what earlier attempts have shown. */
+    cpir_backend_set distrusted; /* they have failed before */
+    unsigned give_ups;           /* on stragglers; each doubles the time that the next ones get */
+
+    /* Set by sending. */
+    cpir_backend_set failed;
+    cpir_backend_set laggards; /* they answered, long after enough others */
+    bool gave_up;
+    double moving; /* seconds of progress before the failure, unless that was to be expected */
+};
+
+void cpir_exchange_free(struct cpir_exchange *exchange);
+
+/* Draws fresh queries for the backends in `set`. `exchange` starts as zeros. */
+CPIR_MUST_CHECK bool cpir_exchange_prepare(struct cpir_exchange *exchange,
+                                           const struct cpir_generation *generation,
+                                           cpir_backend_set set, const uint32_t wanted[],
+                                           uint32_t width, struct cpir_error *error);
+
+/* Whether each backend sent an answer of the right form; those that failed are set aside. */
+CPIR_MUST_CHECK bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_pool *pool,
+                                        const struct cpir_config *config,
+                                        const struct cpir_generation *generation,
+                                        struct cpir_counters *counters, struct cpir_error *error);

@@ -1,0 +1,137 @@
+#include "client/backends/loader.h"
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "client/backends/fetch.h"
+#include "client/backends/history.h"
+#include "drive/keys.h"
+
+static bool choose_among_backends(struct cpir_loader *loader,
+                                  struct cpir_generation_ref *generation, struct cpir_error *error)
+{
+    const struct cpir_drive *drive = &loader->config->drive;
+    cpir_pool_settle(loader->pool, cpir_backends_needed(loader->config));
+    *generation = cpir_pool_newest(loader->pool, 0, 0);
+    unsigned up = 0, misplaced = 0;
+    for (unsigned i = 0; i < drive->n; i++) {
+        struct cpir_health health = cpir_pool_health(loader->pool, i);
+        up += health.up;
+        misplaced += health.misplaced;
+    }
+    /* One backend alone could claim another share to lock readers out; a wrong order takes two. */
+    bool ok = generation->number > 0 && misplaced < 2;
+    if (generation->number == 0)
+        cpir_pool_explain(loader->pool, NULL, error);
+    else
+        cpir_error_set(error, "%u backends are not the ones that the drive file says", misplaced);
+    for (unsigned i = 0; generation->number > 0 && i < drive->n; i++) {
+        struct cpir_health health = cpir_pool_health(loader->pool, i);
+        if (ok && !health.up)
+            cpir_log_warning("%s is set aside: %s", drive->backends[i].text, health.problem);
+        else if (health.misplaced)
+            cpir_error_add_line(error, "%s: %s", drive->backends[i].text, health.problem);
+    }
+    if (!ok && misplaced == 0 && up >= drive->k && up < cpir_backends_needed(loader->config))
+        cpir_error_add_line(
+            error, "Bring backends back, or use -o scheme=whole to download the whole drive.");
+    return ok;
+}
+
+bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *config,
+                      struct cpir_generation_ref *generation, struct cpir_error *error)
+{
+    loader->config = config;
+    if (cpir_drive_has_backends(&config->drive)) {
+        loader->pool = cpir_pool_start(config, &loader->stop);
+        if (!choose_among_backends(loader, generation, error))
+            return false;
+    } else {
+        cpir_stores_open(&loader->stores, &config->drive, config->drive.stores, &loader->stop);
+        if (!cpir_stores_check_published(&loader->stores, error))
+            return false;
+        *generation = loader->stores.newest.current;
+    }
+    return cpir_history_check(config, generation->number, error);
+}
+
+void cpir_loader_stop(struct cpir_loader *loader)
+{
+    loader->stop = true;
+    if (loader->pool != NULL)
+        cpir_pool_wake(loader->pool);
+}
+
+void cpir_loader_close(struct cpir_loader *loader)
+{
+    cpir_loader_stop(loader);
+    cpir_pool_free(loader->pool);
+    cpir_stores_close(&loader->stores);
+}
+
+bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
+                       struct cpir_generation_ref *generation)
+{
+    if (loader->pool != NULL) {
+        *generation = cpir_pool_newest(loader->pool, after, CPIR_NEVER);
+        return !loader->stop;
+    }
+    double refresh = loader->config->options.refresh;
+    for (generation->number = 0; !loader->stop && generation->number <= after;) {
+        cpir_sleep_unless(&loader->stop, refresh > 0 ? refresh : CPIR_NEVER);
+        cpir_stores_read_heads(&loader->stores);
+        *generation = loader->stores.newest.current;
+    }
+    return !loader->stop;
+}
+
+static bool download(struct cpir_loader *loader, struct cpir_generation *generation,
+                     struct cpir_error *error)
+{
+    const struct cpir_drive *drive = &loader->config->drive;
+    const struct cpir_generation_ref *ref = &generation->ref;
+    struct cpir_manifest *manifest = &generation->manifest;
+    if (loader->pool == NULL)
+        return cpir_stores_read_manifest(&loader->stores, ref, manifest, error) &&
+               cpir_stores_read_catalog(&loader->stores, manifest, &generation->catalog, error);
+    CPIR_BUFFER json = {0};
+    CPIR_BUFFER sealed = {0};
+    return cpir_fetch(loader->pool, loader->config, ref, CPIR_ROUTE_MANIFEST, &ref->manifest, &json,
+                      error) &&
+           cpir_manifest_open(cpir_bytes_of(json), ref, &drive->public_key, manifest, error) &&
+           cpir_drive_check_code(drive, &manifest->code, error) &&
+           cpir_fetch(loader->pool, loader->config, ref, CPIR_ROUTE_CATALOG, &manifest->catalog,
+                      &sealed, error) &&
+           cpir_catalog_open(&sealed, &drive->read_key, manifest, &generation->catalog, error);
+}
+
+static bool prepare(struct cpir_generation *generation, const struct cpir_config *config,
+                    struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = &generation->manifest;
+    const struct cpir_catalog *catalog = &generation->catalog;
+    generation->by_inode = cpir_nodes_by_inode(catalog);
+    generation->segment_keys =
+        cpir_alloc(manifest->segment_count, sizeof *generation->segment_keys);
+    for (size_t i = 0; i < manifest->segment_count; i++)
+        generation->segment_keys[i] =
+            cpir_segment_key(&config->drive.read_key, &manifest->segments[i].salt);
+    uint64_t largest = 0;
+    for (size_t i = 0; i < catalog->node_count; i++)
+        if (S_ISREG(catalog->nodes[i].mode))
+            largest = cpir_max(largest, cpir_pages_of_file(manifest, catalog->nodes[i].size));
+    return config->options.whole ||
+           cpir_schedule_init(&generation->schedule, manifest, largest, &config->options, error);
+}
+
+struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
+                                         const struct cpir_generation_ref *ref,
+                                         struct cpir_error *error)
+{
+    struct cpir_generation *generation = cpir_alloc(1, sizeof *generation);
+    generation->ref = *ref;
+    generation->users = 1;
+    if (download(loader, generation, error) && prepare(generation, loader->config, error))
+        return generation;
+    cpir_generation_release(generation);
+    return NULL;
+}

@@ -1,0 +1,32 @@
+/* Where a reader gets generations from: the drive's backends, or else its bare stores. */
+#pragma once
+
+#include "client/backends/generation.h"
+#include "client/backends/pool.h"
+#include "store/store_set.h"
+
+struct cpir_loader {
+    const struct cpir_config *config;
+    atomic_bool stop;
+    struct cpir_pool *pool; /* NULL if there are no backends */
+    struct cpir_store_set stores;
+};
+
+/* Finds the generation to read. `loader` starts as zeros, and needs closing even after a failure.
+ */
+CPIR_MUST_CHECK bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *config,
+                                      struct cpir_generation_ref *generation,
+                                      struct cpir_error *error);
+
+/* Makes all that waits on the network give up promptly. Any thread may call it. */
+void cpir_loader_stop(struct cpir_loader *loader);
+void cpir_loader_close(struct cpir_loader *loader);
+
+/* Waits for a generation numbered above `after`; false once stopped. */
+CPIR_MUST_CHECK bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
+                                       struct cpir_generation_ref *generation);
+
+/* Downloads and checks a manifest and its catalog. The result has one user. */
+CPIR_MUST_CHECK struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
+                                                         const struct cpir_generation_ref *ref,
+                                                         struct cpir_error *error);

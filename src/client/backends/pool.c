@@ -1,0 +1,323 @@
+#include "client/backends/pool.h"
+
+#include <float.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/thread.h"
+#include "client/backends/probe.h"
+#include "client/backends/timing.h"
+#include "drive/keys.h"
+
+#define RETRY_SECONDS 2.0 /* between probes of a backend that is down */
+#define LEAST_PENALTY 0.5
+#define MOST_PENALTY 60.0
+#define STRAGGLER_SECONDS 1.0 /* that a mount waits for backends that it can do without */
+#define MOST_LAGS 3           /* in a row */
+
+struct backend {
+    struct cpir_pool *pool;
+    unsigned share;
+    struct cpir_hex token;
+    pthread_t prober;
+    struct cpir_health health;
+    double due;    /* of the next probe */
+    double began;  /* of the latest */
+    double probed; /* when the last finished probe began */
+    double penalty;
+    unsigned lags;
+};
+
+struct cpir_pool {
+    const struct cpir_config *config;
+    const atomic_bool *stop;
+    struct cpir_http *http;
+    struct cpir_http *probe_http; /* so that probes never hold a connection that a read wants */
+    unsigned started;
+    pthread_mutex_t mutex;
+    pthread_cond_t changed;
+    bool settled;
+    double had_enough; /* when enough backends were last known to be up */
+    struct backend backends[CPIR_MAX_SHARES];
+};
+
+static const char *url_of(const struct backend *backend)
+{
+    return backend->pool->config->drive.backends[backend->share].text;
+}
+
+struct cpir_request cpir_pool_request(const struct cpir_pool *pool, unsigned share,
+                                      const char *path)
+{
+    const struct cpir_drive *drive = &pool->config->drive;
+    return (struct cpir_request){.server = &drive->backends[share],
+                                 .pin = drive->pins[share],
+                                 .path = path,
+                                 .token = pool->backends[share].token.text};
+}
+
+void cpir_pool_send(struct cpir_pool *pool, struct cpir_request requests[], size_t count,
+                    const struct cpir_http_watch *watch)
+{
+    cpir_http_run(pool->http, requests, count, watch);
+}
+
+static bool has_enough(const struct cpir_pool *pool)
+{
+    unsigned up = 0;
+    for (unsigned i = 0; i < pool->started; i++)
+        up += pool->backends[i].health.up;
+    return up >= cpir_backends_needed(pool->config);
+}
+
+static void change_health(struct backend *backend, const struct cpir_health *health)
+{
+    struct cpir_pool *pool = backend->pool;
+    if (has_enough(pool))
+        pool->had_enough = cpir_now();
+    backend->health = *health;
+    pthread_cond_broadcast(&pool->changed);
+}
+
+static void record_probe(struct backend *backend, struct cpir_health health, double began)
+{
+    struct cpir_pool *pool = backend->pool;
+    double refresh = pool->config->options.refresh;
+    if (*pool->stop || backend->began < began)
+        return;
+    if (pool->settled && health.up && !backend->health.up)
+        cpir_log_info("%s is back", url_of(backend));
+    if (pool->settled && !health.up && backend->health.up)
+        cpir_log_warning("%s is set aside: %s", url_of(backend), health.problem);
+    health.lies = backend->health.lies;
+    change_health(backend, &health);
+    backend->probed = began;
+    double wait = !health.up ? RETRY_SECONDS : refresh > 0 ? refresh : CPIR_NEVER;
+    backend->due = fmin(backend->due, cpir_now() + wait);
+}
+
+static void *probe_on_timer(void *context)
+{
+    struct backend *backend = context;
+    struct cpir_pool *pool = backend->pool;
+    CPIR_LOCK(&pool->mutex);
+    while (!*pool->stop) {
+        double began = cpir_now();
+        if (began < backend->due) {
+            cpir_wait_until(&pool->changed, &pool->mutex, backend->due);
+            continue;
+        }
+        backend->began = began;
+        backend->due = CPIR_NEVER;
+        pthread_mutex_unlock(&pool->mutex);
+        struct cpir_health health =
+            cpir_probe(pool->probe_http, cpir_pool_request(pool, backend->share, CPIR_ROUTE_HEAD),
+                       &pool->config->drive, backend->share);
+        pthread_mutex_lock(&pool->mutex);
+        record_probe(backend, health, began);
+    }
+    return NULL;
+}
+
+struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic_bool *stop)
+{
+    struct cpir_error error; /* a backend without a prober counts as down */
+    const struct cpir_options *options = &config->options;
+    struct cpir_http_settings settings = {options->ca_file, options->proxy,
+                                          options->timeout * CPIR_SILENCE_PART, stop};
+    struct cpir_pool *pool = cpir_alloc(1, sizeof *pool);
+    pool->config = config;
+    pool->stop = stop;
+    pool->http = cpir_http_new(&settings);
+    pool->probe_http = cpir_http_new(&settings);
+    pthread_mutex_init(&pool->mutex, NULL);
+    pthread_cond_init(&pool->changed, NULL);
+    CPIR_LOCK(&pool->mutex);
+    for (unsigned i = 0; i < config->drive.n; i++) {
+        struct backend *backend = &pool->backends[i];
+        *backend = (struct backend){
+            .pool = pool,
+            .share = i,
+            .token = cpir_token(&config->drive.read_key, &config->drive.public_key, i),
+            .health.problem = "no reply yet",
+        };
+        if (pool->started == i &&
+            cpir_thread_start(&backend->prober, probe_on_timer, backend, &error))
+            pool->started++;
+        else
+            snprintf(backend->health.problem, sizeof backend->health.problem, "%.300s", error.text);
+    }
+    return pool;
+}
+
+void cpir_pool_wake(struct cpir_pool *pool)
+{
+    CPIR_LOCK(&pool->mutex);
+    pthread_cond_broadcast(&pool->changed);
+}
+
+void cpir_pool_free(struct cpir_pool *pool)
+{
+    if (pool == NULL)
+        return;
+    cpir_pool_wake(pool);
+    for (unsigned i = 0; i < pool->started; i++)
+        pthread_join(pool->backends[i].prober, NULL);
+    cpir_http_free(pool->http);
+    cpir_http_free(pool->probe_http);
+    free(pool);
+}
+
+static cpir_backend_set serving(const struct cpir_pool *pool,
+                                const struct cpir_generation_ref *generation)
+{
+    cpir_backend_set set = 0;
+    for (unsigned i = 0; i < pool->started; i++)
+        if (cpir_health_serves(&pool->backends[i].health, generation))
+            set |= 1U << i;
+    return set;
+}
+
+static struct cpir_generation_ref newest(const struct cpir_pool *pool, unsigned needed)
+{
+    struct cpir_generation_ref best = {0};
+    for (unsigned i = 0; i < pool->started; i++) {
+        const struct cpir_head *head = &pool->backends[i].health.head;
+        const struct cpir_generation_ref named[] = {head->current, head->previous};
+        for (size_t j = 0; j < CPIR_COUNT(named); j++)
+            if (named[j].number > best.number && cpir_set_size(serving(pool, &named[j])) >= needed)
+                best = named[j];
+    }
+    return best;
+}
+
+/* Whether every backend outside `except` has finished a probe that began at `time` or later. */
+static bool all_probed_since(const struct cpir_pool *pool, cpir_backend_set except, double time)
+{
+    for (unsigned i = 0; i < pool->started; i++)
+        if ((except >> i & 1) == 0 && pool->backends[i].probed < time)
+            return false;
+    return true;
+}
+
+void cpir_pool_settle(struct cpir_pool *pool, unsigned enough)
+{
+    CPIR_LOCK(&pool->mutex);
+    double deadline = CPIR_NEVER;
+    while (!*pool->stop && !all_probed_since(pool, 0, DBL_MIN) && cpir_now() < deadline) {
+        if (newest(pool, enough).number > 0)
+            deadline = fmin(deadline, cpir_now() + STRAGGLER_SECONDS);
+        cpir_wait_until(&pool->changed, &pool->mutex, deadline);
+    }
+    pool->settled = true;
+}
+
+struct cpir_health cpir_pool_health(struct cpir_pool *pool, unsigned share)
+{
+    CPIR_LOCK(&pool->mutex);
+    return pool->backends[share].health;
+}
+
+cpir_backend_set cpir_pool_serving(struct cpir_pool *pool,
+                                   const struct cpir_generation_ref *generation)
+{
+    CPIR_LOCK(&pool->mutex);
+    return serving(pool, generation);
+}
+
+cpir_backend_set cpir_pool_recheck(struct cpir_pool *pool,
+                                   const struct cpir_generation_ref *generation, unsigned wanted,
+                                   double deadline)
+{
+    CPIR_LOCK(&pool->mutex);
+    double asked = cpir_now();
+    for (;;) {
+        cpir_backend_set set = serving(pool, generation);
+        if (cpir_set_size(set) >= wanted || all_probed_since(pool, set, asked) || *pool->stop ||
+            newest(pool, cpir_backends_needed(pool->config)).number > generation->number)
+            return set;
+        bool woke = false;
+        for (struct backend *backend = pool->backends; backend < pool->backends + pool->started;
+             backend++) {
+            if ((set >> backend->share & 1) == 0 && backend->began < asked &&
+                backend->due > asked) {
+                backend->due = asked;
+                woke = true;
+            }
+        }
+        if (woke)
+            pthread_cond_broadcast(&pool->changed);
+        if (cpir_now() >= deadline)
+            return set;
+        cpir_wait_until(&pool->changed, &pool->mutex, deadline);
+    }
+}
+
+double cpir_pool_outage(struct cpir_pool *pool)
+{
+    CPIR_LOCK(&pool->mutex);
+    return has_enough(pool) ? 0 : cpir_now() - pool->had_enough;
+}
+
+struct cpir_generation_ref cpir_pool_newest(struct cpir_pool *pool, uint64_t after, double deadline)
+{
+    CPIR_LOCK(&pool->mutex);
+    for (;;) {
+        struct cpir_generation_ref best = newest(pool, cpir_backends_needed(pool->config));
+        if (best.number > after || *pool->stop || cpir_now() >= deadline)
+            return best;
+        cpir_wait_until(&pool->changed, &pool->mutex, deadline);
+    }
+}
+
+static void set_aside(struct backend *backend, enum cpir_fault fault, const char *problem)
+{
+    struct cpir_health health = backend->health;
+    if (*backend->pool->stop || (!health.up && fault != CPIR_FAULT_LIED))
+        return;
+    if (fault != CPIR_FAULT_UNPROVED)
+        cpir_log_warning("%s is set aside: %s", url_of(backend), problem);
+    if (health.up)
+        backend->penalty = fmin(fmax(2 * backend->penalty, LEAST_PENALTY), MOST_PENALTY);
+    health.up = false;
+    health.lies += fault == CPIR_FAULT_LIED;
+    snprintf(health.problem, sizeof health.problem, "%s", problem);
+    change_health(backend, &health);
+    backend->began = 0; /* a probe under way no longer counts */
+    backend->due = cpir_now() + backend->penalty;
+}
+
+void cpir_pool_set_aside(struct cpir_pool *pool, unsigned share, enum cpir_fault fault,
+                         const char *problem)
+{
+    CPIR_LOCK(&pool->mutex);
+    set_aside(&pool->backends[share], fault, problem);
+}
+
+void cpir_pool_praise(struct cpir_pool *pool, cpir_backend_set set, cpir_backend_set laggards)
+{
+    CPIR_LOCK(&pool->mutex);
+    for (unsigned i = 0; i < pool->started; i++) {
+        struct backend *backend = &pool->backends[i];
+        if ((laggards >> i & 1) != 0) {
+            if (++backend->lags >= MOST_LAGS)
+                set_aside(backend, CPIR_FAULT_FAILED, CPIR_HTTP_TOO_SLOW);
+        } else if ((set >> i & 1) != 0) {
+            backend->lags = 0;
+            backend->penalty = 0;
+        }
+    }
+}
+
+void cpir_pool_explain(struct cpir_pool *pool, const struct cpir_generation_ref *generation,
+                       struct cpir_error *error)
+{
+    struct cpir_health healths[CPIR_MAX_SHARES];
+    CPIR_LOCK(&pool->mutex);
+    for (unsigned i = 0; i < pool->config->drive.n; i++)
+        healths[i] = pool->backends[i].health;
+    cpir_health_explain(healths, pool->config, generation, error);
+}

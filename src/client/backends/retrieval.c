@@ -1,0 +1,172 @@
+#include "client/backends/retrieval.h"
+
+#include <math.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "client/backends/timing.h"
+
+#define MOST_ATTEMPTS 1000
+#define MOST_SEARCHES 3 /* a fault may pass, or move to another backend */
+#define FIRST_BACKOFF 0.02
+#define LONGEST_BACKOFF 1.0
+
+void cpir_retrieval_free(struct cpir_retrieval *retrieval)
+{
+    cpir_exchange_free(&retrieval->evidence);
+}
+
+double cpir_retrieval_backoff(const struct cpir_retrieval *retrieval)
+{
+    unsigned failures = retrieval->attempts - retrieval->mismatches;
+    uint32_t jitter = 0;
+    cpir_system_random.draw(cpir_system_random.state, 1000, &jitter, 1);
+    double longest = fmin(LONGEST_BACKOFF, retrieval->config->options.timeout * CPIR_BACKOFF_PART);
+    return failures <= 1
+               ? 0
+               : fmin(ldexp(FIRST_BACKOFF, (int)failures - 2), longest) * (1 - jitter / 2e3);
+}
+
+static double allowance(const struct cpir_retrieval *retrieval)
+{
+    return retrieval->config->options.timeout * CPIR_GIVE_UP_PART;
+}
+
+/* Under cover, the wait for one slot may be longer than the whole timeout. */
+bool cpir_retrieval_is_late(const struct cpir_retrieval *retrieval)
+{
+    unsigned failures = retrieval->attempts - retrieval->mismatches;
+    return cpir_now() >= retrieval->since + allowance(retrieval) &&
+           (retrieval->config->options.cover == 0 || failures > 1);
+}
+
+/* Those that are set aside are only called back when there is no other way. */
+static cpir_backend_set gather_backends(struct cpir_retrieval *retrieval)
+{
+    const struct cpir_config *config = retrieval->config;
+    const struct cpir_generation_ref *ref = &retrieval->generation->ref;
+    unsigned needed = cpir_backends_needed(config);
+    double brief = cpir_now() + config->options.timeout * CPIR_RECHECK_PART;
+    if (retrieval->exhausted) {
+        retrieval->distrusted = 0;
+        return cpir_pool_recheck(retrieval->pool, ref, config->drive.n, brief);
+    }
+    double deadline = config->options.cover > 0 ? brief : retrieval->since + allowance(retrieval);
+    cpir_backend_set usable = cpir_pool_recheck(retrieval->pool, ref, needed, deadline);
+    cpir_backend_set trusted = usable & ~retrieval->distrusted;
+    return cpir_set_size(trusted) >= needed ? trusted : usable;
+}
+
+/* The clock only ends a retrieval that has run out of backends. A short outage is waited out; in a
+ * long one, each read fails as soon as it has asked again. */
+static enum cpir_attempt after_failure(struct cpir_retrieval *retrieval, struct cpir_error *error)
+{
+    struct cpir_pool *pool = retrieval->pool;
+    const struct cpir_generation_ref *ref = &retrieval->generation->ref;
+    cpir_backend_set usable = cpir_pool_serving(pool, ref);
+    if (cpir_set_size(usable & ~retrieval->distrusted) >= retrieval->search.needed)
+        return CPIR_ATTEMPT_AGAIN;
+    if (cpir_set_size(usable) < retrieval->search.needed) {
+        if (cpir_pool_newest(pool, ref->number, 0).number > ref->number)
+            return CPIR_ATTEMPT_OUTDATED;
+        cpir_pool_explain(pool, ref, error);
+    }
+    return cpir_retrieval_is_late(retrieval) || cpir_pool_outage(pool) > allowance(retrieval)
+               ? CPIR_ATTEMPT_FAILED
+               : CPIR_ATTEMPT_AGAIN;
+}
+
+/* Every lane is checked, wanted or not, and none is skipped after a failure. */
+static bool decode_and_verify(struct cpir_retrieval *retrieval,
+                              const struct cpir_exchange *exchange, struct cpir_error *error)
+{
+    bool ok = exchange->plan.shape.scheme->decode(&exchange->plan, exchange->answers,
+                                                  retrieval->pages, error);
+    for (uint32_t lane = 0; lane < retrieval->width; lane++)
+        ok &= cpir_generation_open_page(retrieval->generation, retrieval->wanted[lane],
+                                        retrieval->pages[lane]);
+    return ok || CPIR_FAIL(error, "the answers do not verify");
+}
+
+static void crypt_pages(struct cpir_retrieval *retrieval)
+{
+    for (uint32_t lane = 0; lane < retrieval->width; lane++)
+        cpir_generation_crypt_page(retrieval->generation, retrieval->wanted[lane],
+                                   retrieval->pages[lane]);
+}
+
+/* With the true pages at hand, the code shows who was wrong in the first mismatch. */
+static void name_liars(struct cpir_retrieval *retrieval, cpir_backend_set verified)
+{
+    const struct cpir_exchange *evidence = &retrieval->evidence;
+    crypt_pages(retrieval);
+    uint32_t liars = cpir_plan_locate(&evidence->plan, evidence->answers,
+                                      (const uint8_t *const *)retrieval->pages);
+    crypt_pages(retrieval);
+    if (liars == 0)
+        cpir_log_warning("a backend sent a wrong answer, and the code cannot prove which");
+    for (unsigned i = 0; i < evidence->plan.shape.live; i++) {
+        unsigned share = evidence->plan.shares[i];
+        if ((liars >> i & 1) != 0)
+            cpir_pool_set_aside(retrieval->pool, share, CPIR_FAULT_LIED, "it sent a wrong answer");
+        else if (liars == 0 && (verified >> share & 1) == 0)
+            cpir_pool_set_aside(retrieval->pool, share, CPIR_FAULT_UNPROVED,
+                                "a retrieval verified without it, after one had not");
+    }
+}
+
+static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_backend_set set,
+                                      struct cpir_error *error)
+{
+    const struct cpir_generation *generation = retrieval->generation;
+    CPIR_SCOPED(cpir_exchange_free)
+    struct cpir_exchange exchange = {.distrusted = retrieval->distrusted,
+                                     .give_ups = retrieval->give_ups};
+    if (!cpir_exchange_prepare(&exchange, generation, set, retrieval->wanted, retrieval->width,
+                               error))
+        return CPIR_ATTEMPT_FAILED;
+    double started = cpir_now();
+    retrieval->counters->retries += retrieval->draws++ > 0;
+    bool complete = cpir_exchange_send(&exchange, retrieval->pool, retrieval->config, generation,
+                                       retrieval->counters, error);
+    retrieval->since += complete ? cpir_now() - started : exchange.moving;
+    retrieval->distrusted |= exchange.failed;
+    retrieval->give_ups += exchange.gave_up;
+    if (!complete)
+        return after_failure(retrieval, error);
+    if (!decode_and_verify(retrieval, &exchange, error)) {
+        retrieval->exhausted = cpir_search_refute(&retrieval->search);
+        retrieval->searches += retrieval->exhausted;
+        if (retrieval->mismatches++ == 0) {
+            retrieval->evidence = exchange;
+            exchange = (struct cpir_exchange){0};
+        }
+        return CPIR_ATTEMPT_AGAIN;
+    }
+    if (retrieval->mismatches > 0)
+        name_liars(retrieval, set);
+    else
+        cpir_pool_praise(retrieval->pool, set, exchange.laggards);
+    retrieval->counters->retrievals++;
+    retrieval->counters->page_bytes += retrieval->width * cpir_page_size(&generation->manifest);
+    return CPIR_ATTEMPT_DONE;
+}
+
+enum cpir_attempt cpir_retrieval_attempt(struct cpir_retrieval *retrieval, struct cpir_error *error)
+{
+    struct cpir_search *search = &retrieval->search;
+    search->needed = cpir_backends_needed(retrieval->config);
+    cpir_backend_set usable = gather_backends(retrieval);
+    bool hopeless = retrieval->exhausted && retrieval->searches >= MOST_SEARCHES &&
+                    (usable & ~search->suspects) == 0;
+    retrieval->exhausted = false;
+    if (hopeless || ++retrieval->attempts > MOST_ATTEMPTS) {
+        cpir_error_set(error, "backends %s, and too few are left to do without them",
+                       retrieval->mismatches > 0 ? "send wrong answers" : "keep failing");
+        return CPIR_ATTEMPT_FAILED;
+    }
+    if (cpir_set_size(usable) >= search->needed)
+        return try_backends(retrieval, cpir_search_choose(search, usable), error);
+    cpir_pool_explain(retrieval->pool, &retrieval->generation->ref, error);
+    return after_failure(retrieval, error);
+}

@@ -1,0 +1,11 @@
+/* scheme=whole: downloading K whole shares, which shows nothing even if everyone colludes. */
+#pragma once
+
+#include "client/backends/loader.h"
+
+/* Fills `generation->whole`. From stores, what `older` already holds is not fetched again;
+ * `older` may be NULL. */
+CPIR_MUST_CHECK bool cpir_whole_download(struct cpir_loader *loader,
+                                         struct cpir_generation *generation,
+                                         const struct cpir_generation *older,
+                                         struct cpir_error *error);

@@ -1,0 +1,37 @@
+/* An open file. It keeps its bytes when the drive moves on, for as long as the newest generation
+ * still holds them. Several threads may read it at once. */
+#pragma once
+
+#include "client/reading/client.h"
+
+struct cpir_reader;
+
+/* Asked several times a second while a call waits; may be NULL. */
+struct cpir_interrupt {
+    bool (*is_requested)(void *context);
+    void *context;
+};
+
+/* Verified bytes, which stay valid until `cpir_excerpt_release`, even if the file is closed. */
+struct cpir_excerpt {
+    struct cpir_bytes bytes;
+    struct cpir_client *client;
+    struct cpir_window *window;
+    struct cpir_generation *generation;
+};
+
+/* `node` is a regular file of `generation`. NULL only if interrupted. */
+CPIR_MUST_CHECK struct cpir_reader *cpir_reader_open(struct cpir_client *client,
+                                                     struct cpir_generation *generation,
+                                                     uint32_t node,
+                                                     const struct cpir_interrupt *interrupt);
+void cpir_reader_close(struct cpir_reader *reader);
+
+uint64_t cpir_reader_size(const struct cpir_reader *reader);
+
+/* Gets at least one of the `size` bytes at `offset`, which lies within the file. Returns 0, or
+ * EINTR, or with `error` EIO or ESTALE. */
+CPIR_MUST_CHECK int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
+                                     const struct cpir_interrupt *interrupt,
+                                     struct cpir_excerpt *excerpt, struct cpir_error *error);
+void cpir_excerpt_release(struct cpir_excerpt *excerpt);

@@ -1,0 +1,67 @@
+#include "client/reading/status.h"
+
+#include "base/json.h"
+#include "base/thread.h"
+
+json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_drive *drive)
+{
+    json_t *array = json_array();
+    for (unsigned i = 0; pool != NULL && i < drive->n; i++) {
+        struct cpir_health health = cpir_pool_health(pool, i);
+        json_t *item = json_object();
+        cpir_json_count(item, "share", i);
+        cpir_json_text(item, "url", drive->backends[i].text);
+        cpir_json_flag(item, "up", health.up);
+        cpir_json_count(item, "generation", health.head.current.number);
+        json_object_set_new(item, "latency_ms",
+                            health.up ? json_real(health.latency * 1e3) : json_null());
+        cpir_json_count(item, "wrong_answers", health.lies);
+        cpir_json_text(item, "problem", health.up ? NULL : health.problem);
+        json_array_append_new(array, item);
+    }
+    return array;
+}
+
+static void put_counters(json_t *status, const struct cpir_counters *counters)
+{
+    uint64_t pages = counters->page_bytes, answers = counters->answer_bytes;
+    cpir_json_count(status, "retrievals", counters->retrievals);
+    cpir_json_count(status, "dummies", counters->dummies);
+    cpir_json_count(status, "retries", counters->retries);
+    cpir_json_count(status, "failures", counters->failures);
+    cpir_json_count(status, "page_bytes", pages);
+    cpir_json_count(status, "query_bytes", counters->query_bytes);
+    cpir_json_count(status, "answer_bytes", answers);
+    cpir_json_count(status, "bytes_up", counters->bytes_up);
+    cpir_json_count(status, "bytes_down", counters->bytes_down);
+    cpir_json_count(status, "cache_hits", counters->cache_hits);
+    cpir_json_count(status, "cache_misses", counters->cache_misses);
+    json_object_set_new(status, "rate",
+                        answers > 0 ? json_real((double)pages / (double)answers) : json_null());
+}
+
+json_t *cpir_status_of_client(struct cpir_client *client)
+{
+    const struct cpir_config *config = &client->config;
+    CPIR_HELD *generation = cpir_client_generation(client);
+    const struct cpir_manifest *manifest = &generation->manifest;
+    json_t *status = json_object();
+    cpir_json_text(status, "scheme",
+                   config->options.whole ? "whole" : generation->schedule.shape.scheme->name);
+    cpir_json_count(status, "n", manifest->code.n);
+    cpir_json_count(status, "k", manifest->code.k);
+    cpir_json_count(status, "collude", config->options.collude);
+    cpir_json_text(status, "pad", cpir_pad_name(config->options.pad));
+    cpir_json_count(status, "generation", generation->ref.number);
+    cpir_json_count(status, "pages", manifest->page_count);
+    cpir_json_count(status, "page_size", cpir_page_size(manifest));
+    put_counters(status, &client->counters);
+    cpir_json_real(status, "capacity",
+                   cpir_capacity(manifest->code.n, manifest->code.k, manifest->page_count));
+    json_object_set_new(status, "backends",
+                        cpir_status_of_backends(client->loader.pool, &config->drive));
+    CPIR_LOCK(&client->mutex);
+    cpir_json_count(status, "cache_bytes", client->cache.used);
+    cpir_json_flag(status, "idle", cpir_client_is_idle(client));
+    return status;
+}

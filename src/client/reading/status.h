@@ -1,0 +1,15 @@
+/* The state of a client or of a drive's backends, as `cpirfs status --json` prints it. */
+#pragma once
+
+#include <jansson.h>
+#include <sys/ioctl.h>
+
+#include "client/reading/client.h"
+
+/* A mount answers this on its root directory with JSON text, so that it needs no file for it. */
+#define CPIR_STATUS_ROOM 16000
+#define CPIR_STATUS_IOCTL _IOR('P', 0xC1, char[CPIR_STATUS_ROOM])
+
+/* Both are for json_decref(). */
+json_t *cpir_status_of_client(struct cpir_client *client);
+json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_drive *drive);

@@ -1,0 +1,75 @@
+#include "owner/owned_drive.h"
+
+void cpir_owned_close(struct cpir_owned_drive *owned)
+{
+    cpir_lease_release(owned->lease);
+    cpir_catalog_free(&owned->catalog);
+    cpir_manifest_free(&owned->manifest);
+    cpir_stores_close(&owned->stores);
+    cpir_owner_free(&owned->owner);
+    cpir_drive_free(&owned->drive);
+}
+
+bool cpir_owned_read_files(struct cpir_owned_drive *owned, const char *drive_path,
+                           struct cpir_error *error)
+{
+    owned->path = drive_path;
+    return cpir_drive_load(drive_path, &owned->drive, error) &&
+           cpir_owner_load(drive_path, &owned->drive, &owned->owner, error);
+}
+
+bool cpir_owned_open_stores(struct cpir_owned_drive *owned, struct cpir_error *error)
+{
+    cpir_stores_open(&owned->stores, &owned->drive, owned->owner.stores, NULL);
+    return cpir_stores_check_locations(&owned->stores, error);
+}
+
+bool cpir_owned_open(struct cpir_owned_drive *owned, const char *drive_path,
+                     struct cpir_error *error)
+{
+    return cpir_owned_read_files(owned, drive_path, error) && cpir_owned_open_stores(owned, error);
+}
+
+bool cpir_owned_lock(struct cpir_owned_drive *owned, struct cpir_error *error)
+{
+    owned->lease = cpir_lease_take(&owned->stores, owned->path, error);
+    if (owned->lease != NULL)
+        cpir_stores_read_heads(&owned->stores);
+    return owned->lease != NULL;
+}
+
+bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error)
+{
+    const struct cpir_generation_ref *newest = &owned->stores.newest.current;
+    if (cpir_same_generation(newest, &owned->loaded))
+        return true;
+    cpir_catalog_free(&owned->catalog);
+    cpir_manifest_free(&owned->manifest);
+    owned->loaded = *newest;
+    return newest->number == 0 ||
+           (cpir_stores_read_manifest(&owned->stores, newest, &owned->manifest, error) &&
+            cpir_stores_read_catalog(&owned->stores, &owned->manifest, &owned->catalog, error));
+}
+
+bool cpir_owned_check_heads(const struct cpir_owned_drive *owned, struct cpir_error *error)
+{
+    for (unsigned i = 0; i < owned->drive.n; i++) {
+        const struct cpir_member *member = &owned->stores.members[i];
+        if (member->condition == CPIR_SOUND || member->condition == CPIR_ABSENT)
+            continue;
+        *error = member->problem;
+        cpir_error_add_line(error, "Every store is needed. Bring it back, or run cpirfs repair.");
+        return false;
+    }
+    return true;
+}
+
+bool cpir_owned_read_segment(const struct cpir_owned_drive *owned, size_t index,
+                             struct cpir_buffer *pages, struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = &owned->manifest;
+    const struct cpir_segment *segment = &manifest->segments[index];
+    return cpir_buffer_alloc(pages, segment->page_count * cpir_page_size(manifest), error) &&
+           cpir_stores_read_pages(&owned->stores, manifest, &owned->catalog, segment, pages->data,
+                                  error);
+}
