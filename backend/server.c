@@ -4,9 +4,9 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/listener.h"
 #include "base/log.h"
 #include "defaults.h"
-#include "listener.h"
 #include "metrics.h"
 #include "routes.h"
 
@@ -40,8 +40,8 @@ static bool check_key_pair(const struct server *server, const struct server_sett
 static bool start_readers(struct server *server, struct backend *backend, const char *address,
                           struct cpir_error *error)
 {
-    struct listener listener;
-    if (!listener_open(&listener, address, error))
+    struct cpir_listener listener;
+    if (!cpir_listener_open(&listener, address, error))
         return false;
     bool tls = server->cert.data != NULL;
     char priorities[] = TLS_PRIORITIES;
@@ -77,8 +77,8 @@ static bool start_readers(struct server *server, struct backend *backend, const 
 static bool start_metrics(struct server *server, struct backend *backend, const char *address,
                           struct cpir_error *error)
 {
-    struct listener listener;
-    if (!listener_open(&listener, address, error))
+    struct cpir_listener listener;
+    if (!cpir_listener_open(&listener, address, error))
         return false;
     server->metrics = MHD_start_daemon(MHD_USE_POLL_INTERNAL_THREAD | MHD_USE_ITC, 0, NULL, NULL,
                                        metrics_handle, backend, MHD_OPTION_LISTEN_SOCKET,

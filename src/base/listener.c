@@ -1,4 +1,4 @@
-#include "listener.h"
+#include "base/listener.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -19,7 +19,7 @@ static int listen_at(const struct addrinfo *address)
     return -1;
 }
 
-static bool name_listener(struct listener *listener)
+static bool name_listener(struct cpir_listener *listener)
 {
     struct sockaddr_storage bound;
     socklen_t size = sizeof bound;
@@ -34,7 +34,7 @@ static bool name_listener(struct listener *listener)
     return true;
 }
 
-bool listener_open(struct listener *listener, const char *text, struct cpir_error *error)
+bool cpir_listener_open(struct cpir_listener *listener, const char *text, struct cpir_error *error)
 {
     CPIR_FREED char *host = cpir_copy_string(text + (text[0] == '['));
     char *colon = strrchr(host, ':');
