@@ -22,8 +22,13 @@ struct cpir_node {
     uint32_t link_count;
     union {
         struct {
-            uint32_t first_page; /* the bytes run on through the following pages */
-            uint32_t offset;     /* within the first page */
+            uint32_t first_page;  /* the bytes run on through the following pages */
+            uint32_t offset;      /* within the first page */
+            uint64_t stored_size; /* of those bytes; below `size` if they are compressed */
+            /* Names the content, under any path and in every generation. 0 for an empty file. */
+            uint64_t content;
+            /* 0 if the bytes are stored as they are, else the generation that compressed them. */
+            uint64_t compressed_in;
             /* Of the file's bytes in its last page, which other files may share. */
             struct cpir_256 tail_hash;
         } file;
@@ -91,8 +96,20 @@ uint32_t cpir_catalog_lookup(const struct cpir_catalog *catalog, uint32_t direct
 CPIR_MUST_CHECK bool cpir_catalog_resolve(const struct cpir_catalog *catalog, const char *path,
                                           bool follow, uint32_t *node, struct cpir_error *error);
 
-/* The pages that a file touches, which depends on its size alone. */
-uint64_t cpir_pages_of_file(const struct cpir_manifest *manifest, uint64_t size);
+/* Of two files, from any generations of one drive. */
+static inline bool cpir_same_content(const struct cpir_node *a, const struct cpir_node *b)
+{
+    return a->size == b->size && a->file.content == b->file.content;
+}
+
+static inline bool cpir_same_stored_bytes(const struct cpir_node *a, const struct cpir_node *b)
+{
+    return cpir_same_content(a, b) && a->file.stored_size == b->file.stored_size &&
+           a->file.compressed_in == b->file.compressed_in;
+}
+
+/* The pages that a file touches, which depends on its stored size alone. */
+uint64_t cpir_pages_of_file(const struct cpir_manifest *manifest, uint64_t stored_size);
 
 static inline bool cpir_has_pages(const struct cpir_manifest *manifest,
                                   const struct cpir_node *node)

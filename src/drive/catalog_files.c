@@ -3,10 +3,11 @@
 
 #include <stdlib.h>
 
-uint64_t cpir_pages_of_file(const struct cpir_manifest *manifest, uint64_t size)
+uint64_t cpir_pages_of_file(const struct cpir_manifest *manifest, uint64_t stored_size)
 {
-    return manifest->layout == CPIR_LAYOUT_FILES ? 1
-                                                 : cpir_divide_up(size, cpir_page_size(manifest));
+    return manifest->layout == CPIR_LAYOUT_FILES
+               ? 1
+               : cpir_divide_up(stored_size, cpir_page_size(manifest));
 }
 
 struct cpir_256 cpir_content_id(const struct cpir_256 page_hashes[], uint64_t count,

@@ -6,6 +6,7 @@
 #include <sqlite3.h>
 #include <zstd.h>
 
+#include "base/encoding.h"
 #include "drive/keys.h"
 
 #define LAST_NANOSECOND 999999999
@@ -89,9 +90,16 @@ static bool read_extent(struct row *row, struct cpir_node *node)
     node->file.first_page = segment->first_page + take_below(row, segment->page_count);
     node->file.offset = take_below(row, cpir_page_size(manifest));
     node->file.tail_hash = take_256(row);
-    return pages <= manifest->page_count - node->file.first_page &&
-           (pages == 1 || node->file.offset == 0) &&
-           node->file.offset + node->size <= pages * cpir_page_size(manifest);
+    node->file.stored_size = node->size;
+    if (pages > row->catalog->page_count ||
+        node->file.first_page > row->catalog->page_count - pages ||
+        (pages > 1 && node->file.offset > 0) ||
+        node->file.offset + node->size > pages * cpir_page_size(manifest))
+        return false;
+    if (node->size > 0)
+        node->file.content = cpir_get_number(cpir_content_id_of(row->catalog, manifest, node).bytes,
+                                             sizeof node->file.content);
+    return true;
 }
 
 static bool read_target(struct row *row, struct cpir_node *node)

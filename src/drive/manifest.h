@@ -19,10 +19,12 @@ struct cpir_segment {
     struct cpir_256 salt; /* also its name */
     uint32_t first_page;  /* pages are numbered through the segments in order */
     uint32_t page_count;
+    unsigned size_class; /* of its files; never below that of the segment before. 0 in format 1 */
     struct cpir_256 *share_hashes; /* N of them */
 };
 
 struct cpir_manifest {
+    unsigned format;
     struct cpir_256 public_key;
     uint64_t generation;
     enum cpir_layout layout;

@@ -164,6 +164,7 @@ bool cpir_manifest_decode(struct cpir_bytes json, struct cpir_manifest *manifest
     if (root == NULL)
         return CPIR_FAIL(error, "the manifest is not JSON: %s", problem.text);
     json_int_t version = json_integer_value(json_object_get(root, "format"));
+    manifest->format = (unsigned)version;
     return (cpir_format_check((uint64_t)version, error) && decode_root(root, manifest, error)) ||
            CPIR_FAIL_IN(error, "manifest");
 }
