@@ -14,6 +14,9 @@
 struct cpir_node {
     uint64_t inode; /* st_ino, the same in every generation */
     uint64_t size;  /* of a file, or of a symlink's target */
+    /* Only the owner needs this. Of a file: a 63-bit hash of what identified it in the source, or 0
+     * if its size and times prove nothing. Of a directory: 1 if it was a mount point. */
+    uint64_t source_id;
     struct timespec mtime;
     struct timespec ctime;
     uint32_t mode;

@@ -165,6 +165,15 @@ static bool read_entry(struct row *row)
     return is_in_order(catalog, &catalog->nodes[directory]);
 }
 
+static bool read_source(struct row *row)
+{
+    uint32_t node = take_below(row, row->catalog->node_count);
+    uint64_t id = (uint64_t)take_number(row, 1, INT64_MAX);
+    if (row->ok)
+        row->catalog->nodes[node].source_id = id;
+    return row->ok;
+}
+
 static const struct table {
     const char *name;
     const char *query;
@@ -177,6 +186,15 @@ static const struct table {
      read_node},
     {"entries", "SELECT directory, name, node FROM entries ORDER BY directory, name", read_entry},
 };
+
+/* Older programs do not write it. */
+static const struct table sources = {"sources", "SELECT node, id FROM sources", read_source};
+
+static bool has_table(sqlite3 *db, const char *name)
+{
+    return sqlite3_table_column_metadata(db, "main", name, NULL, NULL, NULL, NULL, NULL, NULL) ==
+           SQLITE_OK;
+}
 
 static bool read_table(sqlite3 *db, const struct table *table, struct row row,
                        struct cpir_error *error)
@@ -218,6 +236,7 @@ static bool read_database(struct cpir_buffer file, const struct cpir_manifest *m
     struct row row = {.ok = true, .manifest = manifest, .catalog = catalog};
     for (size_t i = 0; ok && i < CPIR_COUNT(tables); i++)
         ok = read_table(db, &tables[i], row, error);
+    ok = ok && (!has_table(db, sources.name) || read_table(db, &sources, row, error));
     sqlite3_close(db);
     if (ok && (catalog->node_count == 0 || catalog->page_count != manifest->page_count))
         return CPIR_FAIL(error, "it lacks its root or some page hashes");

@@ -19,7 +19,8 @@ static const char schema[] =
     " ctime INTEGER NOT NULL, ctime_ns INTEGER NOT NULL,"
     " segment INTEGER, page INTEGER, start INTEGER, tail_hash BLOB, target BLOB);"
     "CREATE TABLE entries (directory INTEGER NOT NULL, name BLOB NOT NULL, node INTEGER NOT NULL,"
-    " PRIMARY KEY (directory, name)) WITHOUT ROWID;";
+    " PRIMARY KEY (directory, name)) WITHOUT ROWID;"
+    "CREATE TABLE sources (node INTEGER PRIMARY KEY, id INTEGER NOT NULL);";
 
 /* An INSERT whose values are bound from left to right. */
 struct insert {
@@ -129,6 +130,19 @@ static bool write_entries(sqlite3 *db, const struct cpir_catalog *catalog)
     return insert_end(&insert);
 }
 
+static bool write_sources(sqlite3 *db, const struct cpir_catalog *catalog)
+{
+    struct insert insert = insert_start(db, "INSERT INTO sources VALUES (?,?)");
+    for (size_t id = 0; insert.ok && id < catalog->node_count; id++) {
+        if (catalog->nodes[id].source_id == 0)
+            continue;
+        bind_number(&insert, (int64_t)id);
+        bind_number(&insert, (int64_t)catalog->nodes[id].source_id);
+        insert_row(&insert);
+    }
+    return insert_end(&insert);
+}
+
 /* The database lives in one block of memory, so that it can be compressed where it lies. */
 static bool build_database(sqlite3 *db, const struct cpir_catalog *catalog,
                            const struct cpir_manifest *manifest, struct cpir_bytes *file,
@@ -141,7 +155,8 @@ static bool build_database(sqlite3 *db, const struct cpir_catalog *catalog,
         sqlite3_file_control(db, "main", SQLITE_FCNTL_SIZE_LIMIT, &size) == SQLITE_OK &&
         sqlite3_exec(db, schema, NULL, NULL, NULL) == SQLITE_OK &&
         write_segments(db, catalog, manifest) && write_nodes(db, catalog, manifest) &&
-        write_entries(db, catalog) && sqlite3_exec(db, "COMMIT", NULL, NULL, NULL) == SQLITE_OK)
+        write_entries(db, catalog) && write_sources(db, catalog) &&
+        sqlite3_exec(db, "COMMIT", NULL, NULL, NULL) == SQLITE_OK)
         file->data = sqlite3_serialize(db, "main", &size, SQLITE_SERIALIZE_NOCOPY);
     file->size = (size_t)size;
     if (file->data == NULL && sqlite3_errcode(db) == SQLITE_FULL)

@@ -15,13 +15,15 @@ static const struct cpir_256 zeros[CPIR_MAX_SHARES];
 static const char schema[] =
     "PRAGMA page_size = 512; CREATE TABLE segments (id, salt, page_hashes, bytes);"
     "CREATE TABLE nodes (id, inode, mode, uid, gid, size, mtime, mtime_ns, ctime, ctime_ns,"
-    " segment, page, start, tail_hash, target); CREATE TABLE entries (directory, name, node);";
+    " segment, page, start, tail_hash, target); CREATE TABLE entries (directory, name, node);"
+    "CREATE TABLE sources (node, id);";
 
 static void insert_row(sqlite3 *db, char *line)
 {
     const char *sql = *line == 's'   ? "INSERT INTO segments VALUES (?,?,?,?)"
                       : *line == 'n' ? "INSERT INTO nodes VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?,?,?)"
                       : *line == 'e' ? "INSERT INTO entries VALUES (?,?,?)"
+                      : *line == 'i' ? "INSERT INTO sources VALUES (?,?)"
                                      : NULL;
     sqlite3_stmt *insert = NULL;
     if (sql == NULL)
