@@ -10,14 +10,30 @@
 #define KEPT_CONNECTIONS 64L
 #define POLL_MILLISECONDS 50
 
-/* A multi handle owns its connections and serves one thread at a time. The idle ones form a
- * stack, so that the warmest is used first. */
+/* A multi handle owns its connections and serves one thread at a time. */
+struct connections {
+    CURLM *multi;
+    unsigned losses; /* the count below, when it was made */
+};
+
+static atomic_uint losses; /* of connections that had worked, in all pools */
+
 struct cpir_http {
     struct cpir_http_settings settings;
+    atomic_bool needs_ca_path; /* a server's authority is in the system's folder, not its bundle */
     pthread_mutex_t mutex;
-    CURLM **idle;
+    struct connections *idle; /* a stack, so that the warmest is used first */
     size_t idle_count;
     size_t idle_capacity;
+};
+
+/* One call of `cpir_http_run`. */
+struct run {
+    struct cpir_http *http;
+    CURLM *multi;
+    struct cpir_transfer *transfers;
+    size_t count;
+    const struct cpir_http_watch *watch;
 };
 
 static void start_curl(void)
@@ -40,83 +56,131 @@ void cpir_http_free(struct cpir_http *http)
     if (http == NULL)
         return;
     while (http->idle_count > 0)
-        curl_multi_cleanup(http->idle[--http->idle_count]);
+        curl_multi_cleanup(http->idle[--http->idle_count].multi);
     pthread_mutex_destroy(&http->mutex);
     free(http->idle);
     free(http);
 }
 
-static CURLM *borrow(struct cpir_http *http)
+static struct connections borrow(struct cpir_http *http)
 {
-    pthread_mutex_lock(&http->mutex);
-    CURLM *multi = http->idle_count > 0 ? http->idle[--http->idle_count] : curl_multi_init();
-    pthread_mutex_unlock(&http->mutex);
-    curl_multi_setopt(multi, CURLMOPT_MAXCONNECTS, KEPT_CONNECTIONS);
-    return multi;
+    for (;;) {
+        pthread_mutex_lock(&http->mutex);
+        struct connections kept =
+            http->idle_count > 0 ? http->idle[--http->idle_count] : (struct connections){0};
+        pthread_mutex_unlock(&http->mutex);
+        if (kept.multi == NULL)
+            break;
+        if (kept.losses == losses)
+            return kept;
+        curl_multi_cleanup(kept.multi);
+    }
+    struct connections fresh = {curl_multi_init(), losses};
+    curl_multi_setopt(fresh.multi, CURLMOPT_MAXCONNECTS, KEPT_CONNECTIONS);
+    return fresh;
 }
 
-static void give_back(struct cpir_http *http, CURLM *multi)
+static void give_back(struct cpir_http *http, struct connections used)
 {
     pthread_mutex_lock(&http->mutex);
-    http->idle = cpir_grow(http->idle, &http->idle_capacity, http->idle_count + 1, sizeof multi);
-    http->idle[http->idle_count++] = multi;
+    http->idle = cpir_grow(http->idle, &http->idle_capacity, http->idle_count + 1, sizeof used);
+    http->idle[http->idle_count++] = used;
     pthread_mutex_unlock(&http->mutex);
 }
 
-static void finish(CURLM *multi, struct cpir_transfer *transfer, CURLcode code)
+static void start(const struct run *run, struct cpir_transfer *transfer,
+                  struct cpir_request *request, bool with_ca_path)
 {
-    curl_multi_remove_handle(multi, transfer->easy);
+    cpir_transfer_start(transfer, request, &run->http->settings, with_ca_path);
+    curl_multi_add_handle(run->multi, transfer->easy);
+}
+
+static void finish(const struct run *run, struct cpir_transfer *transfer, CURLcode code)
+{
+    if (cpir_transfer_lost_connection(transfer, code))
+        losses++;
+    curl_multi_remove_handle(run->multi, transfer->easy);
     cpir_transfer_end(transfer, code);
+    if (transfer->request->status != 0 && !transfer->skips_ca_path)
+        run->http->needs_ca_path = true;
+    /* The handshake failed, so the server has seen nothing of the request. */
+    if (transfer->skips_ca_path && transfer->sent == 0 &&
+        (code == CURLE_PEER_FAILED_VERIFICATION || code == CURLE_SSL_CACERT_BADFILE))
+        start(run, transfer, transfer->request, true);
 }
 
-static void finish_completed(CURLM *multi)
+static void finish_completed(const struct run *run)
 {
     int left = 0;
-    for (CURLMsg *message; (message = curl_multi_info_read(multi, &left)) != NULL;) {
+    for (CURLMsg *message; (message = curl_multi_info_read(run->multi, &left)) != NULL;) {
         char *transfer = NULL;
         curl_easy_getinfo(message->easy_handle, CURLINFO_PRIVATE, &transfer);
-        finish(multi, (void *)transfer, message->data.result);
+        finish(run, (void *)transfer, message->data.result);
     }
 }
 
 /* Whether a running transfer is to fail; if so, its `detail` says why. */
-static bool is_overdue(struct cpir_transfer *transfer, const struct cpir_http_settings *settings,
-                       const struct cpir_http_watch *watch)
+static bool is_overdue(const struct run *run, struct cpir_transfer *transfer)
 {
+    const struct cpir_http_settings *settings = &run->http->settings;
+    const struct cpir_http_watch *watch = run->watch;
+    cpir_transfer_tick(transfer);
     double now = cpir_now();
-    if (settings->stop != NULL && *settings->stop)
+    if (settings->stop != NULL && *settings->stop) {
         snprintf(transfer->detail, sizeof transfer->detail, "interrupted");
-    else if (now - transfer->progressed >= settings->patience)
+    } else if (now - transfer->progressed >= settings->patience) {
+        transfer->request->stalled = true;
         snprintf(transfer->detail, sizeof transfer->detail, "no progress for %.1f seconds",
                  now - transfer->progressed);
-    else if (watch != NULL && watch->gives_up(watch->context, now - transfer->started))
+    } else if (watch != NULL && watch->gives_up(watch->context, now - transfer->started)) {
         snprintf(transfer->detail, sizeof transfer->detail, CPIR_HTTP_TOO_SLOW);
-    else
+    } else {
         return false;
+    }
     return true;
+}
+
+/* Returns whether any sink took something, which may be what another waits for. */
+static bool resume_paused(const struct run *run)
+{
+    bool moved = false;
+    for (size_t i = 0; i < run->count; i++) {
+        struct cpir_transfer *transfer = &run->transfers[i];
+        CURLcode code = CURLE_OK;
+        if (transfer->request->paused)
+            moved |= cpir_transfer_resume(transfer, &code);
+        if (code != CURLE_OK)
+            finish(run, transfer, code);
+    }
+    return moved;
+}
+
+static bool is_running(const struct run *run)
+{
+    for (size_t i = 0; i < run->count; i++)
+        if (run->transfers[i].easy != NULL)
+            return true;
+    return false;
 }
 
 void cpir_http_run(struct cpir_http *http, struct cpir_request requests[], size_t count,
                    const struct cpir_http_watch *watch)
 {
-    CURLM *multi = borrow(http);
+    struct connections connections = borrow(http);
     CPIR_FREED struct cpir_transfer *transfers = cpir_alloc(count, sizeof *transfers);
-    for (size_t i = 0; i < count; i++) {
-        cpir_transfer_start(&transfers[i], &requests[i], &http->settings);
-        curl_multi_add_handle(multi, transfers[i].easy);
-    }
-    for (bool running = true; running;) {
+    const struct run run = {http, connections.multi, transfers, count, watch};
+    bool with_ca_path = http->needs_ca_path;
+    for (size_t i = 0; i < count; i++)
+        start(&run, &transfers[i], &requests[i], with_ca_path);
+    while (is_running(&run)) {
         int handles = 0;
-        curl_multi_perform(multi, &handles);
-        finish_completed(multi);
-        running = false;
-        for (size_t i = 0; i < count; i++) {
-            if (transfers[i].easy != NULL && is_overdue(&transfers[i], &http->settings, watch))
-                finish(multi, &transfers[i], CURLE_OPERATION_TIMEDOUT);
-            running |= transfers[i].easy != NULL;
-        }
-        if (running)
-            curl_multi_poll(multi, NULL, 0, POLL_MILLISECONDS, NULL);
+        curl_multi_perform(run.multi, &handles);
+        finish_completed(&run);
+        for (size_t i = 0; i < count; i++)
+            if (transfers[i].easy != NULL && is_overdue(&run, &transfers[i]))
+                finish(&run, &transfers[i], CURLE_OPERATION_TIMEDOUT);
+        if (!resume_paused(&run) && is_running(&run))
+            curl_multi_poll(run.multi, NULL, 0, POLL_MILLISECONDS, NULL);
     }
-    give_back(http, multi);
+    give_back(http, connections);
 }

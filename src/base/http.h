@@ -1,7 +1,10 @@
 /* Parallel HTTP requests on kept connections.
  *
  * Nothing that is sent marks the sender: no user agent, cookie or TLS session ticket. Redirects
- * are not followed, and a body is never sent twice. */
+ * are not followed, and a body is never sent twice.
+ *
+ * A change of network kills every connection without a word. So once a connection that had worked
+ * breaks or falls silent, no pool of the process uses the ones that it kept from before. */
 #pragma once
 
 #include <stdatomic.h>
@@ -12,11 +15,32 @@
 #define CPIR_HTTP_BODY_TYPE "application/octet-stream"
 #define CPIR_HTTP_TOO_SLOW "far slower than the others"
 
+/* Bytes of HTTP, headers included, counted as they move. */
+struct cpir_http_traffic {
+    _Atomic uint64_t up;
+    _Atomic uint64_t down;
+};
+
 struct cpir_http_settings {
-    const char *ca_file;     /* NULL for the system's authorities */
-    const char *proxy;       /* NULL for what the environment says */
-    double patience;         /* seconds without progress after which a request fails */
-    const atomic_bool *stop; /* once true, requests fail promptly; may be NULL */
+    const char *ca_file;               /* NULL for the system's authorities */
+    const char *proxy;                 /* NULL for what the environment says */
+    double patience;                   /* seconds without progress after which a request fails */
+    const atomic_bool *stop;           /* once true, requests fail promptly; may be NULL */
+    struct cpir_http_traffic *traffic; /* of all requests; pools may share it; may be NULL */
+
+    /* What has left this machine may still wait in a relay or a proxy, where we cannot watch it.
+     * It counts as moving for as long as a link of this many bytes a second, shared among the
+     * process's uploads, would need for it. With 0, what has left has arrived. */
+    double slowest_uplink;
+};
+
+/* Takes a successful reply's body in order, and returns how many bytes of `piece` it took. Taking
+ * fewer than all pauses the transfer. The rest is offered again on every turn of `cpir_http_run`:
+ * at once after any transfer has moved or ended, and otherwise several times a second. Only the
+ * watch and `stop` end a pause that lasts. It runs on the thread of `cpir_http_run`. */
+struct cpir_http_sink {
+    size_t (*take)(void *context, struct cpir_bytes piece);
+    void *context;
 };
 
 struct cpir_request {
@@ -32,12 +56,18 @@ struct cpir_request {
     /* The caller's room, and a longer reply fails. With `data` NULL, `size` is only a limit:
      * room is allocated as the reply comes, and is the caller's to free whatever happens. */
     struct cpir_buffer reply;
+    struct cpir_http_sink sink; /* if set, it stands in for `reply.data` */
+
+    /* These two and `received` are kept up to date while the request runs. */
+    bool paused;           /* by the sink */
+    double paused_seconds; /* in all; they do not count against the patience */
 
     bool ok;            /* status 2xx, and the whole reply has arrived */
     bool too_long;      /* for `reply` */
     bool lasting;       /* trying again will not help, as with a bad certificate */
+    bool stalled;       /* it made no progress for as long as the patience lasts */
     long status;        /* 0 if there was none */
-    size_t received;    /* of `reply` */
+    size_t received;    /* of `reply`, or taken by the sink */
     double seconds;     /* that it took */
     double moving;      /* the seconds until its last progress */
     double retry_after; /* the seconds that the server asks us to wait, or 0 */
@@ -62,7 +92,7 @@ static inline bool cpir_request_is_whole(const struct cpir_request *request)
 /* A pool of connections, for any number of threads. */
 struct cpir_http;
 
-/* The strings in `settings` must outlive the pool. */
+/* What is pointed to in `settings` must outlive the pool. */
 struct cpir_http *cpir_http_new(const struct cpir_http_settings *settings);
 void cpir_http_free(struct cpir_http *http);
 

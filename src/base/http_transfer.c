@@ -1,5 +1,8 @@
 #include "base/http_transfer.h"
 
+#include <math.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,6 +12,10 @@
 
 #define RECEIVE_BUFFER (512L * 1024) /* the default of 16 KiB nearly halves loopback speed */
 #define MOST_HEADER_BYTES (64 * CPIR_KIB)
+#define MOST_UNSENT (128 * 1024)              /* in our own socket; Linux would take 4 MiB */
+#define MOST_BACKLOG (6.0 * (double)CPIR_MIB) /* what Linux lets a relay's socket hold */
+
+static atomic_uint uploads; /* that have a backlog, in all pools */
 
 static bool is_success(long status)
 {
@@ -22,6 +29,90 @@ static void count_progress(struct cpir_transfer *transfer, size_t size)
         transfer->moved = 0;
         transfer->progressed = cpir_now();
     }
+}
+
+static void count_up(struct cpir_transfer *transfer, size_t size)
+{
+    transfer->request->wire_up += size;
+    if (transfer->settings->traffic != NULL)
+        transfer->settings->traffic->up += size;
+}
+
+static void count_down(struct cpir_transfer *transfer, size_t size)
+{
+    transfer->request->wire_down += size;
+    if (transfer->settings->traffic != NULL)
+        transfer->settings->traffic->down += size;
+}
+
+static void set_backlog(struct cpir_transfer *transfer, double backlog)
+{
+    if (transfer->backlog <= 0 && backlog > 0)
+        uploads++;
+    else if (transfer->backlog > 0 && backlog <= 0)
+        uploads--;
+    transfer->backlog = fmin(fmax(backlog, 0), MOST_BACKLOG);
+}
+
+void cpir_transfer_tick(struct cpir_transfer *transfer)
+{
+    double now = cpir_now();
+    double passed = now - transfer->ticked;
+    transfer->ticked = now;
+    if (transfer->request->paused) {
+        transfer->request->paused_seconds += passed;
+        transfer->progressed = fmin(transfer->progressed + passed, now);
+    } else if (transfer->backlog > 0) {
+        set_backlog(transfer,
+                    transfer->backlog - passed * transfer->settings->slowest_uplink / uploads);
+        transfer->progressed = now;
+    }
+}
+
+static void count_reply(struct cpir_transfer *transfer, size_t size)
+{
+    transfer->request->received += size;
+    count_down(transfer, size);
+    count_progress(transfer, size);
+}
+
+static size_t offer(struct cpir_transfer *transfer, const uint8_t *data, size_t size)
+{
+    const struct cpir_http_sink *sink = &transfer->request->sink;
+    size_t taken = size > 0 ? sink->take(sink->context, (struct cpir_bytes){data, size}) : 0;
+    count_reply(transfer, taken);
+    return taken;
+}
+
+/* libcurl copies all that it has read whenever a transfer pauses. With our own copy of one piece,
+ * the sink can be asked again without that. */
+static size_t pass_to_sink(struct cpir_transfer *transfer, const uint8_t *data, size_t size)
+{
+    size_t taken = cpir_min(transfer->repeated, size);
+    transfer->repeated -= taken;
+    taken += offer(transfer, data + taken, size - taken);
+    if (taken == size)
+        return size;
+    free(transfer->held.data);
+    transfer->held = (struct cpir_buffer){memcpy(cpir_alloc(size, 1), data, size), size};
+    transfer->held_taken = taken;
+    cpir_transfer_tick(transfer);
+    transfer->request->paused = true;
+    return CURL_WRITEFUNC_PAUSE;
+}
+
+bool cpir_transfer_resume(struct cpir_transfer *transfer, CURLcode *code)
+{
+    size_t taken = offer(transfer, transfer->held.data + transfer->held_taken,
+                         transfer->held.size - transfer->held_taken);
+    transfer->held_taken += taken;
+    if (transfer->held_taken == transfer->held.size) {
+        cpir_transfer_tick(transfer);
+        transfer->request->paused = false;
+        transfer->repeated = transfer->held.size;
+        *code = curl_easy_pause(transfer->easy, CURLPAUSE_CONT);
+    }
+    return taken > 0;
 }
 
 static bool make_room(struct cpir_transfer *transfer, size_t needed)
@@ -51,20 +142,25 @@ static size_t on_reply(char *data, size_t unit, size_t count, void *context)
     struct cpir_transfer *transfer = context;
     struct cpir_request *request = transfer->request;
     size_t size = unit * count;
-    count_progress(transfer, size);
     curl_easy_getinfo(transfer->easy, CURLINFO_RESPONSE_CODE, &request->status);
 
     if (!is_success(request->status)) {
+        count_down(transfer, size);
+        count_progress(transfer, size);
         size_t used = strlen(request->refusal);
         size_t taken = cpir_min(strnlen(data, size), sizeof request->refusal - used - 1);
         memcpy(request->refusal + used, data, taken);
         return taken;
     }
-    request->too_long = size > request->reply.size - request->received;
-    if (size == 0 || request->too_long || !make_room(transfer, request->received + size))
+    request->too_long = size > request->reply.size - (request->received - transfer->repeated);
+    if (size == 0 || request->too_long)
+        return 0;
+    if (request->sink.take != NULL)
+        return pass_to_sink(transfer, (const uint8_t *)data, size);
+    if (!make_room(transfer, request->received + size))
         return 0;
     memcpy(request->reply.data + request->received, data, size);
-    request->received += size;
+    count_reply(transfer, size);
     return size;
 }
 
@@ -74,6 +170,7 @@ static size_t on_header(const char *line, size_t unit, size_t count, void *conte
     (void)line;
     struct cpir_transfer *transfer = context;
     transfer->header_bytes += unit * count;
+    count_down(transfer, unit * count);
     return transfer->header_bytes <= MOST_HEADER_BYTES ? unit * count : 0;
 }
 
@@ -85,8 +182,51 @@ static size_t on_body(char *out, size_t unit, size_t count, void *context)
     size_t size = cpir_min(unit * count, body.size - transfer->sent);
     memcpy(out, body.data + transfer->sent, size);
     transfer->sent += size;
+    count_up(transfer, size);
     count_progress(transfer, size);
+    if (transfer->settings->slowest_uplink > 0) {
+        cpir_transfer_tick(transfer);
+        set_backlog(transfer, transfer->backlog + (double)size);
+    }
     return size;
+}
+
+/* CURLINFO_REQUEST_SIZE includes the body in some versions, so headers are counted here. */
+static int on_trace(CURL *easy, curl_infotype type, const char *data, size_t size, void *context)
+{
+    (void)easy;
+    (void)data;
+    if (type == CURLINFO_HEADER_OUT)
+        count_up(context, size);
+    return 0;
+}
+
+/* What the socket has taken counts as progress, so it must take little more than it can send. */
+static int on_socket(void *context, curl_socket_t socket, curlsocktype purpose)
+{
+    (void)context;
+    (void)purpose;
+    setsockopt(socket, IPPROTO_TCP, TCP_NOTSENT_LOWAT, &(int){MOST_UNSENT}, sizeof(int));
+    return CURL_SOCKOPT_OK;
+}
+
+/* While a CA path is set, libcurl parses the whole bundle again for each connection. */
+static void set_authorities(struct cpir_transfer *transfer, bool with_ca_path)
+{
+    CURL *easy = transfer->easy;
+    char *bundle = NULL;
+    char *path = NULL;
+    curl_easy_getinfo(easy, CURLINFO_CAINFO, &bundle);
+    curl_easy_getinfo(easy, CURLINFO_CAPATH, &path);
+    transfer->skips_ca_path = !with_ca_path && bundle != NULL && path != NULL;
+    if (transfer->settings->ca_file != NULL) {
+        transfer->skips_ca_path = false;
+        curl_easy_setopt(easy, CURLOPT_CAINFO, transfer->settings->ca_file);
+        curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
+    } else if (transfer->skips_ca_path) {
+        curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
+        curl_easy_setopt(easy, CURLOPT_PROXY_CAPATH, NULL);
+    }
 }
 
 static void set_connection(CURL *easy, const struct cpir_request *request,
@@ -100,16 +240,15 @@ static void set_connection(CURL *easy, const struct cpir_request *request,
     curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L);
     /* Otherwise, ending a request waits for its name lookup however long that hangs. */
     curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);
+    /* From 8.16, libcurl remembers failed lookups too. Only a new connection needs a lookup. */
+    curl_easy_setopt(easy, CURLOPT_DNS_CACHE_TIMEOUT, 0L);
+    curl_easy_setopt(easy, CURLOPT_SOCKOPTFUNCTION, on_socket);
     if (settings->proxy != NULL) {
         curl_easy_setopt(easy, CURLOPT_PROXY, settings->proxy);
         curl_easy_setopt(easy, CURLOPT_NOPROXY, "");
     } else if (request->server->loopback && !request->server->secure) {
         /* A proxy from the environment would carry plain queries off this machine. */
         curl_easy_setopt(easy, CURLOPT_PROXY, "");
-    }
-    if (settings->ca_file != NULL) {
-        curl_easy_setopt(easy, CURLOPT_CAINFO, settings->ca_file);
-        curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
     }
 }
 
@@ -147,9 +286,10 @@ static void set_message(struct cpir_transfer *transfer)
 }
 
 void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *request,
-                         const struct cpir_http_settings *settings)
+                         const struct cpir_http_settings *settings, bool with_ca_path)
 {
-    request->ok = request->too_long = request->lasting = false;
+    request->ok = request->too_long = request->lasting = request->stalled = request->paused = false;
+    request->seconds = request->paused_seconds = 0;
     request->status = 0;
     request->received = 0;
     request->wire_up = request->wire_down = 0;
@@ -159,25 +299,64 @@ void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *re
     CURL *easy = curl_easy_init();
     *transfer = (struct cpir_transfer){
         .request = request,
+        .settings = settings,
         .easy = easy,
-        .proxied = settings->proxy != NULL,
         .room = request->reply.data != NULL ? request->reply.size : 0,
         .stride = (size_t)(settings->patience * (double)CPIR_KIB),
         .started = cpir_now(),
         .progressed = cpir_now(),
+        .ticked = cpir_now(),
     };
     if (easy == NULL)
         return;
 
     set_connection(easy, request, settings);
+    set_authorities(transfer, with_ca_path);
     set_message(transfer);
     curl_easy_setopt(easy, CURLOPT_BUFFERSIZE, RECEIVE_BUFFER);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, on_reply);
     curl_easy_setopt(easy, CURLOPT_WRITEDATA, transfer);
     curl_easy_setopt(easy, CURLOPT_HEADERFUNCTION, on_header);
     curl_easy_setopt(easy, CURLOPT_HEADERDATA, transfer);
+    curl_easy_setopt(easy, CURLOPT_DEBUGFUNCTION, on_trace);
+    curl_easy_setopt(easy, CURLOPT_DEBUGDATA, transfer);
+    curl_easy_setopt(easy, CURLOPT_VERBOSE, 1L);
     curl_easy_setopt(easy, CURLOPT_ERRORBUFFER, transfer->detail);
     curl_easy_setopt(easy, CURLOPT_PRIVATE, transfer);
+}
+
+bool cpir_transfer_lost_connection(const struct cpir_transfer *transfer, CURLcode code)
+{
+    const struct cpir_request *request = transfer->request;
+    long new_connections = 0;
+    curl_easy_getinfo(transfer->easy, CURLINFO_NUM_CONNECTS, &new_connections);
+    bool reused = new_connections == 0 && request->wire_up > 0;
+    if (request->stalled || code == CURLE_SEND_ERROR || code == CURLE_RECV_ERROR)
+        return reused || transfer->header_bytes > 0 || transfer->sent > MOST_UNSENT;
+    /* libcurl wants to rewind only after finding a kept connection dead. */
+    return code == CURLE_SEND_FAIL_REWIND ||
+           (code == CURLE_OPERATION_TIMEDOUT && reused && transfer->header_bytes == 0);
+}
+
+/* Whether a proxy wants other credentials than it got. */
+static bool proxy_wants_login(CURL *easy, long status)
+{
+    long tunnel = 0;
+    long socks = CURLPX_OK;
+    curl_easy_getinfo(easy, CURLINFO_HTTP_CONNECTCODE, &tunnel);
+    curl_easy_getinfo(easy, CURLINFO_PROXY_ERROR, &socks);
+    return status == 407 || tunnel == 407 || socks == CURLPX_USER_REJECTED ||
+           socks == CURLPX_NO_AUTH;
+}
+
+static bool proxy_forbids(CURL *easy)
+{
+    long tunnel = 0;
+    long socks = CURLPX_OK;
+    curl_easy_getinfo(easy, CURLINFO_HTTP_CONNECTCODE, &tunnel);
+    curl_easy_getinfo(easy, CURLINFO_PROXY_ERROR, &socks);
+    return (tunnel / 100 == 4 && tunnel != 408 && tunnel != 429) ||
+           socks == CURLPX_REPLY_NOT_ALLOWED;
 }
 
 static void describe(struct cpir_transfer *transfer, CURLcode code)
@@ -191,13 +370,16 @@ static void describe(struct cpir_transfer *transfer, CURLcode code)
 
     if (transfer->header_bytes > MOST_HEADER_BYTES)
         snprintf(out, room, "the reply's headers are too long");
+    else if (proxy_wants_login(transfer->easy, request->status))
+        snprintf(out, room, "the proxy wants a valid user and password in its URL%s",
+                 code == CURLE_PROXY ? "" : " (HTTP 407)");
     else if (request->status != 0 && !is_success(request->status))
         snprintf(out, room, "HTTP %ld: %.*s", request->status,
                  (int)cpir_min(strcspn(request->refusal, "\r\n"), 200), request->refusal);
     else if (request->too_long)
         snprintf(out, room, "the reply is longer than the %zu bytes expected", request->reply.size);
     else if (code == CURLE_COULDNT_CONNECT && os_error != 0)
-        snprintf(out, room, "%s%s", transfer->proxied ? "the proxy: " : "",
+        snprintf(out, room, "%s%s", transfer->settings->proxy != NULL ? "the proxy: " : "",
                  strerror_r((int)os_error, meaning, sizeof meaning));
     else if (code == CURLE_SEND_FAIL_REWIND)
         snprintf(out, room, "the connection was closed before the reply");
@@ -211,21 +393,18 @@ static void describe(struct cpir_transfer *transfer, CURLcode code)
 void cpir_transfer_end(struct cpir_transfer *transfer, CURLcode code)
 {
     struct cpir_request *request = transfer->request;
-    long headers_up = 0;
-    long headers_down = 0;
     curl_off_t retry_after = 0;
     curl_easy_getinfo(transfer->easy, CURLINFO_RETRY_AFTER, &retry_after);
     request->retry_after = (double)retry_after;
     curl_easy_getinfo(transfer->easy, CURLINFO_RESPONSE_CODE, &request->status);
-    curl_easy_getinfo(transfer->easy, CURLINFO_REQUEST_SIZE, &headers_up);
-    curl_easy_getinfo(transfer->easy, CURLINFO_HEADER_SIZE, &headers_down);
-    request->wire_up = (uint64_t)headers_up + transfer->sent;
-    request->wire_down = (uint64_t)headers_down + request->received;
+    request->paused = false;
     request->seconds = cpir_now() - transfer->started;
     request->ok = code == CURLE_OK && is_success(request->status);
     request->moving = request->ok ? request->seconds : transfer->progressed - transfer->started;
     request->lasting = request->too_long || code == CURLE_PEER_FAILED_VERIFICATION ||
-                       code == CURLE_SSL_PINNEDPUBKEYNOTMATCH || code == CURLE_SSL_CACERT_BADFILE;
+                       code == CURLE_SSL_PINNEDPUBKEYNOTMATCH || code == CURLE_SSL_CACERT_BADFILE ||
+                       proxy_wants_login(transfer->easy, request->status) ||
+                       proxy_forbids(transfer->easy);
     if (!request->ok)
         describe(transfer, code);
     struct curl_header *header = NULL;
@@ -237,4 +416,6 @@ void cpir_transfer_end(struct cpir_transfer *transfer, CURLcode code)
     curl_easy_cleanup(transfer->easy);
     curl_slist_free_all(transfer->headers);
     transfer->easy = NULL;
+    free(transfer->held.data);
+    set_backlog(transfer, 0);
 }

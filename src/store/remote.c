@@ -7,7 +7,8 @@
 #include "base/clock.h"
 #include "base/random.h"
 
-#define PATIENCE 30.0 /* seconds without progress */
+#define PATIENCE 30.0        /* seconds without progress */
+#define SLOWEST_UPLINK 100e3 /* bytes a second, a little under 1 Mbit/s */
 #define MOST_TRIES 9
 #define MOST_TRIES_TO_CONNECT 4
 #define MOST_STALLS 2
@@ -20,8 +21,10 @@ void cpir_remote_start(struct cpir_remote *remote, const char *ca_file, const at
     static const atomic_bool never = false;
     remote->ca_file = ca_file == NULL ? NULL : cpir_copy_string(ca_file);
     remote->stop = stop != NULL ? stop : &never;
-    remote->http = cpir_http_new(&(struct cpir_http_settings){
-        .ca_file = remote->ca_file, .patience = PATIENCE, .stop = stop});
+    remote->http = cpir_http_new(&(struct cpir_http_settings){.ca_file = remote->ca_file,
+                                                              .patience = PATIENCE,
+                                                              .stop = stop,
+                                                              .slowest_uplink = SLOWEST_UPLINK});
 }
 
 void cpir_remote_end(struct cpir_remote *remote)
@@ -63,9 +66,8 @@ bool cpir_remote_back_off(const struct cpir_remote *remote, struct cpir_backoff 
                           const struct cpir_request *request, struct cpir_error *error)
 {
     bool connected = request->wire_up > 0;
-    bool stalled = request->seconds >= PATIENCE;
     backoff->failures++;
-    backoff->stalls += stalled;
+    backoff->stalls += request->stalled;
     if (backoff->failures >= (connected ? MOST_TRIES : MOST_TRIES_TO_CONNECT) ||
         backoff->stalls >= (connected ? MOST_STALLS : 1))
         return backoff->failures > 1 && CPIR_FAIL_IN(error, "after %u tries", backoff->failures);

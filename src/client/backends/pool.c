@@ -126,8 +126,10 @@ struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic
 {
     struct cpir_error error; /* a backend without a prober counts as down */
     const struct cpir_options *options = &config->options;
-    struct cpir_http_settings settings = {options->ca_file, options->proxy,
-                                          options->timeout * CPIR_SILENCE_PART, stop};
+    struct cpir_http_settings settings = {.ca_file = options->ca_file,
+                                          .proxy = options->proxy,
+                                          .patience = options->timeout * CPIR_SILENCE_PART,
+                                          .stop = stop};
     struct cpir_pool *pool = cpir_alloc(1, sizeof *pool);
     pool->config = config;
     pool->stop = stop;
