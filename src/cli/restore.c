@@ -1,6 +1,7 @@
 #include "owner/restore.h"
 
 #include <inttypes.h>
+#include <signal.h>
 
 #include "base/flags.h"
 #include "base/json.h"
@@ -11,7 +12,8 @@
 
 static const char help[] =
     "Usage: cpirfs restore DRIVE DIR [--store LOCATION]... [--json]\n"
-    "Writes the drive's tree into a new or empty DIR, from any K stores.\n\n"
+    "Writes the drive's tree into a new or empty DIR, from any K stores.\n"
+    "Goes on past what fails. Run it again to finish a restore that failed or was stopped.\n\n"
     "  --store LOCATION  read these stores, in any order, and not those of DRIVE.owner\n\n"
     "Example:\n"
     "  cpirfs restore photos.drive recovered\n";
@@ -35,19 +37,28 @@ bool cpir_restore_command(int argc, char **argv, struct cpir_error *error)
         return false;
     request.drive_path = argv[optind];
     request.directory = argv[optind + 1];
+    signal(SIGXFSZ, SIG_IGN); /* a file over the limit is one failure, and not the end */
     struct cpir_restore_result result = {0};
     if (!cpir_restore(&request, &result, error))
         return false;
 
     json_auto_t *report = json_object();
     cpir_json_count(report, "generation", result.generation);
-    cpir_json_count(report, "files", result.files);
-    cpir_json_count(report, "bytes", result.bytes);
+    cpir_json_count(report, "files", result.written.files);
+    cpir_json_count(report, "bytes", result.written.bytes);
+    cpir_json_count(report, "failures", result.written.failures);
     if (json)
         cpir_json_print(report);
-    else
+    else if (result.written.failures == 0)
         cpir_say("Restored generation %" PRIu64 " to %s: %s, %s", result.generation,
-                 request.directory, cpir_count_text(result.files, "file", "files").text,
-                 cpir_size_text(result.bytes).text);
-    return true;
+                 request.directory, cpir_count_text(result.written.files, "file", "files").text,
+                 cpir_size_text(result.written.bytes).text);
+    if (result.written.failures == 0)
+        return true;
+    cpir_error_set(error, "%s failed, as named above; %s of generation %" PRIu64 " restored to %s",
+                   cpir_count_text(result.written.failures, "path", "paths").text,
+                   cpir_count_text(result.written.files, "file", "files").text, result.generation,
+                   request.directory);
+    cpir_error_add_line(error, "Mend the cause and run the same command again to get the rest.");
+    return false;
 }

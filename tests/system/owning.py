@@ -62,3 +62,7 @@ def certify_loopback(directory):
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(certificate, key)
     return context, certificate, key
+
+
+def attributes(root):
+    return sorted(run("find", root, "-printf", "%P %y %m %U %G %n %T@ %l\\0").stdout.split("\0"))

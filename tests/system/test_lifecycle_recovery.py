@@ -7,8 +7,8 @@ import shutil
 
 import pytest
 
-from harness import KIB, MIB, PAGE, assert_same_tree, cpirfs, cpirfs_json, run, snapshot, write_tree
-from owning import flip_a_bit, read_tree, repeated, restored
+from harness import KIB, MIB, PAGE, assert_same_tree, cpirfs, cpirfs_json, snapshot, write_tree
+from owning import attributes, flip_a_bit, read_tree, repeated, restored
 
 
 @pytest.fixture
@@ -43,7 +43,8 @@ def test_three_lost_stores_are_too_many(drive, tmp_path):
     for store in drive.stores[:3]:
         shutil.rmtree(store)
     error = cpirfs("restore", drive.file, tmp_path / "out", ok=False).stderr
-    assert "sound in 2 of 5 stores" in error and not (tmp_path / "out").exists()
+    assert "sound in 2 of 5 stores" in error and "out/dir/deep/large: " in error
+    assert not (tmp_path / "out/dir/deep/large").exists()
     before = contents(drive)[3:]
     assert cpirfs_json("repair", drive.file, ok=False)["lost"] == 2
     assert contents(drive)[3:] == before and not (drive.stores[0] / "head").exists()
@@ -102,10 +103,6 @@ def test_restore_needs_only_the_drive_file_and_k_stores(drive, small_tree, tmp_p
     assert "--store" in cpirfs("restore", drive.file, tmp_path / "out", ok=False).stderr
     stores = [drive.stores[4], tmp_path / "gone", drive.stores[0], drive.stores[3]]
     assert restored(drive.file, *repeated("--store", stores)) == read_tree(small_tree)
-
-
-def attributes(root):
-    return sorted(run("find", root, "-printf", "%P %y %m %U %G %n %T@ %l\\0").stdout.split("\0"))
 
 
 def test_restore_keeps_attributes_and_follows_no_link(new_drive, small_tree, tmp_path):

@@ -1,0 +1,45 @@
+/* Every path that an extraction writes, and the way to its directory. */
+#pragma once
+
+#include <fcntl.h>
+
+#include "extract/extract.h"
+
+#define CPIR_DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
+
+struct cpir_target {
+    uint32_t node; /* CPIR_NO_NODE for a destination that only holds the items */
+    bool missing;  /* a directory that could not be made, or anything below one */
+    size_t parent;
+    const char *name;
+};
+
+struct cpir_extract_plan {
+    const struct cpir_extract_request *request;
+    struct cpir_target *targets; /* the destination first, and each directory before its entries */
+    size_t count;
+    int root;
+    int last; /* the directory opened last, or -1 */
+    size_t last_index;
+    uint64_t failures;
+};
+
+/* `root` is the open destination, and stays the caller's. */
+struct cpir_extract_plan cpir_extract_plan_make(const struct cpir_extract_request *request,
+                                                int root);
+void cpir_extract_plan_free(struct cpir_extract_plan *plan);
+
+/* NULL where `node` is CPIR_NO_NODE. */
+const struct cpir_node *cpir_target_node(const struct cpir_extract_plan *plan, size_t index);
+
+/* From the destination: "./a/b". For free(). */
+char *cpir_target_path(const struct cpir_extract_plan *plan, size_t index);
+
+/* Opens a directory through no symlink. The descriptor lasts until the next call. -1 with errno. */
+int cpir_target_open(struct cpir_extract_plan *plan, size_t index);
+
+/* Logs the target's path with the cause, and counts it. */
+void cpir_target_fail(struct cpir_extract_plan *plan, size_t index, const struct cpir_error *cause);
+
+/* Files and symlinks in the order of their bytes, the names of one node together. For free(). */
+size_t *cpir_targets_by_place(const struct cpir_extract_plan *plan, size_t *count);
