@@ -4,6 +4,7 @@
 #include "base/budget.h"
 #include "connections.h"
 #include "generations.h"
+#include "histogram.h"
 #include "scanner.h"
 
 #define STATUS_CODES 600
@@ -22,6 +23,6 @@ struct backend {
     atomic_uint_least64_t queries;
     atomic_uint_least64_t query_bytes;
     atomic_uint_least64_t answer_bytes;
-    atomic_uint_least64_t query_microseconds;
+    struct histogram latency; /* from a complete query to its answer */
     atomic_uint_least64_t store_failures;
 };

@@ -112,6 +112,7 @@ enum update generations_update(struct generations *generations, struct cpir_erro
         cpir_error_prefix(error, "%s", generations->storage.store->label);
         return UPDATE_FAILED;
     }
+    generations->last_contact = time(NULL);
 
     struct lineup lineup = {0};
     if (!line_up_named(&lineup, generations, &head, &head.current, error))

@@ -13,6 +13,7 @@ struct generations {
     double linger; /* seconds for which a generation outlives its place in the head */
     bool has_key;
     struct cpir_256 public_key;
+    _Atomic time_t last_contact; /* when the store last gave a sound head; since 1970 */
 
     pthread_mutex_t mutex; /* for the rest */
     struct cpir_head head;

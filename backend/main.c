@@ -57,9 +57,12 @@ static bool serve(struct backend *backend, const struct arguments *arguments,
     sem_init(&follower.wake, 0, 0);
     bool started = server_start(&server, backend, &arguments->server, error) &&
                    cpir_thread_start(&thread, follow_store, &follower, error);
-    for (int number = SIGHUP; started && number == SIGHUP;)
-        if (sigwait(signals, &number) == 0 && number == SIGHUP)
+    for (int number = SIGHUP; started && number == SIGHUP;) {
+        if (sigwait(signals, &number) == 0 && number == SIGHUP) {
             sem_post(&follower.wake);
+            server_reload(&arguments->server);
+        }
+    }
     server_stop(&server, backend);
     if (!started)
         return false;

@@ -3,9 +3,11 @@
 #include <stdio.h>
 
 #include "backend.h"
+#include "certificate.h"
 #include "routes.h"
 
 #define PREFIX "cpirfs_backend_"
+#define LATENCY PREFIX "query_duration_seconds"
 
 static void describe(FILE *out, const char *name, const char *help)
 {
@@ -37,7 +39,14 @@ static void write_metrics(FILE *out, struct backend *backend)
     put(out, "query_bytes_total", "Bytes of answered queries.", (double)backend->query_bytes);
     put(out, "answer_bytes_total", "Bytes of answers.", (double)backend->answer_bytes);
     put(out, "query_seconds_total", "Time from a complete query to its answer.",
-        (double)backend->query_microseconds / 1e6);
+        (double)backend->latency.microseconds / 1e6);
+    fputs("# HELP " LATENCY " The same time, in buckets.\n# TYPE " LATENCY " histogram\n", out);
+    histogram_write(&backend->latency, LATENCY, out);
+    put(out, "store_contact_timestamp_seconds", "When the store last gave a sound head.",
+        (double)backend->generations.last_contact);
+    if (certificate_expiry() != 0)
+        put(out, "certificate_expiry_timestamp_seconds", "When the certificate in use expires.",
+            (double)certificate_expiry());
     put(out, "store_failures_total", "Failed attempts to follow the store.",
         (double)backend->store_failures);
     describe(out, "replies_total", "Replies by HTTP status.");

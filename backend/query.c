@@ -100,7 +100,7 @@ bool query_answer(struct query *query, struct cpir_buffer *reply)
     backend->queries++;
     backend->query_bytes += query->body.size;
     backend->answer_bytes += size;
-    backend->query_microseconds += (uint64_t)((cpir_now() - started) * 1e6);
+    histogram_add(&backend->latency, cpir_now() - started);
     return true;
 }
 

@@ -1,11 +1,10 @@
 #include "server.h"
 
-#include <openssl/pem.h>
-
 #include "base/clock.h"
 #include "base/file.h"
 #include "base/listener.h"
 #include "base/log.h"
+#include "certificate.h"
 #include "defaults.h"
 #include "metrics.h"
 #include "routes.h"
@@ -13,41 +12,17 @@
 #define CONNECTION_MEMORY (64 * CPIR_KIB)
 #define THREAD_STACK (256 * CPIR_KIB)
 #define CLOSING_CONNECTIONS 1024 /* that have made room for others, and are not yet gone */
-#define LARGEST_PEM CPIR_MIB
 #define TLS_PRIORITIES "NORMAL:-VERS-ALL:+VERS-TLS1.3:+VERS-TLS1.2"
 
-/* libmicrohttpd would only say that it cannot start. */
-static bool check_key_pair(const struct server *server, const struct server_settings *settings,
-                           struct cpir_error *error)
-{
-    BIO *cert_text = BIO_new_mem_buf(server->cert.data, (int)server->cert.size);
-    BIO *key_text = BIO_new_mem_buf(server->key.data, (int)server->key.size);
-    char no_password[] = "";
-    X509 *cert = PEM_read_bio_X509(cert_text, NULL, NULL, no_password);
-    EVP_PKEY *key = PEM_read_bio_PrivateKey(key_text, NULL, NULL, no_password);
-    bool ok =
-        (cert != NULL || CPIR_FAIL(error, "%s holds no PEM certificate", settings->tls_cert)) &&
-        (key != NULL || CPIR_FAIL(error, "%s holds no unencrypted PEM key", settings->tls_key)) &&
-        (X509_check_private_key(cert, key) == 1 ||
-         CPIR_FAIL(error, "%s is not the key of %s", settings->tls_key, settings->tls_cert));
-    EVP_PKEY_free(key);
-    X509_free(cert);
-    BIO_free(key_text);
-    BIO_free(cert_text);
-    return ok;
-}
-
 static bool start_readers(struct server *server, struct backend *backend, const char *address,
-                          struct cpir_error *error)
+                          bool tls, struct cpir_error *error)
 {
     struct cpir_listener listener;
     if (!cpir_listener_open(&listener, address, error))
         return false;
-    bool tls = server->cert.data != NULL;
     char priorities[] = TLS_PRIORITIES;
     struct MHD_OptionItem tls_options[] = {
-        {tls ? MHD_OPTION_HTTPS_MEM_CERT : MHD_OPTION_END, 0, server->cert.data},
-        {MHD_OPTION_HTTPS_MEM_KEY, 0, server->key.data},
+        {tls ? MHD_OPTION_HTTPS_CERT_CALLBACK2 : MHD_OPTION_END, 0, (void *)certificate_retrieve},
         {MHD_OPTION_HTTPS_PRIORITIES, 0, priorities},
         {MHD_OPTION_END, 0, NULL},
     };
@@ -93,16 +68,23 @@ static bool start_metrics(struct server *server, struct backend *backend, const 
 bool server_start(struct server *server, struct backend *backend,
                   const struct server_settings *settings, struct cpir_error *error)
 {
-    if (settings->tls_cert != NULL &&
-        !(cpir_read_small_file(settings->tls_cert, LARGEST_PEM, &server->cert, error) &&
-          cpir_read_small_file(settings->tls_key, LARGEST_PEM, &server->key, error) &&
-          check_key_pair(server, settings, error)))
+    bool tls = settings->tls_cert != NULL;
+    if (tls && !certificate_load(settings->tls_cert, settings->tls_key, error))
         return false;
-    if (settings->tls_key != NULL)
-        cpir_warn_if_exposed(settings->tls_key);
     return (settings->metrics == NULL ||
             start_metrics(server, backend, settings->metrics, error)) &&
-           start_readers(server, backend, settings->listen, error);
+           start_readers(server, backend, settings->listen, tls, error);
+}
+
+void server_reload(const struct server_settings *settings)
+{
+    struct cpir_error error;
+    if (settings->tls_cert == NULL)
+        return;
+    if (certificate_load(settings->tls_cert, settings->tls_key, &error))
+        cpir_log_info("reloaded the certificate from %s", settings->tls_cert);
+    else
+        cpir_log_warning("keeping the old certificate: %s", error.text);
 }
 
 void server_stop(struct server *server, struct backend *backend)
@@ -117,6 +99,5 @@ void server_stop(struct server *server, struct backend *backend)
     }
     if (server->metrics != NULL)
         MHD_stop_daemon(server->metrics);
-    cpir_buffer_free(&server->cert);
-    cpir_buffer_free(&server->key);
+    certificate_unload();
 }

@@ -13,13 +13,14 @@ struct server_settings {
 struct server {
     struct MHD_Daemon *readers;
     struct MHD_Daemon *metrics;
-    struct cpir_buffer cert;
-    struct cpir_buffer key;
 };
 
 /* `server` starts as zeros, and needs stopping even after a failure. */
 CPIR_MUST_CHECK bool server_start(struct server *server, struct backend *backend,
                                   const struct server_settings *settings, struct cpir_error *error);
+
+/* Reads the certificate and its key again, and logs the outcome. */
+void server_reload(const struct server_settings *settings);
 
 /* Takes no more connections, and lets the requests in progress finish first. */
 void server_stop(struct server *server, struct backend *backend);

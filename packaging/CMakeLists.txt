@@ -18,3 +18,4 @@ foreach(program cpirfs cpirfs-backend mount.cpirfs)
 endforeach()
 
 install(FILES cpirfs-backend@.service DESTINATION lib/systemd/system)
+install(FILES alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/cpirfs)

@@ -1,6 +1,10 @@
 """HTTPS between readers and backends."""
 
+import http.client
+import signal
+import ssl
 import subprocess
+import time
 
 import pytest
 
@@ -68,6 +72,38 @@ def test_a_pinned_key(drive, authority, certificate):
     drive.file.write_text(text.replace("[backend 1]", f"[backend 1]\npin = {authority.pin}"))
     assert f"{drive.backends[1].url}: its key is not the one pinned" in \
         cpirfs("cat", drive.file, "small", ok=False).stderr
+
+
+def test_sighup_reloads_the_certificate(drive, authority, certificate):
+    backend = drive.backends[1]
+
+    def days_left():
+        return round((backend.metrics()["certificate_expiry_timestamp_seconds"] - time.time())
+                     / 86400, 1)
+
+    def healthy(connection):
+        connection.request("GET", "/healthz")
+        return connection.getresponse().read() == b"ok\n"
+
+    earlier = http.client.HTTPSConnection(
+        "127.0.0.1", backend.port, context=ssl.create_default_context(cafile=authority.path))
+    assert healthy(earlier) and days_left() == 1
+    socket = earlier.sock
+
+    renewed = Certificate(certificate.path, authority, days_left=1.5)
+    drive.file.write_text(
+        drive.file.read_text().replace("[backend 1]", f"[backend 1]\npin = {renewed.pin}"))
+    cpirfs("cat", drive.file, "small", ok=False)
+    backend.signal(signal.SIGHUP)
+    backend.wait_for_log("reloaded the certificate")
+    assert drive.cat("small") == b"text" and days_left() == 1.5
+    assert healthy(earlier) and earlier.sock is socket
+    earlier.close()
+
+    renewed.path.write_bytes(authority.path.read_bytes())  # as if halfway through a renewal
+    backend.signal(signal.SIGHUP)
+    backend.wait_for_log(f"keeping the old certificate: {renewed.key_path} is not the key of")
+    assert drive.cat("small") == b"text" and days_left() == 1.5
 
 
 def test_a_backend_refuses_old_versions(drive):
