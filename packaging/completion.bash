@@ -9,7 +9,7 @@ _cpirfs_flags() {
 			--metrics --threads --max-connections --max-pending --idle-timeout
 		;;
 	mount.cpirfs) echo -o -s -f -n -v -N -t ;;
-	init) echo --store --backend --mirror --ca-file --allow-http -k -o ;;
+	init) echo --store --backend --pin --mirror --ca-file --allow-http -k -o ;;
 	publish)
 		echo --layout --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
 			--allow-empty --json -n -v -c
@@ -17,7 +17,7 @@ _cpirfs_flags() {
 	ls) echo -l -R -0 -o ;;
 	cat) echo -o ;;
 	status | privacy) echo --json -o ;;
-	verify) echo --json ;;
+	verify | certificate) echo --json ;;
 	repair) echo --replace --json ;;
 	restore) echo --store --json ;;
 	gc) echo --dry-run --json ;;
@@ -59,6 +59,7 @@ _cpirfs() {
 		choices=$(_cpirfs_flags "$command")
 	elif [[ -z $command || $command == help ]]; then
 		choices='demo init publish ls cat status verify repair restore gc plan explain privacy help'
+		choices+=' certificate'
 	fi
 
 	COMPREPLY=()

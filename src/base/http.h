@@ -23,6 +23,7 @@ struct cpir_http_traffic {
 
 struct cpir_http_settings {
     const char *ca_file;               /* NULL for the system's authorities */
+    const char *authorities;           /* in PEM, for when there is no `ca_file`; or NULL */
     const char *proxy;                 /* NULL for what the environment says */
     double patience;                   /* seconds without progress after which a request fails */
     const atomic_bool *stop;           /* once true, requests fail promptly; may be NULL */
@@ -45,10 +46,10 @@ struct cpir_http_sink {
 
 struct cpir_request {
     const struct cpir_url *server;
-    const char *pin;            /* "sha256//..." of the server's key, or NULL */
-    const char *method;         /* NULL for POST if there is a body, else GET */
-    const char *path;           /* appended to the server's URL as it is */
-    const char *token;          /* a bearer token, or NULL */
+    const char *pin;    /* "sha256//..." of the server's key, which then suffices; or NULL */
+    const char *method; /* NULL for POST if there is a body, else GET */
+    const char *path;   /* appended to the server's URL as it is */
+    const char *token;  /* a bearer token, or NULL */
     const char *const *headers; /* more lines, ending in NULL; or NULL */
     const char *wanted_header;  /* of the reply, to be copied to `header`; or NULL */
     struct cpir_bytes body;

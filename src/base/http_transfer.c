@@ -223,6 +223,13 @@ static void set_authorities(struct cpir_transfer *transfer, bool with_ca_path)
         transfer->skips_ca_path = false;
         curl_easy_setopt(easy, CURLOPT_CAINFO, transfer->settings->ca_file);
         curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
+    } else if (transfer->settings->authorities != NULL) {
+        CPIR_FREED char *pem = cpir_copy_string(transfer->settings->authorities);
+        struct curl_blob blob = {pem, strlen(pem), CURL_BLOB_COPY};
+        transfer->skips_ca_path = false;
+        curl_easy_setopt(easy, CURLOPT_CAINFO_BLOB, &blob);
+        curl_easy_setopt(easy, CURLOPT_CAINFO, NULL);
+        curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
     } else if (transfer->skips_ca_path) {
         curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
         curl_easy_setopt(easy, CURLOPT_PROXY_CAPATH, NULL);
@@ -236,7 +243,12 @@ static void set_connection(CURL *easy, const struct cpir_request *request,
     curl_easy_setopt(easy, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
     curl_easy_setopt(easy, CURLOPT_SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2);
     curl_easy_setopt(easy, CURLOPT_SSL_SESSIONID_CACHE, 0L);
-    curl_easy_setopt(easy, CURLOPT_PINNEDPUBLICKEY, request->pin);
+    /* libcurl checks a pin whether or not it checks the certificate. */
+    if (request->pin != NULL &&
+        curl_easy_setopt(easy, CURLOPT_PINNEDPUBLICKEY, request->pin) == CURLE_OK) {
+        curl_easy_setopt(easy, CURLOPT_SSL_VERIFYPEER, 0L);
+        curl_easy_setopt(easy, CURLOPT_SSL_VERIFYHOST, 0L);
+    }
     curl_easy_setopt(easy, CURLOPT_NOSIGNAL, 1L);
     /* Otherwise, ending a request waits for its name lookup however long that hangs. */
     curl_easy_setopt(easy, CURLOPT_QUICK_EXIT, 1L);

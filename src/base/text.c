@@ -9,6 +9,7 @@
 enum {
     ESCAPE_SIZE = 4, /* \xNN */
     LONGEST_WORD = 32,
+    SHORTEST_START = 3, /* of a word, to stand for all of it */
 };
 
 /* The length of the character at `text` if a terminal shows it harmlessly, else 0. */
@@ -75,32 +76,40 @@ void cpir_print_escaped(FILE *stream, const char *text)
     }
 }
 
-/* Levenshtein's distance; `known` is at most LONGEST_WORD long. */
-static size_t edit_distance(const char *typed, const char *known)
+/* Levenshtein's distance, in which swapping two neighbours is also one edit and case is none.
+ * Both words are at most LONGEST_WORD long. */
+static size_t edit_distance(const char *a, size_t a_length, const char *b, size_t b_length)
 {
-    size_t length = strlen(known);
-    size_t row[LONGEST_WORD + 1];
-    for (size_t j = 0; j <= length; j++)
-        row[j] = j;
-    for (; *typed != '\0'; typed++) {
-        size_t diagonal = row[0]++;
-        for (size_t j = 1; j <= length; j++) {
-            size_t replaced = diagonal + (*typed != known[j - 1]);
-            diagonal = row[j];
-            row[j] = cpir_min(replaced, cpir_min(row[j], row[j - 1]) + 1);
+    size_t edits[LONGEST_WORD + 1][LONGEST_WORD + 1];
+    for (size_t i = 0; i <= a_length; i++) {
+        for (size_t j = 0; j <= b_length; j++) {
+            if (i == 0 || j == 0) {
+                edits[i][j] = i + j;
+                continue;
+            }
+            size_t least =
+                cpir_min(edits[i - 1][j - 1] + (strncasecmp(a + i - 1, b + j - 1, 1) != 0),
+                         cpir_min(edits[i - 1][j], edits[i][j - 1]) + 1);
+            bool swapped = i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1];
+            edits[i][j] = swapped ? cpir_min(least, edits[i - 2][j - 2] + 1) : least;
         }
     }
-    return row[length];
+    return edits[a_length][b_length];
 }
 
 void cpir_suggestion_offer(struct cpir_suggestion *suggestion, const char *known)
 {
-    size_t length = strlen(known);
-    if (length > LONGEST_WORD)
+    const char *typed = suggestion->typed;
+    size_t length = strlen(known), typed_length = strlen(typed);
+    if (length > LONGEST_WORD || typed_length > LONGEST_WORD)
         return;
-    size_t distance = edit_distance(suggestion->typed, known);
-    bool close = distance <= 2 && distance < length;
-    if (close && (suggestion->best == NULL || distance < suggestion->distance)) {
+    size_t edits = edit_distance(typed, typed_length, known, length);
+    bool begins = typed_length >= SHORTEST_START && strncasecmp(typed, known, typed_length) == 0;
+    if (!begins && (edits > 2 || 2 * edits > length))
+        return;
+    /* A word that was cut short is likelier than any slip of the finger. */
+    size_t distance = strcmp(typed, known) == 0 ? 0 : edits == 0 ? 1 : begins ? 2 : 2 + edits;
+    if (suggestion->best == NULL || distance < suggestion->distance) {
         suggestion->best = known;
         suggestion->distance = distance;
     }

@@ -22,7 +22,7 @@ void cpir_print_escaped(FILE *stream, const char *text);
 struct cpir_suggestion {
     const char *typed;
     const char *best;
-    size_t distance;
+    size_t distance; /* 0 if `best` is exactly what was typed */
 };
 
 void cpir_suggestion_offer(struct cpir_suggestion *suggestion, const char *known);

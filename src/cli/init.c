@@ -1,9 +1,7 @@
 #include "owner/init.h"
 
 #include <stdlib.h>
-#include <unistd.h>
 
-#include "base/file.h"
 #include "base/flags.h"
 #include "base/text.h"
 #include "base/units.h"
@@ -16,9 +14,10 @@ static const char help[] =
     "  -k K              the stores that suffice to recover it (default: half, rounded up)\n"
     "  --store LOCATION  a directory or s3://bucket/prefix; N of them, in share order\n"
     "  --backend URL     where readers reach the backend of that store\n"
+    "  --pin PIN         the key of the --backend before it, from cpirfs certificate\n"
     "  --mirror LOCATION with no backends: where readers fetch that store from,\n"
     "                    if not from its own location\n"
-    "  --ca-file FILE    the authority that signed the backends' certificates\n"
+    "  --ca-file FILE    a private authority that signed the backends' certificates\n"
     "  --allow-http      insist on plain HTTP beyond this machine, which is not private\n"
     "  -o OPTIONS        defaults for readers, as in mount.cpirfs(8)\n\n"
     "Example:\n"
@@ -28,15 +27,20 @@ static const char help[] =
 enum {
     STORE = CPIR_FLAG_LONG_ONLY,
     BACKEND,
+    PIN,
     MIRROR,
     CA_FILE,
     ALLOW_HTTP
 };
 
 static const struct option words[] = {
-    {"store", required_argument, NULL, STORE},     {"backend", required_argument, NULL, BACKEND},
-    {"mirror", required_argument, NULL, MIRROR},   {"ca-file", required_argument, NULL, CA_FILE},
-    {"allow-http", no_argument, NULL, ALLOW_HTTP}, {0},
+    {"store", required_argument, NULL, STORE},
+    {"backend", required_argument, NULL, BACKEND},
+    {"mirror", required_argument, NULL, MIRROR},
+    {"ca-file", required_argument, NULL, CA_FILE},
+    {"allow-http", no_argument, NULL, ALLOW_HTTP},
+    {"pin", required_argument, NULL, PIN},
+    {0},
 };
 
 struct draft {
@@ -84,6 +88,17 @@ static bool add_location(char *locations[], unsigned *count, struct cpir_error *
     return true;
 }
 
+static bool add_pin(struct draft *draft, struct cpir_error *error)
+{
+    unsigned last = draft->backends - 1;
+    if (draft->backends == 0 || draft->drive.pins[last] != NULL)
+        return CPIR_FAIL(error, "each --pin must follow the --backend whose key it is");
+    if (!draft->drive.backends[last].secure)
+        return CPIR_FAIL(error, "%s has a --pin, which needs https://",
+                         draft->drive.backends[last].text);
+    return cpir_pin_parse(optarg, &draft->drive.pins[last], error) || CPIR_FAIL_IN(error, "--pin");
+}
+
 static bool take_flag(int flag, struct draft *draft, struct cpir_error *error)
 {
     struct cpir_drive *drive = &draft->drive;
@@ -104,9 +119,10 @@ static bool take_flag(int flag, struct draft *draft, struct cpir_error *error)
         return has_place(draft->backends, error) &&
                cpir_url_parse(optarg, &drive->backends[draft->backends++], error);
     case CA_FILE:
-        free(drive->ca_file);
-        drive->ca_file = cpir_absolute_path(optarg, NULL);
-        return access(optarg, R_OK) == 0 || CPIR_FAIL_ERRNO(error, "--ca-file %s", optarg);
+        return cpir_authorities_load(&drive->authorities, optarg, error) ||
+               CPIR_FAIL_IN(error, "--ca-file");
+    case PIN:
+        return add_pin(draft, error);
     case ALLOW_HTTP:
         return drive->allow_http = true;
     default:

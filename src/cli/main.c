@@ -6,34 +6,90 @@
 #include "base/text.h"
 #include "cli/commands.h"
 
+enum audience {
+    NEWCOMERS,
+    READERS,
+    OWNERS,
+    OPERATORS
+};
+
+static const char *const headings[] = {"To try it out", "For readers", "For a drive's owner",
+                                       "For a backend's operator"};
+
 static const struct {
+    enum audience audience;
     const char *name;
     cpir_command *run;
     const char *summary;
 } commands[] = {
-    {"demo", cpir_demo_command, "publish, serve, mount and read, all on this machine"},
-    {"init", cpir_init_command, "create a drive"},
-    {"publish", cpir_publish_command, "make a directory the drive's next generation"},
-    {"ls", cpir_ls_command, "list a drive without FUSE"},
-    {"cat", cpir_cat_command, "read files privately without FUSE"},
-    {"status", cpir_status_command, "show a drive's backends, or a mount's counters"},
-    {"verify", cpir_verify_command, "check every object in every store"},
-    {"repair", cpir_repair_command, "rebuild missing and damaged shares"},
-    {"restore", cpir_restore_command, "write the tree from any K stores"},
-    {"gc", cpir_gc_command, "give back the space of replaced and deleted files"},
-    {"plan", cpir_plan_command, "compare codes, to choose N and K"},
-    {"privacy", cpir_privacy_command, "show among how many files each file hides"},
-    {"explain", cpir_explain_command, "print the queries of a retrieval as the paper does"},
+    {NEWCOMERS, "demo", cpir_demo_command, "publish, serve, mount and read, all on this machine"},
+    {NEWCOMERS, "plan", cpir_plan_command, "compare codes, to choose N and K"},
+    {NEWCOMERS, "explain", cpir_explain_command, "print a retrieval's queries as the paper does"},
+
+    {READERS, "ls", cpir_ls_command, "list a directory"},
+    {READERS, "cat", cpir_cat_command, "read files to standard output"},
+    {READERS, "status", cpir_status_command, "show a drive's backends, or a mount's counters"},
+    {READERS, "privacy", cpir_privacy_command, "show among how many files each file hides"},
+
+    {OWNERS, "init", cpir_init_command, "create a drive"},
+    {OWNERS, "publish", cpir_publish_command, "make a directory the drive's next generation"},
+    {OWNERS, "gc", cpir_gc_command, "give back the space of replaced and deleted files"},
+    {OWNERS, "verify", cpir_verify_command, "check every object in every store"},
+    {OWNERS, "repair", cpir_repair_command, "rebuild missing and damaged shares"},
+    {OWNERS, "restore", cpir_restore_command, "write the tree from any K stores"},
+
+    {OPERATORS, "certificate", cpir_certificate_command, "make a key, a certificate and its pin"},
+};
+
+/* What other programs call the same thing. */
+static const struct {
+    const char *typed, *command;
+} synonyms[] = {
+    {"check", "verify"},       {"copy", "get"},        {"cp", "get"},       {"create", "init"},
+    {"delete", "rm"},          {"dir", "ls"},          {"download", "get"}, {"fetch", "get"},
+    {"fsck", "verify"},        {"history", "log"},     {"http", "serve"},   {"info", "status"},
+    {"keygen", "certificate"}, {"list", "ls"},         {"new", "init"},     {"prune", "gc"},
+    {"pull", "get"},           {"push", "publish"},    {"put", "add"},      {"read", "cat"},
+    {"remove", "rm"},          {"revert", "rollback"}, {"sync", "publish"}, {"undo", "rollback"},
+    {"update", "publish"},     {"upload", "publish"},  {"webdav", "serve"},
 };
 
 static void print_help(FILE *out)
 {
     fputs("Usage: cpirfs COMMAND [ARGUMENTS]\n"
-          "Publishes directories as drives whose reads are private.\n\n",
+          "Publishes directories as drives whose reads are private.\n",
           out);
+    for (enum audience audience = NEWCOMERS; audience <= OPERATORS; audience++) {
+        fprintf(out, "\n%s:\n", headings[audience]);
+        for (size_t i = 0; i < CPIR_COUNT(commands); i++)
+            if (commands[i].audience == audience)
+                fprintf(out, "  %-12s %s\n", commands[i].name, commands[i].summary);
+    }
+    fputs("\nmount.cpirfs mounts a drive, and cpirfs-backend serves a share.\n"
+          "Each command has --help. Example:\n  cpirfs demo\n",
+          out);
+}
+
+static bool refuse_unknown(const char *typed, struct cpir_error *error)
+{
+    cpir_error_set(error, "unknown %s '%s'; see cpirfs --help",
+                   typed[0] == '-' ? "flag" : "command", typed);
+    struct cpir_suggestion suggestion = {.typed = typed + strspn(typed, "-")};
+    for (size_t i = 0; i < CPIR_COUNT(synonyms); i++)
+        if (strcasecmp(typed, synonyms[i].typed) == 0)
+            suggestion.typed = synonyms[i].command;
     for (size_t i = 0; i < CPIR_COUNT(commands); i++)
-        fprintf(out, "  %-9s %s\n", commands[i].name, commands[i].summary);
-    fputs("\nEach command has --help. Example:\n  cpirfs demo\n", out);
+        cpir_suggestion_offer(&suggestion, commands[i].name);
+    cpir_suggestion_offer(&suggestion, "help");
+    if (strcmp(typed, "mount") == 0)
+        cpir_error_add_line(error, "To mount a drive, run mount.cpirfs DRIVE MOUNTPOINT.");
+    else if (strcmp(typed, "umount") == 0 || strcmp(typed, "unmount") == 0)
+        cpir_error_add_line(error, "To unmount a drive, run fusermount3 -u MOUNTPOINT.");
+    else if (strcmp(typed, "version") == 0)
+        cpir_error_add_line(error, "Did you mean '--version'?");
+    else
+        cpir_suggestion_add(&suggestion, "", error);
+    return false;
 }
 
 static bool dispatch(int argc, char **argv, struct cpir_error *error)
@@ -49,18 +105,10 @@ static bool dispatch(int argc, char **argv, struct cpir_error *error)
         puts("cpirfs " CPIR_VERSION);
         return true;
     }
-    struct cpir_suggestion suggestion = {.typed = argv[0]};
-    for (size_t i = 0; i < CPIR_COUNT(commands); i++) {
+    for (size_t i = 0; i < CPIR_COUNT(commands); i++)
         if (strcmp(argv[0], commands[i].name) == 0)
             return commands[i].run(argc, argv, error);
-        cpir_suggestion_offer(&suggestion, commands[i].name);
-    }
-    cpir_error_set(error, "unknown %s '%s'; see cpirfs --help",
-                   argv[0][0] == '-' ? "flag" : "command", argv[0]);
-    if (strcmp(argv[0], "mount") == 0)
-        cpir_error_add_line(error, "To mount a drive, run mount.cpirfs DRIVE MOUNTPOINT.");
-    cpir_suggestion_add(&suggestion, "", error);
-    return false;
+    return refuse_unknown(argv[0], error);
 }
 
 int main(int argc, char **argv)

@@ -11,17 +11,9 @@
 #define PIN_DIGITS 43
 
 static const struct cpir_known_setting known[] = {
-    {"drive", "format"},
-    {"drive", "public_key"},
-    {"drive", "read_key"},
-    {"drive", "k"},
-    {"drive", "ca_file"},
-    {"drive", "allow_http"},
-    {"options", NULL},
-    {"backend", "url"},
-    {"backend", "pin"},
-    {"store", "location"},
-    {0},
+    {"drive", "format"},  {"drive", "public_key"}, {"drive", "read_key"},        {"drive", "k"},
+    {"drive", "ca_file"}, {"drive", "allow_http"}, {"authority", "certificate"}, {"options", NULL},
+    {"backend", "url"},   {"backend", "pin"},      {"store", "location"},        {0},
 };
 
 struct loader {
@@ -43,6 +35,7 @@ void cpir_drive_free(struct cpir_drive *drive)
     }
     free(drive->defaults);
     free(drive->ca_file);
+    cpir_authorities_free(&drive->authorities);
     explicit_bzero(drive, sizeof *drive);
 }
 
@@ -90,7 +83,7 @@ bool cpir_setting_store(const struct cpir_setting *setting, const char *path, ch
 }
 
 /* libcurl would take anything but a hash for the name of a file. */
-static bool take_pin(const char *value, char **pin, struct cpir_error *error)
+bool cpir_pin_parse(const char *value, char **pin, struct cpir_error *error)
 {
     static const char prefix[] = "sha256//";
     static const char base64[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
@@ -98,6 +91,7 @@ static bool take_pin(const char *value, char **pin, struct cpir_error *error)
     if (strncasecmp(value, prefix, length) != 0 || strspn(value + length, base64) != PIN_DIGITS ||
         strcmp(value + length + PIN_DIGITS, "=") != 0)
         return CPIR_FAIL(error, "a pin is sha256// and then a SHA-256 in base64");
+    free(*pin);
     *pin = cpir_format("%s%s", prefix, value + length);
     return true;
 }
@@ -122,6 +116,8 @@ static bool take_setting(void *context, const struct cpir_setting *setting,
         cpir_drive_add_default(drive, name, setting->value, setting->line);
         return cpir_setting_unnumbered(setting, error);
     }
+    if (strcmp(section, "authority") == 0 && strcmp(name, "certificate") == 0)
+        return cpir_authorities_add(&drive->authorities, setting->value, error);
     if (strcmp(section, "owner") == 0)
         return CPIR_FAIL(error, "this is an owner's file; give the drive file, without '.owner'");
     if (strcmp(section, "store") == 0 && strcmp(name, "location") == 0)
@@ -131,7 +127,7 @@ static bool take_setting(void *context, const struct cpir_setting *setting,
                cpir_url_parse(setting->value, &drive->backends[setting->number], error);
     if (strcmp(section, "backend") == 0 && strcmp(name, "pin") == 0)
         return cpir_setting_share(setting, &drive->n, error) &&
-               take_pin(setting->value, &drive->pins[setting->number], error);
+               cpir_pin_parse(setting->value, &drive->pins[setting->number], error);
     return cpir_settings_unknown(setting, known, error);
 }
 
@@ -194,6 +190,12 @@ static void write_drive(FILE *stream, const void *context)
         fprintf(stream, "\n[%s %u]\n", bare ? "store" : "backend", i);
         cpir_settings_put(stream, bare ? "location" : "url",
                           bare ? drive->stores[i] : drive->backends[i].text);
+        if (drive->pins[i] != NULL)
+            cpir_settings_put(stream, "pin", drive->pins[i]);
+    }
+    for (size_t i = 0; i < drive->authorities.count; i++) {
+        fprintf(stream, "\n[authority %zu]\n", i);
+        cpir_settings_put(stream, "certificate", drive->authorities.lines[i]);
     }
 }
 

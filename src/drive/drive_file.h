@@ -3,6 +3,7 @@
 
 #include "base/url.h"
 #include "code/code.h"
+#include "drive/authorities.h"
 #include "drive/crypto.h"
 
 /* A default for a mount option, which this layer keeps without understanding it. */
@@ -19,6 +20,7 @@ struct cpir_drive {
     unsigned k;
     struct cpir_url backends[CPIR_MAX_SHARES]; /* by share number */
     char *ca_file;                             /* an absolute path, or NULL */
+    struct cpir_authorities authorities;       /* for backends, unless there is a `ca_file` */
     bool allow_http;
     char *pins[CPIR_MAX_SHARES];   /* of each backend's key, or NULL */
     char *stores[CPIR_MAX_SHARES]; /* in place of backends: locations to read whole shares from */
@@ -36,6 +38,9 @@ static inline bool cpir_drive_has_backends(const struct cpir_drive *drive)
 {
     return drive->backends[0].text != NULL;
 }
+
+/* Checks "sha256//...", and replaces `*pin` with a copy for free(). */
+CPIR_MUST_CHECK bool cpir_pin_parse(const char *value, char **pin, struct cpir_error *error);
 
 /* A directory made absolute as by `cpir_absolute_path`, or a URL as it is. For free(). */
 char *cpir_store_location(const char *text, const char *beside);

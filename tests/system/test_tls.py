@@ -9,7 +9,8 @@ import time
 import pytest
 
 from certificates import Certificate
-from harness import BACKEND, MIB, assert_same_tree, cpirfs, free_port, run, wait_for, write_tree
+from harness import (BACKEND, MIB, Backend, assert_same_tree, cpirfs, cpirfs_json, free_port, run,
+                     wait_for, write_tree)
 
 pytestmark = pytest.mark.clocked
 
@@ -104,6 +105,47 @@ def test_sighup_reloads_the_certificate(drive, authority, certificate):
     backend.signal(signal.SIGHUP)
     backend.wait_for_log(f"keeping the old certificate: {renewed.key_path} is not the key of")
     assert drive.cat("small") == b"text" and days_left() == 1.5
+
+
+def test_the_drive_file_holds_the_authority_and_no_key(drive, authority, tmp_path):
+    bundle = tmp_path / "bundle.pem"
+    bundle.write_text(Certificate(tmp_path / "other.pem").path.read_text()
+                      + authority.key_path.read_text() + authority.path.read_text())
+    authority.path.unlink()
+    assert drive.cat("small") == b"text"
+    assert "issuer" in cpirfs("cat", drive.file, "small", "-o", f"ca_file={tmp_path}/other.pem",
+                              ok=False).stderr
+    cpirfs("init", tmp_path / "new", "--ca-file", bundle, "--store", tmp_path / "a", "--backend",
+           "https://a.example", "--store", tmp_path / "b", "--backend", "https://b.example")
+    text = (tmp_path / "new").read_text()
+    assert text.count("certificate = ") == 2 and drive.file.read_text().split()[-1] in text
+    assert authority.key_path.read_text().split("\n")[1] not in text
+
+
+def test_pins_suffice_with_the_certificates_that_we_make(tmp_path, source):
+    made = [cpirfs_json("certificate", host, tmp_path / f"tls{i}")
+            for i, host in enumerate(["127.0.0.1", "https://another.example:8443"])]
+    backends = [Backend(tmp_path / f"store{i}", tmp_path / f"{i}.log", scheme="https",
+                        flags=["--tls-cert", pair["certificate"], "--tls-key", pair["key"]])
+                for i, pair in enumerate(made)]
+    file = tmp_path / "pinned.drive"
+    cpirfs("init", file, *(word for backend, pair in zip(backends, made) for word in (
+        "--store", backend.store, "--backend", backend.url, "--pin", pair["pin"])))
+    cpirfs("publish", file, source)
+    assert (tmp_path / "tls0/key.pem").stat().st_mode & 0o077 == 0
+    assert cpirfs_json("certificate", "::1", tmp_path / "tls0") == {**made[0], "created": False}
+    run("openssl", "verify", "-verify_ip", "127.0.0.1", "-CAfile", *2 * [made[0]["certificate"]])
+    try:
+        for backend in backends:
+            backend.start()
+        assert cpirfs("cat", file, "small").stdout == "text"
+        text = file.read_text()
+        for pin, cause in (f"pin = {made[0]['pin']}", "not the one pinned"), ("", "self-signed"):
+            file.write_text(text.replace(f"pin = {made[1]['pin']}", pin))
+            assert cause in cpirfs("cat", file, "small", ok=False).stderr
+    finally:
+        for backend in backends:
+            backend.stop()
 
 
 def test_a_backend_refuses_old_versions(drive):

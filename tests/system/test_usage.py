@@ -59,6 +59,12 @@ PAIRS = "--store new0 --backend https://a.example --store new1 --backend https:/
 
 @pytest.mark.parametrize("line, cause", [
     ("cpirfs pubilsh test.drive source", "Did you mean 'publish'?"),
+    ("cpirfs stat test.drive", "Did you mean 'status'?"),
+    ("cpirfs list test.drive", "Did you mean 'ls'?"),
+    ("cpirfs sl test.drive", "Did you mean 'ls'?"),
+    ("cpirfs GC test.drive", "Did you mean 'gc'?"),
+    ("cpirfs unmount empty", "fusermount3 -u"),
+    ("cpirfs certificate a,DNS:b", "is no host name"),
     ("cpirfs mount test.drive empty", "run mount.cpirfs"),
     ("cpirfs publish test.drive source --exlude a", "Did you mean '--exclude'?"),
     ("cpirfs publish test.drive source --layout", "--layout needs a value"),
@@ -88,6 +94,9 @@ PAIRS = "--store new0 --backend https://a.example --store new1 --backend https:/
     (f"cpirfs init new {PAIRS} --store store0 --backend https://c.example", "another drive"),
     (f"cpirfs init new {PAIRS} --store new2 --backend http://c.example", "plain HTTP"),
     (f"cpirfs init new {PAIRS} --ca-file absent", "absent: No such file"),
+    (f"cpirfs init new {PAIRS} --ca-file lonely", "lonely holds no certificate"),
+    (f"cpirfs init new {PAIRS} --pin abc", "a pin is sha256//"),
+    (f"cpirfs init new --pin abc {PAIRS}", "must follow the --backend"),
     ("cpirfs cat test.drive a -o shceme=star", "Did you mean 'scheme'?"),
     ("cpirfs cat test.drive a -o scheme=rotaton", "Did you mean 'rotation'?"),
     ("cpirfs cat swapped a", "wrong order"),

@@ -127,6 +127,7 @@ struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic
     struct cpir_error error; /* a backend without a prober counts as down */
     const struct cpir_options *options = &config->options;
     struct cpir_http_settings settings = {.ca_file = options->ca_file,
+                                          .authorities = config->drive.authorities.pem,
                                           .proxy = options->proxy,
                                           .patience = options->timeout * CPIR_SILENCE_PART,
                                           .stop = stop};
