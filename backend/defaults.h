@@ -8,6 +8,7 @@
 #define DEFAULT_PENDING_BYTES (192 * CPIR_MIB) /* of queries and answers in memory at once */
 #define DEFAULT_IDLE_SECONDS 120               /* for a connection that has shown the token */
 #define STRANGER_IDLE_SECONDS 10               /* for one that has not */
+#define SLICE_BYTES CPIR_MIB                   /* of an answer, summed and sent before the next */
 #define MOST_WAITING_QUERIES 256
 #define ADMISSION_SECONDS 1.0 /* that a query waits for memory before it gets 503 */
 #define DRAIN_SECONDS 10.0

@@ -70,7 +70,8 @@ static void index_pages(struct loaded_generation *loaded)
     const struct cpir_manifest *manifest = &loaded->manifest;
     loaded->shares = cpir_alloc(manifest->page_count, sizeof *loaded->shares);
     for (size_t i = 0; i < manifest->segment_count; i++)
-        for (size_t page = 0; page < manifest->segments[i].page_count; page++)
+        for (size_t page = 0;
+             loaded->segments[i] != NULL && page < manifest->segments[i].page_count; page++)
             loaded->shares[manifest->segments[i].first_page + page] =
                 loaded->segments[i]->bytes.data + page * manifest->share_size;
 }
@@ -114,4 +115,24 @@ void generation_release(struct loaded_generation *loaded)
     free(loaded->segments);
     free(loaded->shares);
     free(loaded);
+}
+
+struct cpir_page_range generation_pages(const struct loaded_generation *loaded,
+                                        struct cpir_section section)
+{
+    return section.named
+               ? cpir_class_pages(&loaded->manifest, section.first_class, section.last_class)
+               : (struct cpir_page_range){0, loaded->manifest.page_count};
+}
+
+bool generation_complete_shape(const struct loaded_generation *loaded, struct cpir_shape *shape,
+                               struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = &loaded->manifest;
+    shape->k = manifest->code.k;
+    shape->page_count = generation_pages(loaded, shape->section).count;
+    shape->share_size = manifest->share_size;
+    if (shape->live > manifest->code.n)
+        return CPIR_FAIL(error, "the drive has %u backends, not %u", manifest->code.n, shape->live);
+    return cpir_shape_check(shape, error);
 }

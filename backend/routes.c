@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/units.h"
+#include "defaults.h"
 #include "drive/keys.h"
 #include "query.h"
 
@@ -66,6 +67,26 @@ static enum MHD_Result send_share(struct backend *backend, struct MHD_Connection
     backend->replies[MHD_HTTP_OK]++;
     return send_response(connection, MHD_HTTP_OK,
                          MHD_create_response_from_iovec(pieces, (unsigned)count, NULL, NULL));
+}
+
+static ssize_t read_answer(void *context, uint64_t position, char *room, size_t size)
+{
+    (void)position;
+    size_t written = query_read(context, (struct cpir_buffer){(uint8_t *)room, size});
+    return written > 0 ? (ssize_t)written : MHD_CONTENT_READER_END_WITH_ERROR;
+}
+
+static enum MHD_Result send_answer(struct backend *backend, struct MHD_Connection *connection,
+                                   struct query *query)
+{
+    if (!query_answer(query))
+        return say(backend, connection, query->refusal, query->error.text);
+    if (query->next_lane == query->shape.width)
+        return send_bytes(backend, connection, query->unread, MHD_RESPMEM_PERSISTENT);
+    backend->replies[MHD_HTTP_OK]++;
+    return send_response(connection, MHD_HTTP_OK,
+                         MHD_create_response_from_callback(query->reply_size, SLICE_BYTES,
+                                                           read_answer, query, NULL));
 }
 
 static bool find_by_route(struct backend *backend, struct request *request, const char *path,
@@ -159,7 +180,7 @@ static unsigned check_body(struct MHD_Connection *connection, const char *method
                            uint64_t *length, struct cpir_error *error)
 {
     const char *announced = header(connection, "Content-Length");
-    uint64_t most = is_query ? CPIR_QUERY_HEADER_SIZE + CPIR_MAX_QUERY_SIZE : 0;
+    uint64_t most = is_query ? CPIR_SECTION_HEADER_SIZE + CPIR_MAX_QUERY_SIZE : 0;
     if (is_query ? strcmp(method, "POST") != 0
                  : strcmp(method, "GET") != 0 && strcmp(method, "HEAD") != 0) {
         cpir_error_set(error, "queries are POSTs, and everything else is a GET");
@@ -213,10 +234,7 @@ enum MHD_Result routes_handle(void *context, struct MHD_Connection *connection, 
         *upload_size = 0;
         return MHD_YES;
     }
-    struct cpir_buffer reply;
-    return query_answer(&request->query, &reply)
-               ? send_bytes(backend, connection, reply, MHD_RESPMEM_PERSISTENT)
-               : say(backend, connection, request->query.refusal, request->query.error.text);
+    return send_answer(backend, connection, &request->query);
 }
 
 void routes_completed(void *context, struct MHD_Connection *connection, void **state,

@@ -8,9 +8,12 @@
 #define MOST_IN_PASS 32
 #define MOST_PARTS 8              /* further threads do better on passes of their own */
 #define LEAST_PART (8 * CPIR_MIB) /* of the share; less is not worth waking a thread */
+#define MOST_OVERTAKEN 16         /* times that a job lets others catch up */
 
 struct job {
-    const struct loaded_generation *loaded;
+    const uint8_t *const *shares; /* of the question's section */
+    struct cpir_lanes lanes;
+    unsigned overtaken;
     const struct cpir_question *question;
     pthread_cond_t answered;
     bool done;
@@ -37,23 +40,61 @@ struct scanner {
     pthread_t *threads;
 };
 
+static bool same_section(const struct job *a, const struct job *b)
+{
+    return a->shares == b->shares && a->question->shape.page_count == b->question->shape.page_count;
+}
+
+static bool same_width(const struct job *a, const struct job *b)
+{
+    return a->question->shape.width == b->question->shape.width;
+}
+
+static bool has_all_lanes(const struct job *job)
+{
+    return job->lanes.count == job->question->shape.width;
+}
+
+static bool same_pages(const struct job *a, const struct job *b)
+{
+    bool same_lanes =
+        same_width(a, b) && a->lanes.first == b->lanes.first && a->lanes.count == b->lanes.count;
+    return same_section(a, b) && (same_lanes || (has_all_lanes(a) && has_all_lanes(b)));
+}
+
+/* The oldest, unless a query of its width is at an earlier lane: once that has caught up, the two
+ * share their passes. */
+static const struct job *choose_job(struct scanner *scanner)
+{
+    struct job *oldest = TAILQ_FIRST(&scanner->waiting), *chosen = oldest;
+    for (struct job *job = oldest; job != NULL && oldest->overtaken < MOST_OVERTAKEN;
+         job = TAILQ_NEXT(job, link))
+        if (same_section(job, oldest) && same_width(job, oldest) &&
+            job->lanes.first < chosen->lanes.first)
+            chosen = job;
+    oldest->overtaken += chosen != oldest;
+    return chosen;
+}
+
 static struct pass *open_pass(struct scanner *scanner)
 {
     struct pass *pass = cpir_alloc(1, sizeof *pass);
-    const struct loaded_generation *loaded = TAILQ_FIRST(&scanner->waiting)->loaded;
+    const struct job *model = choose_job(scanner);
     for (struct job *job = TAILQ_FIRST(&scanner->waiting), *next;
          job != NULL && pass->count < MOST_IN_PASS; job = next) {
         next = TAILQ_NEXT(job, link);
-        if (job->loaded != loaded)
+        if (!same_pages(job, model))
             continue;
         TAILQ_REMOVE(&scanner->waiting, job, link);
         pass->jobs[pass->count] = job;
         pass->questions[pass->count++] = *job->question;
     }
-    uint64_t size = (uint64_t)loaded->manifest.page_count * loaded->manifest.share_size;
+    const struct cpir_shape *shape = &model->question->shape;
+    uint64_t size =
+        cpir_divide_up(shape->page_count, shape->width) * model->lanes.count * shape->share_size;
     pass->parts = (unsigned)cpir_min(cpir_max(size / LEAST_PART, 1),
                                      cpir_min(scanner->thread_count, MOST_PARTS));
-    scanner->passes++;
+    scanner->passes += model->lanes.first == 0;
     if (pass->parts > 1)
         pthread_cond_broadcast(&scanner->work);
     return pass;
@@ -65,7 +106,7 @@ static void scan_next_part(struct scanner *scanner)
     unsigned part = pass->parts_taken++;
     scanner->open = pass->parts_taken < pass->parts ? pass : NULL;
     pthread_mutex_unlock(&scanner->mutex);
-    cpir_scan(pass->questions, pass->count, pass->jobs[0]->loaded->shares, part, pass->parts);
+    cpir_scan(pass->questions, pass->count, pass->jobs[0]->shares, part, pass->parts);
     pthread_mutex_lock(&scanner->mutex);
     if (++pass->parts_done < pass->parts)
         return;
@@ -119,16 +160,23 @@ void scanner_stop(struct scanner *scanner)
     free(scanner);
 }
 
-void scanner_answer(struct scanner *scanner, const struct loaded_generation *loaded,
-                    const struct cpir_question *question)
+bool scanner_answer(struct scanner *scanner, const struct loaded_generation *loaded,
+                    const struct cpir_question *question, struct cpir_error *error)
 {
-    struct job job = {.loaded = loaded, .question = question, .answered = PTHREAD_COND_INITIALIZER};
+    (void)error;
+    struct job job = {
+        .shares = loaded->shares + generation_pages(loaded, question->shape.section).first,
+        .lanes = cpir_lanes_in(&question->shape, question->lanes),
+        .question = question,
+        .answered = PTHREAD_COND_INITIALIZER,
+    };
     CPIR_LOCK(&scanner->mutex);
     TAILQ_INSERT_TAIL(&scanner->waiting, &job, link);
     pthread_cond_signal(&scanner->work);
     while (!job.done)
         pthread_cond_wait(&job.answered, &scanner->mutex);
     pthread_cond_destroy(&job.answered);
+    return true;
 }
 
 uint64_t scanner_passes(struct scanner *scanner)

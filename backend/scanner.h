@@ -1,4 +1,4 @@
-/* Schedules scans. One pass over the share answers all queries that are waiting for it, and a
+/* Schedules scans. One pass answers all questions that are waiting for the same pages, and a
  * pass is split among the threads. */
 #pragma once
 
@@ -12,8 +12,9 @@ CPIR_MUST_CHECK struct scanner *scanner_start(unsigned threads, struct cpir_erro
 /* No thread may be in `scanner_answer`. */
 void scanner_stop(struct scanner *scanner);
 
-/* Returns when the question's answer is written. Any thread may call it. */
-void scanner_answer(struct scanner *scanner, const struct loaded_generation *loaded,
-                    const struct cpir_question *question);
+/* Returns when the question's lanes are summed over the segments that `loaded` holds, or when some
+ * of those cannot be read. Any thread may call it. */
+CPIR_MUST_CHECK bool scanner_answer(struct scanner *scanner, const struct loaded_generation *loaded,
+                                    const struct cpir_question *question, struct cpir_error *error);
 
 uint64_t scanner_passes(struct scanner *scanner);

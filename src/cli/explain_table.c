@@ -78,7 +78,8 @@ static bool fill_from_answers(struct cpir_query_table *table, struct cpir_shape 
 
     CPIR_FREED uint8_t *factors = cpir_alloc(table->lines, terms);
     for (unsigned i = 0; i < shape.live; i++) {
-        cpir_scan(&(struct cpir_question){shape, plan.queries[i], factors}, 1, shares, 0, 1);
+        cpir_scan(&(struct cpir_question){shape, plan.queries[i], factors, CPIR_ALL_LANES}, 1,
+                  shares, 0, 1);
         for (size_t at = 0; at < table->lines * terms; at++)
             if (factors[at] != 0)
                 add_term(cell_at(table, i, at / terms), factors[at], at % rows, at % terms / rows);

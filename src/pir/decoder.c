@@ -16,7 +16,7 @@ struct recoders {
     struct cpir_recoder from[CPIR_MAX_SHARES];
 };
 
-struct decoder {
+struct cpir_decoder {
     const struct cpir_plan *plan;
     struct cpir_rows rows;
     struct cpir_mixes mixes;
@@ -25,11 +25,13 @@ struct decoder {
     struct cpir_buffer found;   /* room for each backend's share of each wanted row */
     uint32_t *holders;          /* by row: the backends whose share has been found */
     struct cpir_buffer scratch; /* the K parts of a row that has fill */
-    uint8_t fill;               /* the OR of all fill decoded so far */
+    uint8_t fill;               /* the OR of the lane's fill */
 };
 
-static void decoder_free(struct decoder *decoder)
+void cpir_decoder_free(struct cpir_decoder *decoder)
 {
+    if (decoder == NULL)
+        return;
     for (unsigned i = 0; i < CPIR_MAX_SHARES; i++) {
         cpir_recoder_free(&decoder->cancel.from[i]);
         cpir_recoder_free(&decoder->solve.from[i]);
@@ -38,6 +40,7 @@ static void decoder_free(struct decoder *decoder)
     cpir_buffer_free(&decoder->found);
     cpir_buffer_free(&decoder->scratch);
     free(decoder->holders);
+    free(decoder);
 }
 
 static const struct cpir_recoder *recoder_from(struct recoders *recoders,
@@ -64,20 +67,19 @@ static const struct cpir_recoder *recoder_from(struct recoders *recoders,
     return ok ? recoder : NULL;
 }
 
-static uint8_t *found_share(const struct decoder *decoder, size_t row, unsigned i)
+static uint8_t *found_share(const struct cpir_decoder *decoder, size_t row, unsigned i)
 {
     return decoder->found.data + (i * decoder->rows.count + row) * decoder->rows.size;
 }
 
 /* The backends that met no wanted row sent shares of the unwanted codeword alone. From those
  * follow the others' shares of it, and XORing these away leaves shares of wanted rows. */
-static bool cancel_mix(struct decoder *decoder, uint32_t lane, uint32_t index,
-                       struct cpir_error *error)
+static bool cancel_mix(struct cpir_decoder *decoder, uint32_t index, struct cpir_error *error)
 {
     struct cpir_mix mix;
     const uint8_t *slots[CPIR_MAX_SHARES], *unwanted[CPIR_MAX_SHARES], *mixed[CPIR_MAX_SHARES];
     uint8_t *found[CPIR_MAX_SHARES];
-    uint32_t unmarked = cpir_mixes_read(&decoder->mixes, lane, index, &mix, slots);
+    uint32_t unmarked = cpir_mixes_read(&decoder->mixes, index, &mix, slots);
     unsigned unwanted_count = 0, found_count = 0;
     for (unsigned i = 0; i < decoder->plan->shape.live; i++) {
         if (unmarked >> i & 1) {
@@ -107,7 +109,8 @@ static bool cancel_mix(struct decoder *decoder, uint32_t lane, uint32_t index,
 }
 
 /* Decodes a row into its place in each of the page's K parts. */
-static bool solve_row(struct decoder *decoder, size_t row, uint8_t *page, struct cpir_error *error)
+static bool solve_row(struct cpir_decoder *decoder, size_t row, uint8_t *page,
+                      struct cpir_error *error)
 {
     const struct cpir_shape *shape = &decoder->plan->shape;
     const struct cpir_recoder *recoder =
@@ -135,51 +138,67 @@ static bool solve_row(struct decoder *decoder, size_t row, uint8_t *page, struct
     return true;
 }
 
-static bool decode_lane(struct decoder *decoder, uint32_t lane, uint8_t *page,
-                        struct cpir_error *error)
+bool cpir_decode_lane(struct cpir_decoder *decoder, const struct cpir_lane_answers *answers,
+                      uint8_t *page, struct cpir_error *error)
 {
+    cpir_mixes_select(&decoder->mixes, answers);
     memset(decoder->holders, 0, decoder->rows.count * sizeof *decoder->holders);
+    decoder->fill = 0;
     for (uint32_t index = 0; index < decoder->mixes.per_lane; index++)
-        if (!cancel_mix(decoder, lane, index, error))
+        if (!cancel_mix(decoder, index, error))
             return false;
     for (size_t row = 0; row < decoder->rows.count; row++)
         if (!solve_row(decoder, row, page, error))
             return false;
+    return decoder->fill == 0 || CPIR_FAIL(error, "the answers do not agree with each other");
+}
+
+/* All sets are prepared, needed or not, so that the time taken says nothing of the draw. */
+static bool prepare_sets(struct cpir_decoder *decoder, struct cpir_error *error)
+{
+    const struct cpir_plan *plan = decoder->plan;
+    const struct cpir_scheme *scheme = plan->shape.scheme;
+    uint32_t sets[CPIR_MAX_SHARES] = {0};
+    unsigned count = scheme->decoding_sets != NULL ? scheme->decoding_sets(&plan->shape, sets) : 0;
+    for (unsigned i = 0; i < count; i++)
+        if (recoder_from(&decoder->cancel, plan, sets[i], error) == NULL ||
+            recoder_from(&decoder->solve, plan, sets[i], error) == NULL)
+            return false;
     return true;
 }
 
-bool cpir_decode_among(const uint32_t sets[], unsigned set_count, const struct cpir_plan *plan,
-                       const uint8_t *const answers[], uint8_t *const pages[],
-                       struct cpir_error *error)
+struct cpir_decoder *cpir_decoder_new(const struct cpir_plan *plan, struct cpir_error *error)
 {
     const struct cpir_shape *shape = &plan->shape;
     struct cpir_rows rows = shape->scheme->rows(shape);
-    CPIR_SCOPED(decoder_free)
-    struct decoder decoder = {
-        .plan = plan,
-        .rows = rows,
-        .cancel = {.code = cpir_code_times_polynomials(plan->code, shape->collude)},
-        .solve = {.code = *plan->code, .to_parts = true},
-        .holders = cpir_alloc(rows.count, sizeof(uint32_t)),
-    };
-    if (!cpir_mixes_init(&decoder.mixes, plan, answers, error) ||
-        !cpir_buffer_alloc(&decoder.found, rows.size * rows.count * shape->live, error) ||
-        !cpir_buffer_alloc(&decoder.scratch, rows.size * shape->k, error))
-        return false;
-    for (unsigned i = 0; i < set_count; i++)
-        if (recoder_from(&decoder.cancel, plan, sets[i], error) == NULL ||
-            recoder_from(&decoder.solve, plan, sets[i], error) == NULL)
-            return false;
-
-    /* Bad fill does not end the work early: where an error lands depends on what was wanted. */
-    for (uint32_t lane = 0; lane < shape->width; lane++)
-        if (!decode_lane(&decoder, lane, pages[lane], error))
-            return false;
-    return decoder.fill == 0 || CPIR_FAIL(error, "the answers do not agree with each other");
+    struct cpir_decoder *decoder = cpir_alloc(1, sizeof *decoder);
+    decoder->plan = plan;
+    decoder->rows = rows;
+    decoder->cancel.code = cpir_code_times_polynomials(plan->code, shape->collude);
+    decoder->solve.code = *plan->code;
+    decoder->solve.to_parts = true;
+    decoder->holders = cpir_alloc(rows.count, sizeof *decoder->holders);
+    if (cpir_mixes_init(&decoder->mixes, plan, error) &&
+        cpir_buffer_alloc(&decoder->found, rows.size * rows.count * shape->live, error) &&
+        cpir_buffer_alloc(&decoder->scratch, rows.size * shape->k, error) &&
+        prepare_sets(decoder, error))
+        return decoder;
+    cpir_decoder_free(decoder);
+    return NULL;
 }
 
 bool cpir_decode(const struct cpir_plan *plan, const uint8_t *const answers[],
                  uint8_t *const pages[], struct cpir_error *error)
 {
-    return cpir_decode_among(NULL, 0, plan, answers, pages, error);
+    struct cpir_decoder *decoder = cpir_decoder_new(plan, error);
+    if (decoder == NULL)
+        return false;
+    struct cpir_lane_answers lane = {0};
+    memcpy(lane.from, answers, plan->shape.live * sizeof *answers);
+    /* Bad fill does not end the work early: where an error lands depends on what was wanted. */
+    bool agree = true;
+    for (; lane.lane < plan->shape.width; cpir_next_lane(plan, &lane))
+        agree &= cpir_decode_lane(decoder, &lane, pages[lane.lane], error);
+    cpir_decoder_free(decoder);
+    return agree;
 }

@@ -50,13 +50,13 @@ static bool is_zero(const uint8_t *bytes, size_t size)
 }
 
 /* No backend meets a wanted row twice, so the difference may take the true row's place. */
-static void examine_mix(struct inquiry *inquiry, uint32_t lane, uint32_t index)
+static void examine_mix(struct inquiry *inquiry, uint32_t index)
 {
     unsigned live = inquiry->plan->shape.live;
     size_t size = inquiry->rows.size;
     struct cpir_mix mix;
     const uint8_t *word[CPIR_MAX_SHARES];
-    uint32_t unmarked = cpir_mixes_read(&inquiry->mixes, lane, index, &mix, word);
+    uint32_t unmarked = cpir_mixes_read(&inquiry->mixes, index, &mix, word);
     for (unsigned i = 0; i < live; i++) {
         if (unmarked >> i & 1)
             continue;
@@ -74,8 +74,8 @@ static void examine_mix(struct inquiry *inquiry, uint32_t lane, uint32_t index)
         cpir_locator_add(&inquiry->locator, (uint32_t)!is_zero(word[i], size) << i);
 }
 
-uint32_t cpir_plan_locate(const struct cpir_plan *plan, const uint8_t *const answers[],
-                          const uint8_t *const pages[])
+uint32_t cpir_lanes_locate(const struct cpir_plan *plan, const struct cpir_lane_answers lanes[],
+                           size_t count, const uint8_t *const pages[])
 {
     const struct cpir_shape *shape = &plan->shape;
     struct cpir_rows rows = shape->scheme->rows(shape);
@@ -86,15 +86,28 @@ uint32_t cpir_plan_locate(const struct cpir_plan *plan, const uint8_t *const ans
         .locator = cpir_locator_of(plan->code, shape->collude, plan->shares, shape->live),
     };
     struct cpir_error ignored;
-    if (!cpir_mixes_init(&inquiry.mixes, plan, answers, &ignored) ||
+    if (!cpir_mixes_init(&inquiry.mixes, plan, &ignored) ||
         !cpir_buffer_alloc(&inquiry.shares, shape->live * rows.count * rows.size, &ignored) ||
         !cpir_recoder_init(&inquiry.encoder, plan->code, cpir_share_numbers, plan->shares,
                            shape->live, &ignored))
         return 0;
-    for (uint32_t lane = 0; lane < shape->width; lane++) {
-        encode_page(&inquiry, pages[lane]);
+    for (size_t i = 0; i < count; i++) {
+        cpir_mixes_select(&inquiry.mixes, &lanes[i]);
+        encode_page(&inquiry, pages[lanes[i].lane]);
         for (uint32_t index = 0; index < inquiry.mixes.per_lane; index++)
-            examine_mix(&inquiry, lane, index);
+            examine_mix(&inquiry, index);
     }
     return cpir_locator_verdict(&inquiry.locator);
+}
+
+uint32_t cpir_plan_locate(const struct cpir_plan *plan, const uint8_t *const answers[],
+                          const uint8_t *const pages[])
+{
+    CPIR_FREED struct cpir_lane_answers *lanes = cpir_alloc(plan->shape.width, sizeof *lanes);
+    memcpy(lanes[0].from, answers, plan->shape.live * sizeof *answers);
+    for (uint32_t lane = 1; lane < plan->shape.width; lane++) {
+        lanes[lane] = lanes[lane - 1];
+        cpir_next_lane(plan, &lanes[lane]);
+    }
+    return cpir_lanes_locate(plan, lanes, plan->shape.width, pages);
 }

@@ -150,20 +150,21 @@ static void mix(const struct cpir_plan *plan, uint32_t lane, uint32_t s, struct 
 
 /* Either way those K backends are the ones with k neighbouring values of i mod n. Which values
  * depends on u, and a backend that could time its way to u would know the page. */
-static bool decode(const struct cpir_plan *plan, const uint8_t *const answers[],
-                   uint8_t *const pages[], struct cpir_error *error)
+static unsigned decoding_sets(const struct cpir_shape *shape, uint32_t sets[])
 {
-    struct cut cut = cut_of(&plan->shape);
-    uint32_t sets[CPIR_MAX_SHARES] = {0};
-    for (unsigned turn = 0; turn < cut.n; turn++)
-        for (unsigned i = 0; i < plan->shape.live; i++)
+    struct cut cut = cut_of(shape);
+    for (unsigned turn = 0; turn < cut.n; turn++) {
+        sets[turn] = 0;
+        for (unsigned i = 0; i < shape->live; i++)
             sets[turn] |= (uint32_t)((turn + i) % cut.n < cut.k) << i;
-    return cpir_decode_among(sets, cut.n, plan, answers, pages, error);
+    }
+    return cut.n;
 }
 
 const struct cpir_scheme cpir_rotation = {
     .name = "rotation",
     .wire_id = 1,
+    .takes_sections = true,
     .rows = rows,
     .slot_count = slot_count,
     .query_size = query_size,
@@ -174,5 +175,6 @@ const struct cpir_scheme cpir_rotation = {
     .answer = answer,
     .choose = choose,
     .mix = mix,
-    .decode = decode,
+    .decoding_sets = decoding_sets,
+    .decode = cpir_decode,
 };

@@ -35,6 +35,10 @@ struct scan {
     size_t stride;               /* between the pages of a visit */
     size_t longest;              /* visit */
     struct cpir_choice *choices; /* NULL unless some tasks are pooled */
+
+    const uint8_t *const *shares; /* of the pages from `first_page` up to `end_page` */
+    size_t first_page;
+    size_t end_page;
 };
 
 struct visit {
@@ -52,7 +56,7 @@ static size_t first_column(size_t row_size, unsigned part, unsigned parts)
 static struct task start_task(const struct cpir_question *question, unsigned part, unsigned parts)
 {
     struct task task = {.question = question,
-                        .slots = cpir_slots_of(&question->shape, question->query)};
+                        .slots = cpir_slots_of(&question->shape, question->query, question->lanes)};
     parts = (unsigned)cpir_min(parts, cpir_divide_up(task.slots.size, LEAST_COLUMNS));
     task.from = first_column(task.slots.size, part, parts);
     task.to = first_column(task.slots.size, part + 1, parts);
@@ -71,9 +75,13 @@ static void clear_slots(const struct task *task, size_t first, size_t count)
 static bool splits_by_lanes(const struct cpir_question questions[], size_t count, unsigned parts)
 {
     uint32_t width = questions[0].shape.width;
-    bool alike = width % parts == 0 || width >= 4 * parts;
-    for (size_t q = 0; q < count; q++)
-        alike &= questions[q].shape.width == width && !questions[q].shape.trim;
+    struct cpir_lanes lanes = cpir_lanes_in(&questions[0].shape, questions[0].lanes);
+    bool alike = lanes.count % parts == 0 || lanes.count >= 4 * parts;
+    for (size_t q = 0; q < count; q++) {
+        struct cpir_lanes its = cpir_lanes_in(&questions[q].shape, questions[q].lanes);
+        alike &= questions[q].shape.width == width && !questions[q].shape.trim &&
+                 its.first == lanes.first && its.count == lanes.count;
+    }
     return alike;
 }
 
@@ -95,6 +103,11 @@ static size_t choose_stride(const struct cpir_question questions[], size_t count
 static bool stays_in_lane(const struct scan *scan, const struct task *task)
 {
     return scan->stride % task->question->shape.width == 0;
+}
+
+static bool asks_for(const struct task *task, size_t page)
+{
+    return page % task->question->shape.width - task->slots.lanes.first < task->slots.lanes.count;
 }
 
 /* Pools the tasks that cut shares as the first one fit for it does, if they are enough. */
@@ -149,7 +162,7 @@ static void add_pooled(const struct scan *scan, struct visit visit, enum side si
     struct cpir_pool pool = {.choices = scan->choices};
     struct cpir_run run = {0};
     for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++) {
-        if (!task->pooled)
+        if (!task->pooled || !asks_for(task, visit.pages[0]))
             continue;
         run = run_of(task, visit, side);
         if (run.size == 0)
@@ -157,6 +170,8 @@ static void add_pooled(const struct scan *scan, struct visit visit, enum side si
         pool.choice_count +=
             run.question->shape.scheme->choose(&run, pool.choices + pool.choice_count);
     }
+    if (pool.choice_count == 0)
+        return;
     pool.size = run.size;
     pool.row_count = run.count * run.stored_rows;
     for (unsigned j = 0; j < run.count; j++)
@@ -170,6 +185,8 @@ static void add_alone(const struct scan *scan, const struct task *task, struct v
 {
     unsigned step = stays_in_lane(scan, task) ? visit.count : 1;
     for (unsigned j = 0; j < visit.count; j += step) {
+        if (!asks_for(task, visit.pages[j]))
+            continue;
         struct cpir_run run =
             run_of(task, (struct visit){visit.pages + j, visit.shares + j, step}, side);
         if (run.size == 0)
@@ -189,51 +206,62 @@ static void add_pages(const struct scan *scan, struct visit visit)
     }
 }
 
-/* Adds every `stride`-th page from `first` on. */
-static void add_strand(const struct scan *scan, const uint8_t *const shares[], size_t first)
+static bool is_strand_asked_for(const struct scan *scan, size_t first)
 {
-    uint32_t page_count = scan->tasks[0].question->shape.page_count;
-    for (size_t page = first; page < page_count;) {
+    for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++)
+        if (!stays_in_lane(scan, task) || asks_for(task, first))
+            return true;
+    return false;
+}
+
+/* Adds every `stride`-th page from `first` on. */
+static void add_strand(const struct scan *scan, size_t first)
+{
+    for (size_t page = first; page < scan->end_page;) {
         uint32_t pages[CPIR_MAX_RUN];
         const uint8_t *their_shares[CPIR_MAX_RUN];
         struct visit visit = {pages, their_shares, 0};
-        do {
+        for (; visit.count < scan->longest && page < scan->end_page; page += scan->stride) {
             pages[visit.count] = (uint32_t)page;
-            their_shares[visit.count++] = shares[page];
-            page += scan->stride;
-        } while (visit.count < scan->longest && page < page_count);
-        add_pages(scan, visit);
+            their_shares[visit.count] = scan->shares[page - scan->first_page];
+            visit.count += their_shares[visit.count] != NULL;
+        }
+        if (visit.count > 0)
+            add_pages(scan, visit);
     }
+}
+
+static void add_strands(const struct scan *scan)
+{
+    size_t end = cpir_min(scan->first_page + scan->stride, scan->end_page);
+    for (size_t first = scan->first_page; first < end; first++)
+        if (is_strand_asked_for(scan, first))
+            add_strand(scan, first);
 }
 
 /* A lane is cleared just before its turn, which leaves its slots in the cache. */
-static void add_lanes(const struct scan *scan, const uint8_t *const shares[], size_t from,
-                      size_t to)
+static void add_lanes(const struct scan *scan, size_t part, size_t parts)
 {
-    for (size_t lane = from; lane < to; lane++) {
-        for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++) {
-            size_t slots = task->slots.sent_count / scan->stride;
-            clear_slots(task, lane * slots, slots);
-        }
-        add_strand(scan, shares, lane);
+    struct cpir_lanes lanes = scan->tasks[0].slots.lanes;
+    for (size_t i = lanes.count * part / parts; i < lanes.count * (part + 1) / parts; i++) {
+        for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++)
+            clear_slots(task, i * task->slots.per_lane, task->slots.per_lane);
+        add_strand(scan, lanes.first + i);
     }
 }
 
-static void add_columns(const struct scan *scan, const uint8_t *const shares[])
+static void add_columns(const struct scan *scan)
 {
     for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++)
         clear_slots(task, 0, task->slots.sent_count);
-    for (size_t first = 0; first < scan->stride; first++)
-        add_strand(scan, shares, first);
+    add_strands(scan);
 }
 
-void cpir_scan(const struct cpir_question questions[], size_t count, const uint8_t *const shares[],
-               unsigned part, unsigned parts)
+/* For one of `parts` ranges of columns. */
+static struct scan start_scan(const struct cpir_question questions[], size_t count, unsigned part,
+                              unsigned parts)
 {
-    if (count == 0)
-        return;
-    bool by_lanes = splits_by_lanes(questions, count, parts);
-    size_t cached = SHARED_SIZE * (by_lanes ? 1 : parts) / questions[0].shape.share_size;
+    size_t cached = SHARED_SIZE * parts / questions[0].shape.share_size;
     struct scan scan = {
         .tasks = cpir_alloc(count, sizeof *scan.tasks),
         .count = count,
@@ -242,16 +270,47 @@ void cpir_scan(const struct cpir_question questions[], size_t count, const uint8
             count == 1 ? CPIR_MAX_RUN : cpir_min(cpir_max(cached, CPIR_STREAMS), CPIR_MAX_RUN),
     };
     for (size_t q = 0; q < count; q++)
-        scan.tasks[q] =
-            by_lanes ? start_task(&questions[q], 0, 1) : start_task(&questions[q], part, parts);
+        scan.tasks[q] = start_task(&questions[q], part, parts);
     form_pool(&scan);
+    return scan;
+}
 
+static void end_scan(struct scan *scan)
+{
+    for (size_t q = 0; q < scan->count; q++)
+        cpir_slots_free(&scan->tasks[q].slots);
+    free(scan->tasks);
+    free(scan->choices);
+}
+
+void cpir_scan(const struct cpir_question questions[], size_t count, const uint8_t *const shares[],
+               unsigned part, unsigned parts)
+{
+    if (count == 0)
+        return;
+    bool by_lanes = splits_by_lanes(questions, count, parts);
+    struct scan scan = start_scan(questions, count, by_lanes ? 0 : part, by_lanes ? 1 : parts);
+    scan.shares = shares;
+    scan.end_page = questions[0].shape.page_count;
     if (by_lanes)
-        add_lanes(&scan, shares, scan.stride * part / parts, scan.stride * (part + 1) / parts);
+        add_lanes(&scan, part, parts);
     else
-        add_columns(&scan, shares);
-    for (size_t q = 0; q < count; q++)
-        cpir_slots_free(&scan.tasks[q].slots);
-    free(scan.tasks);
-    free(scan.choices);
+        add_columns(&scan);
+    end_scan(&scan);
+}
+
+void cpir_scan_add(const struct cpir_question questions[], size_t count,
+                   struct cpir_stretch stretch)
+{
+    if (count == 0)
+        return;
+    CPIR_FREED const uint8_t **shares = cpir_alloc(stretch.page_count, sizeof *shares);
+    for (size_t i = 0; i < stretch.page_count; i++)
+        shares[i] = stretch.shares + i * questions[0].shape.share_size;
+    struct scan scan = start_scan(questions, count, 0, 1);
+    scan.shares = shares;
+    scan.first_page = stretch.first_page;
+    scan.end_page = (size_t)stretch.first_page + stretch.page_count;
+    add_strands(&scan);
+    end_scan(&scan);
 }

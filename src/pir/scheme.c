@@ -24,9 +24,11 @@ bool cpir_shape_check(const struct cpir_shape *shape, struct cpir_error *error)
     const struct cpir_scheme *scheme = shape->scheme;
     if (!cpir_code_check(shape->live, shape->k, error))
         return false;
+    if (shape->section.named && !scheme->takes_sections)
+        return CPIR_FAIL(error, "%s cannot cover a section of a drive", scheme->name);
     if (shape->width < 1 || shape->width > shape->page_count)
-        return CPIR_FAIL(error, "a width of %u does not fit a drive of %u pages", shape->width,
-                         shape->page_count);
+        return CPIR_FAIL(error, "a width of %u does not fit a %s of %u pages", shape->width,
+                         shape->section.named ? "section" : "drive", shape->page_count);
     if (shape->share_size < 1 || shape->share_size > INT32_MAX)
         return CPIR_FAIL(error, "shares of %u bytes are not supported", shape->share_size);
     if (shape->collude < 1)
@@ -53,7 +55,13 @@ uint64_t cpir_untrimmed_size(const struct cpir_shape *shape)
 
 uint64_t cpir_answer_size(const struct cpir_shape *shape, const uint8_t *query)
 {
-    CPIR_SCOPED(cpir_slots_free) struct cpir_slots slots = cpir_slots_of(shape, query);
+    return cpir_lanes_size(shape, query, CPIR_ALL_LANES);
+}
+
+uint64_t cpir_lanes_size(const struct cpir_shape *shape, const uint8_t *query,
+                         struct cpir_lanes lanes)
+{
+    CPIR_SCOPED(cpir_slots_free) struct cpir_slots slots = cpir_slots_of(shape, query, lanes);
     return slots.sent_count * slots.size;
 }
 
@@ -63,13 +71,13 @@ bool cpir_plan_draw(struct cpir_plan *plan, const uint8_t *manifest,
     const struct cpir_shape *shape = &plan->shape;
     if (!cpir_shape_check(shape, error))
         return false;
-    size_t size = CPIR_QUERY_HEADER_SIZE + shape->scheme->query_size(shape);
+    size_t size = cpir_query_body_size(shape);
     for (unsigned i = 0; i < shape->live; i++) {
         if (!cpir_buffer_alloc(&plan->bodies[i], size, error))
             return false;
         memset(plan->bodies[i].data, 0, size);
         cpir_query_header_write(plan->bodies[i].data, shape, manifest);
-        plan->queries[i] = plan->bodies[i].data + CPIR_QUERY_HEADER_SIZE;
+        plan->queries[i] = plan->bodies[i].data + cpir_query_header_size(shape);
     }
     shape->scheme->ask(plan, random);
     return true;

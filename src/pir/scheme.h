@@ -8,7 +8,14 @@
 #include "code/code.h"
 #include "pir/rows.h"
 
-/* All that a backend may know about a retrieval. */
+/* The pages of neighbouring size classes, which a query may cover in place of the whole drive. */
+struct cpir_section {
+    bool named; /* or else it is the whole drive */
+    uint8_t first_class;
+    uint8_t last_class;
+};
+
+/* All that a backend may know about a retrieval. Pages are numbered from the section's start. */
 struct cpir_shape {
     const struct cpir_scheme *scheme;
     unsigned k;
@@ -18,7 +25,22 @@ struct cpir_shape {
     uint32_t width;   /* page p is in lane p mod width, and one page is wanted from each lane */
     unsigned collude; /* T, the backends that may pool what they see; 1 unless star */
     bool trim;        /* slots whose rows are all imaginary are not sent; only rotation has any */
+    struct cpir_section section;
 };
+
+/* Neighbouring lanes of a retrieval. A count of 0 stands for all of them. */
+struct cpir_lanes {
+    uint32_t first;
+    uint32_t count;
+};
+
+#define CPIR_ALL_LANES ((struct cpir_lanes){0, 0})
+
+static inline struct cpir_lanes cpir_lanes_in(const struct cpir_shape *shape,
+                                              struct cpir_lanes lanes)
+{
+    return lanes.count > 0 ? lanes : (struct cpir_lanes){0, shape->width};
+}
 
 /* One retrieval, as the reader sees it. Backend i is the i-th of those taking part. */
 struct cpir_plan {
@@ -50,6 +72,7 @@ struct cpir_scheme {
     const char *name;
     uint8_t wire_id;
     bool withstands_collusion;
+    bool takes_sections;
 
     /* Whether the scheme can serve a shape that is otherwise sound; NULL if it always can. */
     bool (*fits)(const struct cpir_shape *shape, struct cpir_error *error);
@@ -77,6 +100,10 @@ struct cpir_scheme {
 
     /* Describes one of a lane's `slot_count` mixes. */
     void (*mix)(const struct cpir_plan *plan, uint32_t lane, uint32_t index, struct cpir_mix *mix);
+
+    /* If the draw decides which K backends cancel a mix or hold a row, lists as masks all the sets
+     * that it might choose, at most N, and returns their number. NULL if it does not. */
+    unsigned (*decoding_sets)(const struct cpir_shape *shape, uint32_t sets[]);
 
     /* Recovers the wanted page of each lane into `pages[lane]`; they are not yet verified.
      * A wrong byte in one answer changes a page or makes this fail, wherever it lies. */
@@ -107,6 +134,10 @@ uint64_t cpir_untrimmed_size(const struct cpir_shape *shape);
 /* The exact size of the answer to a checked query. */
 uint64_t cpir_answer_size(const struct cpir_shape *shape, const uint8_t *query);
 
+/* The bytes that some lanes take in it. */
+uint64_t cpir_lanes_size(const struct cpir_shape *shape, const uint8_t *query,
+                         struct cpir_lanes lanes);
+
 /* Draws the queries of a plan whose first four fields are set, for the generation whose manifest
  * has the 32-byte hash `manifest`. Each plan is drawn once, and sent at most once. */
 CPIR_MUST_CHECK bool cpir_plan_draw(struct cpir_plan *plan, const uint8_t *manifest,
@@ -119,6 +150,16 @@ void cpir_plan_free(struct cpir_plan *plan);
  * For more it is 0, unless they agree on errors that look just like those of fewer. */
 uint32_t cpir_plan_locate(const struct cpir_plan *plan, const uint8_t *const answers[],
                           const uint8_t *const pages[]);
+
+/* One lane of every backend's answer. */
+struct cpir_lane_answers {
+    uint32_t lane;
+    const uint8_t *from[CPIR_MAX_SHARES];
+};
+
+/* Like `cpir_plan_locate`, for the lies in `count` lanes. `pages` is still indexed by lane. */
+uint32_t cpir_lanes_locate(const struct cpir_plan *plan, const struct cpir_lane_answers lanes[],
+                           size_t count, const uint8_t *const pages[]);
 
 /* The best rate of any scheme: (1 - K/N) / (1 - (K/N)^M). */
 double cpir_capacity(unsigned n, unsigned k, uint64_t page_count);

@@ -130,6 +130,7 @@ const struct cpir_scheme cpir_star = {
     .name = "star",
     .wire_id = 3,
     .withstands_collusion = true,
+    .takes_sections = true,
     .fits = fits,
     .rows = rows,
     .slot_count = slot_count,

@@ -6,6 +6,7 @@
 #include "base/encoding.h"
 
 #define WIRE_VERSION 1
+#define SECTION_VERSION 2 /* of a query only */
 #define FLAG_TRIM 1
 
 /* Offsets. Both headers start with three letters, the version and the scheme. */
@@ -18,6 +19,8 @@ enum {
     AT_COLLUDE = 7,
     AT_WIDTH = 8,
     AT_MANIFEST = 12,
+    AT_FIRST_CLASS = 44,
+    AT_LAST_CLASS = 45,
 };
 
 static const uint8_t query_magic[AT_VERSION] = {'C', 'P', 'Q'};
@@ -38,6 +41,22 @@ void cpir_query_header_write(uint8_t *out, const struct cpir_shape *shape, const
     out[AT_LIVE] = (uint8_t)shape->live;
     cpir_put_number(out + AT_WIDTH, 4, shape->width);
     memcpy(out + AT_MANIFEST, manifest, CPIR_QUERY_HEADER_SIZE - AT_MANIFEST);
+    if (!shape->section.named)
+        return;
+    out[AT_VERSION] = SECTION_VERSION;
+    out[AT_FIRST_CLASS] = shape->section.first_class;
+    out[AT_LAST_CLASS] = shape->section.last_class;
+}
+
+static bool read_section(struct cpir_bytes body, struct cpir_section *section,
+                         struct cpir_error *error)
+{
+    if (body.size < CPIR_SECTION_HEADER_SIZE)
+        return CPIR_FAIL(error, "the query ends within its header");
+    *section = (struct cpir_section){true, body.data[AT_FIRST_CLASS], body.data[AT_LAST_CLASS]};
+    return section->first_class <= section->last_class ||
+           CPIR_FAIL(error, "size classes %u to %u are no section", section->first_class,
+                     section->last_class);
 }
 
 bool cpir_query_header_read(struct cpir_bytes body, struct cpir_shape *shape,
@@ -46,7 +65,7 @@ bool cpir_query_header_read(struct cpir_bytes body, struct cpir_shape *shape,
     const uint8_t *in = body.data;
     if (body.size < CPIR_QUERY_HEADER_SIZE || memcmp(in, query_magic, AT_VERSION) != 0)
         return CPIR_FAIL(error, "the body is not a cpirfs query");
-    if (in[AT_VERSION] != WIRE_VERSION)
+    if (in[AT_VERSION] != WIRE_VERSION && in[AT_VERSION] != SECTION_VERSION)
         return CPIR_FAIL(error, "queries of version %u are not supported", in[AT_VERSION]);
     if ((in[AT_FLAGS] & ~FLAG_TRIM) != 0)
         return CPIR_FAIL(error, "the query has flags that are not supported");
@@ -58,6 +77,8 @@ bool cpir_query_header_read(struct cpir_bytes body, struct cpir_shape *shape,
         .trim = in[AT_FLAGS] == FLAG_TRIM,
     };
     *manifest = in + AT_MANIFEST;
+    if (in[AT_VERSION] == SECTION_VERSION && !read_section(body, &shape->section, error))
+        return false;
     for (size_t i = 0; cpir_schemes[i] != NULL; i++)
         if (cpir_schemes[i]->wire_id == in[AT_SCHEME])
             shape->scheme = cpir_schemes[i];
@@ -69,11 +90,11 @@ bool cpir_query_check(struct cpir_bytes body, const struct cpir_shape *shape,
 {
     if (!cpir_shape_check(shape, error))
         return false;
-    uint64_t size = CPIR_QUERY_HEADER_SIZE + shape->scheme->query_size(shape);
+    uint64_t size = cpir_query_body_size(shape);
     if (body.size != size)
         return CPIR_FAIL(error, "the query has %zu bytes, not %" PRIu64, body.size, size);
     return shape->scheme->check_query == NULL ||
-           shape->scheme->check_query(shape, body.data + CPIR_QUERY_HEADER_SIZE, error);
+           shape->scheme->check_query(shape, body.data + cpir_query_header_size(shape), error);
 }
 
 void cpir_answer_header_write(uint8_t *out, const struct cpir_shape *shape, unsigned share)

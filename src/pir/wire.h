@@ -3,11 +3,23 @@
 
 #include "pir/scheme.h"
 
-#define CPIR_QUERY_HEADER_SIZE 44
+#define CPIR_QUERY_HEADER_SIZE 44   /* of a query that covers the whole drive */
+#define CPIR_SECTION_HEADER_SIZE 46 /* of one that names a section */
 #define CPIR_ANSWER_HEADER_SIZE 8
 
 /* An answer with its header starts this far into a buffer, which aligns the rows behind it. */
 #define CPIR_ANSWER_INDENT (64 - CPIR_ANSWER_HEADER_SIZE)
+
+static inline size_t cpir_query_header_size(const struct cpir_shape *shape)
+{
+    return shape->section.named ? CPIR_SECTION_HEADER_SIZE : CPIR_QUERY_HEADER_SIZE;
+}
+
+/* Of the header and the query behind it. */
+static inline uint64_t cpir_query_body_size(const struct cpir_shape *shape)
+{
+    return cpir_query_header_size(shape) + shape->scheme->query_size(shape);
+}
 
 void cpir_query_header_write(uint8_t *out, const struct cpir_shape *shape, const uint8_t *manifest);
 

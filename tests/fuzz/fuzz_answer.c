@@ -86,9 +86,9 @@ static void reply_truly(struct retrieval *retrieval, unsigned i)
     size_t size = CPIR_ANSWER_HEADER_SIZE + cpir_answer_size(&plan->shape, plan->queries[i]);
     uint8_t *reply = cpir_alloc(size, 1);
     cpir_answer_header_write(reply, &plan->shape, plan->shares[i]);
-    cpir_scan(
-        &(struct cpir_question){plan->shape, plan->queries[i], reply + CPIR_ANSWER_HEADER_SIZE}, 1,
-        shares, 0, 1);
+    cpir_scan(&(struct cpir_question){plan->shape, plan->queries[i],
+                                      reply + CPIR_ANSWER_HEADER_SIZE, CPIR_ALL_LANES},
+              1, shares, 0, 1);
     retrieval->replies[i] = (struct cpir_buffer){reply, size};
 }
 

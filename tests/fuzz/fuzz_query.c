@@ -10,7 +10,7 @@
           */
 
 /* The answer must not depend on how the scan is split, nor on what its room held before. */
-static void scan_both_ways(const struct cpir_shape *shape, const uint8_t *query, unsigned parts)
+static void scan_in_all_ways(const struct cpir_shape *shape, const uint8_t *query, unsigned parts)
 {
     CPIR_FREED uint8_t *share = cpir_alloc(shape->share_size, 1);
     CPIR_FREED const uint8_t **shares = cpir_alloc(shape->page_count, sizeof *shares);
@@ -23,13 +23,23 @@ static void scan_both_ways(const struct cpir_shape *shape, const uint8_t *query,
     EXPECT(size <= shape->scheme->answer_size(shape));
     struct cpir_question questions[3];
     for (size_t i = 0; i < CPIR_COUNT(questions); i++)
-        questions[i] =
-            (struct cpir_question){*shape, query, memset(cpir_alloc(size, 1), (int)i, size)};
+        questions[i] = (struct cpir_question){
+            *shape, query, memset(cpir_alloc(size, 1), (int)i, size), CPIR_ALL_LANES};
     cpir_scan(questions, 1, shares, 0, 1);
     for (unsigned part = 0; part < parts; part++)
         cpir_scan(questions + 1, 2, shares, part, parts);
     EXPECT(memcmp(questions[0].answer, questions[1].answer, size) == 0);
     EXPECT(memcmp(questions[0].answer, questions[2].answer, size) == 0);
+
+    struct cpir_question slice = questions[1];
+    memset(slice.answer, 1, size);
+    for (uint32_t lane = 0; lane < shape->width; lane += slice.lanes.count) {
+        slice.lanes = (struct cpir_lanes){lane, (uint32_t)cpir_min(parts, shape->width - lane)};
+        cpir_scan(&slice, 1, shares, 0, 1);
+        slice.answer += cpir_lanes_size(shape, query, slice.lanes);
+    }
+    EXPECT(slice.answer == questions[1].answer + size);
+    EXPECT(memcmp(questions[0].answer, questions[1].answer, size) == 0);
     for (size_t i = 0; i < CPIR_COUNT(questions); i++)
         free(questions[i].answer);
 }
@@ -50,11 +60,10 @@ bool fuzz(struct cpir_bytes input)
         shape.scheme->answer_size(&shape) > LARGEST)
         return false;
 
-    size_t size =
-        threads & FIT ? CPIR_QUERY_HEADER_SIZE + shape.scheme->query_size(&shape) : input.size;
+    size_t size = threads & FIT ? cpir_query_body_size(&shape) : input.size;
     CPIR_FREED uint8_t *body = memcpy(cpir_alloc(size, 1), input.data, cpir_min(size, input.size));
     if (!cpir_query_check((struct cpir_bytes){body, size}, &shape, &error))
         return false;
-    scan_both_ways(&shape, body + CPIR_QUERY_HEADER_SIZE, 1 + threads % 4U);
+    scan_in_all_ways(&shape, body + cpir_query_header_size(&shape), 1 + threads % 4U);
     return true;
 }

@@ -41,6 +41,10 @@ class Visitor:
         return self.request(
             self.query[:offset] + replacement + self.query[offset + len(replacement):])
 
+    def for_classes(self, first, last):
+        return b"CPQ\2" + self.query[4:QUERY_HEADER] + bytes([first, last]) \
+            + self.query[QUERY_HEADER:]
+
     def ask(self, request):
         with self.connect() as connection:
             return reply_to(connection, request)
@@ -73,6 +77,8 @@ class Visitor:
             (self.changed(8, struct.pack("<I", 0)), 400, "width of 0"),
             (self.changed(8, struct.pack("<I", 2 ** 32 - 1)), 400, "width of 4294967295"),
             (self.changed(12, bytes(32)), 409, "not served here"),
+            (self.request(self.for_classes(3, 1)), 400, "3 to 1 are no section"),
+            (self.request(self.for_classes(9, 255)), 400, "a section of 0 pages"),
             (self.changed(QUERY_HEADER, b"\xff"), 400, ""),
             (self.request(b"", length="Padding: " + "x" * 70000), 431, ""),
         ]
@@ -122,6 +128,32 @@ def test_an_answer_has_a_largest_size(new_drive, tmp_path):
     pages = struct.pack("<I", 131 * MIB // (16 << 10))
     status, text = visitor.ask(visitor.changed(8, pages))
     assert status == 400 and "an answer would be larger than 128" in text
+
+
+def test_a_section_of_all_classes_has_the_answer_of_the_whole_drive(visit):
+    visitor = visit()
+    whole = visitor.ask(visitor.request())
+    assert whole[0] == 200 and visitor.ask(visitor.request(visitor.for_classes(0, 255))) == whole
+
+
+def test_stalled_readers_of_wide_answers_hold_a_slice_each_and_no_thread(new_drive, tmp_path):
+    source = write_tree(tmp_path / "source", {"file": CONTENT, "more": 31 * MIB})
+    drive = new_drive(2, 1, front=Relay, backend_flags=["--threads", 1, "--max-pending", "24M"])
+    visitor = Visitor(drive.serve(source))
+    wide = visitor.changed(8, struct.pack("<I", 32 * MIB // (16 << 10)))
+    before = visitor.backend.metrics()
+    with ExitStack() as crowd:
+        stalled = [crowd.enter_context(visitor.connect()) for _ in range(8)]
+        for connection in stalled:
+            connection.sendall(wide)
+            assert connection.recv(12, socket.MSG_PEEK) == b"HTTP/1.1 200"
+        summed = visitor.backend.metrics()["answer_bytes_total"] - before["answer_bytes_total"]
+        assert summed < 8 * 16 * MIB
+        assert drive.cat("more") == (source / "more").read_bytes()
+        with stalled[0].makefile("rb") as first, stalled[-1].makefile("rb") as last:
+            answer = read_message(first)[1]
+            assert len(answer) == 8 + 32 * MIB and read_message(last)[1] == answer
+    wait_for(lambda: visitor.backend.metrics()["pending_bytes"] == 0)
 
 
 @pytest.mark.plain

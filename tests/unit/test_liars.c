@@ -7,20 +7,20 @@
 /* Share sizes leave fill in the last rows, which a careless decoder would not check. */
 static const struct cpir_shape shapes[] = {
     /* scheme, K, N, M, share size, width, T, trim */
-    {&cpir_rotation, 3, 5, 5, 7, 2, 1, false},
-    {&cpir_rotation, 3, 5, 3, 7, 2, 1, true},
-    {&cpir_rotation, 3, 4, 3, 5, 1, 1, false},
-    {&cpir_rotation, 1, 2, 3, 5, 1, 1, true},
-    {&cpir_rotation, 2, 7, 3, 2, 1, 1, false},
-    {&cpir_rotation, 2, 8, 4, 70, 2, 1, false},
-    {&cpir_banawan_ulukus, 3, 5, 2, 25, 1, 1, false},
-    {&cpir_banawan_ulukus, 2, 3, 3, 31, 1, 1, false},
-    {&cpir_banawan_ulukus, 1, 3, 3, 20, 1, 1, false},
-    {&cpir_banawan_ulukus, 2, 6, 2, 40, 1, 1, false},
-    {&cpir_star, 3, 5, 3, 5, 1, 2, false},
-    {&cpir_star, 3, 6, 5, 7, 2, 2, false},
-    {&cpir_star, 2, 8, 3, 3, 1, 2, false},
-    {&cpir_star, 1, 7, 3, 9, 1, 3, false},
+    {&cpir_rotation, 3, 5, 5, 7, 2, 1, false, {0}},
+    {&cpir_rotation, 3, 5, 3, 7, 2, 1, true, {0}},
+    {&cpir_rotation, 3, 4, 3, 5, 1, 1, false, {0}},
+    {&cpir_rotation, 1, 2, 3, 5, 1, 1, true, {0}},
+    {&cpir_rotation, 2, 7, 3, 2, 1, 1, false, {0}},
+    {&cpir_rotation, 2, 8, 4, 70, 2, 1, false, {0}},
+    {&cpir_banawan_ulukus, 3, 5, 2, 25, 1, 1, false, {0}},
+    {&cpir_banawan_ulukus, 2, 3, 3, 31, 1, 1, false, {0}},
+    {&cpir_banawan_ulukus, 1, 3, 3, 20, 1, 1, false, {0}},
+    {&cpir_banawan_ulukus, 2, 6, 2, 40, 1, 1, false, {0}},
+    {&cpir_star, 3, 5, 3, 5, 1, 2, false, {0}},
+    {&cpir_star, 3, 6, 5, 7, 2, 2, false, {0}},
+    {&cpir_star, 2, 8, 3, 3, 1, 2, false, {0}},
+    {&cpir_star, 1, 7, 3, 9, 1, 3, false, {0}},
 };
 
 static unsigned most_located(const struct cpir_shape *shape)
@@ -121,8 +121,8 @@ END_TEST
 
 START_TEST(the_largest_code_names_many_liars)
 {
-    check_many_liars(&(struct cpir_shape){&cpir_rotation, 4, 32, 3, 7 * 600, 1, 1, false}, 2);
-    check_many_liars(&(struct cpir_shape){&cpir_star, 6, 32, 3, 40, 1, 3, false}, 2);
+    check_many_liars(&(struct cpir_shape){&cpir_rotation, 4, 32, 3, 7 * 600, 1, 1, false, {0}}, 2);
+    check_many_liars(&(struct cpir_shape){&cpir_star, 6, 32, 3, 40, 1, 3, false, {0}}, 2);
 }
 END_TEST
 

@@ -38,6 +38,7 @@ static struct cpir_shape some_shape(const struct coded_pages *coded, bool alike)
         shape.width = (uint32_t)cpir_min(widths[seeded_below(alike ? 3 : 7)], coded->count);
     shape.collude = shape.scheme == &cpir_star ? 2 : 1;
     shape.trim = seeded_below(2);
+    shape.section.named = shape.scheme->takes_sections && seeded_below(2);
     return shape;
 }
 
@@ -49,8 +50,8 @@ static void add_question(struct batch *batch, const struct coded_pages *coded, b
     want_window(batch->wanted[q], seeded_below(coded->count - shape.width + 1), shape.width);
     *trial = trial_run(coded, shape, first_shares(shape.live), batch->wanted[q], &seeded_random);
     REQUIRE(trial_is_right(trial), "%s: wrong pages", shape_text(&shape));
-    batch->questions[q] = (struct cpir_question){shape, trial->plan.queries[0],
-                                                 cpir_alloc(trial->answers[0].size, 1)};
+    batch->questions[q] = (struct cpir_question){
+        shape, trial->plan.queries[0], cpir_alloc(trial->answers[0].size, 1), CPIR_ALL_LANES};
 }
 
 /* Starts from the complement of the right answers, so a byte is either untouched or finished. */
@@ -104,7 +105,65 @@ START_TEST(batches_and_parts_give_the_same_answers)
 }
 END_TEST
 
+/* Narrows each question to some lanes: the same ones if `alike`, where its width allows. Returns
+ * where they start in the whole answer. */
+static size_t narrow(struct cpir_question *question, bool alike)
+{
+    uint32_t width = question->shape.width, first = alike ? width / 3 : seeded_below(width);
+    question->lanes =
+        (struct cpir_lanes){first, alike ? width - first : 1 + seeded_below(width - first)};
+    return first == 0
+               ? 0
+               : cpir_lanes_size(&question->shape, question->query, (struct cpir_lanes){0, first});
+}
+
+/* Leaves a stretch of pages out of the scan, and adds it afterwards. */
+static void scan_around_a_stretch(const struct batch *batch, unsigned parts)
+{
+    const struct coded_pages *coded = batch->trials[0].coded;
+    struct cpir_stretch stretch = {.first_page = seeded_below(coded->count)};
+    stretch.page_count = seeded_below(coded->count - stretch.first_page + 1);
+    CPIR_FREED uint8_t *joined = cpir_alloc(stretch.page_count, coded->share_size);
+    CPIR_FREED const uint8_t **shares = cpir_alloc(coded->count, sizeof *shares);
+    for (size_t page = 0; page < coded->count; page++) {
+        if (page - stretch.first_page < stretch.page_count)
+            memcpy(joined + (page - stretch.first_page) * coded->share_size, coded->shares[0][page],
+                   coded->share_size);
+        else
+            shares[page] = coded->shares[0][page];
+    }
+    stretch.shares = joined;
+    for (unsigned part = 0; part < parts; part++)
+        cpir_scan(batch->questions, batch->count, shares, part, parts);
+    cpir_scan_add(batch->questions, batch->count, stretch);
+}
+
+START_TEST(some_lanes_over_some_pages_add_up_to_that_part_of_the_answer)
+{
+    static const uint32_t drives[][2] = {{3, 6007}, {70, 1000}, {401, 333}};
+    CODED_PAGES coded = coded_pages_make(N, K, drives[_i][0], drives[_i][1]);
+    for (unsigned round = 0; round < 24; round++) {
+        CPIR_SCOPED(batch_free) struct batch batch = {0};
+        size_t starts[BATCH], sizes[BATCH], count = round % 4 < 2 ? 1 : BATCH;
+        for (size_t q = 0; q < count; q++) {
+            add_question(&batch, &coded, round % 4 == 3);
+            struct cpir_question *question = &batch.questions[q];
+            starts[q] = narrow(question, round % 8 == 3);
+            sizes[q] = cpir_lanes_size(&question->shape, question->query, question->lanes);
+            free(question->answer);
+            question->answer = memset(cpir_alloc(sizes[q], 1), 0xa5, sizes[q]);
+        }
+        scan_around_a_stretch(&batch, 1 + round % 3);
+        for (size_t q = 0; q < count; q++)
+            REQUIRE(memcmp(batch.questions[q].answer, batch.trials[q].answers[0].data + starts[q],
+                           sizes[q]) == 0,
+                    "%s: wrong lanes", shape_text(&batch.questions[q].shape));
+    }
+}
+END_TEST
+
 SUITE(scan)
 {
+    tcase_add_loop_test(tests, some_lanes_over_some_pages_add_up_to_that_part_of_the_answer, 0, 3);
     tcase_add_loop_test(tests, batches_and_parts_give_the_same_answers, 0, 5);
 }

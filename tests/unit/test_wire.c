@@ -1,6 +1,7 @@
 #include <string.h>
 
 #include "dice.h"
+#include "drive/class_pages.h"
 #include "pir/packing.h"
 #include "pir/wire.h"
 #include "suite.h"
@@ -35,7 +36,7 @@ static void check_cause(const char *cause)
 
 START_TEST(headers_have_the_documented_bytes)
 {
-    struct cpir_shape shape = {&cpir_star, 3, 7, 1000, 64, 0x0102, 2, true}, read;
+    struct cpir_shape shape = {&cpir_star, 3, 7, 1000, 64, 0x0102, 2, true, {0}}, read;
     uint8_t hash[32], query[CPIR_QUERY_HEADER_SIZE], answer[CPIR_ANSWER_HEADER_SIZE];
     seeded_fill(hash, sizeof hash);
     cpir_query_header_write(query, &shape, hash);
@@ -49,6 +50,49 @@ START_TEST(headers_have_the_documented_bytes)
         cpir_query_header_read((struct cpir_bytes){query, sizeof query}, &read, &manifest, &error));
     ck_assert(read.scheme == &cpir_star && read.live == 7 && read.width == 0x0102);
     ck_assert(read.collude == 2 && read.trim && manifest == query + 12);
+}
+END_TEST
+
+START_TEST(a_section_follows_the_hash_in_a_header_of_version_2)
+{
+    struct cpir_shape shape = {&cpir_star, 3, 7, 1000, 64, 0x0102, 2, true, {true, 1, 4}}, read;
+    uint8_t hash[32], query[CPIR_SECTION_HEADER_SIZE], answer[CPIR_ANSWER_HEADER_SIZE];
+    seeded_fill(hash, sizeof hash);
+    cpir_query_header_write(query, &shape, hash);
+    ck_assert_mem_eq(query, "CPQ\2\3\7\1\2\2\1\0\0", 12);
+    ck_assert_mem_eq(query + 12, hash, sizeof hash);
+    ck_assert_mem_eq(query + 44, "\1\4", 2);
+    cpir_answer_header_write(answer, &shape, 6);
+    ck_assert_mem_eq(answer, "CPA\1\3\6\1\2", sizeof answer);
+
+    const uint8_t *manifest = NULL;
+    struct cpir_bytes body = {query, sizeof query};
+    ck_assert(cpir_query_header_read(body, &read, &manifest, &error));
+    ck_assert(read.section.named && read.section.first_class == 1 && read.section.last_class == 4);
+    ck_assert(!is_accepted((struct cpir_bytes){query, sizeof query - 1}, &shape));
+    check_cause("ends within its header");
+    query[44] = 5;
+    ck_assert(!is_accepted(body, &shape));
+    check_cause("5 to 4 are no section");
+}
+END_TEST
+
+START_TEST(classes_are_runs_of_pages)
+{
+    struct cpir_segment segments[] = {
+        {.first_page = 0, .page_count = 2, .size_class = 1},
+        {.first_page = 2, .page_count = 3, .size_class = 1},
+        {.first_page = 5, .page_count = 7, .size_class = 2},
+        {.first_page = 12, .page_count = 1, .size_class = 5},
+    };
+    struct cpir_manifest manifest = {.segments = segments, .segment_count = 4, .page_count = 13};
+    static const unsigned cases[][4] = {{0, 0, 0, 0},   {0, 1, 0, 5}, {2, 4, 5, 7},
+                                        {3, 4, 12, 0},  {2, 5, 5, 8}, {0, 255, 0, 13},
+                                        {6, 255, 13, 0}};
+    for (size_t i = 0; i < CPIR_COUNT(cases); i++) {
+        struct cpir_page_range range = cpir_class_pages(&manifest, cases[i][0], cases[i][1]);
+        REQUIRE(range.first == cases[i][2] && range.count == cases[i][3], "case %zu", i);
+    }
 }
 END_TEST
 
@@ -80,7 +124,7 @@ static const struct {
     const char *cause;
 } damages[] = {
     {0, 'X', "not a cpirfs query"},
-    {3, 2, "version 2"},
+    {3, 3, "version 3"},
     {4, 0, "scheme 0"},
     {4, 4, "scheme 4"},
     {5, 3, "1 <= K < N"},
@@ -131,18 +175,21 @@ START_TEST(the_papers_sums_must_be_sorted_and_in_range)
 END_TEST
 
 static const struct {
-    struct cpir_shape shape; /* scheme, K, N, M, share size, width, T, trim */
+    struct cpir_shape shape; /* scheme, K, N, M, share size, width, T, trim, section */
     const char *cause;
 } misfits[] = {
-    {{&cpir_rotation, 3, 5, UINT32_MAX, 64, 1, 1, false}, "query would be larger than 64"},
-    {{&cpir_rotation, 3, 5, 100000, 16384, 100000, 1, false}, "answer would be larger than 128"},
-    {{&cpir_rotation, 3, 5, 10, 0, 1, 1, false}, "shares of 0 bytes"},
-    {{&cpir_rotation, 3, 5, 0, 64, 1, 1, false}, "0 pages"},
-    {{&cpir_banawan_ulukus, 3, 5, 2, 25, 2, 1, false}, "one page at a time"},
-    {{&cpir_banawan_ulukus, 3, 5, UINT32_MAX, 25, 1, 1, false}, "5^4294967295"},
-    {{&cpir_banawan_ulukus, 3, 5, 2, 25, 1, 2, false}, "star is"},
-    {{&cpir_star, 3, 5, 10, 64, 1, 3, false}, "needs 6"},
-    {{&cpir_star, 3, 5, 10, 64, 1, UINT32_MAX, false}, "needs 4294967298"},
+    {{&cpir_rotation, 3, 5, UINT32_MAX, 64, 1, 1, false, {0}}, "query would be larger than 64"},
+    {{&cpir_rotation, 3, 5, 100000, 16384, 100000, 1, false, {0}},
+     "answer would be larger than 128"},
+    {{&cpir_rotation, 3, 5, 10, 0, 1, 1, false, {0}}, "shares of 0 bytes"},
+    {{&cpir_rotation, 3, 5, 0, 64, 1, 1, false, {0}}, "0 pages"},
+    {{&cpir_banawan_ulukus, 3, 5, 2, 25, 2, 1, false, {0}}, "one page at a time"},
+    {{&cpir_banawan_ulukus, 3, 5, UINT32_MAX, 25, 1, 1, false, {0}}, "5^4294967295"},
+    {{&cpir_banawan_ulukus, 3, 5, 2, 25, 1, 2, false, {0}}, "star is"},
+    {{&cpir_banawan_ulukus, 3, 5, 2, 25, 1, 1, false, {true, 0, 0}}, "cannot cover a section"},
+    {{&cpir_rotation, 3, 5, 0, 64, 1, 1, false, {true, 4, 4}}, "a section of 0 pages"},
+    {{&cpir_star, 3, 5, 10, 64, 1, 3, false, {0}}, "needs 6"},
+    {{&cpir_star, 3, 5, 10, 64, 1, UINT32_MAX, false, {0}}, "needs 4294967298"},
 };
 
 START_TEST(shapes_beyond_the_limits_are_refused)
@@ -182,6 +229,8 @@ END_TEST
 SUITE(wire)
 {
     tcase_add_test(tests, headers_have_the_documented_bytes);
+    tcase_add_test(tests, a_section_follows_the_hash_in_a_header_of_version_2);
+    tcase_add_test(tests, classes_are_runs_of_pages);
     tcase_add_test(tests, numbers_pack_from_the_lowest_bit);
     tcase_add_loop_test(tests, a_damaged_query_is_refused_with_the_cause, 0, CPIR_COUNT(damages));
     tcase_add_loop_test(tests, a_query_of_any_other_length_is_refused, 0, 3);

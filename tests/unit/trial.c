@@ -61,10 +61,11 @@ struct cpir_plan plan_make(struct cpir_shape shape, const struct cpir_code *code
 static struct cpir_buffer serve(const struct coded_pages *coded, unsigned share,
                                 struct cpir_bytes body)
 {
-    struct cpir_question question = {.query = body.data + CPIR_QUERY_HEADER_SIZE};
+    struct cpir_question question = {0};
     struct cpir_error error;
     const uint8_t *manifest = NULL;
     REQUIRE(cpir_query_header_read(body, &question.shape, &manifest, &error), "%s", error.text);
+    question.query = body.data + cpir_query_header_size(&question.shape);
     question.shape.k = coded->code.k;
     question.shape.page_count = coded->count;
     question.shape.share_size = coded->share_size;
