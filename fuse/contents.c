@@ -3,35 +3,56 @@
 #include <fcntl.h>
 
 #include "filesystem.h"
+#include "signals.h"
 
-static bool is_interrupted(void *request)
+struct caller {
+    fuse_req_t request;
+    struct fuse_session *session;
+    struct signal_watch signals;
+};
+
+static struct caller caller_of(fuse_req_t request)
 {
     const struct filesystem *filesystem = fuse_req_userdata(request);
-    return fuse_req_interrupted(request) || fuse_session_exited(filesystem->session);
+    return (struct caller){request, filesystem->session, {.thread = fuse_req_ctx(request)->pid}};
+}
+
+static bool is_interrupted(void *context)
+{
+    struct caller *caller = context;
+    return fuse_session_exited(caller->session) ||
+           (fuse_req_interrupted(caller->request) && signals_end_wait(&caller->signals));
+}
+
+/* The node's place in `*generation`, which is for the caller to release. */
+static uint32_t find_file(struct nodes *nodes, fuse_ino_t id, struct cpir_generation **generation)
+{
+    NODES_VIEW(nodes);
+    *generation = cpir_generation_hold(nodes->generation);
+    return nodes_get(nodes, id)->index;
 }
 
 void contents_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct filesystem *filesystem = fuse_req_userdata(request);
     const struct cpir_options *options = &filesystem->client->config.options;
-    CPIR_HELD *generation = cpir_client_generation(filesystem->client);
-    uint32_t node = nodes_resolve(&filesystem->nodes, id, generation);
+    CPIR_HELD *generation = NULL;
+    uint32_t node = find_file(&filesystem->nodes, id, &generation);
     if (node == CPIR_NO_NODE || (file->flags & O_ACCMODE) != O_RDONLY) {
         fuse_reply_err(request, node == CPIR_NO_NODE ? ESTALE : EROFS);
         return;
     }
-    struct cpir_interrupt interrupt = {is_interrupted, request};
-    struct handle handle = {.reader =
-                                cpir_reader_open(filesystem->client, generation, node, &interrupt)};
-    if (handle.reader == NULL) {
+    struct caller caller = caller_of(request);
+    struct cpir_interrupt interrupt = {is_interrupted, &caller};
+    struct cpir_reader *reader = cpir_reader_open(filesystem->client, generation, node, &interrupt);
+    if (reader == NULL) {
         fuse_reply_err(request, EINTR);
         return;
     }
     file->direct_io = options->cache == 0;
     file->keep_cache = options->cache > 0 && options->pad != CPIR_PAD_MAX;
     file->noflush = true;
-    struct stat attributes = filesystem_attributes(filesystem, generation, node);
-    handle_give(request, id, file, handle, &attributes);
+    handle_give(request, file, reader);
 }
 
 /* A short reply would be taken for zeros or the end of the file, so it is all or an error. */
@@ -40,7 +61,8 @@ void contents_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
 {
     (void)id;
     struct cpir_reader *reader = handle_of(request, file)->reader;
-    struct cpir_interrupt interrupt = {is_interrupted, request};
+    struct caller caller = caller_of(request);
+    struct cpir_interrupt interrupt = {is_interrupted, &caller};
     uint64_t start = cpir_min((uint64_t)offset, cpir_reader_size(reader));
     size = cpir_min(size, cpir_reader_size(reader) - start);
     CPIR_FREED char *joined = NULL;

@@ -1,5 +1,6 @@
 #include "daemon.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -11,8 +12,55 @@
 #include "base/file.h"
 #include "base/log.h"
 
+#define MOST_PROBED 65536 /* descriptors, where there is no /proc */
+
+/* The caller's, beyond the three streams. They stay open at first, as /dev/fd/N may be an argument.
+ */
+static struct {
+    int *descriptors;
+    size_t count, capacity;
+} inherited;
+
+static void note_inherited(int descriptor)
+{
+    inherited.descriptors = cpir_grow(inherited.descriptors, &inherited.capacity,
+                                      inherited.count + 1, sizeof descriptor);
+    inherited.descriptors[inherited.count++] = descriptor;
+}
+
+static void list_inherited(void)
+{
+    DIR *listing = opendir("/proc/self/fd");
+    if (listing == NULL) {
+        for (int descriptor = STDERR_FILENO + 1; descriptor < MOST_PROBED; descriptor++)
+            if (fcntl(descriptor, F_GETFD) >= 0)
+                note_inherited(descriptor);
+        return;
+    }
+    for (const struct dirent *entry; (entry = readdir(listing)) != NULL;) {
+        int descriptor = (int)strtol(entry->d_name, NULL, 10);
+        if (descriptor > STDERR_FILENO && descriptor != dirfd(listing))
+            note_inherited(descriptor);
+    }
+    closedir(listing);
+}
+
+static void close_inherited(void)
+{
+    while (inherited.count > 0)
+        close(inherited.descriptors[--inherited.count]);
+    free(inherited.descriptors);
+    inherited.descriptors = NULL;
+}
+
 void daemon_prepare(void)
 {
+    list_inherited();
+    /* A caller that blocks SIGTERM must not leave a mount that cannot be told to end. */
+    sigset_t none;
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    signal(SIGTERM, SIG_DFL);
     /* What got the number of a closed stream would be replaced on detaching. */
     for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++)
         if (fcntl(stream, F_GETFD) < 0)
@@ -55,6 +103,7 @@ void daemon_leave_terminal(void)
     CPIR_CLOSED int null = open("/dev/null", O_RDWR | O_CLOEXEC);
     cpir_log_to_syslog();
     setsid();
+    close_inherited();
     for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++)
         dup2(null, stream);
     if (chdir("/") != 0)

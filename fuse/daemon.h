@@ -22,7 +22,7 @@ CPIR_MUST_CHECK pid_t fork_with_pipe(int ends[2], struct cpir_error *error);
  * `daemon_detach`, or -1. The parent exits with 0 once the child detaches, or else as it does. */
 CPIR_MUST_CHECK int daemon_fork(struct cpir_error *error);
 
-/* Lets go of the terminal and the caller's pipes, and logs to syslog from now on. */
+/* Lets go of the terminal and all of the caller's descriptors, and logs to syslog from now on. */
 void daemon_leave_terminal(void);
 
 /* The same, and then lets the parent exit. */

@@ -10,13 +10,12 @@
 #define BLOCK_SIZE 512
 #define PREFERRED_READ (128 * CPIR_KIB)
 
-struct stat filesystem_attributes(const struct filesystem *filesystem,
-                                  const struct cpir_generation *generation, uint32_t node)
+struct stat filesystem_attributes(const struct filesystem *filesystem, const struct node *node)
 {
-    const struct cpir_node *source = &generation->catalog.nodes[node];
+    const struct cpir_node *source = nodes_describe(&filesystem->nodes, node);
     const struct appearance *appearance = &filesystem->appearance;
     return (struct stat){
-        .st_ino = source->inode,
+        .st_ino = node->number,
         .st_mode = S_ISLNK(source->mode) ? source->mode : source->mode & ~appearance->umask,
         .st_nlink = source->link_count,
         .st_uid = appearance->uid == AS_PUBLISHED ? source->uid : appearance->uid,
@@ -31,6 +30,16 @@ struct stat filesystem_attributes(const struct filesystem *filesystem,
     };
 }
 
+struct fuse_entry_param filesystem_entry(struct filesystem *filesystem, uint32_t index)
+{
+    const struct node *node = nodes_remember(&filesystem->nodes, index);
+    return (struct fuse_entry_param){.ino = (uintptr_t)node,
+                                     .generation = node->serial,
+                                     .attr = filesystem_attributes(filesystem, node),
+                                     .attr_timeout = TRUST_SECONDS,
+                                     .entry_timeout = TRUST_SECONDS};
+}
+
 static void handle_close(struct filesystem *filesystem, struct handle *handle)
 {
     pthread_mutex_lock(&filesystem->mutex);
@@ -38,25 +47,21 @@ static void handle_close(struct filesystem *filesystem, struct handle *handle)
     pthread_mutex_unlock(&filesystem->mutex);
     if (handle->reader != NULL)
         cpir_reader_close(handle->reader);
-    cpir_generation_release(handle->generation);
+    free(handle->names);
     free(handle);
 }
 
-void handle_give(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file,
-                 struct handle handle, const struct stat *attributes)
+void handle_give(fuse_req_t request, struct fuse_file_info *file, struct cpir_reader *reader)
 {
     struct filesystem *filesystem = fuse_req_userdata(request);
     struct handle *given = cpir_alloc(1, sizeof *given);
-    *given = handle;
+    *given = (struct handle){.reader = reader, .mutex = PTHREAD_MUTEX_INITIALIZER};
     pthread_mutex_lock(&filesystem->mutex);
     LIST_INSERT_HEAD(&filesystem->handles, given, link);
     pthread_mutex_unlock(&filesystem->mutex);
-    nodes_keep_attributes(&filesystem->nodes, id, attributes);
     file->fh = (uintptr_t)given;
-    if (fuse_reply_open(request, file) != 0) {
+    if (fuse_reply_open(request, file) != 0)
         handle_close(filesystem, given);
-        nodes_drop_attributes(&filesystem->nodes, id);
-    }
 }
 
 /* The lock orders this after the open, which only the kernel would otherwise do. */
@@ -69,9 +74,8 @@ struct handle *handle_of(fuse_req_t request, const struct fuse_file_info *file)
 
 void handle_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
-    struct filesystem *filesystem = fuse_req_userdata(request);
-    handle_close(filesystem, handle_of(request, file));
-    nodes_drop_attributes(&filesystem->nodes, id);
+    (void)id;
+    handle_close(fuse_req_userdata(request), handle_of(request, file));
     fuse_reply_err(request, 0);
 }
 
@@ -121,9 +125,9 @@ const struct fuse_lowlevel_ops filesystem_operations = {
     .forget = tree_forget,
     .getattr = tree_getattr,
     .readlink = tree_readlink,
-    .opendir = tree_opendir,
-    .readdir = tree_readdir,
-    .readdirplus = tree_readdirplus,
+    .opendir = listing_open,
+    .readdir = listing_read,
+    .readdirplus = listing_read_plus,
     .releasedir = handle_release,
     .statfs = tree_statfs,
     .open = contents_open,

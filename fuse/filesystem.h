@@ -8,8 +8,9 @@
 /* An open file or directory. */
 struct handle {
     struct cpir_reader *reader;
-    struct cpir_generation *generation; /* a listing stays with the one that it began in */
-    uint32_t node;
+    pthread_mutex_t mutex; /* for the names */
+    char *names;           /* those of a listing's last reply, each with its NUL */
+    size_t names_size;
     LIST_ENTRY(handle) link;
 };
 
@@ -27,26 +28,26 @@ extern const struct fuse_lowlevel_ops filesystem_operations;
 /* After the session has ended. */
 void filesystem_free(struct filesystem *filesystem);
 
-struct stat filesystem_attributes(const struct filesystem *filesystem,
-                                  const struct cpir_generation *generation, uint32_t node);
+/* These two are called within a view. The entry counts as a lookup. */
+struct stat filesystem_attributes(const struct filesystem *filesystem, const struct node *node);
+struct fuse_entry_param filesystem_entry(struct filesystem *filesystem, uint32_t index);
 
-/* Replies to an open with a copy of `handle`, or closes what it holds. */
-void handle_give(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file,
-                 struct handle handle, const struct stat *attributes);
+/* Replies to an open, or closes `reader`, which is NULL for a directory. */
+void handle_give(fuse_req_t request, struct fuse_file_info *file, struct cpir_reader *reader);
 struct handle *handle_of(fuse_req_t request, const struct fuse_file_info *file);
 void handle_release(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file);
 
-/* tree.c: these never cause a query. */
+/* tree.c and listing.c: these never cause a query. */
 void tree_lookup(fuse_req_t request, fuse_ino_t parent, const char *name);
 void tree_forget(fuse_req_t request, fuse_ino_t id, uint64_t lookups);
 void tree_getattr(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file);
 void tree_readlink(fuse_req_t request, fuse_ino_t id);
-void tree_opendir(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file);
-void tree_readdir(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
-                  struct fuse_file_info *file);
-void tree_readdirplus(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
-                      struct fuse_file_info *file);
 void tree_statfs(fuse_req_t request, fuse_ino_t id);
+void listing_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file);
+void listing_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
+                  struct fuse_file_info *file);
+void listing_read_plus(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
+                       struct fuse_file_info *file);
 
 /* contents.c */
 void contents_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file);

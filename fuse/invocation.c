@@ -16,6 +16,7 @@ static const char help[] =
     "Mounts a cpirfs drive, read-only. No backend learns which file is read.\n\n"
     "Options, separated by commas:\n" CPIR_OPTIONS_HELP
     "  foreground         stay in the foreground, and log to stderr\n"
+    "  subdir=PATH        show only this directory of the drive\n"
     "  allow_other        let other users in\n"
     "  uid=USER, gid=GROUP, umask=OCTAL   how files are shown\n"
     "and the generic ones of mount(8). -f only checks; it does not mean foreground.\n\n"
@@ -25,7 +26,8 @@ static const char help[] =
 
 /* A name that ends in '=' or '-' stands for all that start with it. */
 static const char *const ours[] = {
-    "foreground", "auto_unmount", "uid=", "gid=", "umask=", "remount", NULL};
+    "foreground", "auto_unmount", "uid=",      "gid=",        "umask=",
+    "remount",    "subdir=",      "symfollow", "nosymfollow", NULL};
 
 static const char *const for_libfuse[] = {
     "allow_other", "allow_root", "exec",       "noexec",      "suid",         "nosuid", "dev",
@@ -34,13 +36,29 @@ static const char *const for_libfuse[] = {
 
 /* Meant for mount(8) itself, always in force, or without meaning where nothing is written. */
 static const char *const ignored[] = {
-    "ro",         "rw",         "defaults",    "auto",          "noauto",   "user",
-    "user=",      "users",      "nouser",      "owner",         "group",    "_netdev",
-    "nofail",     "x-",         "X-",          "comment=",      "atime",    "noatime",
-    "relatime",   "norelatime", "strictatime", "nostrictatime", "diratime", "nodiratime",
-    "lazytime",   "nolazytime", "sync",        "async",         "dirsync",  "iversion",
-    "noiversion", "mand",       "nomand",      "silent",        "loud",     "default_permissions",
-    "nonempty",   NULL,
+    "ro",          "rw",
+    "defaults",    "auto",
+    "noauto",      "user",
+    "user=",       "users",
+    "nouser",      "owner",
+    "group",       "_netdev",
+    "nofail",      "x-",
+    "X-",          "comment=",
+    "atime",       "noatime",
+    "relatime",    "norelatime",
+    "strictatime", "nostrictatime",
+    "diratime",    "nodiratime",
+    "lazytime",    "nolazytime",
+    "sync",        "async",
+    "dirsync",     "iversion",
+    "noiversion",  "mand",
+    "nomand",      "silent",
+    "loud",        "default_permissions",
+    "nonempty",    "nousers",
+    "noowner",     "nogroup",
+    "helper=",     "uhelper=",
+    "ro=",         "rw=",
+    "seclabel",    NULL,
 };
 
 enum use {
@@ -86,6 +104,16 @@ static bool parse_umask(const char *text, mode_t *mask, struct cpir_error *error
            CPIR_FAIL(error, "option umask: '%s' is not an octal mask such as 022", text);
 }
 
+/* Quotes let a path hold commas. */
+static bool parse_subdirectory(const char *text, char **path, struct cpir_error *error)
+{
+    size_t length = strlen(text);
+    bool quoted = length >= 2 && text[0] == '"' && text[length - 1] == '"';
+    free(*path);
+    *path = quoted ? cpir_format("%.*s", (int)length - 2, text + 1) : cpir_copy_string(text);
+    return **path != '\0' || CPIR_FAIL(error, "the option subdir needs a value");
+}
+
 static bool take_client_option(struct invocation *invocation, const char *option,
                                struct cpir_error *error)
 {
@@ -113,6 +141,12 @@ static bool take_our_option(struct invocation *invocation, const char *option,
         return parse_id(option + 4, false, &appearance->gid, error);
     if (strncmp(option, "umask=", 6) == 0)
         return parse_umask(option + 6, &appearance->umask, error);
+    if (strncmp(option, "subdir=", 7) == 0)
+        return parse_subdirectory(option + 7, &invocation->subdirectory, error);
+    if (strstr(option, "symfollow") != NULL) {
+        invocation->nosymfollow = option[0] == 'n';
+        return true;
+    }
     if (strcmp(option, "remount") == 0)
         return CPIR_FAIL(error, "options cannot change while mounted; unmount and mount again");
     if (strcmp(option, "auto_unmount") == 0)
@@ -185,6 +219,7 @@ bool invocation_parse(int argc, char **argv, struct invocation *invocation,
 
 void invocation_free(struct invocation *invocation)
 {
+    free(invocation->subdirectory);
     free(invocation->client_options);
     free(invocation->fuse_options);
 }

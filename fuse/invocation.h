@@ -19,12 +19,14 @@ struct appearance {
 struct invocation {
     const char *drive;
     const char *mountpoint;
+    char *subdirectory;    /* or NULL */
     const char *namespace; /* -N, or NULL */
     bool sloppy;
     bool fake;
     bool verbose;
     bool foreground;
     bool auto_unmount;
+    bool nosymfollow;
     struct appearance appearance;
     char *client_options; /* lists as after -o; may be NULL */
     char *fuse_options;

@@ -10,6 +10,7 @@
 #include "daemon.h"
 #include "filesystem.h"
 #include "mountpoint.h"
+#include "signals.h"
 #include "sweeper.h"
 
 /* A waiting read holds a thread, and one more must be free to hear of its interruption. */
@@ -62,37 +63,48 @@ static void say_mounted(struct places places)
     cpir_log_info("%s is mounted on %s", places.drive, places.mountpoint);
 }
 
-static bool mount_and_serve(struct cpir_client *client, const struct invocation *invocation,
+static bool mount_and_serve(struct fuse_session *session, const struct invocation *invocation,
                             struct places places, int parent, struct cpir_error *error)
 {
-    struct filesystem filesystem = {.client = client,
-                                    .appearance = invocation->appearance,
-                                    .nodes.mutex = PTHREAD_MUTEX_INITIALIZER,
-                                    .mutex = PTHREAD_MUTEX_INITIALIZER};
+    if (fuse_set_signal_handlers(session) != 0 ||
+        fuse_session_mount(session, places.mountpoint) != 0)
+        return CPIR_FAIL(error, "cannot mount on %s; without FUSE, cpirfs ls and cat still work",
+                         places.mountpoint);
+    if (invocation->nosymfollow && !mountpoint_forbid_symlinks(places.mountpoint, error)) {
+        fuse_session_unmount(session);
+        return false;
+    }
+    if (invocation->verbose)
+        say_mounted(places);
+    if (parent >= 0) {
+        daemon_detach(parent);
+        say_mounted(places);
+    }
+    serve(session);
+    fuse_session_unmount(session);
+    if (parent >= 0)
+        cpir_log_info("%s is unmounted", places.mountpoint);
+    return true;
+}
+
+static bool run_session(struct cpir_client *client, const struct invocation *invocation,
+                        struct places places, int parent, struct cpir_error *error)
+{
+    struct filesystem filesystem = {
+        .client = client, .appearance = invocation->appearance, .mutex = PTHREAD_MUTEX_INITIALIZER};
+    const char *root = invocation->subdirectory != NULL ? invocation->subdirectory : "/";
+    if (!nodes_start(&filesystem.nodes, client, root, error))
+        return false;
     struct fuse_session *session = filesystem.session =
         new_session(&filesystem, invocation, places.drive);
-    if (session == NULL)
-        return CPIR_FAIL(error, "libfuse does not accept the options");
-    bool mounted = fuse_set_signal_handlers(session) == 0 &&
-                   fuse_session_mount(session, places.mountpoint) == 0;
-    if (mounted) {
-        if (invocation->verbose)
-            say_mounted(places);
-        if (parent >= 0) {
-            daemon_detach(parent);
-            say_mounted(places);
-        }
-        serve(session);
-        fuse_session_unmount(session);
-        if (parent >= 0)
-            cpir_log_info("%s is unmounted", places.mountpoint);
+    bool ok = session != NULL ? mount_and_serve(session, invocation, places, parent, error)
+                              : CPIR_FAIL(error, "libfuse does not accept the options");
+    if (session != NULL) {
+        fuse_remove_signal_handlers(session);
+        fuse_session_destroy(session);
     }
-    fuse_remove_signal_handlers(session);
-    fuse_session_destroy(session);
     filesystem_free(&filesystem);
-    return mounted ||
-           CPIR_FAIL(error, "cannot mount on %s; without FUSE, cpirfs ls and cat still work",
-                     places.mountpoint);
+    return ok;
 }
 
 static bool enter_namespace(const char *path, struct cpir_error *error)
@@ -130,7 +142,7 @@ static int run(const struct invocation *invocation, struct cpir_error *error)
         cpir_client_open(invocation->drive, invocation->client_options, CPIR_TO_MOUNT, error);
     if (client == NULL)
         return EXIT_MOUNT_FAILED;
-    bool ok = mount_and_serve(client, invocation, places, parent, error);
+    bool ok = run_session(client, invocation, places, parent, error);
     cpir_client_close(client);
     return ok ? EXIT_SUCCESS : EXIT_MOUNT_FAILED;
 }
@@ -140,6 +152,7 @@ int main(int argc, char **argv)
     cpir_log_start("mount.cpirfs");
     fuse_set_log_func(log_libfuse);
     daemon_prepare();
+    signals_prepare();
     CPIR_SCOPED(invocation_free) struct invocation invocation = {0};
     struct cpir_error error;
     int status =

@@ -1,9 +1,11 @@
 #include "mountpoint.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <mntent.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mount.h>
 #include <sys/stat.h>
 
 char *mountpoint_resolve(const char *path, struct cpir_error *error)
@@ -21,6 +23,16 @@ char *mountpoint_resolve(const char *path, struct cpir_error *error)
     }
     free(resolved);
     return NULL;
+}
+
+bool mountpoint_forbid_symlinks(const char *mountpoint, struct cpir_error *error)
+{
+    struct mount_attr change = {.attr_set = MOUNT_ATTR_NOSYMFOLLOW};
+    if (mount_setattr(AT_FDCWD, mountpoint, 0, &change, sizeof change) == 0)
+        return true;
+    cpir_error_set_errno(error, "cannot set nosymfollow on %s", mountpoint);
+    cpir_error_add_line(error, "That needs root and Linux 5.14; mount as root, or leave it out.");
+    return false;
 }
 
 bool mountpoint_holds(const char *mountpoint, const char *source)

@@ -35,7 +35,8 @@ _cpirfs_options() {
 		echo scheme= cache= pad= cover= cover_width= collude= timeout= refresh= trim whole_limit= \
 			allow_http ca_file= proxy= state_dir=
 		[[ $1 != mount.cpirfs ]] ||
-			echo foreground allow_other allow_root auto_unmount uid= gid= umask= noexec
+			echo foreground allow_other allow_root auto_unmount uid= gid= umask= noexec \
+				subdir= symfollow nosymfollow
 		;;
 	esac
 }

@@ -18,6 +18,7 @@ def drive(new_shared_drive, tmp_path_factory):
     source = write_tree(tmp_path_factory.mktemp("source"), {
         "public": b"for all\n", "private": b"for one\n", "team": b"for some\n",
         "script": b"#!/bin/sh\necho ran\n", "id": Path("/usr/bin/id").read_bytes()})
+    (source / "link").symlink_to("public")
     os.chown(source / "team", 1234, USERS["stranger"])
     for name, mode in {".": 0o755, "public": 0o644, "private": 0o600, "team": 0o640,
                        "script": 0o755, "id": 0o4755}.items():
@@ -124,6 +125,32 @@ def test_the_kernel_enforces_owners_and_modes(machine, options, shown, readable)
 def test_setuid_needs_asking_for(machine, option, becomes):
     machine.run("mount.cpirfs", DRIVE, POINT, "-o", f"allow_other,{option}")
     assert machine.run(f"{POINT}/id", "-un", user="stranger").stdout == becomes + "\n"
+
+
+def test_nosymfollow(machine):
+    mount(machine, "nosymfollow,noexec,nolazytime,uhelper=udisks2")
+    assert {"nosymfollow", "noexec", "nosuid", "ro"} <= machine.mounts()[0][2]
+    assert "Too many levels" in machine.run("cat", f"{POINT}/link", ok=False).stderr
+    assert machine.run("readlink", f"{POINT}/link").stdout == "public\n"
+    machine.run("umount", POINT)
+    command = "mount.cpirfs", DRIVE, POINT, "-o"
+    assert "needs root" in machine.run(*command, "nosymfollow", user="reader", ok=False).stderr
+    assert machine.mounts() == []
+    machine.run(*command, "nosymfollow,symfollow,nousers,noowner,nogroup", user="reader")
+    assert can_read(machine, "link", "reader")
+
+
+@pytest.mark.parametrize("options", ["defaults", "auto_unmount"])
+def test_the_daemon_keeps_nothing_of_its_caller(machine, options):
+    machine.run("bash", "-c", f"""
+        mkdir /run/busy && mount -t tmpfs none /run/busy && cd /run/busy &&
+        exec 7>/run/lock 900<. && flock 7 && trap '' TERM &&
+        mount.cpirfs <(cat {DRIVE}) {POINT} -o {options} 8>&1 | cat""", timeout=60)
+    machine.run("flock", "-w", "20", "/run/lock", "true")
+    wait_for(lambda: machine.run("umount", "/run/busy", ok=None).returncode == 0, "the directory")
+    assert can_read(machine, "public")
+    machine.run("sh", "-c", f"kill {machine.daemons()[0]}")
+    wait_for(lambda: not machine.mounts(), "SIGTERM to unmount")
 
 
 def test_fake_sloppy_and_verbose(machine):

@@ -50,6 +50,48 @@ def test_ctrl_c_frees_a_reader_and_unmounting_is_prompt(drive, options, program,
     print(f"freed in {freed - started:.2f} s, unmounted in {time.monotonic() - freed:.2f} s")
 
 
+READS_THROUGH_SIGNALS = """
+import ctypes, mmap, os, signal, sys
+for number in signal.SIGALRM, signal.SIGHUP, signal.SIGTERM, signal.SIGRTMIN:
+    signal.signal(number, lambda *_: None)
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1])
+file, room = os.open(sys.argv[1], os.O_RDONLY), ctypes.create_string_buffer(99)
+if sys.argv[2] == "mmap":
+    room.raw = mmap.mmap(file, 0, prot=mmap.PROT_READ)[:99]
+else:
+    assert ctypes.CDLL(None).read(file, room, 99) == 99
+assert room.raw == open(sys.argv[3], "rb").read(99)
+"""
+
+
+def send_harmless_signals(reader):
+    for name in "ALRM", "HUP", "TERM", "RTMIN", "USR1", "WINCH", "CHLD", "STOP", "CONT":
+        reader.send_signal(signal.Signals[f"SIG{name}"])
+        time.sleep(0.02)
+
+
+@pytest.mark.parametrize("options, way", [("", "read"), ("cache=none", "read"), ("", "mmap")])
+def test_a_read_goes_on_through_harmless_signals(drive, tmp_path, options, way):
+    mount = drive.mount(f"timeout=600,{options}")
+    reader = blocked(drive, sys.executable, "-c", READS_THROUGH_SIGNALS, mount / "file", way,
+                     tmp_path / "source/file")
+    send_harmless_signals(reader)
+    time.sleep(0.8)  # longer than a caught SIGINT would take
+    for relay in drive.relays:
+        relay.heal()
+    assert reader.wait(60) == 0
+
+
+@pytest.mark.parametrize("last", [signal.SIGKILL, signal.SIGUSR2, signal.SIGINT])
+def test_harmless_signals_do_not_hide_a_later_one(drive, last):
+    mount = drive.mount("timeout=600")
+    reader = blocked(drive, sys.executable, "-c", READS_THROUGH_SIGNALS, mount / "file", "read")
+    reader.send_signal(signal.SIGALRM)
+    time.sleep(0.15)
+    reader.send_signal(last)
+    assert reader.wait(PROMPT) == -last
+
+
 def test_sigterm_ends_a_mount_and_frees_its_readers(drive):
     mount = drive.mount("timeout=600,refresh=0.01")
     reader = blocked(drive, "cat", mount / "file")

@@ -90,7 +90,9 @@ def test_inode_numbers_last(new_drive, tmp_path):
     (source / "gone").unlink()
     drive.publish(write_tree(source, {"dir/changed": 20, "dir/added": 1, "a/new": 1}), "--rewrite")
     wait_for(lambda: (mount / "dir/changed").stat().st_size == 20, "the new generation")
-    assert numbers(mount) == numbers(drive.mount()) == first
+    second = numbers(mount)
+    assert second == numbers(drive.mount())
+    assert [name for name in first if first[name] != second[name]] == ["dir/changed"]
 
 
 def test_a_rewound_directory_shows_the_newest_generation(new_drive, tmp_path):
