@@ -1,13 +1,15 @@
 """What the benchmarks share: data, drives, and the mount with no privacy that they are held to."""
 
+import argparse
 import os
 import shutil
 import statistics
 import subprocess
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,34 @@ from harness import KIB, MIB, Drive, Process, free_port, is_mounted, run, wait_f
 
 GIB = 1024 * MIB
 SMALL = 64 * KIB
+TABLE_HEAD = "| what | cpirfs | baseline | ratio | target | holds |\n|---|---|---|---|---|---|"
+
+
+@dataclass
+class Row:
+    what: str
+    value: str
+    baseline: str
+    ratio: float | None
+    at_least: float | None = None
+    at_most: float | None = None
+
+    def __str__(self) -> str:
+        target = (f"≥ {self.at_least:.3g}" if self.at_least else
+                  f"≤ {self.at_most:.3g}" if self.at_most else "")
+        if self.ratio is None:
+            return f"| {self.what} | NOT MEASURED | {self.baseline} | | {target} | |"
+        holds = (self.at_least or 0) <= self.ratio <= (self.at_most or self.ratio)
+        return (f"| {self.what} | {self.value} | {self.baseline} | {self.ratio:.2f} | {target} "
+                f"| {target and ('yes' if holds else '**no**')} |")
+
+
+def some_of(names: Collection[str]) -> Callable[[str], list[str]]:
+    def parse(text: str) -> list[str]:
+        if unknown := [word for word in text.split(",") if word not in names]:
+            raise argparse.ArgumentTypeError(f"'{unknown[0]}' is none of {', '.join(names)}")
+        return text.split(",")
+    return parse
 
 
 @contextmanager
@@ -78,6 +108,20 @@ def read_file(name: str) -> Callable[[Path], float]:
     return read
 
 
+def read_in_parts(name: str, size: int, readers: int) -> Callable[[Path], float]:
+    """All at once, each in a process that reads its own part of the first `size` bytes."""
+    def read(root: Path) -> float:
+        part, started = size // readers, time.perf_counter()
+        processes = [
+            subprocess.Popen(["dd", f"if={root / name}", "bs=128K", f"skip={i * part}B",
+                              f"count={part}B", "status=none"], stdout=subprocess.DEVNULL)
+            for i in range(readers)]
+        if any([process.wait() for process in processes]):
+            raise SystemExit(f"one of {readers} readers failed")
+        return time.perf_counter() - started
+    return read
+
+
 def tar_tree(root: Path) -> float:
     """Into a pipe, because tar reads nothing if its output is /dev/null."""
     return timed("bash", "-o", "pipefail", "-c", 'tar -C "$0" -cf - tree | cat', root)
@@ -101,27 +145,36 @@ def medians(runs: int, *measures: Callable[[], float]) -> list[float]:
 class Rclone:
     """rclone mount, with its defaults, of a directory that nginx serves."""
 
-    def __init__(self, home: Path, source: Path) -> None:
+    def __init__(self, home: Path, source: Path, port: int | None = None,
+                 certificate: Path | None = None) -> None:
         home.mkdir()
-        self.home, self.port = home, free_port()
+        self.home, self.port = home, port or free_port()
+        tls = certificate and (f"ssl; ssl_protocols TLSv1.3; ssl_certificate {certificate}; "
+                               f"ssl_certificate_key {certificate.with_suffix('.key')}")
         (home / "nginx.conf").write_text(f"""
-            daemon off; pid {home}/pid; worker_processes auto; events {{}}
+            load_module /usr/lib/nginx/modules/ngx_http_dav_ext_module.so;
+            daemon off; user root; pid {home}/pid; worker_processes auto; events {{}}
             http {{
                 access_log off; sendfile on; tcp_nopush on; keepalive_requests 1000000;
-                server {{ listen 127.0.0.1:{self.port}; root {source}; autoindex on; }}
+                server {{
+                    listen 127.0.0.1:{self.port} {tls or ""};
+                    root {source}; autoindex on; index .none; dav_ext_methods PROPFIND OPTIONS;
+                }}
             }}""")
         self.nginx = Process(home / "nginx.log")
         self.nginx.spawn("/usr/sbin/nginx", "-e", "stderr", "-c", home / "nginx.conf")
         wait_for((home / "pid").exists, "nginx")
 
-    def on_cold_mount(self, work: Callable[[Path], float]) -> float:
+    def on_cold_mount(self, work: Callable[[Path], float], remote: Sequence[str] = ()) -> float:
+        remote = remote or [":http:", "--http-url", f"http://127.0.0.1:{self.port}"]
         path = Path(tempfile.mkdtemp(dir=self.home))
         rclone = Process(self.home / "rclone.log")
-        rclone.spawn("rclone", "mount", "--read-only", "--config", "/dev/null", "--http-url",
-                     f"http://127.0.0.1:{self.port}", ":http:", path)
+        rclone.spawn("rclone", "mount", "--read-only", "--config", "/dev/null", *remote, path)
         try:
             wait_for(lambda: is_mounted(path), "rclone")
             return work(path)
+        except SystemExit as failure:
+            raise SystemExit(f"{failure}\n{rclone.log[-1000:]}{self.nginx.log[-1000:]}") from None
         finally:
             run("fusermount3", "-uz", path, ok=None)
             rclone.kill()

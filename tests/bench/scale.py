@@ -1,7 +1,6 @@
 """Time and memory against the size of the drive, the number of files and the number of readers."""
 
 import os
-import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -10,7 +9,8 @@ from pathlib import Path
 
 from harness import CPIRFS, KIB, MIB, ROOT, Drive, run
 from plots import new_figure, save
-from rig import GIB, medians, on_cold_mount, read_file, scratch, served_drive, timed, write_random
+from rig import (GIB, medians, on_cold_mount, read_file, read_in_parts, scratch, served_drive,
+                 timed, write_random)
 
 LONG = 256 * MIB
 SIZES = [GIB // 2, GIB, 2 * GIB, 5 * GIB, 10 * GIB]
@@ -97,19 +97,9 @@ def measure_files(work: Path, count: int) -> None:
 
 def measure_readers(drive: Drive, count: int) -> None:
     """All through one mount, each reading its own part of the drive."""
-    mount, part = drive.mount(), GIB * 3 // 4 // count
-    started = time.perf_counter()
-    readers = [
-        subprocess.Popen([
-            "dd", f"if={mount / 'rest'}", "bs=128K", f"skip={i * part}B", f"count={part}B",
-            "status=none"
-        ], stdout=subprocess.DEVNULL) for i in range(count)
-    ]
-    if any([reader.wait() for reader in readers]):
-        raise SystemExit(f"a read failed:\n{mount.log}")
-    seconds = time.perf_counter() - started
-    print(f"| {count} | {count * part / seconds / 1e6:.0f} MB/s | {mib(mount.memory())} |",
-          flush=True)
+    mount, size = drive.mount(), GIB * 3 // 4
+    seconds = read_in_parts("rest", size, count)(mount.path)
+    print(f"| {count} | {size / seconds / 1e6:.0f} MB/s | {mib(mount.memory())} |", flush=True)
     mount.stop()
 
 

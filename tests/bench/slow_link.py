@@ -6,6 +6,7 @@ import time
 
 from harness import Backend, free_port
 
+ROUND_TRIP, LINK_BITS = 0.05, 100e6
 PACKET = 16384
 QUEUE_SECONDS = 0.02  # of data that one connection may have waiting for the link
 
@@ -40,9 +41,9 @@ class SlowLink:
 class Entrance:
     """Where the link leads to one backend; a `front` for harness.Drive."""
 
-    def __init__(self, link: SlowLink, backend: Backend) -> None:
+    def __init__(self, link: SlowLink, backend: Backend, port: int | None = None) -> None:
         self.link, self.backend = link, backend
-        port = free_port()
+        port = port or free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.server = asyncio.run_coroutine_threadsafe(
             asyncio.start_server(self.connect, "127.0.0.1", port), link.loop).result()

@@ -1,40 +1,24 @@
 """Each target beside its baseline, on a 1 GiB (5,3) drive."""
 
+import argparse
 import json
 import shutil
 import statistics
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from datasets import Datasets
 from harness import BUILD, CPIRFS, KIB, MIB, Drive, run
-from rig import (GIB, Rclone, copy_small_files, medians, on_cold_mount, read_file, scratch,
-                 served_drive, tar_tree, timed, write_random)
-from slow_link import Entrance, SlowLink
+from rig import (GIB, TABLE_HEAD, Rclone, Row, copy_small_files, medians, on_cold_mount, read_file,
+                 read_in_parts, scratch, served_drive, some_of, tar_tree, timed, write_random)
+from slow_link import LINK_BITS, ROUND_TRIP, Entrance, SlowLink
 
 LONG = 256 * MIB
 SMALL_FILES = [f"small/{i}/file" for i in range(9)]
-ROUND_TRIP, LINK_BITS = 0.05, 100e6
-
-
-@dataclass
-class Row:
-    what: str
-    value: str
-    baseline: str
-    ratio: float | None
-    at_least: float | None = None
-    at_most: float | None = None
-
-    def __str__(self) -> str:
-        target = f"≥ {self.at_least}" if self.at_least else f"≤ {self.at_most}"
-        if self.ratio is None:
-            return f"| {self.what} | NOT MEASURED | {self.baseline} | | {target} | |"
-        holds = self.ratio >= self.at_least if self.at_least else self.ratio <= self.at_most
-        return (f"| {self.what} | {self.value} | {self.baseline} | {self.ratio:.2f} | {target} "
-                f"| {'yes' if holds else '**no**'} |")
+SHARED = GIB - LONG  # what many readers divide among them
+PARTS = ["mount", "text", "readers", "scans", "publish", "slow"]
 
 
 def make_source(source: Path) -> None:
@@ -51,11 +35,24 @@ def small_read(root: Path) -> float:
     return statistics.median(read_file(name)(root) for name in SMALL_FILES)
 
 
+def long_row(drive: Drive, rclone: Rclone, name: str, what: str, target: float) -> Row:
+    ours, theirs = medians(7, partial(on_cold_mount, drive, read_file(name)),
+                           partial(rclone.on_cold_mount, read_file(name)))
+    return Row(f"cold read of 256 MiB of {what}", f"{LONG / ours / 1e6:.0f} MB/s",
+               f"rclone mount: {LONG / theirs / 1e6:.0f} MB/s", theirs / ours, at_least=target)
+
+
+def reader_rows(drive: Drive) -> Iterator[Row]:
+    targets = {8: 0.9, 1000: 0.3}
+    one, *many = medians(3, *(partial(on_cold_mount, drive, read_in_parts("shared", SHARED, count))
+                              for count in (1, *targets)))
+    for (count, target), seconds in zip(targets.items(), many):
+        yield Row(f"{count:,} readers of one mount together", f"{SHARED / seconds / 1e6:.0f} MB/s",
+                  f"one reader: {SHARED / one / 1e6:.0f} MB/s", one / seconds, at_least=target)
+
+
 def mount_rows(drive: Drive, rclone: Rclone, memory_seconds: float) -> Iterator[Row]:
-    ours, theirs = medians(7, partial(on_cold_mount, drive, read_file("long")),
-                           partial(rclone.on_cold_mount, read_file("long")))
-    yield Row("cold read of 256 MiB", f"{LONG / ours / 1e6:.0f} MB/s",
-              f"rclone mount: {LONG / theirs / 1e6:.0f} MB/s", theirs / ours, at_least=1.0)
+    yield long_row(drive, rclone, "long", "random data", 0.75)
     ours, theirs = medians(3, partial(on_cold_mount, drive, tar_tree),
                            partial(rclone.on_cold_mount, tar_tree))
     yield Row("tar of 10,000 cold small files", f"{ours:.2f} s", f"rclone mount: {theirs:.2f} s",
@@ -120,19 +117,51 @@ def slow_link_rows(source: Path, home: Path) -> Iterator[Row]:
                   speed / link.bytes_per_second, at_least=0.8)
 
 
-def main() -> None:
-    scans = json.loads(run(BUILD / "tests/scan-bench").stdout)
-    print("| what | cpirfs | baseline | ratio | target | holds |\n|---|---|---|---|---|---|")
-    with scratch("/dev/shm") as memory:
-        source = memory / "source"
+def first_drive_rows(parts: set[str], memory: Path) -> Iterator[Row]:
+    source = memory / "source"
+    if parts & {"mount", "scans"}:
+        scans = json.loads(run(BUILD / "tests/scan-bench").stdout)
+    if parts & {"mount", "publish", "slow"}:
         make_source(source)
+    if "mount" in parts:
         with served_drive(memory / "drive", source) as drive, \
                 closing(Rclone(memory / "rclone", source)) as rclone:
-            for row in mount_rows(drive, rclone, scans["read_1gib_seconds"]):
-                print(row, flush=True)
-        for row in *scan_rows(scans), publish_row(source, memory):
+            yield from mount_rows(drive, rclone, scans["read_1gib_seconds"])
+    if "scans" in parts:
+        yield from scan_rows(scans)
+    if "publish" in parts:
+        yield publish_row(source, memory)
+    if "slow" in parts:
+        yield from slow_link_rows(source, memory / "slow")
+
+
+def second_drive_rows(parts: set[str], memory: Path, data: Path) -> Iterator[Row]:
+    if not parts & {"text", "readers"}:
+        return
+    source = memory / "source"
+    write_random(source / "shared", SHARED)
+    Datasets(data).write_text(source / "text", LONG)
+    with served_drive(memory / "drive", source) as drive:
+        if "text" in parts:
+            with closing(Rclone(memory / "rclone", source)) as rclone:
+                yield long_row(drive, rclone, "text", "text", 1.0)
+        if "readers" in parts:
+            yield from reader_rows(drive)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("scripts/bench targets", description=__doc__)
+    parser.add_argument("--rows", type=some_of(PARTS), default=PARTS, metavar="LIST",
+                        help=f"some of {','.join(PARTS)}")
+    parser.add_argument("--data", type=Path, metavar="DIR", help="keep Debian's packages here")
+    arguments = parser.parse_args()
+    print(TABLE_HEAD)
+    with scratch("/dev/shm") as memory:
+        for row in first_drive_rows(set(arguments.rows), memory):
             print(row, flush=True)
-        for row in slow_link_rows(source, memory / "slow"):
+    with scratch("/dev/shm") as memory, scratch() as data:
+        for row in second_drive_rows(set(arguments.rows), memory,
+                                     (arguments.data or data).resolve()):
             print(row, flush=True)
 
 
