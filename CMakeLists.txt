@@ -30,7 +30,7 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(library expat fuse3 gnutls inih jansson libcrypto libcurl libisal libmicrohttpd libzstd sqlite3)
+foreach(library expat fuse3 gnutls jansson libcrypto libcurl libisal libmicrohttpd libzstd sqlite3)
   pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${library})
 endforeach()
 find_library(ERASURECODE_LIBRARY erasurecode REQUIRED)
@@ -56,7 +56,7 @@ add_layer(code src/code cpir_base PkgConfig::libisal ${ERASURECODE_LIBRARY})
 target_include_directories(cpir_code SYSTEM PUBLIC ${ERASURECODE_HEADERS}
   ${ERASURECODE_HEADERS}/liberasurecode)
 add_layer(pir src/pir cpir_code)
-add_layer(drive src/drive cpir_code PkgConfig::libcrypto PkgConfig::inih
+add_layer(drive src/drive cpir_code PkgConfig::libcrypto
   PkgConfig::sqlite3 PkgConfig::libzstd)
 add_layer(store src/store cpir_drive PkgConfig::expat)
 add_layer(extract src/extract cpir_drive)

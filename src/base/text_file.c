@@ -77,6 +77,15 @@ const char *cpir_skip_spaces(const char *text)
     return text;
 }
 
+char *cpir_trim(char *text)
+{
+    static const char spaces[] = " \t\n\v\f\r";
+    text += strspn(text, spaces);
+    for (size_t end = strlen(text); end > 0 && strchr(spaces, text[end - 1]) != NULL;)
+        text[--end] = '\0';
+    return text;
+}
+
 char *cpir_text_file_decode(struct cpir_bytes content, struct cpir_error *error)
 {
     char *text = cpir_alloc(content.size + 1, 1);

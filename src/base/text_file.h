@@ -10,3 +10,6 @@ CPIR_MUST_CHECK char *cpir_text_file_decode(struct cpir_bytes content, struct cp
 /* The bytes of the space that `text` starts with, or 0. Those that come with pasted text count. */
 size_t cpir_space_length(const char *text);
 const char *cpir_skip_spaces(const char *text);
+
+/* Cuts ASCII spaces from both ends, in place. */
+char *cpir_trim(char *text);

@@ -1,4 +1,5 @@
-/* The syntax of INI files, by inih, with no limit on the length of a line or a section's name. */
+/* The syntax of our INI files. A line or a section's name may have any length, which rules out
+ * inih: its limits and its treatment of comments are fixed when a distribution compiles it. */
 #pragma once
 
 #include "base/memory.h"
@@ -8,7 +9,6 @@ struct cpir_ini_line {
     const char *section;
     const char *name;
     const char *value;
-    bool indented;
     int number; /* from 1 */
 };
 

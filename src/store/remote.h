@@ -17,6 +17,12 @@ void cpir_remote_end(struct cpir_remote *remote);
 void cpir_remote_send(const struct cpir_remote *remote, struct cpir_request *request, size_t limit,
                       struct cpir_buffer *reply);
 
+/* Whether a failed request's status is the store's answer. If not, its `problem` says all. */
+static inline bool cpir_store_refused(const struct cpir_request *request)
+{
+    return request->status >= 300 && request->status != 407;
+}
+
 /* Whether a failed request met throttling, a server's trouble or a broken connection. */
 bool cpir_failure_may_pass(const struct cpir_request *request);
 

@@ -76,6 +76,9 @@ static bool take_settings(const struct cpir_s3_profile *given,
     const char *region = values[CPIR_S3_REGION];
     if (!cpir_region_parse(region != NULL ? region : "us-east-1", &bucket->region))
         return CPIR_FAIL(error, "the region must be a name like eu-west-1");
+    if (values[CPIR_S3_ENDPOINT] == NULL && defaults->missing_services != NULL)
+        return CPIR_FAIL(error, "the profile refers to [services %s], which is in no AWS file",
+                         defaults->missing_services);
     if (values[CPIR_S3_ENDPOINT] != NULL &&
         !cpir_location_url(values[CPIR_S3_ENDPOINT], &bucket->endpoint, error))
         return CPIR_FAIL_IN(error, "the endpoint");
@@ -117,10 +120,25 @@ void cpir_bucket_free(struct cpir_bucket *bucket)
     cpir_s3_source_free(&bucket->source);
 }
 
+/* Each of AWS's partitions has a domain of its own. */
+static const char *domain_of(const struct cpir_region *region)
+{
+    static const struct {
+        const char *prefix;
+        const char *domain;
+    } partitions[] = {
+        {"cn-", "amazonaws.com.cn"},   {"eusc-", "amazonaws.eu"},      {"us-iso-", "c2s.ic.gov"},
+        {"us-isob-", "sc2s.sgov.gov"}, {"eu-isoe-", "cloud.adc-e.uk"}, {"us-isof-", "csp.hci.ic.gov"},
+    };
+    for (size_t i = 0; i < CPIR_COUNT(partitions); i++)
+        if (strncmp(region->text, partitions[i].prefix, strlen(partitions[i].prefix)) == 0)
+            return partitions[i].domain;
+    return "amazonaws.com";
+}
+
 struct cpir_url cpir_bucket_url(const struct cpir_bucket *bucket, const struct cpir_region *region)
 {
-    CPIR_FREED char *aws = cpir_format("https://s3.%s.amazonaws.com%s", region->text,
-                                       strncmp(region->text, "cn-", 3) == 0 ? ".cn" : "");
+    CPIR_FREED char *aws = cpir_format("https://s3.%s.%s", region->text, domain_of(region));
     const char *endpoint = bucket->endpoint.text != NULL ? bucket->endpoint.text : aws;
     int scheme = (int)(cpir_url_scheme_length(endpoint) + strlen("://"));
     return (struct cpir_url){

@@ -2,12 +2,19 @@
 
 #include <stdlib.h>
 
+#include "drive/format.h"
 #include "store/location.h"
 #include "store/s3_sign.h"
 #include "store/s3_xml.h"
 
 #define MOST_CORRECTIONS 2 /* of the region or the credentials, in one call */
 #define TELLING_LENGTH 12  /* of the start of a secret */
+
+/* Of a call's body, computed once for all attempts. */
+struct digests {
+    struct cpir_256 sha256;
+    struct cpir_content_md5 md5; /* which a bucket with Object Lock demands */
+};
 
 struct attempt {
     struct cpir_region region;
@@ -78,7 +85,7 @@ static char *path_of(const struct cpir_bucket *bucket, const struct cpir_s3_call
 }
 
 static void send_once(struct cpir_s3_client *client, const struct cpir_s3_call *call,
-                      const struct cpir_256 *body_hash, struct attempt *attempt,
+                      const struct digests *digests, struct attempt *attempt,
                       struct cpir_buffer *reply)
 {
     CPIR_FREED char *path = path_of(&client->bucket, call);
@@ -98,12 +105,16 @@ static void send_once(struct cpir_s3_client *client, const struct cpir_s3_call *
         .method = call->method,
         .url = url,
         .content_type = call->body.data != NULL ? CPIR_HTTP_BODY_TYPE : NULL,
-        .body_hash = *body_hash,
+        .content_md5 = digests->md5.text[0] != '\0' ? digests->md5.text : NULL,
+        /* The head is the one object that changes, so the one that a cache can get wrong. */
+        .cache_control =
+            call->name != NULL && strcmp(call->name, CPIR_HEAD_NAME) == 0 ? "no-cache" : NULL,
+        .body_hash = digests->sha256,
         .region = attempt->region.text,
         .time = time(NULL),
     };
     struct cpir_s3_headers headers = cpir_s3_sign(&message, &used);
-    attempt->is_signed = headers.lines[0] != NULL;
+    attempt->is_signed = used.values[CPIR_S3_ACCESS_KEY] != NULL;
     attempt->request = (struct cpir_request){.server = &server,
                                              .method = call->method,
                                              .path = path,
@@ -177,7 +188,7 @@ static void describe(const struct attempt *attempt, struct cpir_error *error)
     const struct cpir_s3_refusal *refusal = &attempt->refusal;
     if (request->ok)
         cpir_error_set(error, "the reply is cut short, or the endpoint is not an S3 server");
-    else if (request->status < 300)
+    else if (!cpir_store_refused(request))
         cpir_error_set(error, "%s", request->problem);
     else if (refusal->code[0] == '\0')
         cpir_error_set(error, "HTTP %ld, without an S3 error code", request->status);
@@ -195,11 +206,13 @@ static bool may_pass(const struct attempt *attempt)
 enum cpir_found cpir_s3_call(struct cpir_s3_client *client, const struct cpir_s3_call *call,
                              struct cpir_buffer *reply, struct cpir_error *error)
 {
-    struct cpir_256 body_hash = cpir_hash(call->body);
+    struct digests digests = {.sha256 = cpir_hash(call->body)};
+    if (call->body.data != NULL)
+        digests.md5 = cpir_content_md5(call->body);
     struct cpir_backoff backoff = {0};
     struct attempt attempt;
     for (unsigned corrections = 0;;) {
-        send_once(client, call, &body_hash, &attempt, reply);
+        send_once(client, call, &digests, &attempt, reply);
         /* A listing often comes without a length, so only its syntax shows that it is whole. */
         if (attempt.request.ok &&
             (call->name != NULL || cpir_s3_xml_is_whole(cpir_bytes_of(*reply))))

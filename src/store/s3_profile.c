@@ -1,37 +1,35 @@
 #include "store/s3_profile.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
+#include <sys/stat.h>
 
 #include "base/file.h"
-#include "drive/ini_text.h"
+#include "store/aws_file.h"
 #include "store/location.h"
 
-#define LARGEST_FILE (1 << 20)
-
+/* Of two names or variables, the first that is set counts. */
 static const struct {
-    const char *name;         /* in a file */
-    const char *variables[2]; /* the first that is set counts */
+    const char *names[2]; /* in a file */
+    const char *variables[2];
 } settings[CPIR_S3_SETTINGS] = {
-    [CPIR_S3_ACCESS_KEY] = {"aws_access_key_id", {"AWS_ACCESS_KEY_ID"}},
-    [CPIR_S3_SECRET_KEY] = {"aws_secret_access_key", {"AWS_SECRET_ACCESS_KEY"}},
-    [CPIR_S3_SESSION_TOKEN] = {"aws_session_token", {"AWS_SESSION_TOKEN"}},
-    [CPIR_S3_REGION] = {"region", {"AWS_REGION", "AWS_DEFAULT_REGION"}},
-    [CPIR_S3_ENDPOINT] = {"endpoint_url", {"AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"}},
-    [CPIR_S3_CA_FILE] = {"ca_bundle", {"AWS_CA_BUNDLE"}},
-    [CPIR_S3_ADDRESSING] = {"addressing_style", {NULL}},
+    [CPIR_S3_ACCESS_KEY] = {{"aws_access_key_id"}, {"AWS_ACCESS_KEY_ID"}},
+    [CPIR_S3_SECRET_KEY] = {{"aws_secret_access_key"}, {"AWS_SECRET_ACCESS_KEY"}},
+    [CPIR_S3_SESSION_TOKEN] = {{"aws_security_token", "aws_session_token"},
+                               {"AWS_SECURITY_TOKEN", "AWS_SESSION_TOKEN"}},
+    [CPIR_S3_REGION] = {{"region"}, {"AWS_REGION", "AWS_DEFAULT_REGION"}},
+    [CPIR_S3_ENDPOINT] = {{"endpoint_url"}, {"AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"}},
+    [CPIR_S3_CA_FILE] = {{"ca_bundle"}, {"AWS_CA_BUNDLE"}},
+    [CPIR_S3_ADDRESSING] = {{"addressing_style"}, {NULL}},
 };
 
-/* One pass over one file. */
-struct search {
-    const char *kind; /* "profile" or "services" */
-    const char *name;
-    struct cpir_s3_profile *profile;
-    char *services; /* the section that the profile refers to */
-    char *block;    /* the name above the indented lines, as in "s3 =" */
-    bool found;
+/* The environment, or a file with the profile's section in it. */
+struct place {
+    const char *path; /* NULL for the environment */
+    struct cpir_aws_file file;
+    const char *section; /* NULL if it has no such profile */
+    struct cpir_s3_profile given;
+    const char *names[CPIR_S3_SETTINGS]; /* under which each was found, or was looked for */
 };
 
 static const char *variable(const char *name)
@@ -51,7 +49,7 @@ struct cpir_s3_source cpir_s3_source_of(const char *profile, const char *file)
 {
     struct cpir_s3_source source = {.own = profile != NULL || file != NULL};
     if (!source.own)
-        profile = variable("AWS_PROFILE");
+        profile = variable(variable("AWS_PROFILE") != NULL ? "AWS_PROFILE" : "AWS_DEFAULT_PROFILE");
     source.profile = cpir_copy_string(profile != NULL ? profile : "default");
     if (file != NULL) {
         source.credentials_file = cpir_copy_string(file);
@@ -81,122 +79,126 @@ void cpir_s3_profile_free(struct cpir_s3_profile *profile)
 {
     for (size_t i = 0; i < CPIR_S3_SETTINGS; i++)
         replace(&profile->values[i], NULL);
+    replace(&profile->missing_services, NULL);
 }
 
-/* Without surrounding spaces or a comment. NULL if nothing is left. */
-static char *bare_text(const char *text)
+static void free_place(struct place *place)
 {
-    text += strspn(text, " \t");
-    size_t end = 0;
-    for (size_t i = 0; text[i] != '\0' && !(i > end && strchr("#;", text[i]) != NULL); i++)
-        if (!isblank((unsigned char)text[i]))
-            end = i + 1;
-    return end == 0 ? NULL : cpir_format("%.*s", (int)end, text);
+    cpir_aws_file_free(&place->file);
+    cpir_s3_profile_free(&place->given);
 }
+#define PLACE CPIR_SCOPED(free_place) struct place
 
-/* A profile is [NAME] in the credentials file and [profile NAME] in the config file. */
-static bool is_wanted(const struct search *search, const char *section)
+static char *look_up(const struct place *place, enum cpir_s3_setting setting, const char *name)
 {
-    section += strspn(section, " \t");
-    size_t length = strlen(search->kind);
-    if (strncmp(section, search->kind, length) == 0 && isblank((unsigned char)section[length]))
-        section += length;
-    else if (strcmp(search->kind, "profile") != 0)
-        return false;
-    CPIR_FREED char *name = bare_text(section);
-    return name != NULL && strcmp(name, search->name) == 0;
-}
-
-static bool take_line(void *context, const struct cpir_ini_line *line, struct cpir_error *error)
-{
-    (void)error;
-    struct search *search = context;
-    if (!is_wanted(search, line->section))
-        return true;
-    search->found = true;
-    if (!line->indented)
-        replace(&search->block, line->value[0] == '\0' ? cpir_copy_string(line->name) : NULL);
-    if (search->block != NULL && strcmp(search->block, "s3") != 0)
-        return true;
-    if (strcasecmp(line->name, "services") == 0)
-        replace(&search->services, bare_text(line->value));
-    for (size_t i = 0; i < CPIR_S3_SETTINGS; i++)
-        if (strcasecmp(line->name, settings[i].name) == 0)
-            replace(&search->profile->values[i], bare_text(line->value));
-    return true;
-}
-
-static bool search_text(struct cpir_bytes content, struct search *search, struct cpir_error *error)
-{
-    bool ok = cpir_ini_parse(content, take_line, search, error);
-    if (ok && search->services != NULL && strcmp(search->kind, "profile") == 0) {
-        struct search inner = {"services", search->services, .profile = search->profile};
-        ok = search_text(content, &inner, error);
+    if (place->path == NULL) {
+        const char *value = variable(name);
+        return value == NULL ? NULL : cpir_copy_string(value);
     }
-    free(search->services);
-    free(search->block);
-    return ok;
+    /* Each has its usual place, in the profile or under "s3 =", and is also taken in the other. */
+    bool nested = setting == CPIR_S3_ADDRESSING;
+    char *value = cpir_aws_value(&place->file, place->section, nested ? "s3" : NULL, name);
+    return value != NULL ? value
+                         : cpir_aws_value(&place->file, place->section, nested ? NULL : "s3", name);
 }
 
-/* The keys and the token are one credential, never put together from two places. */
-static void fill_gaps(struct cpir_s3_profile *profile, struct cpir_s3_profile *from, bool keys_too)
+static void read_settings(struct place *place)
 {
-    keys_too &= profile->values[CPIR_S3_ACCESS_KEY] == NULL;
-    for (size_t i = 0; i < CPIR_S3_SETTINGS; i++) {
-        if (i <= CPIR_S3_SESSION_TOKEN ? keys_too : profile->values[i] == NULL) {
-            replace(&profile->values[i], from->values[i]);
-            from->values[i] = NULL;
+    for (enum cpir_s3_setting i = 0; i < CPIR_S3_SETTINGS; i++) {
+        const char *const *names = place->path != NULL ? settings[i].names : settings[i].variables;
+        for (size_t j = 0; j < 2 && names[j] != NULL && place->given.values[i] == NULL; j++) {
+            place->names[i] = names[j];
+            place->given.values[i] = look_up(place, i, names[j]);
         }
     }
 }
 
-static bool check_keys(const struct cpir_s3_profile *profile, bool in_file,
-                       struct cpir_error *error)
+/* A profile is [NAME] in the credentials file and [profile NAME] in the config file. The other
+ * spelling counts only where the usual one is missing. */
+static const char *section_of(const struct cpir_aws_file *file, const char *name, bool is_config)
 {
-    bool has_either = profile->values[CPIR_S3_ACCESS_KEY] || profile->values[CPIR_S3_SECRET_KEY];
-    for (size_t i = 0; has_either && i <= CPIR_S3_SESSION_TOKEN; i++) {
-        const char *name = in_file ? settings[i].name : settings[i].variables[0];
-        const char *value = profile->values[i];
-        if (value == NULL && i != CPIR_S3_SESSION_TOKEN)
-            return CPIR_FAIL(error, "%s is missing beside the other key", name);
-        for (; value != NULL && *value != '\0'; value++)
-            if (*value <= ' ' || *value > '~')
-                return CPIR_FAIL(error, "%s holds a space or a character beyond plain ASCII", name);
-    }
-    return true;
+    const char *usual =
+        cpir_aws_section(file, is_config ? "profile" : NULL, name, strcmp(name, "default") == 0);
+    return usual != NULL ? usual : cpir_aws_section(file, "profile", name, true);
 }
 
-static bool add_file(const struct cpir_s3_source *source, const char *path,
-                     struct cpir_s3_profile *profile, bool *found, struct cpir_error *error)
+static bool read_file(const struct cpir_s3_source *source, bool is_config, struct place *place,
+                      struct cpir_error *error)
 {
-    /* A service often runs with a home directory that it may not enter. */
+    const char *path = place->path = is_config ? source->config_file : source->credentials_file;
+    /* A service often runs with a home directory that it may not enter, and a container with a
+     * directory in place of a file that was not there to mount. */
     bool optional = source->config_file != NULL;
-    if (path == NULL || (optional && access(path, F_OK) != 0))
+    struct stat status;
+    if (path == NULL || (optional && (stat(path, &status) != 0 || S_ISDIR(status.st_mode))))
         return true;
     CPIR_BUFFER content = {0};
-    if (!cpir_read_small_file(path, LARGEST_FILE, &content, error))
+    if (!cpir_read_small_file(path, CPIR_LARGEST_AWS_FILE, &content, error))
         return false;
-    CPIR_S3_PROFILE in_file = {0};
-    struct search search = {"profile", source->profile, .profile = &in_file};
-    if (!search_text(cpir_bytes_of(content), &search, error) || !check_keys(&in_file, true, error))
+    if (!cpir_aws_file_parse(cpir_bytes_of(content), &place->file, error))
         return CPIR_FAIL_IN(error, "%s", path);
-    fill_gaps(profile, &in_file, true);
-    *found |= search.found;
+    place->section = section_of(&place->file, source->profile, is_config);
+    read_settings(place);
     return true;
 }
 
-static bool add_environment(struct cpir_s3_profile *profile, bool keys_too,
-                            struct cpir_error *error)
+/* A services section in either file overrides the profile's endpoint. Returns the name of one that
+ * is in neither, for free(). */
+static char *apply_services(struct place *credentials, const struct place *config)
 {
-    CPIR_S3_PROFILE set = {0};
-    for (size_t i = 0; i < CPIR_S3_SETTINGS; i++) {
-        const char *value = variable(settings[i].variables[0]);
-        value = value != NULL ? value : variable(settings[i].variables[1]);
-        set.values[i] = value == NULL ? NULL : cpir_copy_string(value);
+    char *name = cpir_aws_value(&credentials->file, credentials->section, NULL, "services");
+    name = name != NULL ? name : cpir_aws_value(&config->file, config->section, NULL, "services");
+    if (name == NULL)
+        return NULL;
+    const struct cpir_aws_file *file = &config->file;
+    if (cpir_aws_section(file, "services", name, false) == NULL)
+        file = &credentials->file;
+    const char *section = cpir_aws_section(file, "services", name, false);
+    if (section == NULL)
+        return name;
+    free(name);
+    char *endpoint = cpir_aws_value(file, section, "s3", "endpoint_url");
+    if (endpoint != NULL)
+        replace(&credentials->given.values[CPIR_S3_ENDPOINT], endpoint);
+    return NULL;
+}
+
+static void move(struct cpir_s3_profile *profile, struct place *from, size_t setting)
+{
+    profile->values[setting] = from->given.values[setting];
+    from->given.values[setting] = NULL;
+}
+
+static bool check_keys(const struct place *place, struct cpir_error *error)
+{
+    for (size_t i = 0; i <= CPIR_S3_SESSION_TOKEN; i++) {
+        const char *value = place->given.values[i];
+        if (value == NULL && i != CPIR_S3_SESSION_TOKEN)
+            return CPIR_FAIL(error, "%s is missing beside the other key", place->names[i]);
+        for (; value != NULL && *value != '\0'; value++)
+            if (*value <= ' ' || *value > '~')
+                return CPIR_FAIL(error, "%s holds a space or a character beyond plain ASCII",
+                                 place->names[i]);
     }
-    if (keys_too && !check_keys(&set, false, error))
-        return false;
-    fill_gaps(profile, &set, keys_too);
+    return true;
+}
+
+/* The keys and the token are one credential, from the first place with an access key. A secret key
+ * alone is a mistake worth naming only if there is no such place. */
+static bool take_keys(struct place *const places[], size_t count, struct cpir_s3_profile *profile,
+                      struct cpir_error *error)
+{
+    for (size_t key = CPIR_S3_ACCESS_KEY; key <= CPIR_S3_SECRET_KEY; key++) {
+        for (size_t i = 0; i < count; i++) {
+            if (places[i]->given.values[key] == NULL)
+                continue;
+            if (!check_keys(places[i], error))
+                return places[i]->path != NULL && CPIR_FAIL_IN(error, "%s", places[i]->path);
+            for (size_t j = 0; j <= CPIR_S3_SESSION_TOKEN; j++)
+                move(profile, places[i], j);
+            return true;
+        }
+    }
     return true;
 }
 
@@ -204,14 +206,25 @@ bool cpir_s3_profile_load(const struct cpir_s3_source *source, struct cpir_s3_pr
                           struct cpir_error *error)
 {
     *profile = (struct cpir_s3_profile){0};
-    bool found = !source->own && strcmp(source->profile, "default") == 0;
-    if ((!source->own && !add_environment(profile, true, error)) ||
-        !add_file(source, source->credentials_file, profile, &found, error) ||
-        !add_file(source, source->config_file, profile, &found, error))
+    PLACE environment = {0};
+    PLACE credentials = {0};
+    PLACE config = {0};
+    read_settings(&environment);
+    if (!read_file(source, false, &credentials, error) || !read_file(source, true, &config, error))
         return false;
-    if (!found)
+    if (credentials.section == NULL && config.section == NULL &&
+        (source->own || strcmp(source->profile, "default") != 0))
         return CPIR_FAIL(error, "there is no profile '%s' in %s%s%s", source->profile,
                          source->credentials_file, source->config_file == NULL ? "" : " or ",
                          source->config_file == NULL ? "" : source->config_file);
-    return !source->own || add_environment(profile, false, error);
+    profile->missing_services = apply_services(&credentials, &config);
+
+    struct place *const usual[] = {&environment, &credentials, &config};
+    struct place *const own[] = {&credentials, &config, &environment};
+    struct place *const *places = source->own ? own : usual;
+    for (size_t i = 0; i < CPIR_COUNT(usual); i++)
+        for (size_t setting = CPIR_S3_SESSION_TOKEN + 1; setting < CPIR_S3_SETTINGS; setting++)
+            if (profile->values[setting] == NULL)
+                move(profile, places[i], setting);
+    return take_keys(places, CPIR_COUNT(usual) - source->own, profile, error);
 }

@@ -18,6 +18,7 @@ enum cpir_s3_setting {
 /* A value is NULL if it is not set. The two keys are set together, and are safe in a header. */
 struct cpir_s3_profile {
     char *values[CPIR_S3_SETTINGS];
+    char *missing_services; /* the name of a section that the profile refers to in vain, or NULL */
 };
 
 void cpir_s3_profile_free(struct cpir_s3_profile *profile);

@@ -1,5 +1,6 @@
 #include "store/s3_sign.h"
 
+#include <openssl/evp.h>
 #include <stdlib.h>
 
 #include "base/url.h"
@@ -62,12 +63,22 @@ static char *authorization(const struct cpir_s3_message *message, const char *ta
                        cpir_256_hex(&signature).text);
 }
 
+struct cpir_content_md5 cpir_content_md5(struct cpir_bytes body)
+{
+    struct cpir_content_md5 out = {""};
+    uint8_t digest[EVP_MAX_MD_SIZE];
+    size_t size = 0;
+    /* It protects nothing here, so it may be used on a system in FIPS mode too. */
+    if (EVP_Q_digest(NULL, "MD5", "-fips", body.data, body.size, digest, &size) == 1)
+        EVP_EncodeBlock((uint8_t *)out.text, digest, (int)size);
+    return out;
+}
+
 struct cpir_s3_headers cpir_s3_sign(const struct cpir_s3_message *message,
                                     const struct cpir_s3_profile *profile)
 {
     struct cpir_s3_headers out = {0};
-    if (profile->values[CPIR_S3_ACCESS_KEY] == NULL)
-        return out;
+    bool signs = profile->values[CPIR_S3_ACCESS_KEY] != NULL;
     struct tm utc;
     char stamp[sizeof "20000101T000000Z"];
     strftime(stamp, sizeof stamp, "%Y%m%dT%H%M%SZ", gmtime_r(&message->time, &utc));
@@ -77,16 +88,19 @@ struct cpir_s3_headers cpir_s3_sign(const struct cpir_s3_message *message,
     struct cpir_hex body_hash = cpir_256_hex(&message->body_hash);
 
     const struct header sorted[] = {
+        {"cache-control", message->cache_control},
+        {"content-md5", message->content_md5},
         {"content-type", message->content_type},
         {"host", host},
-        {"x-amz-content-sha256", body_hash.text},
-        {"x-amz-date", stamp},
+        {"x-amz-content-sha256", signs ? body_hash.text : NULL},
+        {"x-amz-date", signs ? stamp : NULL},
         {"x-amz-security-token", profile->values[CPIR_S3_SESSION_TOKEN]},
     };
     size_t count = 0;
-    out.lines[count++] = authorization(message, target, stamp, sorted, CPIR_COUNT(sorted), profile);
-    for (size_t i = 1; i < CPIR_COUNT(sorted); i++) /* the content type goes with the body */
-        if (sorted[i].value != NULL)
+    if (signs)
+        out.lines[count++] = authorization(message, target, stamp, sorted, CPIR_COUNT(sorted), profile);
+    for (size_t i = 0; i < CPIR_COUNT(sorted); i++)
+        if (sorted[i].value != NULL && strcmp(sorted[i].name, "content-type") != 0)
             out.lines[count++] = cpir_format("%s: %s", sorted[i].name, sorted[i].value);
     return out;
 }

@@ -15,7 +15,7 @@ struct web_store {
 /* An error page is HTML, of no use in a message. */
 static void describe(const struct cpir_request *request, struct cpir_error *error)
 {
-    if (request->status < 300) {
+    if (!cpir_store_refused(request)) {
         cpir_error_set(error, "%s", request->problem);
         return;
     }

@@ -2,3 +2,8 @@
 add_executable(leaky-mount ${PROJECT_SOURCE_DIR}/fuse/main.c leaky_draw.c)
 target_link_libraries(leaky-mount PRIVATE cpir_fuse)
 target_link_options(leaky-mount PRIVATE -Wl,--wrap=cpir_plan_draw)
+
+# A cpirfs with little patience, so that tests of slow links are short.
+add_executable(hasty-cpirfs ${PROJECT_SOURCE_DIR}/src/cli/main.c hasty_http.c)
+target_link_libraries(hasty-cpirfs PRIVATE cpir_cli)
+target_link_options(hasty-cpirfs PRIVATE -Wl,--wrap=cpir_http_new)

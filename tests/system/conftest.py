@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import releases
 from ceph import Ceph
 from harness import Drive, run, write_tree
 from owning import FILES
@@ -116,6 +117,12 @@ def ceph(tmp_path_factory):
     with pytest.MonkeyPatch.context() as monkeypatch:
         yield from use_server(Ceph(directory), monkeypatch)
     shutil.rmtree(directory)
+
+
+@pytest.fixture(scope="session")
+def first_release():
+    """A releases.Release with the programs of 0.1.0, which are built if need be."""
+    return releases.build("0.1.0")
 
 
 @pytest.fixture

@@ -147,6 +147,8 @@ class Process:
 
 
 class Backend(Process):
+    program = BACKEND
+
     def __init__(self, store, log_path, flags=(), scheme="http"):
         super().__init__(log_path)
         self.store, self.flags = store, list(flags)
@@ -154,7 +156,7 @@ class Backend(Process):
         self.url = f"{scheme}://127.0.0.1:{self.port}"
 
     def start(self, wait=True, **more):
-        self.spawn(BACKEND, "--store", self.store, "--listen", f"127.0.0.1:{self.port}",
+        self.spawn(self.program, "--store", self.store, "--listen", f"127.0.0.1:{self.port}",
                    "--metrics", f"127.0.0.1:{self.metrics_port}", *self.flags, **more)
         if wait:
             self.wait_for_log("serving share")

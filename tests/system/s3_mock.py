@@ -1,11 +1,13 @@
 """An S3 server inside the test process, for what Ceph cannot be made to do.
 
-It checks signatures, regions and session tokens as AWS does. A test changes its attributes, reads
-its `log`, and sets `hook` to meddle with requests.
+It checks signatures, regions and session tokens as AWS does, and demands Content-MD5 as a bucket
+with Object Lock does. A test changes its attributes, reads its `log`, and sets
+`hook` to meddle with requests.
 """
 
 import base64
 import dataclasses
+import hashlib
 import http.server
 import math
 import re
@@ -227,6 +229,10 @@ class S3Mock:
     def _put(self, request, objects):
         if "content-length" not in request.headers:
             return refusal(411, "MissingContentLength")
+        if "content-md5" not in request.headers:
+            return refusal(400, "InvalidRequest", "Object Lock needs Content-MD5.")
+        if base64.b64decode(request.headers["content-md5"]) != hashlib.md5(request.body).digest():
+            return refusal(400, "BadDigest")
         others = sum(len(stored.data) for key, stored in objects.items() if key != request.key)
         if request.body and others + len(request.body) > self.quotas.get(request.bucket, math.inf):
             return refusal(403, "QuotaExceeded")

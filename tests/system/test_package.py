@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from harness import BUILD, ROOT
+from harness import BUILD, ROOT, write_tree
 from machine import Machine
 
 pytestmark = pytest.mark.plain
@@ -57,3 +57,33 @@ def test_the_manifest_lists_all_for_removal():
     with closing(Machine()) as fresh:
         fresh.run("xargs", "-a", BUILD / "install_manifest.txt", "-d", "\n", "rm")
         assert fresh.run("find", "/usr/local/bin", "/sbin/", "-name", "*cpirfs*").stdout == ""
+
+
+@pytest.mark.parametrize("prefix, links", [
+    ("/usr", {}), ("/usr", {"usr/sbin": "bin"}), ("/usr", {"usr/sbin": "../usr/bin/"}),
+    ("/usr/local", {"usr/sbin": "bin"})])
+def test_the_helpers_lead_to_the_program_wherever_sbin_leads(machine, prefix, links):
+    """A package's program is already there, and installing twice changes nothing."""
+    root = machine.run("mktemp", "-d", "-p", "/run").stdout.strip()
+    tree = write_tree(machine / root, {"usr/bin/mount.cpirfs": b"of a package"})
+    if not links:
+        (tree / "usr/sbin").mkdir()
+    for name, target in {"sbin": "usr/sbin", **links}.items():
+        (tree / name).symlink_to(target)
+    for _ in range(2):
+        machine.run("env", f"DESTDIR={root}", "cmake", "--install", BUILD, "--prefix", prefix)
+    program = tree / "usr/bin/mount.cpirfs"
+    assert not program.is_symlink()
+    if prefix == "/usr":
+        assert program.read_bytes().startswith(b"\x7fELF")
+        for name in "mount.cpirfs", "mount.fuse.cpirfs":
+            assert (tree / "sbin" / name).samefile(program)
+
+
+def test_a_tree_that_is_staged_where_sbin_links_to_bin_has_no_sbin():
+    with closing(Machine()) as arch:
+        arch.run("sh", "-c", "rm -r /usr/sbin && ln -s bin /usr/sbin")
+        arch.run("env", "DESTDIR=/run/stage", "cmake", "--install", BUILD, "--prefix", "/usr")
+        usr = arch / "/run/stage/usr"
+        assert not (usr / "sbin").exists()
+        assert (usr / "bin/mount.fuse.cpirfs").samefile(usr / "bin/mount.cpirfs")

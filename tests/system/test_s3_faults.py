@@ -168,3 +168,18 @@ def test_what_is_wrong_with_a_store_is_said(s3, tmp_path):
     s3.hook = lambda request: Reply(404, b"<h1>Not Found</h1>")
     assert "HTTP 404, without an S3 error code" in init("s3://b")
     assert not list(tmp_path.iterdir())
+
+
+def test_uploads_sign_their_checksum_and_only_the_head_may_not_be_cached(s3, drive, small_tree):
+    requests = []
+    s3.hook = requests.append
+    drive.publish(small_tree)
+    del s3.buckets["b1"]["head"]
+    cpirfs("repair", drive.file)
+    uploads = [request for request in requests if request.operation == "PUT"]
+    assert [request.key for request in uploads].count("head") == 4
+    for request in uploads:
+        signed = re.search("SignedHeaders=([^,]*)", request.headers["authorization"])[1].split(";")
+        assert "content-md5" in signed
+        assert request.headers.get("cache-control") == \
+            ("no-cache" if request.key == "head" else None)

@@ -9,7 +9,7 @@
 /* The example of a listing that AWS gives for checking a signer. */
 START_TEST(the_signature_is_that_of_the_published_example)
 {
-    CPIR_S3_PROFILE profile = {{
+    CPIR_S3_PROFILE profile = {.values = {
         [CPIR_S3_ACCESS_KEY] = cpir_copy_string("AKIAIOSFODNN7EXAMPLE"),
         [CPIR_S3_SECRET_KEY] = cpir_copy_string("wJalrXUtnFEMI/K7MDENG/bPxRfiCYEXAMPLEKEY"),
     }};
@@ -31,6 +31,13 @@ static const char *const urls[][2] = {
     {"s3://b", "https://b.s3.us-east-1.amazonaws.com"},
     {"s3://b/p?region=eu-west-1", "https://b.s3.eu-west-1.amazonaws.com"},
     {"s3://b?region=cn-north-1", "https://b.s3.cn-north-1.amazonaws.com.cn"},
+    {"s3://b?region=eusc-de-east-1", "https://b.s3.eusc-de-east-1.amazonaws.eu"},
+    {"s3://a.b?region=eusc-de-east-1", "https://s3.eusc-de-east-1.amazonaws.eu/a.b"},
+    {"s3://b?region=us-gov-west-1", "https://b.s3.us-gov-west-1.amazonaws.com"},
+    {"s3://b?region=us-iso-east-1", "https://b.s3.us-iso-east-1.c2s.ic.gov"},
+    {"s3://b?region=us-isob-east-1", "https://b.s3.us-isob-east-1.sc2s.sgov.gov"},
+    {"s3://b?region=eu-isoe-west-1", "https://b.s3.eu-isoe-west-1.cloud.adc-e.uk"},
+    {"s3://b?region=us-isof-south-1", "https://b.s3.us-isof-south-1.csp.hci.ic.gov"},
     {"s3://a.b", "https://s3.us-east-1.amazonaws.com/a.b"},
     {"s3://b?addressing=path", "https://s3.us-east-1.amazonaws.com/b"},
     {"s3://b?endpoint=https%3A%2F%2FS3.example:443/gate/", "https://s3.example/gate/b"},
