@@ -30,7 +30,8 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(library expat fuse3 gnutls jansson libcrypto libcurl libisal libmicrohttpd libzstd sqlite3)
+foreach(library expat fuse3 gnutls jansson libcrypto libcurl libisal libmicrohttpd libssl libzstd
+    sqlite3)
   pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${library})
 endforeach()
 find_library(ERASURECODE_LIBRARY erasurecode REQUIRED)
@@ -50,7 +51,8 @@ function(add_program name layer folder)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/bin)
 endfunction()
 
-add_layer(base src/base Threads::Threads PkgConfig::libcurl PkgConfig::jansson m)
+add_layer(base src/base Threads::Threads PkgConfig::libcurl PkgConfig::libssl PkgConfig::libcrypto
+  PkgConfig::jansson m)
 target_include_directories(cpir_base PUBLIC src)
 add_layer(code src/code cpir_base PkgConfig::libisal ${ERASURECODE_LIBRARY})
 target_include_directories(cpir_code SYSTEM PUBLIC ${ERASURECODE_HEADERS}

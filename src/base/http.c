@@ -20,7 +20,6 @@ static atomic_uint losses; /* of connections that had worked, in all pools */
 
 struct cpir_http {
     struct cpir_http_settings settings;
-    atomic_bool needs_ca_path; /* a server's authority is in the system's folder, not its bundle */
     pthread_mutex_t mutex;
     struct connections *idle; /* a stack, so that the warmest is used first */
     size_t idle_count;
@@ -88,25 +87,12 @@ static void give_back(struct cpir_http *http, struct connections used)
     pthread_mutex_unlock(&http->mutex);
 }
 
-static void start(const struct run *run, struct cpir_transfer *transfer,
-                  struct cpir_request *request, bool with_ca_path)
-{
-    cpir_transfer_start(transfer, request, &run->http->settings, with_ca_path);
-    curl_multi_add_handle(run->multi, transfer->easy);
-}
-
 static void finish(const struct run *run, struct cpir_transfer *transfer, CURLcode code)
 {
     if (cpir_transfer_lost_connection(transfer, code))
         losses++;
     curl_multi_remove_handle(run->multi, transfer->easy);
     cpir_transfer_end(transfer, code);
-    if (transfer->request->status != 0 && !transfer->skips_ca_path)
-        run->http->needs_ca_path = true;
-    /* The handshake failed, so the server has seen nothing of the request. */
-    if (transfer->skips_ca_path && transfer->sent == 0 &&
-        (code == CURLE_PEER_FAILED_VERIFICATION || code == CURLE_SSL_CACERT_BADFILE))
-        start(run, transfer, transfer->request, true);
 }
 
 static void finish_completed(const struct run *run)
@@ -169,9 +155,10 @@ void cpir_http_run(struct cpir_http *http, struct cpir_request requests[], size_
     struct connections connections = borrow(http);
     CPIR_FREED struct cpir_transfer *transfers = cpir_alloc(count, sizeof *transfers);
     const struct run run = {http, connections.multi, transfers, count, watch};
-    bool with_ca_path = http->needs_ca_path;
-    for (size_t i = 0; i < count; i++)
-        start(&run, &transfers[i], &requests[i], with_ca_path);
+    for (size_t i = 0; i < count; i++) {
+        cpir_transfer_start(&transfers[i], &requests[i], &http->settings);
+        curl_multi_add_handle(run.multi, transfers[i].easy);
+    }
     while (is_running(&run)) {
         int handles = 0;
         curl_multi_perform(run.multi, &handles);

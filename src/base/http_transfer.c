@@ -9,6 +9,7 @@
 
 #include "base/arith.h"
 #include "base/clock.h"
+#include "base/system_authorities.h"
 
 #define RECEIVE_BUFFER (512L * 1024) /* the default of 16 KiB nearly halves loopback speed */
 #define MOST_HEADER_BYTES (64 * CPIR_KIB)
@@ -210,29 +211,20 @@ static int on_socket(void *context, curl_socket_t socket, curlsocktype purpose)
     return CURL_SOCKOPT_OK;
 }
 
-/* While a CA path is set, libcurl parses the whole bundle again for each connection. */
-static void set_authorities(struct cpir_transfer *transfer, bool with_ca_path)
+static void set_authorities(const struct cpir_transfer *transfer)
 {
     CURL *easy = transfer->easy;
-    char *bundle = NULL;
-    char *path = NULL;
-    curl_easy_getinfo(easy, CURLINFO_CAINFO, &bundle);
-    curl_easy_getinfo(easy, CURLINFO_CAPATH, &path);
-    transfer->skips_ca_path = !with_ca_path && bundle != NULL && path != NULL;
     if (transfer->settings->ca_file != NULL) {
-        transfer->skips_ca_path = false;
         curl_easy_setopt(easy, CURLOPT_CAINFO, transfer->settings->ca_file);
         curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
     } else if (transfer->settings->authorities != NULL) {
         CPIR_FREED char *pem = cpir_copy_string(transfer->settings->authorities);
         struct curl_blob blob = {pem, strlen(pem), CURL_BLOB_COPY};
-        transfer->skips_ca_path = false;
         curl_easy_setopt(easy, CURLOPT_CAINFO_BLOB, &blob);
         curl_easy_setopt(easy, CURLOPT_CAINFO, NULL);
         curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
-    } else if (transfer->skips_ca_path) {
-        curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
-        curl_easy_setopt(easy, CURLOPT_PROXY_CAPATH, NULL);
+    } else if (transfer->request->pin == NULL) {
+        cpir_share_system_authorities(easy);
     }
 }
 
@@ -298,7 +290,7 @@ static void set_message(struct cpir_transfer *transfer)
 }
 
 void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *request,
-                         const struct cpir_http_settings *settings, bool with_ca_path)
+                         const struct cpir_http_settings *settings)
 {
     request->ok = request->too_long = request->lasting = request->stalled = request->paused = false;
     request->seconds = request->paused_seconds = 0;
@@ -323,7 +315,7 @@ void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *re
         return;
 
     set_connection(easy, request, settings);
-    set_authorities(transfer, with_ca_path);
+    set_authorities(transfer);
     set_message(transfer);
     curl_easy_setopt(easy, CURLOPT_BUFFERSIZE, RECEIVE_BUFFER);
     curl_easy_setopt(easy, CURLOPT_WRITEFUNCTION, on_reply);

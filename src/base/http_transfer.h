@@ -10,7 +10,6 @@ struct cpir_transfer {
     const struct cpir_http_settings *settings;
     CURL *easy; /* NULL if it could not start, and once it has ended */
     struct curl_slist *headers;
-    bool skips_ca_path; /* it trusts the system's bundle, but not yet its folder */
     size_t sent;
     size_t header_bytes; /* of the reply */
     size_t room;         /* in the reply so far */
@@ -27,7 +26,7 @@ struct cpir_transfer {
 };
 
 void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *request,
-                         const struct cpir_http_settings *settings, bool with_ca_path);
+                         const struct cpir_http_settings *settings);
 
 /* Accounts for the time since the last call: paused, or spent by the body on its way. */
 void cpir_transfer_tick(struct cpir_transfer *transfer);

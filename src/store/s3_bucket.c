@@ -127,8 +127,9 @@ static const char *domain_of(const struct cpir_region *region)
         const char *prefix;
         const char *domain;
     } partitions[] = {
-        {"cn-", "amazonaws.com.cn"},   {"eusc-", "amazonaws.eu"},      {"us-iso-", "c2s.ic.gov"},
-        {"us-isob-", "sc2s.sgov.gov"}, {"eu-isoe-", "cloud.adc-e.uk"}, {"us-isof-", "csp.hci.ic.gov"},
+        {"cn-", "amazonaws.com.cn"},    {"eusc-", "amazonaws.eu"},
+        {"us-iso-", "c2s.ic.gov"},      {"us-isob-", "sc2s.sgov.gov"},
+        {"eu-isoe-", "cloud.adc-e.uk"}, {"us-isof-", "csp.hci.ic.gov"},
     };
     for (size_t i = 0; i < CPIR_COUNT(partitions); i++)
         if (strncmp(region->text, partitions[i].prefix, strlen(partitions[i].prefix)) == 0)

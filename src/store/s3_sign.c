@@ -98,7 +98,8 @@ struct cpir_s3_headers cpir_s3_sign(const struct cpir_s3_message *message,
     };
     size_t count = 0;
     if (signs)
-        out.lines[count++] = authorization(message, target, stamp, sorted, CPIR_COUNT(sorted), profile);
+        out.lines[count++] =
+            authorization(message, target, stamp, sorted, CPIR_COUNT(sorted), profile);
     for (size_t i = 0; i < CPIR_COUNT(sorted); i++)
         if (sorted[i].value != NULL && strcmp(sorted[i].name, "content-type") != 0)
             out.lines[count++] = cpir_format("%s: %s", sorted[i].name, sorted[i].value);

@@ -9,7 +9,7 @@
 struct cpir_s3_message {
     const char *method;
     const char *url; /* encoded as `cpir_percent_encode` does, with its query sorted by name */
-    const char *content_type; /* that will be sent, or NULL */
+    const char *content_type;  /* that will be sent, or NULL */
     const char *content_md5;   /* or NULL */
     const char *cache_control; /* or NULL */
     struct cpir_256 body_hash;

@@ -82,7 +82,8 @@ def init(s3, tmp_path, monkeypatch):
     def run_init(config, credentials, **more):
         write_tree(tmp_path / ".aws", {"config": config.encode(),
                                        "credentials": credentials.encode()})
-        return cpirfs("init", tmp_path / "d", "--store", tmp_path / "s", "--store", "s3://b", **more)
+        return cpirfs("init", tmp_path / "d", "--store", tmp_path / "s", "--store", "s3://b",
+                      **more)
 
     return run_init
 

@@ -1,24 +1,25 @@
 """Slow uplinks, changes of network, proxies that refuse, names and certificate authorities."""
 
 import concurrent.futures
+import dataclasses
 import functools
 import http.server
 import os
-import re
 import signal
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
 from certificates import Certificate
 from harness import BUILD, CPIRFS, MIB, cpirfs, run, wait_for, write_tree
 from link import Entrance, Link
-from owning import read_tree, restored
-from s3_mock import QuietServer, Reply
+from owning import certify_loopback, read_tree, restored
+from s3_mock import QuietServer, Reply, S3Mock
 
-HASTY = BUILD / "tests/system/hasty-cpirfs"
+HASTY = BUILD / "tests/hasty-cpirfs"
 HOME_UPLINK = 30 * 1e6 / 8  # 1 Mbit/s, as it seems to that program
-BUNDLE = "/etc/ssl/certs/ca-certificates.crt"
+BUNDLE = Path("/etc/ssl/certs/ca-certificates.crt")
 
 
 @pytest.fixture
@@ -100,6 +101,10 @@ def test_a_proxy_that_wants_a_login_is_asked_once(s3, tmp_path, scheme):
     assert proxy.asked == 1 and not s3.log
 
 
+def answer_and_close(s3, request):
+    return dataclasses.replace(s3.answer(request), headers={"Connection": "close"})
+
+
 def in_own_mounts(binds, *command):
     """The command, seeing each value of `binds` at its key."""
     script = 'while [ "$1" != -- ]; do mount --bind "$2" "$1"; shift 2; done; shift; exec "$@"'
@@ -107,40 +112,69 @@ def in_own_mounts(binds, *command):
             *(path for pair in binds.items() for path in pair), "--", *command]
 
 
-@pytest.mark.parametrize("at_first", ["", "127.0.0.2 store.test\n"], ids=["unknown", "elsewhere"])
-def test_no_lookup_is_remembered(s3, new_drive, small_tree, tmp_path, at_first):
+@pytest.mark.parametrize("meanwhile", [b"", b"127.0.0.2 store.test\n"],
+                         ids=["unknown", "elsewhere"])
+def test_no_lookup_is_remembered(s3, new_drive, small_tree, tmp_path, meanwhile):
     drive = new_drive(2, 1, stores=s3.locations(2))
     drive.publish(small_tree)
-    write_tree(tmp_path, {"hosts": at_first.encode(), "nsswitch": b"hosts: files\n"})
+    known = b"127.0.0.1 store.test\n"
+    write_tree(tmp_path, {"hosts": known, "nsswitch": b"hosts: files\n"})
+    s3.hook = lambda request: answer_and_close(s3, request)
     backend = drive.backends[0]
     backend.spawn(*in_own_mounts(
         {"/etc/hosts": tmp_path / "hosts", "/etc/nsswitch.conf": tmp_path / "nsswitch"},
         backend.program, "--store", f"s3://b0?endpoint=http://store.test:{s3.port}",
         "--listen", f"127.0.0.1:{backend.port}"))
-    backend.wait_for_log("after 4 tries")
-    (tmp_path / "hosts").write_text("127.0.0.1 store.test\n")
-    backend.signal(signal.SIGHUP)
-    wait_for(lambda: "serving share" in backend.log, "a new lookup", seconds=20)
+    backend.wait_for_log("serving share")
+    cpirfs("publish", drive.file, write_tree(small_tree, {"new": 1}))
+    for hosts, said in (meanwhile, "after 4 tries"), (known, "generation 2:"):
+        (tmp_path / "hosts").write_bytes(hosts)
+        backend.signal(signal.SIGHUP)
+        wait_for(lambda: said in backend.log, said, seconds=20)  # libcurl would remember for 30
+
+
+@pytest.fixture
+def certs(tmp_path):
+    """A stand-in for the system's folder, whose bundle holds an authority that signs nothing."""
+    unused = Certificate(tmp_path / "unused.pem")
+    return write_tree(tmp_path / "certs", {BUNDLE.name: unused.path.read_bytes()})
 
 
 @pytest.mark.plain
 @pytest.mark.parametrize("place", ["bundle", "folder"])
-def test_the_systems_authorities_are_not_parsed_for_each_connection(new_drive, small_tree, tmp_path,
-                                                                    place):
-    """One that is only in the folder is found all the same."""
-    certs = write_tree(tmp_path / "certs", {})
+def test_the_systems_authorities_are_parsed_once(new_drive, small_tree, tmp_path, certs, place):
     authority = Certificate(tmp_path / "authority.pem")
-    bundled = authority if place == "bundle" else Certificate(tmp_path / "other.pem")
-    (certs / os.path.basename(BUNDLE)).write_bytes(bundled.path.read_bytes())
-    name = run("openssl", "x509", "-noout", "-hash", "-in", authority.path).stdout.strip()
-    (certs / f"{name}.0").write_bytes(authority.path.read_bytes())
     flags = Certificate(tmp_path / "backend.pem", authority).flags
     drive = new_drive(scheme="https", backend_flags=flags).serve(small_tree)
-    result = run(*in_own_mounts({os.path.dirname(BUNDLE): certs}, "strace", "-f", "-e",
-                                "trace=openat", CPIRFS, "cat", drive.file, "note"))
-    assert result.stdout == "first"
-    if place == "bundle":
-        assert 0 < len(re.findall(re.escape(BUNDLE), result.stderr)) < drive.n
+    command = in_own_mounts({BUNDLE.parent: certs}, "strace", "-f", "-e", "trace=openat",
+                            CPIRFS, "cat", drive.file, "note")
+    assert "unable to get local issuer" in run(*command, ok=False).stderr
+
+    hashed = run("openssl", "x509", "-noout", "-hash", "-in", authority.path).stdout.strip() + ".0"
+    write_tree(certs, {BUNDLE.name if place == "bundle" else hashed: authority.path.read_bytes()})
+    result = run(*command)
+    assert result.stdout == "first" and result.stderr.count(f'"{BUNDLE}"') == 1
+
+
+@pytest.mark.plain
+def test_a_running_program_follows_the_systems_authorities(new_drive, small_tree, tmp_path, certs,
+                                                           monkeypatch):
+    context, certificate, _ = certify_loopback(tmp_path)
+    with closing(S3Mock(context)) as s3:
+        for name, value in s3.environment().items():
+            monkeypatch.setenv(name, value)
+        s3.hook = lambda request: answer_and_close(s3, request)
+        drive = new_drive(2, 1, stores=s3.locations(2, f"?ca_file={certificate}"))
+        drive.publish(small_tree)
+        without = (certs / BUNDLE.name).read_bytes()
+        write_tree(certs, {BUNDLE.name: without + certificate.read_bytes()})
+        backend = drive.backends[0]
+        backend.spawn(*in_own_mounts({BUNDLE.parent: certs}, backend.program, "--store", "s3://b0",
+                                     "--listen", f"127.0.0.1:{backend.port}"))
+        backend.wait_for_log("serving share")
+        write_tree(certs, {BUNDLE.name: without})
+        backend.signal(signal.SIGHUP)
+        backend.wait_for_log("certificate")
 
 
 def test_a_proxy_on_the_way_to_a_web_store_is_asked_once(s3, new_drive):

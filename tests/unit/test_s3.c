@@ -9,10 +9,11 @@
 /* The example of a listing that AWS gives for checking a signer. */
 START_TEST(the_signature_is_that_of_the_published_example)
 {
-    CPIR_S3_PROFILE profile = {.values = {
-        [CPIR_S3_ACCESS_KEY] = cpir_copy_string("AKIAIOSFODNN7EXAMPLE"),
-        [CPIR_S3_SECRET_KEY] = cpir_copy_string("wJalrXUtnFEMI/K7MDENG/bPxRfiCYEXAMPLEKEY"),
-    }};
+    CPIR_S3_PROFILE profile = {
+        .values = {
+            [CPIR_S3_ACCESS_KEY] = cpir_copy_string("AKIAIOSFODNN7EXAMPLE"),
+            [CPIR_S3_SECRET_KEY] = cpir_copy_string("wJalrXUtnFEMI/K7MDENG/bPxRfiCYEXAMPLEKEY"),
+        }};
     struct cpir_s3_message message = {
         .method = "GET",
         .url = "https://examplebucket.s3.amazonaws.com/?max-keys=2&prefix=J",
