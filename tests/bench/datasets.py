@@ -138,7 +138,8 @@ class Datasets:
         """Five minutes at about 5 Mbit/s: ten seconds of a noisy test picture, repeated."""
         clip = path / "clip.mp4"
         run("ffmpeg", "-nostdin", "-f", "lavfi", "-i",
-            "testsrc2=640x360:25:10,noise=alls=20:allf=t", "-c:v", "mpeg4", "-b:v", "5M", "-g", 50, clip)
+            "testsrc2=640x360:25:10,noise=alls=20:allf=t", "-c:v", "mpeg4", "-b:v", "5M",
+            "-g", 50, clip)
         run("ffmpeg", "-nostdin", "-stream_loop", 29, "-i", clip, "-c", "copy", path / "film.mp4")
         clip.unlink()
 
