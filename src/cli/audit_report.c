@@ -5,8 +5,24 @@
 #include "base/json.h"
 #include "base/text.h"
 
-static void note_problem(void *problems, unsigned share, const char *object, const char *problem)
+/* Both are NULL unless the report is JSON. */
+struct findings {
+    json_t *problems;
+    json_t *lost_files;
+};
+
+static void note_lost_file(void *context, const char *path)
 {
+    const struct findings *findings = context;
+    if (findings->lost_files != NULL)
+        json_array_append_new(findings->lost_files, cpir_json_string(path));
+    else
+        cpir_say("lost: %s", path);
+}
+
+static void note_problem(void *context, unsigned share, const char *object, const char *problem)
+{
+    json_t *problems = ((const struct findings *)context)->problems;
     if (problems == NULL) {
         puts(problem); /* an error is escaped already, and may have several lines */
         return;
@@ -18,7 +34,7 @@ static void note_problem(void *problems, unsigned share, const char *object, con
     json_array_append_new(problems, item);
 }
 
-static void print_json(const struct cpir_audit *audit, json_t *problems)
+static void print_json(const struct cpir_audit *audit, const struct findings *findings)
 {
     json_auto_t *report = json_object();
     json_t *stores = json_array();
@@ -40,7 +56,8 @@ static void print_json(const struct cpir_audit *audit, json_t *problems)
     cpir_json_count(report, "generation", audit->generation);
     cpir_json_count(report, "lost", audit->lost);
     json_object_set_new(report, "stores", stores);
-    json_object_set(report, "problems", problems);
+    json_object_set(report, "problems", findings->problems);
+    json_object_set(report, "lost_files", findings->lost_files);
     cpir_json_print(report);
 }
 
@@ -69,13 +86,16 @@ bool cpir_audit_and_report(const char *drive_path, const char *const replacement
                            struct cpir_error *error)
 {
     json_auto_t *problems = json ? json_array() : NULL;
+    json_auto_t *lost_files = json ? json_array() : NULL;
+    struct findings findings = {problems, lost_files};
     CPIR_SCOPED(cpir_audit_free)
-    struct cpir_audit audit = {.report = note_problem, .context = problems};
+    struct cpir_audit audit = {
+        .report = note_problem, .report_lost = note_lost_file, .context = &findings};
     if (!(replacements != NULL ? cpir_repair(drive_path, replacements, &audit, error)
                                : cpir_verify(drive_path, &audit, error)))
         return false;
     if (json)
-        print_json(&audit, problems);
+        print_json(&audit, &findings);
     else
         print_table(&audit);
     if (cpir_audit_is_clean(&audit))
@@ -94,5 +114,9 @@ bool cpir_audit_and_report(const char *drive_path, const char *const replacement
                             audit.lost);
     else if (replacements == NULL)
         cpir_error_add_line(error, "Nothing is lost. Run cpirfs repair.");
+    if (audit.lost_for_good)
+        cpir_error_add_line(error, "%s: that uploads the lost files again.",
+                            replacements != NULL ? "Run cpirfs publish"
+                                                 : "Run cpirfs repair, and then cpirfs publish");
     return false;
 }

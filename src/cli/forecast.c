@@ -1,6 +1,7 @@
 #include "cli/forecast.h"
 
 #include "client/planning/schedule.h"
+#include "drive/walk.h"
 
 /* Lays files out as a first publish does, and only counts. */
 struct tally {

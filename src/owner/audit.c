@@ -9,11 +9,13 @@
 #include "code/rebuild.h"
 #include "owner/commit.h"
 #include "owner/inventory.h"
+#include "owner/loss.h"
 #include "store/directory.h"
 
 /* One store's copy or share of the object in hand. */
 struct copy {
     struct cpir_buffer content;
+    enum cpir_condition condition;
     bool sound;
     struct cpir_error problem;
 };
@@ -24,6 +26,7 @@ struct auditor {
     bool repairs;
     const struct cpir_item *item;
     struct copy *copies;
+    bool *lost;                       /* for good, by segment of the newest generation */
     bool incomplete[CPIR_MAX_SHARES]; /* the store lacks part of the newest generation */
     struct cpir_progress progress;
 };
@@ -56,9 +59,12 @@ static void read_copy(void *context, unsigned i)
     struct auditor *auditor = context;
     struct copy *copy = &auditor->copies[i];
     struct cpir_object object = cpir_item_object(auditor->item, i);
-    copy->sound = auditor->audit->stores[i].reachable &&
-                  cpir_read_object(auditor->owned->stores.members[i].store, auditor->item->name,
-                                   &object, &copy->content, &copy->problem) == CPIR_SOUND;
+    copy->condition =
+        auditor->audit->stores[i].reachable
+            ? cpir_read_object(auditor->owned->stores.members[i].store, auditor->item->name,
+                               &object, &copy->content, &copy->problem)
+            : CPIR_UNREACHABLE;
+    copy->sound = copy->condition == CPIR_SOUND;
 }
 
 static bool rebuild(const struct cpir_item *item, const struct cpir_known_shares *known,
@@ -88,6 +94,28 @@ static bool repair_copy(struct auditor *auditor, const struct cpir_known_shares 
     return false;
 }
 
+static bool is_lost_for_good(const struct auditor *auditor)
+{
+    unsigned possible = 0;
+    for (unsigned i = 0; i < auditor->audit->n; i++)
+        possible += auditor->copies[i].sound || auditor->copies[i].condition == CPIR_UNREACHABLE;
+    return possible < (auditor->item->segment != NULL ? auditor->item->manifest->code.k : 1);
+}
+
+static void note_loss(struct auditor *auditor)
+{
+    const struct cpir_item *item = auditor->item;
+    auditor->audit->lost_for_good = true;
+    if (item->segment == NULL)
+        return;
+    auditor->lost[item->segment - item->manifest->segments] = true;
+    bool hidden = false; /* from a listing */
+    for (unsigned i = 0; i < auditor->audit->n; i++)
+        hidden |= auditor->copies[i].condition == CPIR_DAMAGED;
+    if (auditor->repairs && hidden)
+        cpir_mark_lost(&auditor->owned->stores, item->segment);
+}
+
 static void audit_item(struct auditor *auditor)
 {
     const struct cpir_item *item = auditor->item;
@@ -102,7 +130,10 @@ static void audit_item(struct auditor *auditor)
         }
     }
     bool lost = known.data[0] == NULL || (item->segment != NULL && sound < item->manifest->code.k);
+    bool for_good = item->current && is_lost_for_good(auditor);
     audit->lost += lost && item->current;
+    if (for_good)
+        note_loss(auditor);
     for (unsigned i = 0; i < audit->n; i++) {
         struct cpir_store_audit *store = &audit->stores[i];
         store->checked += store->reachable;
@@ -112,8 +143,8 @@ static void audit_item(struct auditor *auditor)
         report(auditor, i, item->name.text, &auditor->copies[i].problem);
         if (auditor->repairs && !lost && repair_copy(auditor, &known, i))
             store->repaired++;
-        else
-            auditor->incomplete[i] |= item->current;
+        else if (!for_good || auditor->owned->stores.members[i].condition != CPIR_DAMAGED)
+            auditor->incomplete[i] |= item->current; /* a damaged head would hold up the publish */
     }
     for (unsigned i = 0; i < audit->n; i++)
         cpir_buffer_free(&auditor->copies[i].content);
@@ -176,7 +207,9 @@ static bool run_audit(struct cpir_owned_drive *owned, struct cpir_audit *audit,
         bytes += cpir_item_object(&inventory.items[i], 0).size * audit->n;
 
     CPIR_FREED struct copy *copies = cpir_alloc(audit->n, sizeof *copies);
+    CPIR_FREED bool *lost = cpir_alloc(inventory.manifests[0].segment_count + 1, sizeof *lost);
     struct auditor auditor = {.owned = owned,
+                              .lost = lost,
                               .audit = audit,
                               .repairs = owned->lease != NULL,
                               .copies = copies,
@@ -190,6 +223,10 @@ static bool run_audit(struct cpir_owned_drive *owned, struct cpir_audit *audit,
         if (audit->stores[i].reachable)
             audit_head(&auditor, i);
     cpir_progress_end(&auditor.progress);
+    if (audit->lost_for_good && cpir_owned_load(owned, error))
+        cpir_name_lost_files(owned, lost, audit->report_lost, audit->context);
+    else if (audit->lost_for_good)
+        cpir_log_warning("without the catalog, all files are lost");
     return true;
 }
 

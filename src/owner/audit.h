@@ -18,12 +18,15 @@ struct cpir_store_audit {
 struct cpir_audit {
     /* Told of each fault as it is found; `object` is NULL for one of the whole store. */
     void (*report)(void *context, unsigned share, const char *object, const char *problem);
+    /* Told at the end of each file that lost objects take with them. */
+    void (*report_lost)(void *context, const char *path);
     void *context;
 
     uint64_t generation;
     unsigned n;
     struct cpir_store_audit stores[CPIR_MAX_SHARES];
-    uint64_t lost; /* objects of the newest generation that too few stores have to rebuild */
+    uint64_t lost;      /* objects of the newest generation that too few stores have to rebuild */
+    bool lost_for_good; /* some of those, whatever the unreachable stores hold */
 };
 
 void cpir_audit_free(struct cpir_audit *audit);

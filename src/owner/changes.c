@@ -1,6 +1,17 @@
 #include "owner/changes.h"
 
+#include <search.h>
+#include <stdlib.h>
+
+#include "base/encoding.h"
 #include "owner/source.h"
+
+struct cpir_changed_path {
+    uint64_t key;
+    char *path; /* only if it is to be reported */
+    enum cpir_change change;
+    bool is_directory;
+};
 
 struct comparison {
     const struct cpir_catalog *old;
@@ -17,7 +28,7 @@ static bool same_content(const struct comparison *comparison, const struct cpir_
                       cpir_link_target(comparison->next, after)) == 0;
     if (!cpir_has_pages(comparison->manifest, before))
         return true;
-    if (after->file.first_page == CPIR_UNPLACED)
+    if (before->file.first_page == CPIR_UNPLACED || after->file.first_page == CPIR_UNPLACED)
         return false;
     struct cpir_256 a = cpir_content_id_of(comparison->old, comparison->manifest, before);
     struct cpir_256 b = cpir_content_id_of(comparison->old, comparison->manifest, after);
@@ -32,13 +43,23 @@ static bool differ(const struct comparison *comparison, const struct cpir_node *
            !cpir_same_stamps(before, after) || !same_content(comparison, before, after);
 }
 
+static uint64_t key_of(const char *path)
+{
+    return cpir_get_number(cpir_hash(cpir_bytes_of_text(path)).bytes, sizeof(uint64_t));
+}
+
 static void note(struct cpir_changes *changes, enum cpir_change change, const char *path,
                  bool is_directory)
 {
     changes->any = true;
     changes->counts[change] += !is_directory;
-    if (changes->report != NULL && !(is_directory && change == CPIR_CHANGED))
-        changes->report(changes->context, change, path);
+    if (is_directory && change == CPIR_CHANGED)
+        return;
+    changes->paths = cpir_grow(changes->paths, &changes->path_capacity, changes->path_count + 1,
+                               sizeof *changes->paths);
+    changes->paths[changes->path_count++] = (struct cpir_changed_path){
+        key_of(path), changes->report != NULL ? cpir_copy_string(path) : NULL, change,
+        is_directory};
 }
 
 /* NULL past the last entry, and for what is no directory. */
@@ -87,6 +108,50 @@ void cpir_find_changes(const struct cpir_owned_drive *owned, const struct cpir_c
     struct comparison comparison = {&owned->catalog, next, &owned->manifest, changes};
     /* Before the first generation, a root that differs from any and holds nothing. */
     const struct cpir_node nothing = {.mode = S_IFDIR};
-    const struct cpir_node *root = owned->loaded.number > 0 ? owned->catalog.nodes : &nothing;
+    const struct cpir_node *root = owned->catalog.node_count > 0 ? owned->catalog.nodes : &nothing;
     compare(&comparison, root, &next->nodes[CPIR_ROOT], "", "");
+}
+
+static int by_key(const void *a, const void *b)
+{
+    return cpir_compare(((const struct cpir_changed_path *)a)->key,
+                        ((const struct cpir_changed_path *)b)->key);
+}
+
+/* It counts as removed, until `cpir_changes_finish` finds that it was new. */
+void cpir_changes_drop(void *context, const char *path)
+{
+    struct cpir_changes *changes = context;
+    struct cpir_changed_path *dropped = cpir_alloc(1, sizeof *dropped);
+    *dropped = (struct cpir_changed_path){.key = key_of(path), .change = CPIR_REMOVED};
+    void **slot = tsearch(dropped, &changes->vanished, by_key);
+    if (slot == NULL || *slot != dropped)
+        free(dropped);
+    note(changes, CPIR_REMOVED, path, path[strlen(path) - 1] == '/');
+}
+
+/* A path that was dropped is listed twice if it had been added or changed: so, and as removed. */
+static bool still_holds(struct cpir_changes *changes, const struct cpir_changed_path *listed)
+{
+    struct cpir_changed_path **dropped = tfind(listed, &changes->vanished, by_key);
+    if (dropped == NULL)
+        return true;
+    if (listed->change == CPIR_REMOVED)
+        return (*dropped)->change != CPIR_ADDED;
+    (*dropped)->change = listed->change;
+    return false;
+}
+
+void cpir_changes_finish(struct cpir_changes *changes, bool reports)
+{
+    for (size_t i = 0; i < changes->path_count; i++) {
+        const struct cpir_changed_path *listed = &changes->paths[i];
+        if (!still_holds(changes, listed))
+            changes->counts[listed->change] -= !listed->is_directory;
+        else if (reports && changes->report != NULL)
+            changes->report(changes->context, listed->change, listed->path);
+        free(listed->path);
+    }
+    free(changes->paths);
+    tdestroy(changes->vanished, free);
 }

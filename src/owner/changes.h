@@ -11,13 +11,24 @@ enum cpir_change {
 };
 
 struct cpir_changes {
-    /* Unless NULL, told of each path; a directory's ends in a slash. */
+    /* Unless NULL, told of each path by `cpir_changes_finish`; a directory's ends in a slash. */
     void (*report)(void *context, enum cpir_change change, const char *path);
     void *context;
 
     uint64_t counts[CPIR_CHANGE_KINDS]; /* of all but directories */
     bool any;                           /* if only in a directory's times */
+
+    struct cpir_changed_path *paths;
+    size_t path_count, path_capacity;
+    void *vanished; /* for tsearch */
 };
 
+/* Must be followed by `cpir_changes_finish`. */
 void cpir_find_changes(const struct cpir_owned_drive *owned, const struct cpir_catalog *next,
                        struct cpir_changes *changes);
+
+/* Notes in `changes` that a path of `next` will not be published after all. */
+void cpir_changes_drop(void *changes, const char *path);
+
+/* Corrects the counts for those, reports if `reports`, and frees the rest. */
+void cpir_changes_finish(struct cpir_changes *changes, bool reports);

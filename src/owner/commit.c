@@ -3,11 +3,12 @@
 #include "base/thread.h"
 #include "drive/keys.h"
 #include "owner/inventory.h"
+#include "owner/loss.h"
 
 struct upload {
     const struct cpir_store_set *stores;
     const char *name;
-    const struct cpir_bytes *contents;
+    struct cpir_bytes content;
     struct cpir_error *error;
     atomic_bool failed;
 };
@@ -16,18 +17,9 @@ static void put_one(void *context, unsigned i)
 {
     struct upload *upload = context;
     struct cpir_error error;
-    if (!cpir_store_put(upload->stores->members[i].store, upload->name, upload->contents[i],
-                        &error) &&
+    if (!cpir_store_put(upload->stores->members[i].store, upload->name, upload->content, &error) &&
         !atomic_exchange(&upload->failed, true))
         *upload->error = error;
-}
-
-bool cpir_put_everywhere(const struct cpir_store_set *stores, struct cpir_name name,
-                         const struct cpir_bytes contents[], struct cpir_error *error)
-{
-    struct upload upload = {stores, name.text, contents, error, false};
-    cpir_run_together(stores->drive->n, put_one, &upload);
-    return !upload.failed;
 }
 
 bool cpir_head_is_newest(const struct cpir_store_set *stores, unsigned share)
@@ -65,21 +57,31 @@ bool cpir_put_heads(struct cpir_owned_drive *owned, struct cpir_error *error)
     return true;
 }
 
-bool cpir_prepare_change(struct cpir_owned_drive *owned, struct cpir_error *error)
+static bool lock(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
     return cpir_owned_check_heads(owned, error) && cpir_owned_lock(owned, error) &&
-           cpir_owned_check_heads(owned, error) && cpir_owned_load(owned, error) &&
+           cpir_owned_check_heads(owned, error);
+}
+
+bool cpir_prepare_change(struct cpir_owned_drive *owned, struct cpir_error *error)
+{
+    return lock(owned, error) && cpir_owned_load(owned, error) &&
            cpir_check_stocked(&owned->stores, error) && cpir_put_heads(owned, error);
+}
+
+bool cpir_prepare_publish(struct cpir_owned_drive *owned, struct cpir_error *error)
+{
+    return lock(owned, error) && cpir_load_remains(owned, error) &&
+           cpir_forget_lost(owned, error) && cpir_put_heads(owned, error);
 }
 
 static bool put_copies(const struct cpir_store_set *stores, struct cpir_name name,
                        struct cpir_buffer content, uint64_t *uploaded, struct cpir_error *error)
 {
-    struct cpir_bytes copies[CPIR_MAX_SHARES];
-    for (unsigned i = 0; i < stores->drive->n; i++)
-        copies[i] = cpir_bytes_of(content);
+    struct upload upload = {stores, name.text, cpir_bytes_of(content), error, false};
+    cpir_run_together(stores->drive->n, put_one, &upload);
     *uploaded += content.size * stores->drive->n;
-    return cpir_put_everywhere(stores, name, copies, error);
+    return !upload.failed;
 }
 
 bool cpir_put_generation(struct cpir_owned_drive *owned, struct cpir_manifest *manifest,
@@ -102,7 +104,9 @@ bool cpir_put_generation(struct cpir_owned_drive *owned, struct cpir_manifest *m
     if (!put_copies(stores, cpir_catalog_name(&manifest->catalog.hash), sealed, uploaded, error) ||
         !put_copies(stores, cpir_manifest_name(&next.manifest.hash), json, uploaded, error))
         return false;
-    stores->newest.previous = stores->newest.current;
+    /* Backends could not load one with losses, and verify would go on reporting them. */
+    stores->newest.previous =
+        owned->has_losses ? (struct cpir_generation_ref){0} : stores->newest.current;
     stores->newest.current = next;
     return true;
 }

@@ -4,11 +4,6 @@
 
 #include "owner/owned_drive.h"
 
-/* Uploads one object to each store at once; that of share i is `contents[i]`. */
-CPIR_MUST_CHECK bool cpir_put_everywhere(const struct cpir_store_set *stores, struct cpir_name name,
-                                         const struct cpir_bytes contents[],
-                                         struct cpir_error *error);
-
 /* Whether the store has the head that the newest one calls for. */
 bool cpir_head_is_newest(const struct cpir_store_set *stores, unsigned share);
 
@@ -22,6 +17,9 @@ CPIR_MUST_CHECK bool cpir_put_heads(struct cpir_owned_drive *owned, struct cpir_
 /* Takes the lease, loads the newest generation, checks that every store holds it, and finishes
  * the swap of heads that a killed command may have left half done. */
 CPIR_MUST_CHECK bool cpir_prepare_change(struct cpir_owned_drive *owned, struct cpir_error *error);
+
+/* The same, but what is lost for good is left out of the loaded generation; see loss.h. */
+CPIR_MUST_CHECK bool cpir_prepare_publish(struct cpir_owned_drive *owned, struct cpir_error *error);
 
 /* Completes a manifest whose segments are uploaded, uploads it with its catalog, and makes it
  * `stores.newest`; `cpir_put_heads` then commits it. Adds the bytes sent to `*uploaded`, and

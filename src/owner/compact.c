@@ -1,5 +1,6 @@
-/* What replaces a segment takes its place in the order. So a file that runs on from one segment
- * into the next stays contiguous, whichever of them is rewritten. */
+/* A run is a row of segments joined by files that go on from one into the next. Within a run, what
+ * replaces a segment takes its place in the order, so those files stay contiguous. Runs that are
+ * rewritten whole go to the end, where they fill segments together. */
 #include "owner/compact.h"
 
 #include <stdlib.h>
@@ -7,6 +8,15 @@
 #include "base/progress.h"
 #include "owner/pieces.h"
 #include "owner/writer.h"
+
+#define SMALL_PART 4      /* a run is small below this part of a full segment */
+#define MOST_SMALL_RUNS 3 /* are not worth a generation */
+
+enum fate {
+    KEEP,
+    REWRITE,
+    MERGE
+};
 
 struct compactor {
     struct cpir_owned_drive *owned;
@@ -60,7 +70,9 @@ static bool copy_piece(struct compactor *compactor, const struct cpir_piece *pie
     for (uint64_t done = 0; done < piece->size; done += page_size) {
         size_t size = cpir_min(page_size, piece->size - done);
         struct cpir_room room;
-        if (!cpir_writer_reserve(compactor->writer, size, node->size > page_size, &room, error))
+        uint64_t origin = cpir_origin(~node->inode, piece->in_file + done);
+        if (!cpir_writer_reserve(compactor->writer, size, node->size > page_size, origin, &room,
+                                 error))
             return false;
         memcpy(room.data, pages + piece->in_segment + done, size);
         cpir_writer_fill(compactor->writer, size);
@@ -105,6 +117,49 @@ static void start_generation(struct compactor *compactor)
         cpir_writer_new(compactor->owned, &compactor->manifest, &compactor->catalog);
 }
 
+static size_t end_of_run(const struct compactor *compactor, size_t segment)
+{
+    const struct cpir_pieces *pieces = &compactor->pieces;
+    for (segment++; segment < compactor->owned->manifest.segment_count; segment++)
+        if (pieces->starts[segment] == pieces->starts[segment + 1] ||
+            pieces->all[pieces->starts[segment]].in_file == 0)
+            break;
+    return segment;
+}
+
+static bool is_small(const struct cpir_manifest *manifest, size_t first, size_t end)
+{
+    const struct cpir_segment *last = &manifest->segments[end - 1];
+    uint64_t pages = last->first_page + last->page_count - manifest->segments[first].first_page;
+    return manifest->layout == CPIR_LAYOUT_PACKED &&
+           pages * SMALL_PART < cpir_pages_in_segment(manifest);
+}
+
+/* Returns whether there is anything to gain. */
+static bool decide(const struct compactor *compactor, enum fate fates[])
+{
+    const struct cpir_manifest *manifest = &compactor->owned->manifest;
+    size_t small_runs = 0, with_dead = 0;
+    for (size_t first = 0, end; first < manifest->segment_count; first = end) {
+        end = end_of_run(compactor, first);
+        small_runs += is_small(manifest, first, end);
+    }
+    bool merges_small = small_runs > MOST_SMALL_RUNS;
+    for (size_t first = 0, end; first < manifest->segment_count; first = end) {
+        end = end_of_run(compactor, first);
+        size_t dirty = 0;
+        for (size_t i = first; i < end; i++) {
+            fates[i] = dead_bytes(compactor, i) > 0 ? REWRITE : KEEP;
+            dirty += fates[i] == REWRITE;
+        }
+        if (dirty == end - first || (merges_small && is_small(manifest, first, end)))
+            for (size_t i = first; i < end; i++)
+                fates[i] = MERGE;
+        with_dead += dirty;
+    }
+    return with_dead > 0 || merges_small;
+}
+
 bool cpir_compact(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_result *result,
                   struct cpir_error *error)
 {
@@ -112,22 +167,28 @@ bool cpir_compact(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_r
     struct compactor compactor = {.owned = owned,
                                   .pieces = cpir_cut_pieces(&owned->catalog, &owned->manifest)};
     size_t count = owned->manifest.segment_count;
+    CPIR_FREED enum fate *fates = cpir_alloc(count + 1, sizeof *fates);
+    if (!decide(&compactor, fates))
+        return true;
     uint64_t work = 0;
     for (size_t i = 0; i < count; i++) {
-        uint64_t dead = dead_bytes(&compactor, i);
-        result->dead_bytes += dead;
-        result->segments_compacted += dead > 0;
-        work += dead > 0 ? owned->catalog.segment_bytes[i] : 0;
+        result->dead_bytes += dead_bytes(&compactor, i);
+        result->segments_compacted += fates[i] != KEEP;
+        work += fates[i] != KEEP ? owned->catalog.segment_bytes[i] : 0;
     }
-    if (dry_run || result->dead_bytes == 0)
+    if (dry_run)
         return true;
 
     start_generation(&compactor);
     compactor.progress = cpir_progress_start("compacting", work);
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++)
-        ok = dead_bytes(&compactor, i) > 0 ? rewrite_segment(&compactor, i, error)
-                                           : keep_segment(&compactor, i, error);
+        if (fates[i] != MERGE)
+            ok = fates[i] == KEEP ? keep_segment(&compactor, i, error)
+                                  : rewrite_segment(&compactor, i, error);
+    for (size_t i = 0; ok && i < count; i++)
+        if (fates[i] == MERGE)
+            ok = rewrite_segment(&compactor, i, error);
     cpir_progress_end(&compactor.progress);
     return ok && cpir_writer_commit(compactor.writer, &result->uploaded, error);
 }

@@ -1,4 +1,4 @@
-/* Rewrites the segments that hold bytes of replaced or deleted files. */
+/* Rewrites the segments that hold bytes of replaced or deleted files, and merges small ones. */
 #pragma once
 
 #include "owner/gc.h"

@@ -52,8 +52,10 @@ bool cpir_inventory_take(struct cpir_inventory *inventory, const struct cpir_sto
     const struct cpir_head *head = &stores->newest;
     if (head->current.number == 0)
         return true;
-    if (!cpir_stores_read_manifest(stores, &head->current, &inventory->manifests[0], error))
+    if (!cpir_stores_read_manifest(stores, &head->current, &inventory->manifests[0], error)) {
+        cpir_error_add_line(error, "If it is lost for good, a publish uploads all files again.");
         return false;
+    }
     add_generation(inventory, &inventory->manifests[0], &head->current.manifest);
     if (head->previous.number > 0) {
         if (cpir_stores_read_manifest(stores, &head->previous, &inventory->manifests[1], error))

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
@@ -14,6 +15,7 @@
 #define RENEW_SECONDS 20
 #define TRUSTED_SECONDS 150 /* the holder stops well before another may start */
 #define STALE_SECONDS 300
+#define FUTURE_SECONDS 5 /* a lease newer than ours by more was dated by another clock */
 
 struct cpir_lease {
     const struct cpir_store_set *stores;
@@ -74,6 +76,24 @@ static bool put_lease(const struct cpir_lease *lease, unsigned i, struct cpir_er
                           cpir_bytes_of_text(""), error);
 }
 
+/* Its holder may be alive, so it is not removed. Written anew it runs out like any other, and in
+ * all stores at once. */
+static void date_anew(const struct cpir_lease *lease, const char *name)
+{
+    size_t length = strcspn(name, ".");
+    for (unsigned i = 0; i < lease->stores->drive->n; i++) {
+        struct cpir_store *store = lease->stores->members[i].store;
+        CPIR_LISTING leases = {0};
+        struct cpir_error ignored; /* the next try comes here again */
+        bool ok = lease->stores->members[i].condition != CPIR_UNREACHABLE &&
+                  cpir_store_list(store, CPIR_LEASE_FOLDER, &leases, &ignored);
+        for (size_t j = 0; ok && j < leases.count; j++)
+            if (strncmp(leases.objects[j].name, name, length) == 0)
+                ok =
+                    cpir_store_put(store, leases.objects[j].name, cpir_bytes_of_text(""), &ignored);
+    }
+}
+
 /* Ages are told by the store's own clock, from the time that it gave our lease. */
 static bool check_alone(const struct cpir_lease *lease, unsigned share, struct cpir_error *error)
 {
@@ -90,19 +110,26 @@ static bool check_alone(const struct cpir_lease *lease, unsigned share, struct c
         if (lease->held[i] && cpir_listing_find(&leases, name_of(lease, i).text) != NULL)
             return CPIR_FAIL(error, CPIR_SAME_STORES, i, share);
 
+    const struct cpir_listed *newest = NULL;
     for (const struct cpir_listed *other = leases.objects; other < leases.objects + leases.count;
          other++) {
-        double left = other->modified + STALE_SECONDS - ours->modified;
-        if (left > 0 && strstr(other->name, lease->holder.text) == NULL) {
-            cpir_error_set(error, "%s: another publish, gc or repair is running", store->label);
-            cpir_error_add_line(error, "If it has died, its lease (%s) runs out in %.0f seconds.",
-                                other->name, left);
-            return false;
+        double age = ours->modified - other->modified;
+        if (age >= STALE_SECONDS || strstr(other->name, lease->holder.text) != NULL) {
+            if (other != ours && !cpir_store_remove(store, other->name, error))
+                return false;
+            continue;
         }
-        if (other != ours && !cpir_store_remove(store, other->name, error))
-            return false;
+        if (age < -FUTURE_SECONDS)
+            date_anew(lease, other->name);
+        if (newest == NULL || other->modified > newest->modified)
+            newest = other;
     }
-    return true;
+    if (newest == NULL)
+        return true;
+    cpir_error_set(error, "%s: another publish, gc or repair is running", store->label);
+    cpir_error_add_line(error, "If it has died, its lease (%s) runs out in %.0f seconds.",
+                        newest->name, STALE_SECONDS - fmax(ours->modified - newest->modified, 0));
+    return false;
 }
 
 static bool is_trusted(const struct cpir_lease *lease)
@@ -118,17 +145,29 @@ static bool wait_to_renew(struct cpir_lease *lease)
     return lease->renewing && is_trusted(lease);
 }
 
+struct renewal {
+    const struct cpir_lease *lease;
+    atomic_bool failed;
+};
+
+static void renew_one(void *context, unsigned i)
+{
+    struct renewal *renewal = context;
+    struct cpir_error ignored; /* the next check reports it, unless a later round succeeds */
+    if (renewal->lease->held[i] && !put_lease(renewal->lease, i, &ignored))
+        renewal->failed = true;
+}
+
+/* In all stores at once, since on a slow link each request may queue behind a segment. */
 static void *renew(void *context)
 {
     struct cpir_lease *lease = context;
     while (wait_to_renew(lease)) {
         double started = time_since_boot();
-        struct cpir_error ignored; /* the next check reports it, unless a later round succeeds */
-        bool ok = true;
-        for (unsigned i = 0; i < lease->stores->drive->n; i++)
-            ok &= !lease->held[i] || put_lease(lease, i, &ignored);
+        struct renewal renewal = {lease, false};
+        cpir_run_together(lease->stores->drive->n, renew_one, &renewal);
         CPIR_LOCK(&lease->mutex);
-        if (ok && is_trusted(lease))
+        if (!renewal.failed && is_trusted(lease))
             lease->renewed = started;
     }
     return NULL;

@@ -13,7 +13,6 @@ struct content {
 };
 
 struct matcher {
-    struct cpir_source *source;
     const struct cpir_owned_drive *owned;
     bool distrust_stamps;
     uint32_t *by_inode;
@@ -47,7 +46,8 @@ static void index_contents(struct matcher *matcher)
     const struct cpir_manifest *manifest = &matcher->owned->manifest;
     matcher->contents = cpir_alloc(old->node_count, sizeof *matcher->contents);
     for (uint32_t id = 0; id < old->node_count; id++)
-        if (cpir_has_pages(manifest, &old->nodes[id]))
+        if (cpir_has_pages(manifest, &old->nodes[id]) &&
+            old->nodes[id].file.first_page != CPIR_UNPLACED)
             matcher->contents[matcher->content_count++] = content_of(
                 old->nodes[id].size, cpir_content_id_of(old, manifest, &old->nodes[id]), id);
     qsort(matcher->contents, matcher->content_count, sizeof *matcher->contents, by_content);
@@ -91,20 +91,23 @@ static const struct cpir_node *find_twin(const struct matcher *matcher, uint64_t
     return twin->size == size && cpir_256_equal(&its_id, &id) ? twin : NULL;
 }
 
-static bool match_file(void *context, const struct cpir_place *place, struct cpir_error *error)
+static bool match_file(void *context, struct cpir_source_file *place, struct cpir_error *error)
 {
     struct matcher *matcher = context;
     const struct cpir_catalog *old = &matcher->owned->catalog;
-    struct cpir_node *node = &matcher->source->catalog.nodes[place->node];
-    if (!S_ISREG(node->mode) || node->file.first_page != CPIR_UNPLACED)
-        return true;
-
+    struct cpir_node *node = place->node;
     uint32_t same = cpir_find_inode(old, matcher->by_inode, node->inode);
     const struct cpir_node *before =
         same != CPIR_NO_NODE && S_ISREG(old->nodes[same].mode) ? &old->nodes[same] : NULL;
-    if (before != NULL && !matcher->distrust_stamps && cpir_same_stamps(node, before)) {
+    if (before != NULL && !matcher->distrust_stamps && node->source_id != 0 &&
+        node->source_id == before->source_id && cpir_same_stamps(node, before) &&
+        before->file.first_page != CPIR_UNPLACED) {
         node->file = before->file;
         cpir_progress_advance(&matcher->progress, node->size);
+        return true;
+    }
+    if (!cpir_has_pages(&matcher->owned->manifest, node)) {
+        node->file.first_page = 0;
         return true;
     }
     struct content key = {.size = (uint32_t)node->size};
@@ -112,7 +115,7 @@ static bool match_file(void *context, const struct cpir_place *place, struct cpi
         cpir_progress_advance(&matcher->progress, node->size);
         return true;
     }
-    CPIR_CLOSED int file = cpir_source_open(place, node, error);
+    CPIR_CLOSED int file = cpir_source_open(place, error);
     struct cpir_256 id;
     const struct cpir_node *twin =
         file >= 0 && identify(matcher, file, node, &id) ? find_twin(matcher, node->size, id) : NULL;
@@ -124,17 +127,15 @@ static bool match_file(void *context, const struct cpir_place *place, struct cpi
 bool cpir_match(struct cpir_source *source, const struct cpir_owned_drive *owned,
                 bool distrust_stamps, struct cpir_error *error)
 {
-    if (owned->loaded.number == 0)
+    if (owned->catalog.node_count == 0)
         return true;
-    struct matcher matcher = {.source = source,
-                              .owned = owned,
+    struct matcher matcher = {.owned = owned,
                               .distrust_stamps = distrust_stamps,
                               .by_inode = cpir_nodes_by_inode(&owned->catalog),
                               .progress = cpir_progress_start("comparing", source->bytes)};
     index_contents(&matcher);
-    struct cpir_walker walker = {.visit = match_file, .context = &matcher};
     bool ok = cpir_buffer_alloc(&matcher.page, cpir_page_size(&owned->manifest), error) &&
-              cpir_walk(&source->catalog, CPIR_ROOT, source->path, source->root, &walker, error);
+              cpir_source_visit(source, match_file, &matcher, error);
     cpir_progress_end(&matcher.progress);
     cpir_buffer_free(&matcher.page);
     free(matcher.contents);

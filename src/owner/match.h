@@ -4,7 +4,7 @@
 #include "owner/owned_drive.h"
 #include "owner/source.h"
 
-/* Gives each such file the place that its bytes have in the loaded generation. A file with the
- * size and times that it had there is not read, unless `distrust_stamps`. */
+/* Gives each such file the place that its bytes have in the loaded generation. The same file as
+ * was read for it, with the same size and times, is not read, unless `distrust_stamps`. */
 CPIR_MUST_CHECK bool cpir_match(struct cpir_source *source, const struct cpir_owned_drive *owned,
                                 bool distrust_stamps, struct cpir_error *error);

@@ -46,6 +46,7 @@ bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error)
     cpir_catalog_free(&owned->catalog);
     cpir_manifest_free(&owned->manifest);
     owned->loaded = *newest;
+    owned->has_losses = false;
     return newest->number == 0 ||
            (cpir_stores_read_manifest(&owned->stores, newest, &owned->manifest, error) &&
             cpir_stores_read_catalog(&owned->stores, &owned->manifest, &owned->catalog, error));

@@ -15,6 +15,7 @@ struct cpir_owned_drive {
     struct cpir_generation_ref loaded;
     struct cpir_manifest manifest;
     struct cpir_catalog catalog;
+    bool has_losses; /* and these two are only what is left of it; see loss.h */
 };
 
 void cpir_owned_close(struct cpir_owned_drive *owned);

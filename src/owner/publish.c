@@ -1,9 +1,11 @@
 #include "owner/publish.h"
 
+#include "owner/blank.h"
 #include "owner/commit.h"
 #include "owner/geometry.h"
-#include "owner/inventory.h"
+#include "owner/loss.h"
 #include "owner/match.h"
+#include "owner/own_mounts.h"
 #include "owner/pack.h"
 
 static bool scan(const struct cpir_owned_drive *owned, struct cpir_source *source,
@@ -14,22 +16,20 @@ static bool scan(const struct cpir_owned_drive *owned, struct cpir_source *sourc
     for (unsigned i = 0, count = 1; i < owned->drive.n; i++)
         if (owned->stores.members[i].store->directory != NULL)
             secrets[count++] = owned->stores.members[i].store->directory;
+    CPIR_FREED dev_t *own_mounts = cpir_own_mounts(&owned->drive.public_key);
     source->secrets = secrets;
+    source->own_mounts = own_mounts;
     bool ok = cpir_source_scan(source, error);
     source->secrets = NULL;
+    source->own_mounts = NULL;
     return ok;
 }
 
-/* An empty directory is more often a disk that is not mounted than a wish. */
 static bool check_not_emptied(const struct cpir_publish_request *request,
                               const struct cpir_owned_drive *owned,
                               const struct cpir_source *source, struct cpir_error *error)
 {
-    if (request->allow_empty || source->catalog.node_count > 1 || owned->catalog.node_count <= 1)
-        return true;
-    cpir_error_set(error, "%s has nothing to publish, and the drive is not empty", source->path);
-    cpir_error_add_line(error, "To empty the drive, add --allow-empty.");
-    return false;
+    return request->allow_empty || cpir_check_not_blank(source, owned, error);
 }
 
 /* Returns the bytes of the files that have no place, after taking all places away if `all`. */
@@ -46,7 +46,8 @@ static uint64_t unplace(struct cpir_catalog *catalog, bool all)
     return bytes;
 }
 
-static bool write_generation(struct cpir_owned_drive *owned, struct cpir_source *source,
+static bool write_generation(const struct cpir_publish_request *request,
+                             struct cpir_owned_drive *owned, struct cpir_source *source,
                              struct cpir_manifest *manifest, bool afresh,
                              struct cpir_publish_result *result, struct cpir_error *error)
 {
@@ -55,7 +56,12 @@ static bool write_generation(struct cpir_owned_drive *owned, struct cpir_source 
     for (size_t i = 0; ok && !afresh && i < owned->manifest.segment_count; i++)
         ok = cpir_writer_keep(writer, i, error);
     cpir_catalog_free(&owned->catalog); /* sealing the new one needs the memory */
+    uint64_t listed = source->file_count;
+    source->vanished = cpir_changes_drop;
+    source->context = &result->changes;
     ok = ok && cpir_pack_source(source, manifest, writer, result->new_bytes, error) &&
+         (source->file_count > 0 || listed == 0 || request->allow_empty ||
+          CPIR_FAIL(error, "all files of %s have vanished; nothing was published", source->path)) &&
          cpir_writer_commit(writer, &result->uploaded, error);
     cpir_writer_free(writer);
     result->committed = ok;
@@ -74,7 +80,7 @@ static bool publish_changes(const struct cpir_publish_request *request,
                                      .code = old->code,
                                      .share_size = old->share_size};
     bool reshaped = request->rewrite || manifest.layout != old->layout;
-    if (!result->changes.any && !reshaped)
+    if (!result->changes.any && !reshaped && !owned->has_losses)
         return true;
 
     bool afresh = reshaped || old->page_count == 0 || manifest.layout == CPIR_LAYOUT_FILES;
@@ -86,7 +92,8 @@ static bool publish_changes(const struct cpir_publish_request *request,
         return false;
     result->new_bytes = unplace(&source->catalog, afresh);
     result->page_size = cpir_page_size(&manifest);
-    return request->dry_run || write_generation(owned, source, &manifest, afresh, result, error);
+    return request->dry_run ||
+           write_generation(request, owned, source, &manifest, afresh, result, error);
 }
 
 bool cpir_publish(const struct cpir_publish_request *request, struct cpir_publish_result *result,
@@ -94,25 +101,29 @@ bool cpir_publish(const struct cpir_publish_request *request, struct cpir_publis
 {
     CPIR_OWNED_DRIVE owned = {0};
     CPIR_SCOPED(cpir_source_free)
-    struct cpir_source source = {.path = request->directory, .excludes = &request->excludes};
+    struct cpir_source source = {.path = request->directory,
+                                 .excludes = &request->excludes,
+                                 .one_file_system = request->one_file_system};
     /* All that can be refused without touching a store comes before the lease. Opening a catalog
      * takes twice its memory for a moment, so that comes before the scan. */
     if (!cpir_owned_open(&owned, request->drive_path, error) ||
-        !cpir_owned_check_heads(&owned, error) || !cpir_owned_load(&owned, error) ||
+        !cpir_owned_check_heads(&owned, error) || !cpir_load_remains(&owned, error) ||
         !scan(&owned, &source, error) || !check_not_emptied(request, &owned, &source, error))
         return false;
-    if (!(request->dry_run ? cpir_check_stocked(&owned.stores, error)
-                           : cpir_prepare_change(&owned, error)) ||
-        !check_not_emptied(request, &owned, &source, error) ||
-        !cpir_match(&source, &owned, request->checksum || request->rewrite, error))
+    if (!(request->dry_run ? cpir_forget_lost(&owned, error)
+                           : cpir_prepare_publish(&owned, error)) ||
+        !cpir_match(&source, &owned, request->checksum || request->rewrite, error) ||
+        !check_not_emptied(request, &owned, &source, error))
         return false;
 
     cpir_find_changes(&owned, &source.catalog, &result->changes);
     result->generation = owned.loaded.number;
+    result->pages = owned.manifest.page_count;
+    result->page_size = cpir_page_size(&owned.manifest);
+    bool ok = publish_changes(request, &owned, &source, result, error);
+    cpir_changes_finish(&result->changes, ok);
     result->files = source.file_count;
     result->bytes = source.bytes;
     result->skipped = source.skipped;
-    result->pages = owned.manifest.page_count;
-    result->page_size = cpir_page_size(&owned.manifest);
-    return publish_changes(request, &owned, &source, result, error);
+    return ok;
 }

@@ -12,6 +12,7 @@ struct cpir_publish_request {
     enum cpir_layout layout;
     bool dry_run;
     bool allow_empty;
+    bool one_file_system;
     bool checksum; /* compare every file's content, whatever its times say */
     bool rewrite;  /* upload everything, and pick the share size afresh */
 };

@@ -1,11 +1,13 @@
 /* A new segment, on its way from plain pages to N uploaded shares. */
 #pragma once
 
-#include "store/store_set.h"
+#include "owner/salt.h"
 
 struct cpir_new_segment {
     const struct cpir_store_set *stores;
     const struct cpir_manifest *manifest; /* only its code and share size are read */
+    const struct cpir_salts *salts;
+    uint64_t origin;
     struct cpir_buffer pages;
     struct cpir_buffer shares;
     uint32_t page_count;
@@ -14,6 +16,7 @@ struct cpir_new_segment {
     struct cpir_256 salt;
     struct cpir_256 *page_hashes;
     struct cpir_256 share_hashes[CPIR_MAX_SHARES];
+    _Atomic uint64_t uploaded; /* bytes; a share that its store has already is not sent */
 };
 
 /* Makes room for `most_pages`. The segment can be filled and uploaded again and again. */

@@ -1,3 +1,4 @@
+/* Listing a source. */
 #include "owner/source.h"
 
 #include <dirent.h>
@@ -6,18 +7,17 @@
 #include <limits.h>
 #include <search.h>
 #include <stdlib.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
-#include "base/clock.h"
-#include "base/encoding.h"
 #include "base/file.h"
 #include "base/log.h"
+#include "base/units.h"
+#include "owner/access.h"
+#include "owner/identity.h"
+#include "owner/tree.h"
 
-/* Time stamps move in steps: of a clock tick, or of two seconds on old filesystems. */
-#define FINE_STEP 0.02
-#define COARSE_STEP 2.0
-
-struct identity {
+struct known_file {
     dev_t device;
     ino_t inode;
     uint32_t node;
@@ -25,86 +25,123 @@ struct identity {
 
 struct scan {
     struct cpir_source *source;
-    void *linked;  /* identities of files with several names, for tsearch */
-    void *secrets; /* and of what is never published */
+    void *linked;      /* the files with several names, for tsearch */
+    void *secrets;     /* and those that are never published */
+    uint64_t stripped; /* of extended attributes */
+    char *first_stripped;
+    bool has_gaps; /* entries that name no node */
 };
 
-static int by_identity(const void *left, const void *right)
+struct folder {
+    uint32_t node;
+    const char *path;
+    int descriptor;
+    dev_t device;
+    uint64_t filesystem;
+};
+
+static dev_t device_of(const struct statx *status)
 {
-    const struct identity *a = left, *b = right;
+    return makedev(status->stx_dev_major, status->stx_dev_minor);
+}
+
+static int by_device_and_inode(const void *left, const void *right)
+{
+    const struct known_file *a = left, *b = right;
     return a->device != b->device ? cpir_compare(a->device, b->device)
                                   : cpir_compare(a->inode, b->inode);
 }
 
-static const struct identity *recall(void *const *tree, const struct stat *status)
+static const struct known_file *recall(void *const *tree, const struct statx *status)
 {
-    struct identity key = {status->st_dev, status->st_ino, 0};
-    const struct identity *const *found = tfind(&key, tree, by_identity);
+    struct known_file key = {device_of(status), status->stx_ino, 0};
+    const struct known_file *const *found = tfind(&key, tree, by_device_and_inode);
     return found == NULL ? NULL : *found;
 }
 
-static void remember(void **tree, const struct stat *status, uint32_t node)
+static void remember(void **tree, const struct statx *status, uint32_t node)
 {
-    struct identity *identity = cpir_alloc(1, sizeof *identity);
-    *identity = (struct identity){status->st_dev, status->st_ino, node};
-    if (recall(tree, status) != NULL || tsearch(identity, tree, by_identity) == NULL)
-        free(identity);
+    struct known_file *file = cpir_alloc(1, sizeof *file);
+    *file = (struct known_file){device_of(status), status->stx_ino, node};
+    if (recall(tree, status) != NULL || tsearch(file, tree, by_device_and_inode) == NULL)
+        free(file);
 }
 
-static void take_attributes(struct cpir_node *node, const struct stat *status)
+static void note_stripped(struct scan *scan, const char *path)
 {
-    node->mode = status->st_mode;
-    node->uid = status->st_uid;
-    node->gid = status->st_gid;
-    node->size = S_ISREG(status->st_mode) ? (uint64_t)status->st_size : 0;
-    node->mtime = status->st_mtim;
-    node->ctime = status->st_ctim;
+    if (scan->stripped++ == 0)
+        scan->first_stripped = cpir_copy_string(path);
 }
 
-/* From the path alone, so that it is the same in every generation. */
-static uint64_t inode_number(uint64_t parent, const char *name)
+/* There is no listxattrat(), and `path` may be too long for the kernel. */
+static void drop_attributes(struct scan *scan, const struct folder *parent, const char *name,
+                            const char *path, struct cpir_node *node)
 {
-    uint8_t text[sizeof parent + NAME_MAX];
-    size_t length = strnlen(name, NAME_MAX);
-    cpir_put_number(text, sizeof parent, parent);
-    memcpy(text + sizeof parent, name, length);
-    struct cpir_256 hash = cpir_hash((struct cpir_bytes){text, sizeof parent + length});
-    return cpir_max(cpir_get_number(hash.bytes, sizeof parent) >> 1, 2);
+    CPIR_FREED char *shorter = strlen(path) < PATH_MAX
+                                   ? NULL
+                                   : cpir_format("/proc/self/fd/%d/%s", parent->descriptor, name);
+    if (cpir_drop_attributes(-1, shorter != NULL ? shorter : path, &node->mode))
+        note_stripped(scan, path);
+}
+
+/* A file lies on another filesystem than its folder if it is a mount point, or in an overlay. */
+static uint64_t file_id(const struct folder *parent, const char *name, const struct statx *status)
+{
+    if (device_of(status) == parent->device)
+        return cpir_file_id(parent->filesystem, status);
+    CPIR_CLOSED int file = openat(parent->descriptor, name, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+    return cpir_file_id(cpir_filesystem_id(file, status), status);
 }
 
 /* False with errno set. */
-static bool add_node(struct cpir_source *source, struct cpir_node *node, int directory,
-                     const char *name)
+static bool add_node(struct scan *scan, const struct folder *parent, const char *name,
+                     const char *path, const struct statx *status)
 {
-    if (S_ISLNK(node->mode)) {
+    struct cpir_catalog *catalog = &scan->source->catalog;
+    struct cpir_node node = {.inode = cpir_inode_number(catalog->nodes[parent->node].inode, name)};
+    cpir_take_attributes(&node, status);
+    if (S_ISLNK(node.mode)) {
         char target[PATH_MAX];
-        ssize_t length = readlinkat(directory, name, target, sizeof target - 1);
+        ssize_t length = readlinkat(parent->descriptor, name, target, sizeof target - 1);
+        if (length < 0 && errno == EINVAL)
+            errno = ENOENT; /* something else has taken its name */
         if (length <= 0)
             return false;
-        node->size = (uint64_t)length;
-        node->target = cpir_catalog_add_string(&source->catalog, target, node->size);
-    } else if (S_ISREG(node->mode)) {
-        if (faccessat(directory, name, R_OK, AT_EACCESS) != 0)
+        node.size = (uint64_t)length;
+        node.target = cpir_catalog_add_string(catalog, target, node.size);
+    } else if (S_ISREG(node.mode)) {
+        if (faccessat(parent->descriptor, name, R_OK, AT_EACCESS) != 0)
             return false;
-        node->file.first_page = CPIR_UNPLACED;
-        source->file_count++;
-        source->bytes += node->size;
-        source->largest = cpir_max(source->largest, node->size);
+        node.file.first_page = CPIR_UNPLACED;
+        node.source_id = file_id(parent, name, status);
+    } else if (device_of(status) != parent->device ||
+               (status->stx_attributes & STATX_ATTR_MOUNT_ROOT)) {
+        node.source_id = CPIR_MOUNT_POINT;
     }
-    cpir_catalog_add_node(&source->catalog, node);
+    drop_attributes(scan, parent, name, path, &node);
+    cpir_catalog_add_node(catalog, &node);
     return true;
 }
 
-static bool is_left_out(struct scan *scan, const char *path, const struct stat *status)
+static bool is_own_mount(const struct cpir_source *source, dev_t device)
 {
-    struct cpir_source *source = scan->source;
-    const char *relative = path + strlen(source->path);
-    mode_t mode = status->st_mode;
-    if (source->excludes != NULL &&
-        cpir_is_excluded(source->excludes, relative + strspn(relative, "/"), S_ISDIR(mode)))
-        return true;
+    for (const dev_t *own = source->own_mounts; own != NULL && *own != 0; own++)
+        if (*own == device)
+            return true;
+    return false;
+}
+
+static bool is_left_out(struct scan *scan, const struct folder *parent, const char *name,
+                        const char *path, const struct statx *status)
+{
+    mode_t mode = status->stx_mode;
     if (recall(&scan->secrets, status) != NULL)
         cpir_log_warning("skipping %s: a drive's own stores and keys are never published", path);
+    else if (device_of(status) != parent->device && is_own_mount(scan->source, device_of(status)))
+        cpir_log_warning("skipping %s: the drive itself is mounted there", path);
+    else if (strcmp(name, "lost+found") == 0 && S_ISDIR(mode) &&
+             faccessat(parent->descriptor, name, R_OK | X_OK, AT_EACCESS) != 0)
+        cpir_log_warning("skipping %s: only root may read it", path);
     else if (!S_ISREG(mode) && !S_ISDIR(mode) && !S_ISLNK(mode))
         cpir_log_warning("skipping %s: it is a %s", path,
                          S_ISSOCK(mode)   ? "socket"
@@ -112,30 +149,53 @@ static bool is_left_out(struct scan *scan, const char *path, const struct stat *
                                           : "device");
     else
         return false;
-    source->skipped++;
+    scan->source->skipped++;
     return true;
 }
 
-static bool add_entry(struct scan *scan, const struct cpir_place *parent, int directory,
-                      const char *name, struct cpir_error *error)
+static bool is_excluded(const struct cpir_source *source, const char *path, bool is_directory)
+{
+    const char *relative = path + strlen(source->path);
+    return source->excludes != NULL &&
+           cpir_is_excluded(source->excludes, relative + strspn(relative, "/"), is_directory);
+}
+
+/* A mount that is dead, or another user's, still tells its device. */
+static bool is_closed_mount_to_skip(struct scan *scan, const struct folder *parent,
+                                    const char *name, const char *path)
+{
+    struct statx status;
+    if (statx(parent->descriptor, name, AT_SYMLINK_NOFOLLOW | AT_STATX_DONT_SYNC, 0, &status) !=
+            0 ||
+        device_of(&status) == parent->device ||
+        !(scan->source->one_file_system || is_own_mount(scan->source, device_of(&status))))
+        return false;
+    cpir_log_warning("skipping %s: what is mounted there does not answer", path);
+    scan->source->skipped++;
+    return true;
+}
+
+static bool add_entry(struct scan *scan, const struct folder *parent, const char *name,
+                      struct cpir_error *error)
 {
     struct cpir_catalog *catalog = &scan->source->catalog;
-    const char *slash = parent->path[strlen(parent->path) - 1] == '/' ? "" : "/";
-    CPIR_FREED char *path = cpir_format("%s%s%s", parent->path, slash, name);
-    struct stat status;
-    if (fstatat(directory, name, &status, AT_SYMLINK_NOFOLLOW) != 0)
-        return errno == ENOENT || CPIR_FAIL_ERRNO(error, "%s", path);
-    if (is_left_out(scan, path, &status))
+    CPIR_FREED char *path = cpir_join_path(parent->path, name);
+    struct statx status;
+    if (!cpir_source_stat(parent->descriptor, name, &status)) {
+        cpir_error_set_errno(error, "%s", path);
+        return cpir_errno_means_vanished() || is_excluded(scan->source, path, true) ||
+               is_closed_mount_to_skip(scan, parent, name, path);
+    }
+    if (is_excluded(scan->source, path, S_ISDIR(status.stx_mode)) ||
+        is_left_out(scan, parent, name, path, &status))
         return true;
 
-    bool has_other_names = !S_ISDIR(status.st_mode) && status.st_nlink > 1;
-    const struct identity *known = has_other_names ? recall(&scan->linked, &status) : NULL;
+    bool has_other_names = !S_ISDIR(status.stx_mode) && status.stx_nlink > 1;
+    const struct known_file *known = has_other_names ? recall(&scan->linked, &status) : NULL;
     uint32_t id = known != NULL ? known->node : (uint32_t)catalog->node_count;
     if (known == NULL) {
-        struct cpir_node node = {.inode = inode_number(catalog->nodes[parent->node].inode, name)};
-        take_attributes(&node, &status);
-        if (!add_node(scan->source, &node, directory, name))
-            return CPIR_FAIL_ERRNO(error, "%s", path);
+        if (!add_node(scan, parent, name, path, &status))
+            return cpir_errno_means_vanished() || CPIR_FAIL_ERRNO(error, "%s", path);
         if (has_other_names)
             remember(&scan->linked, &status, id);
     }
@@ -153,43 +213,108 @@ static int by_bytes(const struct dirent **a, const struct dirent **b)
     return strcmp((*a)->d_name, (*b)->d_name);
 }
 
-static bool list_directory(void *context, const struct cpir_place *place, int directory,
-                           struct cpir_error *error)
+static bool list_folder(struct scan *scan, const struct folder *folder, struct cpir_error *error)
 {
     struct dirent **entries = NULL;
-    int count = scandirat(directory, ".", &entries, is_name, by_bytes);
-    bool ok = count >= 0 || CPIR_FAIL_ERRNO(error, "%s", place->path);
+    int count = scandirat(folder->descriptor, ".", &entries, is_name, by_bytes);
+    bool ok = count >= 0 || errno == ENOENT || CPIR_FAIL_ERRNO(error, "%s", folder->path);
     for (int i = 0; i < count; i++) {
-        ok = ok && add_entry(context, place, directory, entries[i]->d_name, error);
+        ok = ok && add_entry(scan, folder, entries[i]->d_name, error);
         free(entries[i]);
     }
     free(entries);
     return ok;
 }
 
+static bool scan_folder(struct scan *scan, const struct folder *folder, struct cpir_error *error);
+
+static bool scan_child(struct scan *scan, const struct folder *parent, size_t index,
+                       struct cpir_error *error)
+{
+    struct cpir_catalog *catalog = &scan->source->catalog;
+    struct cpir_entry *entry = &catalog->entries[index];
+    const char *name = cpir_entry_name(catalog, entry);
+    CPIR_FREED char *path = cpir_join_path(parent->path, name);
+    CPIR_CLOSED int directory =
+        openat(parent->descriptor, name, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    struct statx status;
+    if (directory < 0 || !cpir_source_stat(directory, "", &status)) {
+        entry->node = CPIR_NO_NODE;
+        scan->has_gaps = true;
+        return cpir_errno_means_vanished() || CPIR_FAIL_ERRNO(error, "%s", path);
+    }
+    struct folder child = {entry->node, path, directory, device_of(&status), parent->filesystem};
+    if (child.device != parent->device) {
+        if (scan->source->one_file_system)
+            return true;
+        child.filesystem = cpir_filesystem_id(directory, &status);
+    }
+    return scan_folder(scan, &child, error);
+}
+
+static bool scan_folder(struct scan *scan, const struct folder *folder, struct cpir_error *error)
+{
+    const struct cpir_catalog *catalog = &scan->source->catalog;
+    size_t first = catalog->entry_count;
+    bool ok = list_folder(scan, folder, error);
+    for (size_t i = first, end = catalog->entry_count; ok && i < end; i++)
+        if (S_ISDIR(catalog->nodes[catalog->entries[i].node].mode))
+            ok = scan_child(scan, folder, i, error);
+    return ok;
+}
+
+static void warn_of_stripped(const struct scan *scan)
+{
+    if (scan->stripped > 0)
+        cpir_log_warning("the ACLs and extended attributes of %s are not published (first: %s); "
+                         "no mode grants more than its ACL did",
+                         cpir_count_text(scan->stripped, "file", "files").text,
+                         scan->first_stripped);
+}
+
 bool cpir_source_scan(struct cpir_source *source, struct cpir_error *error)
 {
     cpir_raise_descriptor_limit(); /* one for each level of the tree */
-    struct stat status, secret;
+    struct statx status, secret;
     source->root = open(source->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (source->root < 0 || fstat(source->root, &status) != 0)
+    if (source->root < 0 || !cpir_source_stat(source->root, "", &status))
         return CPIR_FAIL_ERRNO(error, "%s", source->path);
+    struct scan scan = {.source = source};
     struct cpir_node root = {.inode = 1};
-    take_attributes(&root, &status);
+    cpir_take_attributes(&root, &status);
+    if (cpir_drop_attributes(source->root, NULL, &root.mode))
+        note_stripped(&scan, source->path);
     cpir_catalog_add_node(&source->catalog, &root);
 
-    struct scan scan = {.source = source};
     for (size_t i = 0; source->secrets != NULL && source->secrets[i] != NULL; i++)
-        if (stat(source->secrets[i], &secret) == 0)
+        if (statx(AT_FDCWD, source->secrets[i], 0, STATX_INO, &secret) == 0)
             remember(&scan.secrets, &secret, 0);
-    struct cpir_walker walker = {.enter = list_directory, .context = &scan};
-    bool ok =
-        recall(&scan.secrets, &status) == NULL
-            ? cpir_walk(&source->catalog, CPIR_ROOT, source->path, source->root, &walker, error)
-            : CPIR_FAIL(error, "%s is one of the drive's own stores", source->path);
+    struct folder top = {CPIR_ROOT, source->path, source->root, device_of(&status),
+                         cpir_filesystem_id(source->root, &status)};
+    bool ok = recall(&scan.secrets, &status) == NULL
+                  ? scan_folder(&scan, &top, error)
+                  : CPIR_FAIL(error, "%s is one of the drive's own stores", source->path);
+    if (scan.has_gaps)
+        cpir_tree_prune(&source->catalog);
+    cpir_source_count(source);
+    warn_of_stripped(&scan);
+    free(scan.first_stripped);
     tdestroy(scan.linked, free);
     tdestroy(scan.secrets, free);
     return ok;
+}
+
+void cpir_source_count(struct cpir_source *source)
+{
+    source->file_count = source->bytes = source->largest = 0;
+    for (size_t i = 0; i < source->catalog.node_count; i++) {
+        const struct cpir_node *node = &source->catalog.nodes[i];
+        if (S_ISREG(node->mode)) {
+            source->file_count++;
+            source->bytes += node->size;
+            source->largest = cpir_max(source->largest, node->size);
+        }
+    }
 }
 
 void cpir_source_free(struct cpir_source *source)
@@ -197,51 +322,4 @@ void cpir_source_free(struct cpir_source *source)
     if (source->catalog.node_count > 0)
         close(source->root);
     cpir_catalog_free(&source->catalog);
-}
-
-/* A write within the same step of the clock as the last would not show in the time stamps. */
-static void let_stamps_settle(const struct timespec *changed)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_REALTIME, &now);
-    double age =
-        (double)(now.tv_sec - changed->tv_sec) + (double)(now.tv_nsec - changed->tv_nsec) / 1e9;
-    double step = changed->tv_nsec == 0 ? COARSE_STEP : FINE_STEP;
-    if (age >= 0 && age < step)
-        cpir_sleep(step - age);
-}
-
-int cpir_source_open(const struct cpir_place *place, struct cpir_node *node,
-                     struct cpir_error *error)
-{
-    struct stat status;
-    int file = openat(place->parent, place->name, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC);
-    if (file < 0 || fstat(file, &status) != 0) {
-        cpir_error_set_errno(error, "%s", place->path);
-    } else if (!S_ISREG(status.st_mode)) {
-        cpir_error_set(error, "%s is no longer a file", place->path);
-    } else {
-        take_attributes(node, &status);
-        let_stamps_settle(&node->ctime);
-        return file;
-    }
-    cpir_close_at(&file);
-    return -1;
-}
-
-bool cpir_source_is_unchanged(int file, const struct cpir_node *node)
-{
-    struct stat status;
-    struct cpir_node now;
-    if (fstat(file, &status) != 0)
-        return false;
-    take_attributes(&now, &status);
-    return cpir_same_stamps(&now, node);
-}
-
-bool cpir_same_stamps(const struct cpir_node *a, const struct cpir_node *b)
-{
-    return a->size == b->size && a->mtime.tv_sec == b->mtime.tv_sec &&
-           a->mtime.tv_nsec == b->mtime.tv_nsec && a->ctime.tv_sec == b->ctime.tv_sec &&
-           a->ctime.tv_nsec == b->ctime.tv_nsec;
 }

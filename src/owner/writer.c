@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/clock.h"
 #include "base/thread.h"
 #include "owner/commit.h"
 #include "owner/segment.h"
@@ -9,13 +10,16 @@
 #define SEGMENT_BYTES (24 * CPIR_MIB) /* of all N shares, at most */
 #define MEMORY_BYTES (200 * CPIR_MIB)
 #define MOST_SLOTS 4
+#define SLOW_SECONDS 20 /* for one segment */
 
 /* One segment is being filled while the others are uploaded. */
 struct slot {
     struct cpir_new_segment segment;
     uint64_t bytes;
     pthread_t thread;
-    bool running;
+    bool running; /* its thread has not been joined */
+    bool pending; /* it has not been listed */
+    double seconds;
     bool ok;
     struct cpir_error error;
 };
@@ -32,12 +36,12 @@ struct cpir_writer {
     size_t offset;       /* in the newest page */
     bool page_taken;     /* something lies in it, if only an empty file */
     uint64_t uploaded;
-    struct cpir_256 *salts; /* of what to remove after a failure */
-    size_t salt_count, salt_capacity;
+    struct cpir_salts salts; /* loaded with the first page */
+    bool is_fast;            /* the link to the stores, by the last upload */
 };
 
 /* A backend scans its share of a segment faster if that fills whole huge pages. */
-static uint32_t pages_in_segment(const struct cpir_manifest *manifest)
+uint32_t cpir_pages_in_segment(const struct cpir_manifest *manifest)
 {
     uint64_t share = SEGMENT_BYTES / manifest->code.n;
     if (share > CPIR_HUGE_PAGE)
@@ -53,7 +57,7 @@ struct cpir_writer *cpir_writer_new(struct cpir_owned_drive *owned, struct cpir_
     writer->owned = owned;
     writer->manifest = manifest;
     writer->catalog = catalog;
-    writer->segment_pages = pages_in_segment(manifest);
+    writer->segment_pages = cpir_pages_in_segment(manifest);
     uint64_t slot_size = writer->segment_pages * (coded_size + cpir_page_size(manifest));
     writer->slot_count = (unsigned)cpir_min(cpir_max(MEMORY_BYTES / slot_size, 1), MOST_SLOTS);
     return writer;
@@ -62,17 +66,35 @@ struct cpir_writer *cpir_writer_new(struct cpir_owned_drive *owned, struct cpir_
 static void *upload(void *context)
 {
     struct slot *slot = context;
+    double started = cpir_now();
     slot->ok = cpir_segment_upload(&slot->segment, &slot->error);
+    slot->seconds = cpir_now() - started;
     return NULL;
 }
 
 static void join(struct cpir_writer *writer, struct slot *slot)
 {
+    if (!slot->running)
+        return;
     pthread_join(slot->thread, NULL);
     slot->running = false;
-    writer->salts = cpir_grow(writer->salts, &writer->salt_capacity, writer->salt_count + 1,
-                              sizeof *writer->salts);
-    writer->salts[writer->salt_count++] = slot->segment.salt;
+    if (slot->segment.uploaded > 0)
+        writer->is_fast = slot->seconds < SLOW_SECONDS;
+}
+
+/* A slow link carries one segment at a time. More would not be faster, would leave the lease less
+ * of the link, and would all be lost if the command dies. */
+static bool wait_for_turn(struct cpir_writer *writer, struct cpir_error *error)
+{
+    for (struct slot *slot = writer->slots; slot < writer->slots + MOST_SLOTS; slot++) {
+        if (!writer->is_fast)
+            join(writer, slot);
+        if (slot->pending && !slot->running && !slot->ok) {
+            *error = slot->error;
+            return false;
+        }
+    }
+    return cpir_lease_check(writer->owned->lease, error);
 }
 
 /* Moves on to the slot that was started longest ago, so that segments are listed in order. */
@@ -81,16 +103,17 @@ static bool next_slot(struct cpir_writer *writer, struct cpir_error *error)
     writer->current = (writer->current + 1) % writer->slot_count;
     struct slot *slot = &writer->slots[writer->current];
     struct cpir_new_segment *segment = &slot->segment;
-    if (!slot->running)
+    if (!slot->pending)
         return true;
     join(writer, slot);
+    slot->pending = false;
     if (!slot->ok) {
         *error = slot->error;
         return false;
     }
     uint32_t pages = segment->page_count;
     cpir_catalog_add_segment(writer->catalog, segment->page_hashes, pages, slot->bytes);
-    writer->uploaded += (uint64_t)pages * writer->manifest->share_size * writer->manifest->code.n;
+    writer->uploaded += segment->uploaded;
     segment->page_count = 0;
     slot->bytes = 0;
     return cpir_manifest_add(writer->manifest, &segment->salt, pages, segment->share_hashes, error);
@@ -115,7 +138,8 @@ static bool end_segment(struct cpir_writer *writer, struct cpir_error *error)
     if (slot->segment.page_count == 0)
         return true;
     end_page(writer);
-    slot->running = cpir_thread_start(&slot->thread, upload, slot, error);
+    slot->pending = slot->running =
+        wait_for_turn(writer, error) && cpir_thread_start(&slot->thread, upload, slot, error);
     return slot->running && next_slot(writer, error);
 }
 
@@ -127,7 +151,7 @@ static bool drain(struct cpir_writer *writer, struct cpir_error *error)
     return ok;
 }
 
-static bool begin_page(struct cpir_writer *writer, struct cpir_error *error)
+static bool begin_page(struct cpir_writer *writer, uint64_t origin, struct cpir_error *error)
 {
     if (writer->slots[writer->current].segment.page_count < writer->segment_pages)
         end_page(writer);
@@ -136,24 +160,32 @@ static bool begin_page(struct cpir_writer *writer, struct cpir_error *error)
     struct cpir_new_segment *segment = &writer->slots[writer->current].segment;
     if (segment->stores == NULL) {
         *segment = (struct cpir_new_segment){.stores = &writer->owned->stores,
-                                             .manifest = writer->manifest};
+                                             .manifest = writer->manifest,
+                                             .salts = &writer->salts};
         if (!cpir_new_segment_alloc(segment, writer->segment_pages, error))
             return false;
     }
-    segment->page_count++;
+    if (segment->page_count++ == 0)
+        segment->origin = origin;
     writer->page_count++;
     writer->offset = 0;
     writer->page_taken = false;
     return true;
 }
 
-bool cpir_writer_reserve(struct cpir_writer *writer, size_t size, bool start_page,
+bool cpir_writer_reserve(struct cpir_writer *writer, size_t size, bool start_page, uint64_t origin,
                          struct cpir_room *room, struct cpir_error *error)
 {
+    if (writer->salts.loaded == NULL &&
+        !cpir_salts_load(&writer->salts, writer->owned, writer->manifest, writer->segment_pages,
+                         error))
+        return false;
+    if (cpir_salts_know_origin(&writer->salts, origin) && !end_segment(writer, error))
+        return false;
     bool fits = writer->slots[writer->current].segment.page_count > 0 &&
                 size <= cpir_page_size(writer->manifest) - writer->offset &&
                 !(start_page && writer->page_taken);
-    if (!fits && !begin_page(writer, error))
+    if (!fits && !begin_page(writer, origin, error))
         return false;
     *room = (struct cpir_room){next_byte(writer), writer->page_count - 1, (uint32_t)writer->offset};
     return true;
@@ -188,25 +220,28 @@ bool cpir_writer_commit(struct cpir_writer *writer, uint64_t *uploaded, struct c
     if (!cpir_put_generation(writer->owned, writer->manifest, writer->catalog, &writer->uploaded,
                              error))
         return false;
-    /* Even a write of a head that reports failure may have happened. */
-    writer->salt_count = 0;
     *uploaded = writer->uploaded;
     return cpir_put_heads(writer->owned, error);
+}
+
+void cpir_writer_discard(struct cpir_writer *writer, uint32_t page)
+{
+    struct cpir_error ignored; /* gc removes what this cannot */
+    const struct cpir_manifest *manifest = writer->manifest;
+    bool ok = drain(writer, &ignored);
+    for (size_t i = 0; ok && i < manifest->segment_count; i++)
+        for (unsigned j = 0; ok && manifest->segments[i].first_page >= page && j < manifest->code.n;
+             j++)
+            ok = cpir_store_remove(writer->owned->stores.members[j].store,
+                                   cpir_segment_name(&manifest->segments[i].salt).text, &ignored);
 }
 
 void cpir_writer_free(struct cpir_writer *writer)
 {
     for (struct slot *slot = writer->slots; slot < writer->slots + MOST_SLOTS; slot++) {
-        if (slot->running)
-            join(writer, slot);
+        join(writer, slot);
         cpir_new_segment_free(&slot->segment);
     }
-    struct cpir_error ignored; /* gc removes what this cannot */
-    for (unsigned i = 0; i < writer->owned->drive.n; i++)
-        for (size_t j = 0; j < writer->salt_count; j++)
-            if (!cpir_store_remove(writer->owned->stores.members[i].store,
-                                   cpir_segment_name(&writer->salts[j]).text, &ignored))
-                break;
-    free(writer->salts);
+    cpir_salts_free(&writer->salts);
     free(writer);
 }

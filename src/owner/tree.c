@@ -1,0 +1,78 @@
+#include "owner/tree.h"
+
+#include <limits.h>
+#include <stdlib.h>
+
+#include "base/encoding.h"
+
+uint64_t cpir_inode_number(uint64_t parent, const char *name)
+{
+    uint8_t text[sizeof parent + NAME_MAX];
+    size_t length = strnlen(name, NAME_MAX);
+    cpir_put_number(text, sizeof parent, parent);
+    memcpy(text + sizeof parent, name, length);
+    struct cpir_256 hash = cpir_hash((struct cpir_bytes){text, sizeof parent + length});
+    return cpir_max(cpir_get_number(hash.bytes, sizeof parent) >> 1, 2);
+}
+
+char *cpir_join_path(const char *directory, const char *name)
+{
+    size_t length = strlen(directory);
+    return cpir_format("%s%s%s", directory, length == 0 || directory[length - 1] == '/' ? "" : "/",
+                       name);
+}
+
+struct pruning {
+    struct cpir_catalog *catalog;
+    struct cpir_node *nodes; /* as they were */
+    struct cpir_entry *entries;
+    uint32_t *new_ids; /* 0 until the node is met */
+};
+
+static uint32_t keep_node(struct pruning *pruning, uint32_t id, uint64_t inode)
+{
+    struct cpir_node node = pruning->nodes[id];
+    node.inode = inode;
+    if (S_ISDIR(node.mode))
+        node.directory.entry_count = 0;
+    return cpir_catalog_add_node(pruning->catalog, &node);
+}
+
+static void keep_directory(struct pruning *pruning, uint32_t id)
+{
+    struct cpir_catalog *catalog = pruning->catalog;
+    const struct cpir_node *directory = &pruning->nodes[id];
+    size_t first = directory->directory.first_entry, end = first + directory->directory.entry_count;
+    uint32_t new_id = pruning->new_ids[id];
+    for (size_t i = first; i < end; i++) {
+        const struct cpir_entry *entry = &pruning->entries[i];
+        if (entry->node == CPIR_NO_NODE)
+            continue;
+        CPIR_FREED char *name = cpir_copy_string(cpir_entry_name(catalog, entry));
+        uint32_t *child = &pruning->new_ids[entry->node];
+        if (*child == 0)
+            *child = keep_node(pruning, entry->node,
+                               cpir_inode_number(catalog->nodes[new_id].inode, name));
+        cpir_catalog_add_entry(catalog, new_id, name, strlen(name), *child);
+    }
+    for (size_t i = first; i < end; i++) {
+        uint32_t child = pruning->entries[i].node;
+        if (child != CPIR_NO_NODE && S_ISDIR(pruning->nodes[child].mode))
+            keep_directory(pruning, child);
+    }
+}
+
+void cpir_tree_prune(struct cpir_catalog *catalog)
+{
+    struct pruning pruning = {catalog, catalog->nodes, catalog->entries,
+                              cpir_alloc(catalog->node_count, sizeof(uint32_t))};
+    catalog->nodes = NULL;
+    catalog->entries = NULL;
+    catalog->node_count = catalog->node_capacity = 0;
+    catalog->entry_count = catalog->entry_capacity = 0;
+    keep_node(&pruning, CPIR_ROOT, 1);
+    keep_directory(&pruning, CPIR_ROOT);
+    free(pruning.nodes);
+    free(pruning.entries);
+    free(pruning.new_ids);
+}
