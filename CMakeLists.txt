@@ -30,7 +30,7 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(library expat fuse3 gnutls jansson libcrypto libcurl libisal libmicrohttpd libssl libzstd
+foreach(library expat fuse3 gnutls jansson libcrypto libcurl libisal libmicrohttpd libnats libssl libzstd
     sqlite3)
   pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${library})
 endforeach()
@@ -68,7 +68,9 @@ add_layer(planning src/client/planning cpir_options)
 add_layer(backends src/client/backends cpir_planning cpir_store)
 add_layer(client src/client/reading cpir_backends)
 add_layer(cli src/cli cpir_client cpir_owner)
-add_layer(backend backend cpir_store cpir_pir PkgConfig::gnutls PkgConfig::libmicrohttpd)
+add_layer(cluster backend/cluster cpir_drive cpir_pir PkgConfig::libnats)
+target_include_directories(cpir_cluster PUBLIC backend)
+add_layer(backend backend cpir_cluster cpir_store PkgConfig::gnutls PkgConfig::libmicrohttpd)
 add_layer(fuse fuse cpir_client PkgConfig::fuse3)
 target_compile_definitions(cpir_fuse PUBLIC FUSE_USE_VERSION=312)
 

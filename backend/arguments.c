@@ -21,6 +21,14 @@ static const char help[] =
     "  --max-connections COUNT  (default 4096)\n"
     "  --max-pending SIZE       memory for queries and answers (default 192M)\n"
     "  --idle-timeout SECONDS   of a reader's connection (default 120)\n\n"
+    "One share on several machines, as a front and parts that meet on NATS:\n"
+    "  --cluster URL,...        its servers, such as nats://HOST\n"
+    "  --parts COUNT            be a front, which holds none of the share\n"
+    "  --part I/COUNT           be a part, from 0/3 to 2/3 say; needs no --listen\n"
+    "  --cluster-ca FILE        trust this authority for the servers\n"
+    "  --cluster-cert FILE      show the servers this certificate...\n"
+    "  --cluster-key FILE       ...with this key\n"
+    "  --cluster-credentials FILE  or log in with USER:PASSWORD from this file\n\n"
     "Example:\n"
     "  cpirfs-backend --store /srv/share0 --listen 127.0.0.1:8400\n";
 
@@ -38,6 +46,13 @@ enum {
     CONNECTIONS,
     PENDING,
     IDLE,
+    CLUSTER,
+    PARTS,
+    PART,
+    CLUSTER_CA,
+    CLUSTER_CERT,
+    CLUSTER_KEY,
+    CLUSTER_CREDENTIALS,
 };
 
 /* In the order of the numbers above. */
@@ -55,18 +70,67 @@ static const struct option words[] = {
     {"max-connections", required_argument, NULL, CONNECTIONS},
     {"max-pending", required_argument, NULL, PENDING},
     {"idle-timeout", required_argument, NULL, IDLE},
+    {"cluster", required_argument, NULL, CLUSTER},
+    {"parts", required_argument, NULL, PARTS},
+    {"part", required_argument, NULL, PART},
+    {"cluster-ca", required_argument, NULL, CLUSTER_CA},
+    {"cluster-cert", required_argument, NULL, CLUSTER_CERT},
+    {"cluster-key", required_argument, NULL, CLUSTER_KEY},
+    {"cluster-credentials", required_argument, NULL, CLUSTER_CREDENTIALS},
     {0},
 };
 
+static bool take_role(bool is_part, struct role_settings *role, struct cpir_error *error)
+{
+    if (role->parts > 0 && role->is_part != is_part)
+        return CPIR_FAIL(error, "a backend is a front (--parts) or a part (--part), not both");
+    CPIR_FREED char *text = cpir_copy_string(optarg);
+    char *count = text;
+    const char *index = is_part ? strsep(&count, "/") : "0";
+    uint64_t part = 0, parts = 0;
+    if (count == NULL)
+        return CPIR_FAIL(error, "'%s' is not like 0/3, the first of three parts", optarg);
+    if (!cpir_parse_count(count, 1, MOST_CLUSTER_PARTS, &parts, error) ||
+        !cpir_parse_count(index, 0, parts - 1, &part, error))
+        return false;
+    role->is_part = is_part;
+    role->part = (unsigned)part;
+    role->parts = (unsigned)parts;
+    return true;
+}
+
+static bool check_role(const struct arguments *arguments, struct cpir_error *error)
+{
+    const struct role_settings *role = &arguments->role;
+    const struct transport_settings *nats = &role->transport;
+    if (nats->urls == NULL)
+        return (role->parts == 0 && nats->ca_file == NULL && nats->cert_file == NULL &&
+                nats->key_file == NULL && nats->credentials_file == NULL) ||
+               CPIR_FAIL(error, "--cluster URL is missing; see --help");
+    if (role->parts == 0)
+        return CPIR_FAIL(error, "--cluster needs --parts COUNT for a front, or --part I/COUNT");
+    if (role->is_part && (arguments->server.listen != NULL || arguments->server.tls_cert != NULL))
+        return CPIR_FAIL(error, "a part has no readers; --listen and --tls-cert are for the front");
+    if (!role->is_part && arguments->cache_directory != NULL)
+        return CPIR_FAIL(error, "a front holds none of the share; --cache-dir is for the parts");
+    return (nats->cert_file == NULL) == (nats->key_file == NULL) ||
+           CPIR_FAIL(error, "--cluster-cert and --cluster-key go together");
+}
+
 static bool take_flag(int flag, struct arguments *arguments, struct cpir_error *error)
 {
-    const char **texts[IDLE - STORE + 1] = {
+    const char **texts[CPIR_COUNT(words)] = {
         [0] = &arguments->store,
         [LISTEN - STORE] = &arguments->server.listen,
         [TLS_CERT - STORE] = &arguments->server.tls_cert,
         [TLS_KEY - STORE] = &arguments->server.tls_key,
         [CACHE_DIR - STORE] = &arguments->cache_directory,
         [METRICS - STORE] = &arguments->server.metrics,
+        [CLUSTER - STORE] = &arguments->role.transport.urls,
+        [CLUSTER_CA - STORE] = &arguments->role.transport.ca_file,
+        [CLUSTER_CERT - STORE] = &arguments->role.transport.cert_file,
+        [CLUSTER_KEY - STORE] = &arguments->role.transport.key_file,
+        [CLUSTER_CREDENTIALS - STORE] = &arguments->role.transport.credentials_file,
     };
     switch (flag) {
     case PUBLIC_KEY:
@@ -84,6 +148,9 @@ static bool take_flag(int flag, struct arguments *arguments, struct cpir_error *
         return cpir_parse_count(optarg, 1, 1000000, &arguments->connections, error);
     case PENDING:
         return cpir_parse_size(optarg, &arguments->pending_bytes, error);
+    case PARTS:
+    case PART:
+        return take_role(flag == PART, &arguments->role, error);
     default:
         *texts[flag - STORE] = optarg;
         return true;
@@ -105,9 +172,12 @@ bool arguments_parse(int argc, char **argv, struct arguments *arguments, struct 
         if (!take_flag(flag, arguments, error))
             return CPIR_FAIL_IN(error, "--%s", words[flag - STORE].name);
     }
-    if (!cpir_flags_check_operands(&flags, 0, 0, "", error))
+    /* As the unit passes it if LISTEN is not set. */
+    if (arguments->server.listen != NULL && arguments->server.listen[0] == '\0')
+        arguments->server.listen = NULL;
+    if (!cpir_flags_check_operands(&flags, 0, 0, "", error) || !check_role(arguments, error))
         return false;
-    if (arguments->store == NULL || arguments->server.listen == NULL)
+    if (arguments->store == NULL || (arguments->server.listen == NULL && !arguments->role.is_part))
         return CPIR_FAIL(error, "%s is missing; see --help",
                          arguments->store == NULL ? "--store LOCATION" : "--listen ADDRESS:PORT");
     return (arguments->server.tls_cert == NULL) == (arguments->server.tls_key == NULL) ||

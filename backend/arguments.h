@@ -5,6 +5,7 @@
 
 struct arguments {
     struct server_settings server;
+    struct role_settings role;
     const char *store;
     const char *cache_directory;
     bool has_key;

@@ -5,6 +5,7 @@
 #include "connections.h"
 #include "generations.h"
 #include "histogram.h"
+#include "role.h"
 #include "scanner.h"
 
 #define STATUS_CODES 600
@@ -12,6 +13,7 @@
 struct backend {
     struct generations generations;
     struct scanner *scanner;
+    struct role role;
     struct cpir_budget memory; /* for queries and answers */
     struct connections connections;
     unsigned idle_seconds;

@@ -53,8 +53,8 @@ static bool line_up_named(struct lineup *lineup, const struct generations *gener
         struct lineup sources = *lineup;
         for (size_t i = 0; i < generations->count; i++)
             line_up(&sources, generations->loaded[i], 0);
-        loaded = generation_load(&generations->storage, head, generation, sources.loaded,
-                                 sources.count, generations->stop, error);
+        loaded = generation_load(&generations->storage, generations->held, head, generation,
+                                 sources.loaded, sources.count, generations->stop, error);
     }
     if (loaded != NULL)
         line_up(lineup, loaded, cpir_now());
@@ -67,10 +67,12 @@ static void tidy_cache(const struct generations *generations)
     for (size_t i = 0; i < generations->count; i++)
         count += generations->loaded[i]->manifest.segment_count;
     CPIR_FREED struct cpir_256 *kept = cpir_alloc(count, sizeof *kept);
-    for (size_t i = 0, at = 0; i < generations->count; i++)
+    size_t at = 0;
+    for (size_t i = 0; i < generations->count; i++)
         for (size_t j = 0; j < generations->loaded[i]->manifest.segment_count; j++)
-            kept[at++] = generations->loaded[i]->segments[j]->hash;
-    storage_tidy(&generations->storage, kept, count);
+            if (generations->loaded[i]->segments[j] != NULL)
+                kept[at++] = generations->loaded[i]->segments[j]->hash;
+    storage_tidy(&generations->storage, kept, at);
 }
 
 static void install(struct generations *generations, const struct lineup *lineup,
@@ -113,6 +115,10 @@ enum update generations_update(struct generations *generations, struct cpir_erro
         return UPDATE_FAILED;
     }
     generations->last_contact = time(NULL);
+    if (generations->is_ready != NULL &&
+        !cpir_same_generation(&head.current, &generations->head.current) &&
+        !generations->is_ready(generations->ready_context, &head, error))
+        return UPDATE_NOT_READY;
 
     struct lineup lineup = {0};
     if (!line_up_named(&lineup, generations, &head, &head.current, error))

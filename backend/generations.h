@@ -13,6 +13,10 @@ struct generations {
     double linger; /* seconds for which a generation outlives its place in the head */
     bool has_key;
     struct cpir_256 public_key;
+    struct held_segments held;
+    /* Unless NULL, must agree before a new generation is served. It may take a few seconds. */
+    bool (*is_ready)(void *context, const struct cpir_head *head, struct cpir_error *error);
+    void *ready_context;
     _Atomic time_t last_contact; /* when the store last gave a sound head; since 1970 */
 
     pthread_mutex_t mutex; /* for the rest */
@@ -26,6 +30,7 @@ struct generations {
 enum update {
     UPDATE_DONE,
     UPDATE_NOTHING_PUBLISHED,
+    UPDATE_NOT_READY,
     UPDATE_FAILED
 };
 

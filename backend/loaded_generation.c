@@ -3,12 +3,14 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
+#include "cluster/message.h"
 #include "store/objects.h"
 
 #define PARALLEL_FETCHES 4
 
 struct loading {
     const struct storage *storage;
+    struct held_segments held;
     struct loaded_generation *loaded;
     unsigned share;
     const atomic_bool *stop;
@@ -27,11 +29,18 @@ static void adopt_segments(struct loaded_generation *loaded, const struct loaded
             continue;
         struct stored_segment *stored = other->segments[theirs - other->manifest.segments];
         struct cpir_object object = cpir_share_object(&loaded->manifest, ours, share);
-        if (cpir_256_equal(&stored->hash, &object.hash) && stored->bytes.size == object.size) {
+        if (stored != NULL && cpir_256_equal(&stored->hash, &object.hash) &&
+            stored->bytes.size == object.size) {
             stored->users++;
             loaded->segments[i] = stored;
         }
     }
+}
+
+static bool is_held(struct held_segments held, const struct cpir_segment *segment)
+{
+    return held.kind == HELD_ALL ||
+           (held.kind == HELD_PART && part_of_segment(&segment->salt, held.parts) == held.part);
 }
 
 static void fetch_segments(void *context, unsigned worker)
@@ -41,6 +50,8 @@ static void fetch_segments(void *context, unsigned worker)
     struct loaded_generation *loaded = loading->loaded;
     const struct cpir_manifest *manifest = &loaded->manifest;
     for (size_t i; !loading->failed && (i = loading->next++) < manifest->segment_count;) {
+        if (!is_held(loading->held, &manifest->segments[i]))
+            continue;
         struct cpir_error error = {"interrupted"};
         if (loaded->segments[i] == NULL && !*loading->stop)
             loaded->segments[i] = storage_fetch(loading->storage, manifest, &manifest->segments[i],
@@ -60,8 +71,14 @@ static bool load_description(struct loaded_generation *loaded, struct cpir_store
            cpir_manifest_open(cpir_bytes_of(loaded->manifest_json), &loaded->generation,
                               &head->public_key, manifest, error) &&
            (head->share < manifest->code.n ||
-            CPIR_FAIL(error, "%s: the drive has no share %u", store->label, head->share)) &&
-           cpir_read_object(store, cpir_catalog_name(&manifest->catalog.hash), &manifest->catalog,
+            CPIR_FAIL(error, "%s: the drive has no share %u", store->label, head->share));
+}
+
+static bool load_catalog(struct loaded_generation *loaded, struct cpir_store *store,
+                         struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = &loaded->manifest;
+    return cpir_read_object(store, cpir_catalog_name(&manifest->catalog.hash), &manifest->catalog,
                             &loaded->catalog, error) == CPIR_SOUND;
 }
 
@@ -76,7 +93,7 @@ static void index_pages(struct loaded_generation *loaded)
                 loaded->segments[i]->bytes.data + page * manifest->share_size;
 }
 
-struct loaded_generation *generation_load(const struct storage *storage,
+struct loaded_generation *generation_load(const struct storage *storage, struct held_segments held,
                                           const struct cpir_head *head,
                                           const struct cpir_generation_ref *generation,
                                           struct loaded_generation *const others[],
@@ -86,8 +103,9 @@ struct loaded_generation *generation_load(const struct storage *storage,
     struct loaded_generation *loaded = cpir_alloc(1, sizeof *loaded);
     loaded->generation = *generation;
     loaded->users = 1;
-    struct loading loading = {storage, loaded, head->share, stop, 0, false, error};
-    loading.failed = !load_description(loaded, storage->store, head, error);
+    struct loading loading = {storage, held, loaded, head->share, stop, 0, false, error};
+    loading.failed = !load_description(loaded, storage->store, head, error) ||
+                     (held.kind != HELD_PART && !load_catalog(loaded, storage->store, error));
     if (!loading.failed) {
         loaded->segments =
             cpir_alloc(loaded->manifest.segment_count, sizeof(struct stored_segment *));

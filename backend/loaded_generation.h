@@ -15,10 +15,20 @@ struct loaded_generation {
     atomic_uint users;
 };
 
+struct held_segments {
+    enum {
+        HELD_ALL,
+        HELD_PART, /* which needs no catalog */
+        HELD_NONE
+    } kind;
+    unsigned part;
+    unsigned parts;
+};
+
 /* Fetches only the segments that none of `others` has. The result has one user. */
 CPIR_MUST_CHECK struct loaded_generation *
-generation_load(const struct storage *storage, const struct cpir_head *head,
-                const struct cpir_generation_ref *generation,
+generation_load(const struct storage *storage, struct held_segments held,
+                const struct cpir_head *head, const struct cpir_generation_ref *generation,
                 struct loaded_generation *const others[], size_t other_count,
                 const atomic_bool *stop, struct cpir_error *error);
 void generation_release(struct loaded_generation *loaded);

@@ -31,7 +31,7 @@ static void *follow_store(void *context)
         else if (update == UPDATE_NOTHING_PUBLISHED && !serves)
             cpir_error_set(&error, "%s holds no drive yet; waiting for cpirfs publish",
                            backend->generations.storage.store->label);
-        backend->store_failures += update != UPDATE_DONE;
+        backend->store_failures += update != UPDATE_DONE && update != UPDATE_NOT_READY;
         if (error.text[0] != '\0' && strcmp(error.text, reported.text) != 0)
             cpir_log_error(&error);
         reported = error;
@@ -43,7 +43,8 @@ static void *follow_store(void *context)
         if (backend->requests == 0)
             cpir_buffers_release();
         struct timespec due = cpir_timespec(cpir_now() + follower->refresh);
-        sem_clockwait(&follower->wake, CLOCK_MONOTONIC, &due);
+        if (update != UPDATE_NOT_READY)
+            sem_clockwait(&follower->wake, CLOCK_MONOTONIC, &due);
     }
     return NULL;
 }
@@ -55,7 +56,8 @@ static bool serve(struct backend *backend, const struct arguments *arguments,
     struct follower follower = {.backend = backend, .refresh = arguments->refresh};
     pthread_t thread;
     sem_init(&follower.wake, 0, 0);
-    bool started = server_start(&server, backend, &arguments->server, error) &&
+    bool started = role_start(backend, &arguments->role, &follower.wake, error) &&
+                   server_start(&server, backend, &arguments->server, error) &&
                    cpir_thread_start(&thread, follow_store, &follower, error);
     for (int number = SIGHUP; started && number == SIGHUP;) {
         if (sigwait(signals, &number) == 0 && number == SIGHUP) {
@@ -64,11 +66,13 @@ static bool serve(struct backend *backend, const struct arguments *arguments,
         }
     }
     server_stop(&server, backend);
+    sem_post(&follower.wake);
+    if (started)
+        pthread_join(thread, NULL);
+    bool stayed_connected = role_stop(backend);
     if (!started)
         return false;
-    sem_post(&follower.wake);
-    pthread_join(thread, NULL);
-    return !follower.failed || CPIR_FAIL(error, "the share cannot be served");
+    return (!follower.failed && stayed_connected) || CPIR_FAIL(error, "the share cannot be served");
 }
 
 static bool run(const struct arguments *arguments, struct cpir_error *error)

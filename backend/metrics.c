@@ -21,6 +21,23 @@ static void put(FILE *out, const char *name, const char *help, double value)
     fprintf(out, PREFIX "%s %.17g\n", name, value);
 }
 
+static void describe_parts(FILE *out, const struct role *role, const struct cpir_256 *manifest)
+{
+    unsigned parts = role->settings.parts;
+    describe(out, "part_twins", "Live twins of each part that serve the newest generation.");
+    for (unsigned part = 0; part < parts; part++)
+        fprintf(out, PREFIX "part_twins{part=\"%u\"} %u\n", part,
+                front_health(role->front, part, manifest).serving);
+    describe(out, "part_generation", "The newest generation of any live twin of each part.");
+    for (unsigned part = 0; part < parts; part++)
+        fprintf(out, PREFIX "part_generation{part=\"%u\"} %ju\n", part,
+                (uintmax_t)front_health(role->front, part, manifest).newest);
+    describe(out, "part_retries_total", "Tasks that had to be handed to each part again.");
+    for (unsigned part = 0; part < parts; part++)
+        fprintf(out, PREFIX "part_retries_total{part=\"%u\"} %ju\n", part,
+                (uintmax_t)front_retries(role->front, part));
+}
+
 static void write_metrics(FILE *out, struct backend *backend)
 {
     struct loaded_generation *newest = generations_find(&backend->generations, BY_MANIFEST, NULL);
@@ -29,6 +46,12 @@ static void write_metrics(FILE *out, struct backend *backend)
     put(out, "generation", "The newest generation served.", (double)manifest->generation);
     put(out, "share_bytes", "The size of its share.",
         (double)manifest->page_count * manifest->share_size);
+    if (backend->role.transport != NULL)
+        put(out, "cluster_connected", "1 while connected to a NATS server.",
+            transport_is_connected(backend->role.transport));
+    if (backend->role.front != NULL)
+        describe_parts(out, &backend->role,
+                       newest != NULL ? &newest->generation.manifest.hash : &(struct cpir_256){0});
     generation_release(newest);
     put(out, "connections", "Open connections.", connections_count(&backend->connections));
     put(out, "waiting_queries", "Queries that wait for memory or a scan.", backend->waiting);

@@ -90,7 +90,10 @@ static bool sum_lanes(struct query *query, const struct cpir_question *question)
     struct backend *backend = query->backend;
     double started = cpir_now();
     backend->waiting++;
-    bool ok = scanner_answer(backend->scanner, query->loaded, question, &query->error);
+    bool ok = backend->role.front != NULL
+                  ? role_sum(&backend->role, query->loaded, cpir_bytes_of(query->body), question,
+                             &query->error)
+                  : scanner_answer(backend->scanner, query->loaded, question, &query->error);
     backend->waiting--;
     query->scan_seconds += cpir_now() - started;
     return ok;

@@ -6,6 +6,7 @@
 #include "defaults.h"
 #include "drive/keys.h"
 #include "query.h"
+#include "relayed_share.h"
 
 #define BEARER "Bearer "
 
@@ -89,6 +90,17 @@ static enum MHD_Result send_answer(struct backend *backend, struct MHD_Connectio
                                                            read_answer, query, NULL));
 }
 
+static enum MHD_Result relay_share(struct backend *backend, struct MHD_Connection *connection,
+                                   const struct loaded_generation *loaded)
+{
+    struct cpir_error error;
+    struct MHD_Response *response = relayed_share_response(backend, loaded, &error);
+    if (response == NULL)
+        return say(backend, connection, MHD_HTTP_SERVICE_UNAVAILABLE, error.text);
+    backend->replies[MHD_HTTP_OK]++;
+    return send_response(connection, MHD_HTTP_OK, response);
+}
+
 static bool find_by_route(struct backend *backend, struct request *request, const char *path,
                           const char *route, enum wanted_by by)
 {
@@ -114,7 +126,8 @@ static enum MHD_Result answer_get(struct backend *backend, struct MHD_Connection
     if (find_by_route(backend, request, path, CPIR_ROUTE_CATALOG, BY_CATALOG))
         return send_bytes(backend, connection, request->loaded->catalog, MHD_RESPMEM_PERSISTENT);
     if (find_by_route(backend, request, path, CPIR_ROUTE_SHARE, BY_MANIFEST))
-        return send_share(backend, connection, request->loaded);
+        return backend->role.front != NULL ? relay_share(backend, connection, request->loaded)
+                                           : send_share(backend, connection, request->loaded);
     return say(backend, connection, MHD_HTTP_NOT_FOUND, "there is nothing at that path");
 }
 
@@ -172,6 +185,9 @@ static unsigned check_access(struct backend *backend, struct MHD_Connection *con
         status = unavailable("is shutting down", error);
     else if (strcmp(path, CPIR_ROUTE_HEALTH) != 0)
         status = check_reader(backend, connection, &newest->manifest, error);
+    if (status == 0 && backend->role.front != NULL &&
+        !front_can_serve(backend->role.front, &newest->generation.manifest.hash, error))
+        status = MHD_HTTP_SERVICE_UNAVAILABLE;
     generation_release(newest);
     return status;
 }

@@ -73,7 +73,8 @@ bool server_start(struct server *server, struct backend *backend,
         return false;
     return (settings->metrics == NULL ||
             start_metrics(server, backend, settings->metrics, error)) &&
-           start_readers(server, backend, settings->listen, tls, error);
+           (settings->listen == NULL ||
+            start_readers(server, backend, settings->listen, tls, error));
 }
 
 void server_reload(const struct server_settings *settings)

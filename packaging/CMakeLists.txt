@@ -17,5 +17,6 @@ foreach(program cpirfs cpirfs-backend mount.cpirfs)
     DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
 endforeach()
 
-install(FILES cpirfs-backend@.service DESTINATION lib/systemd/system)
-install(FILES alerts.yml DESTINATION ${CMAKE_INSTALL_DATADIR}/cpirfs)
+install(FILES cpirfs-backend@.service cpirfs-nats@.service DESTINATION lib/systemd/system)
+install(FILES alerts.yml nats.conf DESTINATION ${CMAKE_INSTALL_DATADIR}/cpirfs)
+install(PROGRAMS cluster-certificates DESTINATION ${CMAKE_INSTALL_DATADIR}/cpirfs)

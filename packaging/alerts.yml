@@ -33,3 +33,18 @@ groups:
         for: 10m
         annotations:
           summary: Readers get status 503.
+      - alert: CpirfsPartDown
+        expr: cpirfs_backend_part_twins == 0
+        for: 1m
+        annotations:
+          summary: Part {{ $labels.part }} has no live twin, so this share is not served.
+      - alert: CpirfsPartLostTwin
+        expr: cpirfs_backend_part_twins < max_over_time(cpirfs_backend_part_twins[1d])
+        for: 15m
+        annotations:
+          summary: Part {{ $labels.part }} has fewer twins than it had.
+      - alert: CpirfsNatsOutOfReach
+        expr: cpirfs_backend_cluster_connected == 0
+        for: 1m
+        annotations:
+          summary: This front or part reaches no NATS server.

@@ -6,7 +6,8 @@ _cpirfs_flags() {
 	case $1 in
 	cpirfs-backend)
 		echo --store --listen --tls-cert --tls-key --public-key --cache-dir --refresh --linger \
-			--metrics --threads --max-connections --max-pending --idle-timeout
+			--metrics --threads --max-connections --max-pending --idle-timeout --cluster --parts \
+			--part --cluster-ca --cluster-cert --cluster-key --cluster-credentials
 		;;
 	mount.cpirfs) echo -o -s -f -n -v -N -t ;;
 	init) echo --store --backend --pin --mirror --ca-file --allow-http -k -o ;;

@@ -154,15 +154,16 @@ class Backend(Process):
         self.store, self.flags = store, list(flags)
         self.port, self.metrics_port = free_port(), free_port()
         self.url = f"{scheme}://127.0.0.1:{self.port}"
+        self.metrics_address = f"127.0.0.1:{self.metrics_port}"
 
     def start(self, wait=True, **more):
         self.spawn(self.program, "--store", self.store, "--listen", f"127.0.0.1:{self.port}",
-                   "--metrics", f"127.0.0.1:{self.metrics_port}", *self.flags, **more)
+                   "--metrics", self.metrics_address, *self.flags, **more)
         if wait:
             self.wait_for_log("serving share")
 
     def metrics(self):
-        with urllib.request.urlopen(f"http://127.0.0.1:{self.metrics_port}/metrics") as reply:
+        with urllib.request.urlopen(f"http://{self.metrics_address}/metrics") as reply:
             lines = reply.read().decode().splitlines()
         pairs = (line.removeprefix("cpirfs_backend_").split() for line in lines if line[0] != "#")
         return {name: float(value) for name, value in pairs}

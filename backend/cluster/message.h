@@ -1,0 +1,83 @@
+/* What fronts and parts send each other; docs/cluster-protocol.md is the reference.
+ * Pure functions. What is decoded points into the input. */
+#pragma once
+
+#include "base/arith.h"
+#include "drive/manifest.h"
+#include "pir/routes.h"
+#include "pir/scheme.h"
+
+#define MOST_CLUSTER_PARTS 256
+#define MESSAGE_HEADER_SIZE 24
+#define LARGEST_PIECE (256 * CPIR_KIB)
+#define REPLY_WINDOW (4 * CPIR_MIB) /* how far a reply may run ahead of the last poll */
+#define TASK_HEADER_SIZE 52
+#define LARGEST_TASK (TASK_HEADER_SIZE + CPIR_KIB + CPIR_MAX_QUERY_SIZE)
+#define LARGEST_REPLY (4 * CPIR_GIB - 1)
+#define LONGEST_REFUSAL 1024
+#define PRESENCE_ROOM (56 + CPIR_MOST_SERVED * sizeof(struct cpir_256))
+
+enum message_kind {
+    MESSAGE_ROLL_CALL = 1, /* to all parts. `total` is the generation that the front wants */
+    MESSAGE_PRESENCE,
+    MESSAGE_TASK, /* a piece of one */
+    MESSAGE_POLL, /* `offset` bytes of the reply have arrived */
+    MESSAGE_CANCEL,
+    MESSAGE_REPLY,   /* a piece of one. If empty: `offset` bytes have been sent so far */
+    MESSAGE_REFUSAL, /* an HTTP status, and a line of text */
+};
+
+/* The refusal of a poll or piece whose task the part does not have whole. */
+#define STATUS_TASK_LOST 410
+
+struct message {
+    enum message_kind kind;
+    unsigned status;
+    uint64_t offset; /* of the payload, among `total` bytes */
+    uint64_t total;
+    struct cpir_bytes payload;
+};
+
+/* `out` has room for the header and the payload. Returns the size. */
+size_t message_encode(const struct message *message, uint8_t *out);
+
+/* The piece of a task or reply that this accepts lies within `total`, and that within its limit. */
+CPIR_MUST_CHECK bool message_decode(struct cpir_bytes bytes, struct message *message,
+                                    struct cpir_error *error);
+
+/* A part's answer to the roll call. One that is loading or leaving serves no generation. */
+struct presence {
+    uint64_t twin; /* drawn by each process */
+    uint64_t newest;
+    struct cpir_256 public_key;
+    unsigned share;
+    unsigned part;
+    unsigned parts;
+    unsigned served_count;
+    struct cpir_256 served[CPIR_MOST_SERVED]; /* manifest hashes */
+};
+
+size_t presence_encode(const struct presence *presence, uint8_t out[PRESENCE_ROOM]);
+CPIR_MUST_CHECK bool presence_decode(struct cpir_bytes bytes, struct presence *presence,
+                                     struct cpir_error *error);
+
+/* Work that stands alone: each twin of a part gives the same reply to it. */
+struct task {
+    enum task_kind {
+        TASK_SUM = 1, /* lanes first..first+count-1 of the answer to `query` */
+        TASK_SEGMENT, /* the share of segment number `first` */
+    } kind;
+    uint32_t first;
+    uint32_t count;
+    uint64_t reply_size;
+    struct cpir_256 manifest;
+    struct cpir_bytes query; /* as the reader sent it */
+};
+
+CPIR_MUST_CHECK bool task_encode(const struct task *task, struct cpir_buffer *bytes,
+                                 struct cpir_error *error);
+CPIR_MUST_CHECK bool task_decode(struct cpir_bytes bytes, struct task *task,
+                                 struct cpir_error *error);
+
+/* The part that holds a segment. With one part more, only that part's segments move. */
+unsigned part_of_segment(const struct cpir_256 *salt, unsigned parts);

@@ -1,0 +1,179 @@
+"""A share as a front and parts, with a NATS server on loopback."""
+
+import shutil
+import signal
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+
+from certificates import Certificate
+from cluster import Asker, Nats, Part, await_twins, fill_parts, part_of_segment, twins
+from harness import BACKEND, MIB, Backend, assert_same_tree, run, wait_for, write_tree
+
+pytestmark = pytest.mark.clocked
+
+
+class Cluster:
+    """Share 0 of a (2,1) drive, which every read needs, and a single backend to compare it with."""
+
+    def __init__(self, drive, home, stack):
+        self.drive, self.home, self.stack, self.asker = drive, home, stack, Asker(drive)
+        self.source = write_tree(home / "source", {"small": b"text", "large": 6 * MIB})
+        drive.publish(self.source)
+        fill_parts(drive, self.source, 2)
+        self.nats = self.own(Nats(home, "max_payload: 64KB")).start()
+        self.flags = ["--cluster", self.nats.url, "--refresh", "1h"]
+        self.front = drive.backends[0]
+        self.front.flags = [*self.flags, "--parts", 2]
+        self.single = self.own(Backend(drive.stores[0], home / "single.log"))
+        self.single.start()
+        self.parts = [self.part(0), self.part(1)]
+        drive.start()
+
+    def own(self, process):
+        self.stack.callback(process.kill if isinstance(process, Nats) else process.stop)
+        return process
+
+    def part(self, index, count=2, store=None, wait=True):
+        log = self.home / f"part{len(list(self.home.glob('part*.log')))}.log"
+        return self.own(Part(store or self.drive.stores[0], log, index, count,
+                             self.flags)).start(wait)
+
+    def assert_alike(self, route, body=None):
+        expected = self.asker.ask(self.single.url, route, body)
+        assert expected[0] == 200 and self.asker.ask(self.front.url, route, body) == expected
+
+
+@pytest.fixture
+def cluster(new_drive, tmp_path):
+    with ExitStack() as stack:
+        yield Cluster(new_drive(2, 1), tmp_path, stack)
+
+
+def test_a_front_replies_as_a_single_backend_does(cluster):
+    queries = [cluster.asker.query(cluster.single, width, seed)
+               for seed, width in enumerate([1, 2, 7, 64, 100] * 3)]
+    with ThreadPoolExecutor(8) as pool:
+        list(pool.map(lambda query: cluster.assert_alike("/v1/query", query), queries))
+    manifest = queries[0][12:44].hex()
+    for route in "/healthz", "/v1/head", f"/v1/manifest/{manifest}", f"/v1/share/{manifest}":
+        cluster.assert_alike(route)
+    for options in "scheme=rotation,trim", "scheme=star", "scheme=whole":
+        assert cluster.drive.cat("large", options=options) == \
+            (cluster.source / "large").read_bytes()
+    wait_for(lambda: not any(backend.metrics()["pending_bytes"]
+                             for backend in [cluster.front, *cluster.parts]))
+
+
+def test_parts_load_their_own_segments_and_a_front_waits_for_them(cluster):
+    mount = cluster.drive.mount("cache=none,refresh=50ms")
+    own = shutil.copytree(cluster.drive.stores[0], cluster.home / "own")
+    for path in (own / "segments").iterdir():
+        if part_of_segment(bytes.fromhex(path.name), 2) != 1:
+            path.unlink()
+    cluster.parts[1].stop()
+    behind = cluster.part(1, store=own)
+    await_twins(cluster.front, 1, 1)
+    assert_same_tree(cluster.source, mount.path)
+
+    backends, cluster.drive.backends = cluster.drive.backends, []
+    generation = cluster.drive.publish(write_tree(cluster.source, {"new": b"new"}))["generation"]
+    cluster.drive.backends = backends
+    backends[1].catch_up(generation)
+    cluster.front.signal(signal.SIGHUP)
+    cluster.parts[0].wait_for_log(f"generation {generation}:")  # as the front told it to
+    assert cluster.front.metrics()["generation"] == generation - 1
+    assert cluster.drive.cat("small") == b"text"
+
+    shutil.copytree(cluster.drive.stores[0], own, dirs_exist_ok=True)
+    behind.signal(signal.SIGHUP)
+    wait_for((mount / "new").exists)
+    assert_same_tree(cluster.source, mount.path)
+
+
+def test_a_twin_covers_and_without_one_the_front_fails_fast(cluster):
+    query = cluster.asker.query(cluster.single, 100)
+    twin = cluster.part(1)
+    await_twins(cluster.front, 1, 2)
+    cluster.parts[1].kill()
+    cluster.assert_alike("/v1/query", query)
+    assert cluster.front.metrics()['part_retries_total{part="1"}'] > 0
+
+    twin.kill()
+    began = time.monotonic()
+    for route, body in ("/v1/query", query), ("/healthz", None), ("/v1/head", None):
+        assert cluster.asker.ask(cluster.front.url, route, body) == \
+            (503, b"part 1/2 has no live twin\n")
+    assert time.monotonic() - began < 10 and twins(cluster.front, 2) == [1, 0]
+    twin.start()
+    await_twins(cluster.front, 1, 1)
+    cluster.assert_alike("/v1/query", query)
+
+
+def test_parts_that_do_not_fit_are_not_used(cluster):
+    cluster.part(0, count=3)
+    cluster.part(0, store=cluster.drive.stores[1])
+    cluster.front.wait_for_log("a part of share 1 uses the same NATS")
+    assert twins(cluster.front, 2) == [1, 1]
+    for seed in range(3):
+        cluster.assert_alike("/v1/query", cluster.asker.query(cluster.single, 4, seed))
+
+
+def test_tls_and_credentials(new_drive, tmp_path):
+    drive = new_drive(2, 1)
+    drive.publish(write_tree(tmp_path / "source", {"a": b"a"}))
+    authority, stranger = (Certificate(tmp_path / name) for name in ("ca.pem", "stranger.pem"))
+    ours = Certificate(tmp_path / "nats.pem", authority)
+    nats = Nats(tmp_path, f"""tls {{ cert_file: "{ours.path}", key_file: "{ours.key_path}" }}
+                              authorization {{ user: share0, password: "a:b" }}""")
+    right, wrong = tmp_path / "right", tmp_path / "wrong"
+    right.write_text("\ufeffshare0:a:b\r\n")
+    wrong.write_text("share0:c")
+
+    def flags(ca=authority, credentials=right):
+        return ["--cluster", nats.url, "--cluster-ca", ca.path,
+                "--cluster-credentials", credentials]
+
+    def refusal(**more):
+        return run(BACKEND, "--store", drive.stores[0], "--part", "0/1", *flags(**more),
+                   ok=False, timeout=30).stderr
+
+    part = Part(drive.stores[0], tmp_path / "part.log", 0, 1, flags()).start()
+    try:
+        assert "waiting for a NATS server" in part.log
+        nats.start()
+        part.wait_for_log("connected to NATS")
+        assert "Authorization Violation" in refusal(credentials=wrong)
+        assert "SSL handshake error" in refusal(ca=stranger)
+        assert "USER:PASSWORD" in refusal(credentials=authority.path)
+        part.stop()
+        nats.kill()
+        Certificate(ours.path, authority, host="a.example")
+        nats.start()
+        assert "mismatch" in refusal()
+        nats.kill()
+        nats.settings.write_text(nats.settings.read_text().splitlines()[0])
+        nats.start()
+        assert "Secure Connection not available" in refusal()
+    finally:
+        part.stop()
+        nats.kill()
+
+
+@pytest.mark.parametrize("flags, cause", [
+    ("--part 0/3", "--cluster URL is missing"),
+    ("--cluster nats://localhost", "needs --parts COUNT"),
+    ("--cluster nats://localhost --part 3/3", "--part: '3'"),
+    ("--cluster nats://localhost --part 3", "not like 0/3"),
+    ("--cluster nats://localhost --part 0/3 --parts 3", "not both"),
+    ("--cluster nats://localhost --part 0/3 --listen :0", "a part has no readers"),
+    ("--cluster nats://localhost --parts 3", "--listen ADDRESS:PORT is missing"),
+    ("--cluster localhost --part 0/3", "not like nats://HOST"),
+    ("--cluster nats://me:secret@localhost --part 0/3", "--cluster-credentials FILE"),
+    ("--cluster nats://localhost,tls://10.0.0.2 --part 0/3", "needs TLS and credentials")])
+def test_wrong_flags(tmp_path, flags, cause):
+    said = run("unshare", "--net", BACKEND, "--store", tmp_path, *flags.split(), ok=False,
+               timeout=30).stderr
+    assert cause in said and "secret" not in said

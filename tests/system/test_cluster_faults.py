@@ -1,0 +1,166 @@
+"""A front, three parts with twins and three NATS servers, each on a machine of its own, with the
+configuration and certificates that the package brings."""
+
+import itertools
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+
+import pytest
+
+from cluster import NATS, Asker, Part, await_twins, fill_parts
+from harness import BACKEND, KIB, ROOT, Backend, Drive, Process, run, wait_for, write_tree
+from network import private_network
+
+pytestmark = [pytest.mark.plain, pytest.mark.clocked]
+
+
+class Server(Process):
+    def __init__(self, home, host, routes):
+        super().__init__(home / f"{host.link}.log")
+        self.host, self.routes, self.folder = host, routes, home / host.address
+
+    def start(self):
+        self.spawn(*self.host.enter, NATS, "--config", ROOT / "packaging/nats.conf",
+                   "--routes", self.routes, cwd=self.folder)
+        self.wait_for_log("Server is ready")
+
+    def stop(self):
+        self.kill()
+
+
+class Front(Backend):
+    def __init__(self, store, log_path, flags, host):
+        super().__init__(store, log_path, ["--parts", 3, *flags])
+        self.host, self.url = host, f"http://{host.address}:8400"
+        self.metrics_address = f"{host.address}:9400"
+
+    def start(self, wait=True):
+        self.spawn(*self.host.enter, BACKEND, "--store", self.store, "--listen", "0.0.0.0:8400",
+                   "--metrics", self.metrics_address, *self.flags)
+        if wait:
+            self.wait_for_log("serving share")
+
+
+def kill(process):
+    process.kill()
+    yield
+    process.start()
+
+
+def stall(process):
+    process.signal(signal.SIGSTOP)
+    yield
+    process.signal(signal.SIGCONT)
+
+
+def cut_off(process):
+    process.host.cut_off()
+    yield
+    process.host.reconnect()
+
+
+class Load:
+    """Does the same again and again on a thread, and passes its first failure on."""
+
+    def __init__(self, stack, action):
+        self.count, self.ending = 0, threading.Event()
+        self.future = stack.enter_context(ThreadPoolExecutor(1)).submit(self.repeat, action)
+        stack.callback(self.ending.set)
+
+    def repeat(self, action):
+        while not self.ending.wait(0.02):
+            action()
+            self.count += 1
+
+    def goes_on(self):
+        wanted = self.count + 3
+        wait_for(lambda: self.count >= wanted or self.future.done())
+        if self.future.done():
+            self.future.result()
+
+
+def build(stack, home):
+    new_host = stack.enter_context(private_network())
+    hosts = [new_host() for _ in range(10)]
+    run(ROOT / "packaging/cluster-certificates", home, *(host.address for host in hosts))
+
+    def urls(port):
+        return ",".join(f"nats://{host.address}:{port}" for host in hosts[:3])
+
+    def flags(host):
+        return ["--refresh", "1h", "--cluster", urls(4222),
+                *(word for name in ("ca", "cert", "key") for word in
+                  (f"--cluster-{name}", home / host.address / f"cluster-{name}.pem"))]
+
+    drive = Drive(home / "drive", 3, 1, init_flags=["--allow-http"])
+    source = write_tree(home / "source", {"file": 700 * KIB})
+    drive.publish(source)
+    fill_parts(drive, source, 3)
+    single, store = drive.backends[0], drive.stores[0]
+    front = Front(store, home / "front.log", flags(hosts[3]), hosts[3])
+    drive.file.write_text(drive.file.read_text().replace(single.url, front.url))
+    drive.backends.append(front)
+    servers = [Server(home, host, urls(6222)) for host in hosts[:3]]
+    parts = [Part(store, home / f"part{i}.log", i % 3, 3, flags(host), host)
+             for i, host in enumerate(hosts[4:])]
+    for process in servers + parts:
+        process.start()
+        stack.callback(process.stop)
+    stack.callback(drive.close)
+    return drive.start(), source, front, servers, parts
+
+
+def test_each_is_killed_stalled_and_cut_off_in_turn(tmp_path):
+    with ExitStack() as stack:
+        drive, source, front, servers, parts = build(stack, tmp_path)
+        single, _, spare, _ = drive.backends
+        mount = drive.mount("cache=none,timeout=30,refresh=100ms")
+        content, asker, numbers = (source / "file").read_bytes(), Asker(drive), itertools.count()
+
+        def read():
+            assert (mount / "file").read_bytes() == content
+
+        def ask():
+            query = asker.query(front, 50, next(numbers))
+            assert asker.ask(front.url, "/v1/query", query) == \
+                asker.ask(single.url, "/v1/query", query)
+
+        def publish():
+            name = f"new{next(numbers)}"
+            drive.publish(write_tree(source, {name: 10 * KIB}))
+            wait_for((mount / name).exists)
+            assert (mount / name).read_bytes() == (source / name).read_bytes()
+
+        def suffer(fault, process, loads, also=lambda: None):
+            for _ in fault(process):
+                for load in loads:
+                    load.goes_on()
+                also()
+            await_twins(front, 2, 2, 2)
+
+        # Every read needs the front, and unlike a reader `ask` never tries again.
+        spare.stop()
+        await_twins(front, 2, 2, 2)
+        reads = Load(stack, read)
+        with ExitStack() as asking:
+            loads = [reads, Load(asking, ask)]
+            for turn, fault in enumerate([kill, stall, cut_off]):
+                for process in parts[turn % 2::2]:
+                    suffer(fault, process, loads, publish if process is parts[2 + turn % 2] else
+                           lambda: None)
+                for process in servers:
+                    suffer(fault, process, loads)
+                    wait_for(lambda: all(map(is_meshed, servers)))
+            loads[1].goes_on()
+
+        # Without the front, readers go on with the other backends.
+        drive.start()
+        for fault in kill, stall, cut_off:
+            suffer(fault, front, [reads])
+
+
+def is_meshed(server):
+    return server.log.count("Route connection created") - \
+        server.log.count("Router connection closed") >= 2
