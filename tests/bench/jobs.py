@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
+import releases
 from certificates import Certificate
 from datasets import Datasets, files_in, made_once
 from harness import BUILD, run
@@ -31,7 +32,7 @@ def parse_arguments() -> argparse.Namespace:
                             help=f"some of {','.join(names)}")
     parser.add_argument("-o", dest="options", default="", help="mount options for builds 1 and 2")
     parser.add_argument("--old", type=Path, metavar="DIR",
-                        help=f"the programs of commit {BUILDS['old']}")
+                        help=f"the programs of commit {BUILDS['old']}; by default they are built")
     parser.add_argument("--data", type=Path, metavar="DIR",
                         help="keep data, drives and results here, and use those that are there")
     parser.add_argument("--republish", action="store_true",
@@ -42,7 +43,7 @@ def parse_arguments() -> argparse.Namespace:
                         help="stop a job after this long; for rclone that counts as its time")
     arguments = parser.parse_args()
     if "old" in arguments.builds and not arguments.old:
-        parser.error("the build 'old' needs --old DIR")
+        arguments.old = releases.build("0.1.0", "RelWithDebInfo").bin
     return arguments
 
 

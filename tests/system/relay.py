@@ -34,9 +34,23 @@ class Exchange:
         return self.body[5]
 
     @property
+    def generation(self):
+        """The hash of its manifest."""
+        return self.body[12:QUERY_HEADER]
+
+    @property
+    def section(self):
+        """Its first and last size class; empty for the whole drive."""
+        return self.body[QUERY_HEADER:QUERY_HEADER + 2] if self.body[3] == 2 else b""
+
+    @property
+    def header(self):
+        return self.body[:QUERY_HEADER] + self.section
+
+    @property
     def outline(self):
         """All but the query's random part."""
-        return self.request_head, self.body[:QUERY_HEADER], len(self.body), self.reply_size
+        return self.request_head, self.header, len(self.body), self.reply_size
 
 
 def read_message(stream):

@@ -39,5 +39,6 @@ class Release:
 TODAY = Release(BUILD / "bin")
 
 
-def build(version):
-    return Release(run(ROOT / "scripts/build-release", version, timeout=900).stdout.strip())
+def build(version, *build_type):
+    result = run(ROOT / "scripts/build-release", version, *build_type, timeout=900)
+    return Release(result.stdout.strip())
