@@ -13,7 +13,7 @@ _cpirfs_flags() {
 	init) echo --store --backend --pin --mirror --ca-file --allow-http -k -o ;;
 	publish)
 		echo --layout --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
-			--allow-empty --json -n -v -c
+			--allow-empty --one-file-system --json -n -v -c -x
 		;;
 	ls) echo -l -R -0 -o ;;
 	cat) echo -o ;;

@@ -16,6 +16,7 @@ static const char help[] =
     "                         (default: as before, or packed)\n"
     "  --exclude PATTERN      leave out what matches, as in rsync\n"
     "  --exclude-from FILE    the same, with one pattern a line\n"
+    "  -x, --one-file-system  do not enter other filesystems that are mounted in DIR\n"
     "  -n, --dry-run          list what would change, and change nothing\n"
     "  -v, --verbose          list what changes\n"
     "  -c, --checksum         compare contents even where size and times are the same\n"
@@ -38,6 +39,7 @@ static const struct option words[] = {
     {"layout", required_argument, NULL, LAYOUT},
     {"exclude", required_argument, NULL, EXCLUDE},
     {"exclude-from", required_argument, NULL, EXCLUDE_FROM},
+    {"one-file-system", no_argument, NULL, 'x'},
     {"dry-run", no_argument, NULL, 'n'},
     {"verbose", no_argument, NULL, 'v'},
     {"checksum", no_argument, NULL, 'c'},
@@ -107,6 +109,7 @@ static bool take_flag(int flag, struct cpir_publish_request *request, struct cpi
 {
     request->dry_run |= flag == 'n';
     request->checksum |= flag == 'c';
+    request->one_file_system |= flag == 'x';
     request->rewrite |= flag == REWRITE;
     request->allow_empty |= flag == ALLOW_EMPTY;
     request->has_layout |= flag == LAYOUT;
@@ -126,7 +129,7 @@ bool cpir_publish_command(int argc, char **argv, struct cpir_error *error)
     CPIR_SCOPED(request_free) struct cpir_publish_request request = {0};
     struct cpir_publish_result result = {0};
     json_auto_t *changes = NULL;
-    struct cpir_flags flags = {argc, argv, ":nvc", words, help};
+    struct cpir_flags flags = {argc, argv, ":nvcx", words, help};
     for (int flag; (flag = cpir_flags_next(&flags, error)) != CPIR_FLAGS_END;) {
         if (!take_flag(flag, &request, error))
             return false;

@@ -27,8 +27,8 @@ struct cpir_changes {
 void cpir_find_changes(const struct cpir_owned_drive *owned, const struct cpir_catalog *next,
                        struct cpir_changes *changes);
 
-/* Notes in `changes` that a path of `next` will not be published after all. */
-void cpir_changes_drop(void *changes, const char *path);
+/* Notes in `context`, a `cpir_changes`, that a path of `next` will not be published after all. */
+void cpir_changes_drop(void *context, const char *path);
 
 /* Corrects the counts for those, reports if `reports`, and frees the rest. */
 void cpir_changes_finish(struct cpir_changes *changes, bool reports);
