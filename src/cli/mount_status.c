@@ -45,6 +45,7 @@ void cpir_mount_status_print(const json_t *status)
              cpir_json_get_size(status, "bytes_up").text,
              cpir_json_get_size(status, "bytes_down").text,
              cpir_json_get_size(status, "page_bytes").text);
+    cpir_say("read        %s by programs", cpir_json_get_size(status, "read_bytes").text);
     if (json_is_number(json_object_get(status, "rate")))
         cpir_say("rate        %.4f (capacity %.4f)", cpir_json_get_real(status, "rate"),
                  cpir_json_get_real(status, "capacity"));

@@ -25,7 +25,7 @@ static void print_rest(size_t count)
 /* The bars are logarithmic, since one class often holds nearly all files. */
 static void print_histogram(const json_t *classes, uint64_t files)
 {
-    puts("\n                   size  retrievals    download     files");
+    puts("\n            stored size  retrievals    download     files");
     for (size_t i = 0; i < json_array_size(classes) && i < MOST_LINES; i++) {
         const json_t *item = json_array_get(classes, i);
         uint64_t count = cpir_json_get_count(item, "files");
@@ -38,20 +38,33 @@ static void print_histogram(const json_t *classes, uint64_t files)
     print_rest(json_array_size(classes));
 }
 
+static void print_sections(const json_t *sections)
+{
+    if (json_array_size(sections) < 2)
+        return;
+    puts("\nReading any part of a file shows its section, unless you use -o scan=drive:\n"
+         "  files of up to     scanned  hides among");
+    for (size_t i = 0; i < json_array_size(sections); i++) {
+        const json_t *item = json_array_get(sections, i);
+        printf("%16s  %10s  %11" PRIu64 "\n", cpir_json_get_size(item, "largest").text,
+               cpir_json_get_size(item, "bytes").text, cpir_json_get_count(item, "files"));
+    }
+}
+
 static void print_given_away(const json_t *report)
 {
     const json_t *files = json_object_get(report, "given_away");
     const char *path = cpir_json_get_text(report, "path");
-    struct cpir_label crowd =
+    struct cpir_label alike =
         cpir_count_text(cpir_json_get_count(report, "hides_among"), "file", "files");
     putchar('\n');
     if (json_array_size(files) > 0)
         puts("Given away by their size alone:");
     else if (json_is_true(json_object_get(report, "is_directory")))
         cpir_say("Every file%s%s hides among at least %s.", path[0] != '\0' ? " in " : "", path,
-                 crowd.text);
+                 alike.text);
     else
-        cpir_say("%s hides among %s.", path, crowd.text);
+        cpir_say("%s hides among %s.", path, alike.text);
     for (size_t i = 0; i < json_array_size(files) && i < MOST_LINES; i++)
         cpir_say("  %10s  %s", cpir_json_get_size(json_array_get(files, i), "size").text,
                  cpir_json_get_text(json_array_get(files, i), "path"));
@@ -79,12 +92,15 @@ static void print_report(const json_t *report)
     if (files == 0)
         return;
     print_histogram(classes, files);
+    print_sections(json_object_get(report, "sections"));
     print_given_away(report);
     puts("\nsetting      given away  guessed rightly  download");
     print_setting("as given", report);
     for (size_t i = 0; i < json_array_size(settings); i++)
         print_setting(cpir_json_get_text(json_array_get(settings, i), "setting"),
                       json_array_get(settings, i));
+    puts("\nThese figures hold for one cold file. Files that are read together, such as a page\n"
+         "and its images, can show more: use -o burst to hide such a visit.");
 }
 
 bool cpir_privacy_command(int argc, char **argv, struct cpir_error *error)

@@ -10,8 +10,9 @@
 #define LEAST_TIMEOUT 0.1
 #define LEAST_COVER 0.001
 #define LEAST_REFRESH 0.01
+#define BURST_INTERVAL 0.1 /* unless cover gives one */
 
-static const char *const pad_names[] = {"pow2", "max", "none"};
+static const char *const pad_names[] = {"class", "pow2", "max", "none"};
 
 const char *cpir_pad_name(enum cpir_pad pad)
 {
@@ -76,7 +77,7 @@ static bool set_pad(const struct use *use)
             return true;
         }
     }
-    return CPIR_FAIL(use->error, "'%s' is none of pow2, max and none", use->value);
+    return CPIR_FAIL(use->error, "'%s' is none of class, pow2, max and none", use->value);
 }
 
 static bool set_cache(const struct use *use)
@@ -96,8 +97,26 @@ static bool set_collude(const struct use *use)
 static bool set_cover(const struct use *use)
 {
     use->options->cover = 0;
+    use->options->burst &= !is(use, "none");
     return is(use, "none") ||
            cpir_parse_interval(use->value, LEAST_COVER, &use->options->cover, use->error);
+}
+
+static bool set_burst(const struct use *use)
+{
+    struct cpir_options *options = use->options;
+    if (!cpir_parse_switch(use->value, &options->burst, use->error))
+        return false;
+    if (options->burst && options->cover == 0)
+        options->cover = BURST_INTERVAL;
+    return true;
+}
+
+static bool set_scan(const struct use *use)
+{
+    use->options->scan_drive = is(use, "drive");
+    return use->options->scan_drive || is(use, "section") ||
+           CPIR_FAIL(use->error, "'%s' is neither section nor drive", use->value);
 }
 
 static bool set_refresh(const struct use *use)
@@ -173,6 +192,8 @@ static const struct option_kind {
     {"pad", set_pad, NULL},
     {"cover", set_cover, NULL},
     {"cover_width", set_cover_width, NULL},
+    {"burst", set_burst, "yes"},
+    {"scan", set_scan, NULL},
     {"collude", set_collude, NULL},
     {"timeout", set_timeout, NULL},
     {"refresh", set_refresh, NULL},

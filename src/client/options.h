@@ -5,6 +5,7 @@
 #include "pir/scheme.h"
 
 enum cpir_pad {
+    CPIR_PAD_CLASS,
     CPIR_PAD_POW2,
     CPIR_PAD_MAX,
     CPIR_PAD_NONE
@@ -21,6 +22,8 @@ struct cpir_options {
     bool pad_given;
     double cover; /* seconds between retrievals; 0 for no cover */
     uint64_t cover_width;
+    bool burst;      /* cover runs only from a miss until nobody waits */
+    bool scan_drive; /* no query names a section */
     double timeout;
     double refresh; /* 0 for never */
     bool allow_http;
@@ -42,7 +45,8 @@ bool cpir_is_option(const char *option);
 #define CPIR_OPTIONS_HELP                                                                          \
     "  scheme=NAME        auto, rotation, banawan-ulukus, star or whole\n"                         \
     "  cache=SIZE|none    memory for pages (default 256M)\n"                                       \
-    "  pad=pow2|max|none  what a read shows of a file's size (default pow2)\n"                     \
+    "  pad=NAME           what a read shows of a file's size: class (default), pow2, max, none\n" \
+    "  burst              hide a whole visit, such as a page with its images\n" \
     "  cover=SECONDS      one retrieval each interval, whether anyone reads or not\n"              \
     "  collude=T          stay private against T backends that pool what they see\n"               \
     "  timeout=SECONDS    after which a read fails (default 30)\n"                                 \

@@ -17,13 +17,12 @@ void cpir_exchange_free(struct cpir_exchange *exchange)
 }
 
 bool cpir_exchange_prepare(struct cpir_exchange *exchange, const struct cpir_generation *generation,
-                           cpir_backend_set set, const uint32_t wanted[], uint32_t width,
+                           const struct cpir_shape *shape, cpir_backend_set set, const uint32_t wanted[],
                            struct cpir_error *error)
 {
     struct cpir_plan *plan = &exchange->plan;
     exchange->set = set;
-    plan->shape = generation->schedule.shape;
-    plan->shape.width = width;
+    plan->shape = *shape;
     plan->shape.live = 0;
     plan->code = &generation->manifest.code;
     plan->wanted = wanted;
@@ -109,11 +108,9 @@ static bool lags(const struct race *race, const struct cpir_request *request)
     return far_ahead >= cpir_backends_needed(race->config);
 }
 
-static void count_traffic(struct cpir_counters *counters, const struct cpir_request *request)
+static void count_traffic(struct cpir_counters *counters, const struct cpir_shape *shape, const struct cpir_request *request)
 {
-    counters->bytes_up += request->wire_up;
-    counters->bytes_down += request->wire_down;
-    counters->query_bytes += request->wire_up > 0 ? request->body.size - CPIR_QUERY_HEADER_SIZE : 0;
+    counters->query_bytes += request->wire_up > 0 ? shape->scheme->query_size(shape) : 0;
     counters->answer_bytes +=
         request->received - cpir_min(request->received, CPIR_ANSWER_HEADER_SIZE);
 }
@@ -137,7 +134,7 @@ bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_pool *pool,
         const struct cpir_request *request = &requests[i];
         size_t size = request->reply.size - CPIR_ANSWER_HEADER_SIZE;
         cpir_backend_set backend = 1U << plan->shares[i];
-        count_traffic(counters, request);
+        count_traffic(counters, &plan->shape, request);
         exchange->laggards |= lags(&race, request) ? backend : 0;
         struct cpir_error problem;
         if ((race.abandoned & backend) != 0)

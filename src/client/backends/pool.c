@@ -36,6 +36,7 @@ struct cpir_pool {
     const atomic_bool *stop;
     struct cpir_http *http;
     struct cpir_http *probe_http; /* so that probes never hold a connection that a read wants */
+    struct cpir_http_traffic traffic;
     unsigned started;
     pthread_mutex_t mutex;
     pthread_cond_t changed;
@@ -132,6 +133,7 @@ struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic
                                           .patience = options->timeout * CPIR_SILENCE_PART,
                                           .stop = stop};
     struct cpir_pool *pool = cpir_alloc(1, sizeof *pool);
+    settings.traffic = &pool->traffic;
     pool->config = config;
     pool->stop = stop;
     pool->http = cpir_http_new(&settings);
@@ -162,16 +164,27 @@ void cpir_pool_wake(struct cpir_pool *pool)
     pthread_cond_broadcast(&pool->changed);
 }
 
-void cpir_pool_free(struct cpir_pool *pool)
+void cpir_pool_hang_up(struct cpir_pool *pool)
 {
-    if (pool == NULL)
+    if (pool == NULL || pool->http == NULL)
         return;
     cpir_pool_wake(pool);
     for (unsigned i = 0; i < pool->started; i++)
         pthread_join(pool->backends[i].prober, NULL);
     cpir_http_free(pool->http);
     cpir_http_free(pool->probe_http);
+    pool->http = pool->probe_http = NULL;
+}
+
+void cpir_pool_free(struct cpir_pool *pool)
+{
+    cpir_pool_hang_up(pool);
     free(pool);
+}
+
+const struct cpir_http_traffic *cpir_pool_traffic(const struct cpir_pool *pool)
+{
+    return &pool->traffic;
 }
 
 static cpir_backend_set serving(const struct cpir_pool *pool,

@@ -31,6 +31,12 @@ struct cpir_pool;
 struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic_bool *stop);
 void cpir_pool_free(struct cpir_pool *pool);
 
+/* Closes all connections, once `*stop` is true and no request is under way. */
+void cpir_pool_hang_up(struct cpir_pool *pool);
+
+/* Of all requests so far. */
+const struct cpir_http_traffic *cpir_pool_traffic(const struct cpir_pool *pool);
+
 /* Ends every wait, once `*stop` is true. */
 void cpir_pool_wake(struct cpir_pool *pool);
 

@@ -82,16 +82,16 @@ static bool decode_and_verify(struct cpir_retrieval *retrieval,
 {
     bool ok = exchange->plan.shape.scheme->decode(&exchange->plan, exchange->answers,
                                                   retrieval->pages, error);
-    for (uint32_t lane = 0; lane < retrieval->width; lane++)
-        ok &= cpir_generation_open_page(retrieval->generation, retrieval->wanted[lane],
+    for (uint32_t lane = 0; lane < retrieval->shape.width; lane++)
+        ok &= cpir_generation_open_page(retrieval->generation, retrieval->first_page + retrieval->wanted[lane],
                                         retrieval->pages[lane]);
     return ok || CPIR_FAIL(error, "the answers do not verify");
 }
 
 static void crypt_pages(struct cpir_retrieval *retrieval)
 {
-    for (uint32_t lane = 0; lane < retrieval->width; lane++)
-        cpir_generation_crypt_page(retrieval->generation, retrieval->wanted[lane],
+    for (uint32_t lane = 0; lane < retrieval->shape.width; lane++)
+        cpir_generation_crypt_page(retrieval->generation, retrieval->first_page + retrieval->wanted[lane],
                                    retrieval->pages[lane]);
 }
 
@@ -122,7 +122,7 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
     CPIR_SCOPED(cpir_exchange_free)
     struct cpir_exchange exchange = {.distrusted = retrieval->distrusted,
                                      .give_ups = retrieval->give_ups};
-    if (!cpir_exchange_prepare(&exchange, generation, set, retrieval->wanted, retrieval->width,
+    if (!cpir_exchange_prepare(&exchange, generation, &retrieval->shape, set, retrieval->wanted,
                                error))
         return CPIR_ATTEMPT_FAILED;
     double started = cpir_now();
@@ -148,7 +148,7 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
     else
         cpir_pool_praise(retrieval->pool, set, exchange.laggards);
     retrieval->counters->retrievals++;
-    retrieval->counters->page_bytes += retrieval->width * cpir_page_size(&generation->manifest);
+    retrieval->counters->page_bytes += retrieval->shape.width * cpir_page_size(&generation->manifest);
     return CPIR_ATTEMPT_DONE;
 }
 

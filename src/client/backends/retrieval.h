@@ -10,8 +10,9 @@ struct cpir_retrieval {
     struct cpir_pool *pool;
     struct cpir_counters *counters;
     const struct cpir_generation *generation;
-    uint32_t width;
-    uint32_t *wanted;
+    struct cpir_shape shape; /* but for who takes part */
+    uint32_t first_page;     /* of its section */
+    uint32_t *wanted;        /* counted from there */
     uint8_t **pages; /* room for each lane's page */
     double since;    /* its timeout runs from here; progress moves it on */
 

@@ -1,45 +1,63 @@
-/* What backends see of a file being read: the widths of its retrievals, and how many there are.
- * All of it follows from the options, the drive's geometry and the file's size. */
+/* What backends see of a cold file being read: the widths of its retrievals, and how many there
+ * are. All of it follows from the options, the drive's geometry and the file's size class. */
 #pragma once
 
 #include "client/options.h"
 #include "drive/manifest.h"
 
-#define CPIR_STEPS 6
+/* The pages of a section. */
+struct cpir_span {
+    uint32_t first_page;
+    uint32_t page_count;
+    struct cpir_section classes;
+    uint64_t files;
+    uint64_t largest; /* the pages of its largest file */
+};
 
 struct cpir_schedule {
-    struct cpir_shape shape;     /* with all N backends, at width 1 */
-    uint32_t widths[CPIR_STEPS]; /* the last one repeats */
+    struct cpir_span section;
+    struct cpir_shape shape; /* with all N backends, at width 1 */
+    uint64_t page_size;
+    uint32_t narrowest;
+    uint32_t widest;
     enum cpir_pad pad;
-    uint64_t largest; /* the pages of the drive's largest file */
+    bool has_one_width; /* under cover and cache=none */
+    bool brings_neighbours;
 };
 
 /* Picks the scheme, and refuses one that does not fit. `manifest` needs only its code's N and K,
- * its layout, its share size and its number of pages. */
-CPIR_MUST_CHECK bool cpir_schedule_init(struct cpir_schedule *schedule,
-                                        const struct cpir_manifest *manifest, uint64_t largest,
+ * its layout and its share size. */
+CPIR_MUST_CHECK bool cpir_schedule_for(struct cpir_schedule *schedule,
+                                        const struct cpir_manifest *manifest,
+                                        const struct cpir_span *section,
                                         const struct cpir_options *options,
                                         struct cpir_error *error);
 
-/* The width of a sequential read's retrieval number `step`, from 0. */
-static inline uint32_t cpir_width_at(const struct cpir_schedule *schedule, uint64_t step)
+static inline bool cpir_schedule_init(struct cpir_schedule *schedule, const struct cpir_manifest *manifest, uint64_t largest,
+   const struct cpir_options *options, struct cpir_error *error)
 {
-    return schedule->widths[cpir_min(step, CPIR_STEPS - 1)];
+    struct cpir_span drive = {.page_count = manifest->page_count, .largest = largest};
+    return cpir_schedule_for(schedule, manifest, &drive, options, error);
 }
 
-/* The retrievals that bring this many consecutive pages. */
-uint64_t cpir_steps_for(const struct cpir_schedule *schedule, uint64_t pages);
+/* A file's run is the retrievals of its cold, sequential read. This is the width of the next one,
+ * after `sent` pages. `largest` is the section's when the run began. */
+uint32_t cpir_step_width(const struct cpir_schedule *schedule, uint64_t sent, uint64_t largest);
 
-/* The retrievals, dummies included, of a read that needs `steps`. */
-uint64_t cpir_padded_steps(const struct cpir_schedule *schedule, uint64_t steps);
+/* The run of a file of `pages` goes on until it has sent this many. */
+uint64_t cpir_padded_pages(const struct cpir_schedule *schedule, uint64_t pages, uint64_t largest);
 
-/* The bytes of one retrieval's bodies, over all N backends; with trim, at most. */
+/* The widest rung of at most `pages`, and at least the narrowest. */
+uint32_t cpir_rung_within(const struct cpir_schedule *schedule, uint64_t pages);
+
+/* Retrievals, and the bytes of their bodies over all N backends; with trim, at most. */
 struct cpir_cost {
+    uint64_t retrievals;
     uint64_t up;
     uint64_t down;
 };
 
 struct cpir_cost cpir_cost_of_width(const struct cpir_schedule *schedule, uint32_t width);
 
-/* Of the first `steps` retrievals together. */
-struct cpir_cost cpir_cost_of_steps(const struct cpir_schedule *schedule, uint64_t steps);
+/* Of the whole run of a file of `pages`, dummies included. */
+struct cpir_cost cpir_cost_of_run(const struct cpir_schedule *schedule, uint64_t pages);

@@ -10,47 +10,109 @@
 #include "base/units.h"
 #include "client/backends/history.h"
 #include "client/backends/whole.h"
+#include "client/reading/renumber.h"
 #include "client/reading/worker.h"
 
-#define RETRIEVAL_MEMORY (230 * CPIR_MIB) /* two of the widest */
+#define RETRIEVAL_MEMORY (230 * CPIR_MIB)
 #define LONGEST_RELOAD_WAIT 60.0
+#define MOST_FAILURES 3 /* in a row, for the sake of what is owed */
 
 struct cpir_generation *cpir_client_generation(struct cpir_client *client)
 {
     CPIR_LOCK(&client->mutex);
-    return cpir_generation_hold(client->readahead.generation);
+    return cpir_generation_hold(client->generation);
 }
 
-static void say_cost_of_cover(const struct cpir_generation *generation, double interval)
+static void say_cost_of_cover(const struct cpir_schedule *schedule, double interval)
 {
-    uint32_t width = generation->schedule.widths[0];
-    struct cpir_cost cost = cpir_cost_of_width(&generation->schedule, width);
+    struct cpir_cost cost = cpir_cost_of_width(schedule, schedule->widest);
     double daily = CPIR_DAY / interval;
-    double speed = width * (double)cpir_page_size(&generation->manifest) / interval;
+    double speed = schedule->widest * (double)schedule->page_size / interval;
     cpir_log_info("cover traffic costs %s down and %s up a day, and allows reading at %s/s",
                   cpir_size_text((uint64_t)((double)cost.down * daily)).text,
                   cpir_size_text((uint64_t)((double)cost.up * daily)).text,
                   cpir_size_text((uint64_t)speed).text);
 }
 
+static bool outgrows_cache(const struct cpir_planner *planner)
+{
+    const struct cpir_schedule *schedule = &planner->sections.of[0];
+    return schedule->pad == CPIR_PAD_MAX &&
+           schedule->section.largest > cpir_max(planner->table.limit, 1);
+}
+
+static void warn_of_pace(const struct cpir_planner *planner)
+{
+    uint64_t largest = planner->sections.of[0].section.largest * planner->table.page_size;
+    cpir_log_warning("pad=max cannot hide the pace of a reader of the largest file (%s), which "
+                     "does not fit the cache; use -o cache=%" PRIu64 "M",
+                     cpir_size_text(largest).text, cpir_divide_up(largest, CPIR_MIB));
+}
+
+static void follow_open_files(struct cpir_client *client)
+{
+    CPIR_FREED struct cpir_kept_file **files = NULL;
+    size_t count = 0, capacity = 0;
+    struct cpir_open_file *open = NULL;
+    LIST_FOREACH (open, &client->open_files, link) {
+        files = cpir_grow(files, &capacity, count + 1, sizeof(struct cpir_kept_file *));
+        files[count++] = open->kept;
+    }
+    cpir_follow_files(files, count, client->generation);
+    LIST_FOREACH (open, &client->open_files, link)
+        if (open->planned != NULL && !open->kept->is_gone)
+            cpir_planner_place(open->planned, open->kept->node.file.first_page, open->kept->pages);
+}
+
+/* `sections` is NULL if no query is to be sent. */
+static void switch_to(struct cpir_client *client, struct cpir_generation *next,
+                      const struct cpir_sections *sections)
+{
+    struct cpir_planner *planner = &client->planner;
+    CPIR_LOCK(&client->mutex);
+    if (client->has_hung_up)
+        return;
+    if (sections != NULL) {
+        bool has_warned = outgrows_cache(planner);
+        CPIR_FREED uint32_t *numbers = cpir_new_numbers(&planner->table, client->generation, next);
+        cpir_planner_adopt(planner, sections, numbers);
+        cpir_page_memory_collect(&planner->table);
+        cpir_page_memory_expect(&client->pages, planner->table.page_size,
+                                cpir_min(planner->table.limit, planner->table.page_count));
+        if (outgrows_cache(planner) && !has_warned)
+            warn_of_pace(planner);
+    }
+    client->generation = cpir_generation_hold(next);
+    follow_open_files(client);
+    cpir_drop_retries(client);
+    pthread_cond_broadcast(&client->news);
+    pthread_cond_signal(&client->work);
+}
+
 /* Only one thread at a time changes the generation. */
 static bool take_up(struct cpir_client *client, const struct cpir_generation_ref *ref,
                     enum cpir_client_use use, struct cpir_error *error)
 {
-    CPIR_HELD *next = cpir_loader_load(&client->loader, ref, error);
-    struct cpir_generation *old = client->readahead.generation;
-    if (next == NULL || (client->config.options.whole && use != CPIR_TO_LIST &&
-                         !cpir_whole_download(&client->loader, next, old, error)))
-        return false;
+    const struct cpir_options *options = &client->config.options;
     struct cpir_loader *loader = &client->loader;
+    struct cpir_generation *old = client->generation;
+    CPIR_HELD *next = cpir_loader_load(loader, ref, error);
+    if (next == NULL)
+        return false;
+    bool plans = use != CPIR_TO_LIST && !options->whole;
+    struct cpir_sections sections;
+    if (plans) {
+        struct cpir_census census = cpir_census_of(&next->manifest, &next->catalog);
+        if (!cpir_sections_init(&sections, &next->manifest, &census, options, error))
+            return false;
+    } else if (use != CPIR_TO_LIST && !cpir_whole_download(loader, next, old, error)) {
+        return false;
+    }
     cpir_history_record(&client->config,
                         loader->pool != NULL ? ref->number : cpir_stores_settled(&loader->stores));
-    pthread_mutex_lock(&client->mutex);
-    cpir_cache_reset(&client->cache, next);
-    client->readahead.generation = cpir_generation_hold(next);
-    pthread_cond_broadcast(&client->news);
-    pthread_mutex_unlock(&client->mutex);
-    cpir_generation_release(old);
+    switch_to(client, next, plans ? &sections : NULL);
+    if (client->generation != old)
+        cpir_generation_release(old);
     return true;
 }
 
@@ -59,7 +121,7 @@ static void *follow_generations(void *context)
     struct cpir_client *client = context;
     struct cpir_generation_ref next;
     double wait = 1;
-    while (cpir_loader_await(&client->loader, client->readahead.generation->ref.number, &next)) {
+    while (cpir_loader_await(&client->loader, client->generation->ref.number, &next)) {
         struct cpir_error error;
         if (take_up(client, &next, CPIR_TO_READ, &error)) {
             cpir_log_info("now reading generation %" PRIu64, next.number);
@@ -71,15 +133,19 @@ static void *follow_generations(void *context)
             wait = fmin(2 * wait, LONGEST_RELOAD_WAIT);
         }
     }
+    CPIR_LOCK(&client->mutex);
+    if (client->has_hung_up)
+        cpir_pool_hang_up(client->loader.pool);
     return NULL;
 }
 
 static bool start_threads(struct cpir_client *client, struct cpir_error *error)
 {
     const struct cpir_options *options = &client->config.options;
-    if (options->cover > 0 && !options->whole)
-        say_cost_of_cover(client->readahead.generation, options->cover);
-    client->next_slot = cpir_now();
+    if (options->cover > 0 && !options->burst && !options->whole) {
+        say_cost_of_cover(&client->planner.sections.of[0], options->cover);
+        cpir_cover_start(&client->planner.cover, cpir_now());
+    }
     unsigned count = 1 + (options->whole ? 0 : CPIR_WORKERS);
     for (unsigned i = 0; i < count; i++, client->thread_count++)
         if (!cpir_thread_start(&client->threads[i], i == 0 ? follow_generations : cpir_worker_run,
@@ -99,8 +165,7 @@ struct cpir_client *cpir_client_open(const char *drive_path, const char *options
     cpir_budget_init(&client->memory, RETRIEVAL_MEMORY);
     client->logs_failures = use == CPIR_TO_MOUNT;
     bool ok = cpir_config_load(&client->config, drive_path, options, error);
-    cpir_cache_init(&client->cache, client->config.options.cache);
-    cpir_readahead_init(&client->readahead, &client->config.options, &client->cache);
+    cpir_planner_init(&client->planner, &client->config.options);
 
     struct cpir_generation_ref first;
     if (ok && !(cpir_loader_open(&client->loader, &client->config, &first, error) &&
@@ -113,16 +178,18 @@ struct cpir_client *cpir_client_open(const char *drive_path, const char *options
     return NULL;
 }
 
-bool cpir_client_is_idle(const struct cpir_client *client)
+void cpir_client_expect_no_more(struct cpir_client *client)
 {
-    return TAILQ_EMPTY(&client->readahead.queue) && client->batches == 0 &&
-           cpir_readahead_debtors(&client->readahead) == 0;
+    CPIR_LOCK(&client->mutex);
+    client->planner.has_all_files = true;
+    pthread_cond_signal(&client->work);
 }
 
 void cpir_client_drain(struct cpir_client *client)
 {
     CPIR_LOCK(&client->mutex);
-    while (client->config.options.cover == 0 && !cpir_client_is_idle(client))
+    client->planner.cover.in_bursts = true;
+    while (!cpir_planner_is_idle(&client->planner) && client->failures_in_a_row < MOST_FAILURES)
         pthread_cond_wait(&client->news, &client->mutex);
 }
 
@@ -135,16 +202,11 @@ void cpir_client_close(struct cpir_client *client)
     for (unsigned i = 0; i < client->thread_count; i++)
         pthread_join(client->threads[i], NULL);
 
-    struct cpir_readahead *readahead = &client->readahead;
-    for (struct cpir_batch *batch; (batch = TAILQ_FIRST(&client->retries)) != NULL;) {
-        TAILQ_REMOVE(&client->retries, batch, link);
-        cpir_batch_finish(batch, readahead, CPIR_ATTEMPT_FAILED);
-    }
-    while (!TAILQ_EMPTY(&readahead->queue))
-        cpir_batch_finish(cpir_batch_gather(readahead), readahead, CPIR_ATTEMPT_FAILED);
-    cpir_readahead_free(readahead);
-    cpir_cache_reset(&client->cache, NULL);
-    cpir_generation_release(readahead->generation);
+    cpir_drop_retries(client);
+    cpir_planner_free(&client->planner);
+    cpir_page_memory_collect(&client->planner.table);
+    cpir_page_memory_free(&client->pages);
+    cpir_generation_release(client->generation);
     cpir_loader_close(&client->loader);
     cpir_config_free(&client->config);
     free(client);

@@ -2,10 +2,20 @@
 #pragma once
 
 #include "base/budget.h"
+#include "client/backends/counters.h"
 #include "client/backends/loader.h"
-#include "client/reading/batch.h"
+#include "client/planning/planner.h"
+#include "client/reading/kept_file.h"
+#include "client/reading/page_memory.h"
 
 #define CPIR_WORKERS 8
+
+/* A file that is open, which the client takes along into each new generation. */
+struct cpir_open_file {
+    struct cpir_kept_file *kept;
+    struct cpir_file *planned; /* NULL under scheme=whole */
+    LIST_ENTRY(cpir_open_file) link;
+};
 
 struct cpir_client {
     struct cpir_config config;
@@ -19,15 +29,16 @@ struct cpir_client {
     pthread_mutex_t mutex; /* for the rest */
     pthread_cond_t work;   /* for the workers */
     pthread_cond_t news;   /* a retrieval has ended, or there is a new generation */
-    struct cpir_cache cache;
-    struct cpir_readahead readahead;
-    TAILQ_HEAD(, cpir_batch) retries; /* under cover, they wait for a slot */
-    unsigned batches;                 /* that workers have taken up */
-    double next_slot;
-    double next_tending;
-    double succeeded;          /* when a retrieval last did */
-    double failed;             /* and when an attempt last ended in failure */
-    struct cpir_error failure; /* why the latest retrieval that failed did */
+    struct cpir_generation *generation;
+    struct cpir_planner planner;
+    struct cpir_page_memory pages;
+    LIST_HEAD(, cpir_open_file) open_files;
+    TAILQ_HEAD(, cpir_errand) retries; /* under cover, they wait for a slot */
+    bool has_hung_up;
+    double succeeded; /* when a retrieval last did */
+    double failed;    /* and when one last failed for good */
+    unsigned failures_in_a_row;
+    struct cpir_error failure; /* why the latest did */
     double failure_logged;
 };
 
@@ -54,10 +65,13 @@ static inline void cpir_client_close_at(struct cpir_client *const *client)
 
 #define CPIR_CLIENT CPIR_SCOPED(cpir_client_close_at) struct cpir_client
 
-/* Whether no retrieval is under way, queued or owed. The caller holds the mutex. */
-bool cpir_client_is_idle(const struct cpir_client *client);
+/* Promises that no more files will be opened, and that the open ones are only read onwards. The
+ * client then leaves its backends as soon as it holds the rest, so that they cannot time a slow
+ * program. */
+void cpir_client_expect_no_more(struct cpir_client *client);
 
-/* Waits until the dummies for all closed files have been sent. */
+/* Waits until all that is owed has been sent, unless the backends keep failing. Cover ends as a
+ * burst does. No file may be open. */
 void cpir_client_drain(struct cpir_client *client);
 
 /* The generation that is being read, for `cpir_generation_release`. */

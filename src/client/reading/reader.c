@@ -1,10 +1,12 @@
 #include "client/reading/reader.h"
 
 #include <errno.h>
+#include <math.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
 #include "base/thread.h"
+#include "client/backends/timing.h"
 
 #define INTERRUPT_SECONDS 0.1
 #define MOST_DEBTORS 2 /* under pad=max, opening waits while more closed files owe dummies */
@@ -15,121 +17,181 @@
 struct cpir_reader {
     struct cpir_client *client;
     uint64_t size;
-    struct cpir_256 content;
 
     /* Under the client's mutex. */
-    struct cpir_generation *generation; /* the newest that has this file with this content */
-    const struct cpir_node *node;
-    uint64_t compared; /* the number of the newest generation that was searched for it */
-    struct cpir_cursor cursor;
+    struct cpir_open_file file;
     double failed;
 };
 
-/* Where a byte of the file lies in the generation that is being read. */
+/* Bytes of a file, by the pages that it has in the generation that is being read. */
 struct spot {
     uint32_t page;
     size_t offset;
-    uint64_t length; /* that follows it there without a break */
+    uint64_t length;
 };
 
-static void follow_file(struct cpir_reader *reader, struct cpir_generation *newest)
+static bool is_interrupted(const struct cpir_interrupt *interrupt)
 {
-    if (reader->compared == newest->ref.number)
-        return;
-    reader->compared = newest->ref.number;
-    uint32_t id = cpir_generation_find(newest, reader->cursor.inode);
-    const struct cpir_node *node = id == CPIR_NO_NODE ? NULL : &newest->catalog.nodes[id];
-    if (node == NULL || !S_ISREG(node->mode) || node->size != reader->size)
-        return;
-    struct cpir_256 content = cpir_content_id_of(&newest->catalog, &newest->manifest, node);
-    if (cpir_256_equal(&content, &reader->content)) {
-        cpir_generation_release(reader->generation);
-        reader->generation = cpir_generation_hold(newest);
-        reader->node = node;
-    }
-}
-
-/* False if the bytes have been collected. */
-static bool locate(struct cpir_reader *reader, uint64_t offset, struct spot *spot)
-{
-    struct cpir_generation *newest = reader->client->readahead.generation;
-    follow_file(reader, newest);
-    const struct cpir_manifest *own = &reader->generation->manifest;
-    size_t page_size = cpir_page_size(own);
-    uint64_t at = reader->node->file.offset + offset;
-    *spot = (struct spot){reader->node->file.first_page + (uint32_t)(at / page_size),
-                          at % page_size, reader->size - offset};
-    reader->cursor.end =
-        reader->node->file.first_page + (uint32_t)cpir_pages_of_file(own, reader->size);
-    if (reader->generation == newest || reader->size == 0)
-        return reader->generation == newest;
-
-    const struct cpir_segment *was = cpir_segment_of(own, spot->page);
-    const struct cpir_segment *is =
-        cpir_segment_named(&newest->manifest, &was->salt, (size_t)(was - own->segments));
-    if (is == NULL || is->page_count != was->page_count ||
-        cpir_page_size(&newest->manifest) != page_size)
-        return false;
-    uint64_t pages_left = was->first_page + was->page_count - spot->page;
-    uint32_t shift = is->first_page - was->first_page;
-    spot->length = cpir_min(spot->length, pages_left * page_size - spot->offset);
-    spot->page += shift;
-    reader->cursor.end =
-        (uint32_t)cpir_min(reader->cursor.end + shift, newest->manifest.page_count);
-    return true;
-}
-
-static void wake_workers(struct cpir_client *client)
-{
-    if (client->config.options.cover == 0 && !TAILQ_EMPTY(&client->readahead.queue))
-        pthread_cond_signal(&client->work);
+    return interrupt != NULL && interrupt->is_requested(interrupt->context);
 }
 
 /* False if interrupted. */
 static bool wait_for_news(struct cpir_client *client, const struct cpir_interrupt *interrupt)
 {
     cpir_wait_until(&client->news, &client->mutex, cpir_now() + INTERRUPT_SECONDS);
-    return interrupt == NULL || !interrupt->is_requested(interrupt->context);
+    return !is_interrupted(interrupt);
+}
+
+/* Its time has run out while other retrievals failed. If each read had an attempt of its own, a
+ * long queue would take many timeouts. */
+static bool has_waited_in_vain(const struct cpir_client *client, double since)
+{
+    since = fmax(since, client->succeeded);
+    return client->failed > client->succeeded &&
+           (client->failed > since || cpir_now() < client->planner.resume_at) &&
+           cpir_now() > since + client->config.options.timeout * CPIR_GIVE_UP_PART;
+}
+
+static bool is_served(const struct cpir_wait *wait)
+{
+    return !wait->is_queued && (wait->seat == NULL || wait->seat->state != CPIR_PAGE_COMING);
+}
+
+/* Returns 0 with the seat ready, EAGAIN to start over, or EINTR, EIO or ETIMEDOUT. */
+static int await_page(struct cpir_client *client, struct cpir_wait *wait,
+                      const struct cpir_interrupt *interrupt)
+{
+    const struct cpir_options *options = &client->config.options;
+    uint64_t generation = client->generation->ref.number;
+    double since = cpir_now();
+    int result = 0;
+    cpir_planner_wait(&client->planner, wait, since);
+    *(is_served(wait) ? &client->counters.cache_hits : &client->counters.cache_misses) += 1;
+    if (wait->is_queued)
+        pthread_cond_signal(&client->work);
+    while (result == 0 && !is_served(wait)) {
+        if (!wait_for_news(client, interrupt))
+            result = EINTR;
+        else if (wait->is_queued && has_waited_in_vain(client, since + options->cover))
+            result = EIO;
+    }
+    cpir_planner_leave(&client->planner, wait, cpir_now());
+    if (result != 0 || wait->seat == NULL)
+        return result != 0 ? result : EAGAIN;
+    if (wait->seat->state != CPIR_PAGE_OUTDATED)
+        return wait->seat->state == CPIR_PAGE_READY ? 0 : EIO;
+    double deadline = cpir_now() + options->timeout / 2;
+    while (generation == client->generation->ref.number) {
+        if (!wait_for_news(client, interrupt))
+            return EINTR;
+        if (cpir_now() > deadline)
+            return ETIMEDOUT;
+    }
+    return EAGAIN;
+}
+
+static void unpin(struct cpir_client *client, struct cpir_page *page)
+{
+    cpir_table_unpin(&client->planner.table, page);
+    cpir_page_memory_collect(&client->planner.table);
+}
+
+static int read_spot(struct cpir_reader *reader, struct spot spot,
+                     const struct cpir_interrupt *interrupt, struct cpir_excerpt *excerpt)
+{
+    struct cpir_client *client = reader->client;
+    uint64_t page_size = reader->file.kept->page_size;
+    struct cpir_wait wait = {
+        .file = reader->file.planned,
+        .page = spot.page,
+        .count = (uint32_t)cpir_divide_up(spot.offset + spot.length, page_size),
+    };
+    int result = await_page(client, &wait, interrupt);
+    if (result != 0) {
+        if (wait.seat != NULL)
+            unpin(client, wait.seat);
+        return result;
+    }
+    excerpt->page = wait.seat;
+    excerpt->bytes = (struct cpir_bytes){
+        wait.seat->bytes + spot.offset,
+        cpir_min(spot.length, wait.seat->count * page_size - spot.offset)};
+    if (cpir_planner_use(&client->planner, &wait, excerpt->bytes.size, cpir_now()))
+        pthread_cond_signal(&client->work);
+    return 0;
+}
+
+/* An empty file that has a page to hide its size must fetch it, though no read will come. */
+static bool fetch_page_of_empty_file(struct cpir_reader *reader,
+                                     const struct cpir_interrupt *interrupt)
+{
+    struct cpir_excerpt excerpt = {0};
+    int result = EAGAIN;
+    while (result == EAGAIN && !reader->file.kept->is_gone && reader->file.kept->pages > 0)
+        result = read_spot(reader, (struct spot){0}, interrupt, &excerpt);
+    if (excerpt.page != NULL)
+        unpin(reader->client, excerpt.page);
+    return result != EINTR;
+}
+
+static bool plan(struct cpir_reader *reader, const struct cpir_interrupt *interrupt)
+{
+    struct cpir_client *client = reader->client;
+    const struct cpir_options *options = &client->config.options;
+    const struct cpir_kept_file *kept = reader->file.kept;
+    while (options->pad == CPIR_PAD_MAX && client->failures_in_a_row == 0 &&
+           cpir_planner_closed_debtors(&client->planner) > MOST_DEBTORS)
+        if (!wait_for_news(client, interrupt))
+            return false;
+    reader->file.planned = cpir_planner_open(
+        &client->planner, kept->is_gone ? CPIR_NO_PAGE : kept->node.file.first_page, kept->pages);
+    if (reader->file.planned->is_debtor)
+        pthread_cond_signal(&client->work);
+    return reader->size > 0 || options->pad == CPIR_PAD_MAX ||
+           fetch_page_of_empty_file(reader, interrupt);
+}
+
+static struct cpir_reader *open_reader(struct cpir_client *client, struct cpir_kept_file *kept,
+                                       const struct cpir_interrupt *interrupt)
+{
+    struct cpir_reader *reader = cpir_alloc(1, sizeof *reader);
+    *reader = (struct cpir_reader){.client = client, .size = kept->node.size, .file.kept = kept};
+    pthread_mutex_lock(&client->mutex);
+    cpir_follow_files(&kept, 1, client->generation);
+    LIST_INSERT_HEAD(&client->open_files, &reader->file, link);
+    bool ok = client->config.options.whole || plan(reader, interrupt);
+    pthread_mutex_unlock(&client->mutex);
+    if (ok)
+        return reader;
+    cpir_reader_close(reader);
+    return NULL;
 }
 
 struct cpir_reader *cpir_reader_open(struct cpir_client *client, struct cpir_generation *generation,
                                      uint32_t node, const struct cpir_interrupt *interrupt)
 {
-    const struct cpir_node *file = &generation->catalog.nodes[node];
-    struct cpir_256 content = cpir_content_id_of(&generation->catalog, &generation->manifest, file);
-    struct cpir_readahead *readahead = &client->readahead;
-    CPIR_LOCK(&client->mutex);
-    while (client->config.options.pad == CPIR_PAD_MAX &&
-           cpir_readahead_debtors(readahead) > MOST_DEBTORS)
-        if (!wait_for_news(client, interrupt))
-            return NULL;
+    return open_reader(client, cpir_keep_file(generation, node), interrupt);
+}
 
-    struct cpir_reader *reader = cpir_alloc(1, sizeof *reader);
-    *reader = (struct cpir_reader){.client = client,
-                                   .size = file->size,
-                                   .content = content,
-                                   .generation = cpir_generation_hold(generation),
-                                   .node = file,
-                                   .compared = generation->ref.number,
-                                   .cursor.inode = file->inode};
-    struct spot spot;
-    if (!client->config.options.whole && locate(reader, 0, &spot))
-        cpir_readahead_open(readahead, &reader->cursor, spot.page, reader->size == 0);
-    wake_workers(client);
-    return reader;
+struct cpir_reader *cpir_reader_open_kept(struct cpir_client *client,
+                                          const struct cpir_kept_file *file,
+                                          const struct cpir_interrupt *interrupt)
+{
+    return open_reader(client, cpir_kept_file_copy(file), interrupt);
 }
 
 void cpir_reader_close(struct cpir_reader *reader)
 {
     struct cpir_client *client = reader->client;
     pthread_mutex_lock(&client->mutex);
-    bool had_stream = reader->cursor.stream != NULL;
-    cpir_readahead_close(&client->readahead, &reader->cursor);
-    if (had_stream && client->next_tending > cpir_now() + 1)
+    LIST_REMOVE(&reader->file, link);
+    if (reader->file.planned != NULL)
+        cpir_planner_close(&client->planner, reader->file.planned);
+    /* A run may have been waiting for room in the cache. */
+    if (!TAILQ_EMPTY(&client->planner.debtors))
         pthread_cond_signal(&client->work);
-    wake_workers(client);
     pthread_mutex_unlock(&client->mutex);
-    cpir_generation_release(reader->generation);
+    cpir_kept_file_free(reader->file.kept);
     free(reader);
 }
 
@@ -138,47 +200,23 @@ uint64_t cpir_reader_size(const struct cpir_reader *reader)
     return reader->size;
 }
 
-/* Waits for the window of a spot. Returns 0 or EINTR; EAGAIN to start over; or EIO. */
-static int await_spot(struct cpir_reader *reader, struct spot spot,
-                      const struct cpir_interrupt *interrupt, struct cpir_excerpt *excerpt)
+static int read_stored(struct cpir_reader *reader, uint64_t offset, size_t size,
+                       const struct cpir_interrupt *interrupt, struct cpir_excerpt *excerpt)
 {
     struct cpir_client *client = reader->client;
-    struct cpir_window *window =
-        cpir_readahead_read(&client->readahead, &reader->cursor, spot.page);
-    wake_workers(client);
-    if (window == NULL)
-        return !wait_for_news(client, interrupt)            ? EINTR
-               : cpir_readahead_has_failed(&reader->cursor) ? EIO
-                                                            : EAGAIN;
-    if (window->state == CPIR_ATTEMPT_DONE)
-        client->counters.cache_hits++;
-    else
-        client->counters.cache_misses++;
-    while (window->state == CPIR_ATTEMPT_AGAIN && wait_for_news(client, interrupt))
-        continue;
-
-    if (window->state == CPIR_ATTEMPT_DONE) {
-        size_t start = (spot.page - window->first) * cpir_page_size(&window->generation->manifest) +
-                       spot.offset;
-        excerpt->bytes = (struct cpir_bytes){window->pages.data + start,
-                                             cpir_min(spot.length, window->pages.size - start)};
-        excerpt->window = window;
-        window->passed |= start + excerpt->bytes.size == window->pages.size &&
-                          reader->size > 2 * window->pages.size;
-        return 0;
-    }
-    int result = window->state == CPIR_ATTEMPT_FAILED  ? EIO
-                 : window->state == CPIR_ATTEMPT_AGAIN ? EINTR
-                                                       : EAGAIN;
-    double deadline = cpir_now() + client->config.options.timeout / 2;
-    while (result == EAGAIN && window->generation == client->readahead.generation) {
-        if (!wait_for_news(client, interrupt))
-            result = EINTR;
-        else if (cpir_now() > deadline)
-            result = ETIMEDOUT;
-    }
-    cpir_cache_unpin(&client->cache, window);
-    return result;
+    const struct cpir_kept_file *kept = reader->file.kept;
+    if (kept->is_gone)
+        return ESTALE;
+    uint64_t at = kept->node.file.offset + offset;
+    struct spot spot = {(uint32_t)(at / kept->page_size), at % kept->page_size,
+                        cpir_min(size, kept->node.file.stored_size - offset)};
+    if (!client->config.options.whole)
+        return read_spot(reader, spot, interrupt, excerpt);
+    excerpt->generation = cpir_generation_hold(client->generation);
+    excerpt->bytes = (struct cpir_bytes){
+        client->generation->whole.data + kept->node.file.first_page * kept->page_size + at,
+        spot.length};
+    return 0;
 }
 
 int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
@@ -188,25 +226,13 @@ int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
     struct cpir_client *client = reader->client;
     *excerpt = (struct cpir_excerpt){.client = client};
     CPIR_LOCK(&client->mutex);
-    int result = reader->failed > 0 && cpir_now() - reader->failed < ECHO_SECONDS ? EIO : EAGAIN;
-    bool echoes = result == EIO;
-    while (result == EAGAIN) {
-        struct spot spot;
-        struct cpir_generation *newest = client->readahead.generation;
-        if (!locate(reader, offset, &spot)) {
-            cpir_error_set(error, "the file has been replaced, and its old bytes are gone");
-            return ESTALE;
-        }
-        spot.length = cpir_min(spot.length, size);
-        if (client->config.options.whole) {
-            excerpt->generation = cpir_generation_hold(newest);
-            excerpt->bytes = (struct cpir_bytes){
-                newest->whole.data + spot.page * cpir_page_size(&newest->manifest) + spot.offset,
-                spot.length};
-            return 0;
-        }
-        result = await_spot(reader, spot, interrupt, excerpt);
-    }
+    bool echoes = reader->failed > 0 && cpir_now() - reader->failed < ECHO_SECONDS;
+    int result = echoes ? EIO : EAGAIN;
+    while (result == EAGAIN)
+        result = read_stored(reader, offset, size, interrupt, excerpt);
+    client->counters.read_bytes += excerpt->bytes.size;
+    if (result == ESTALE)
+        cpir_error_set(error, "the file has been replaced, and its old bytes are gone");
     if (result == EIO)
         *error = client->failure;
     if (result == ETIMEDOUT)
@@ -220,7 +246,7 @@ void cpir_excerpt_release(struct cpir_excerpt *excerpt)
 {
     cpir_generation_release(excerpt->generation);
     CPIR_LOCK(&excerpt->client->mutex);
-    if (excerpt->window != NULL)
-        cpir_cache_unpin(&excerpt->client->cache, excerpt->window);
+    if (excerpt->page != NULL)
+        unpin(excerpt->client, excerpt->page);
     *excerpt = (struct cpir_excerpt){0};
 }

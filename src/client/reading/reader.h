@@ -1,5 +1,5 @@
 /* An open file. It keeps its bytes when the drive moves on, for as long as the newest generation
- * still holds them. Several threads may read it at once. */
+ * still holds them, and holds no catalog. Several threads may read it at once. */
 #pragma once
 
 #include "client/reading/client.h"
@@ -16,7 +16,7 @@ struct cpir_interrupt {
 struct cpir_excerpt {
     struct cpir_bytes bytes;
     struct cpir_client *client;
-    struct cpir_window *window;
+    struct cpir_page *page;
     struct cpir_generation *generation;
 };
 
@@ -25,6 +25,11 @@ CPIR_MUST_CHECK struct cpir_reader *cpir_reader_open(struct cpir_client *client,
                                                      struct cpir_generation *generation,
                                                      uint32_t node,
                                                      const struct cpir_interrupt *interrupt);
+
+/* The same for a file that may have left the catalog. The reader makes its own copy. */
+CPIR_MUST_CHECK struct cpir_reader *cpir_reader_open_kept(struct cpir_client *client,
+                                                          const struct cpir_kept_file *file,
+                                                          const struct cpir_interrupt *interrupt);
 void cpir_reader_close(struct cpir_reader *reader);
 
 uint64_t cpir_reader_size(const struct cpir_reader *reader);

@@ -22,8 +22,10 @@ json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_drive 
     return array;
 }
 
-static void put_counters(json_t *status, const struct cpir_counters *counters)
+static void put_counters(json_t *status, struct cpir_client *client)
 {
+    const struct cpir_counters *counters = &client->counters;
+    const struct cpir_pool *pool = client->loader.pool;
     uint64_t pages = counters->page_bytes, answers = counters->answer_bytes;
     cpir_json_count(status, "retrievals", counters->retrievals);
     cpir_json_count(status, "dummies", counters->dummies);
@@ -32,8 +34,9 @@ static void put_counters(json_t *status, const struct cpir_counters *counters)
     cpir_json_count(status, "page_bytes", pages);
     cpir_json_count(status, "query_bytes", counters->query_bytes);
     cpir_json_count(status, "answer_bytes", answers);
-    cpir_json_count(status, "bytes_up", counters->bytes_up);
-    cpir_json_count(status, "bytes_down", counters->bytes_down);
+    cpir_json_count(status, "bytes_up", pool != NULL ? cpir_pool_traffic(pool)->up : 0);
+    cpir_json_count(status, "bytes_down", pool != NULL ? cpir_pool_traffic(pool)->down : 0);
+    cpir_json_count(status, "read_bytes", counters->read_bytes);
     cpir_json_count(status, "cache_hits", counters->cache_hits);
     cpir_json_count(status, "cache_misses", counters->cache_misses);
     json_object_set_new(status, "rate",
@@ -55,13 +58,13 @@ json_t *cpir_status_of_client(struct cpir_client *client)
     cpir_json_count(status, "generation", generation->ref.number);
     cpir_json_count(status, "pages", manifest->page_count);
     cpir_json_count(status, "page_size", cpir_page_size(manifest));
-    put_counters(status, &client->counters);
+    put_counters(status, client);
     cpir_json_real(status, "capacity",
                    cpir_capacity(manifest->code.n, manifest->code.k, manifest->page_count));
     json_object_set_new(status, "backends",
                         cpir_status_of_backends(client->loader.pool, &config->drive));
     CPIR_LOCK(&client->mutex);
-    cpir_json_count(status, "cache_bytes", client->cache.used);
-    cpir_json_flag(status, "idle", cpir_client_is_idle(client));
+    cpir_json_count(status, "cache_bytes", client->planner.table.count * client->planner.table.page_size);
+    cpir_json_flag(status, "idle", cpir_planner_is_idle(&client->planner));
     return status;
 }

@@ -5,46 +5,67 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/thread.h"
-#include "client/reading/client.h"
+#include "client/reading/errand.h"
 
-#define LOG_SECONDS 5 /* between messages that say the same */
+#define LOG_SECONDS 5     /* between messages that say the same */
+#define RELEASE_SECONDS 1 /* of idleness, after which spare buffers are freed */
 
-/* All of these are called with the client's mutex held. */
+/* All of these are called with the client's mutex held. None asks whether a retrieval is a dummy.
+ */
 
-/* Slots lie on a fixed grid. One that passes while every worker is busy is not made up for. */
-static bool claim_slot(struct cpir_client *client)
+void cpir_drop_retries(struct cpir_client *client)
 {
-    double now = cpir_now(), interval = client->config.options.cover;
-    if (now < client->next_slot)
-        return false;
-    client->next_slot += interval * (1 + floor((now - client->next_slot) / interval));
-    return client->readahead.generation->manifest.page_count > 0;
+    for (struct cpir_errand *errand; (errand = TAILQ_FIRST(&client->retries)) != NULL;) {
+        TAILQ_REMOVE(&client->retries, errand, link);
+        cpir_errand_finish(client, errand, CPIR_ATTEMPT_OUTDATED);
+    }
 }
 
-static struct cpir_batch *next_batch(struct cpir_client *client)
+static struct cpir_errand *errand_that_is_due(struct cpir_client *client, double now)
 {
-    bool cover = client->config.options.cover > 0;
+    struct cpir_planner *planner = &client->planner;
+    struct cpir_errand *retry = TAILQ_FIRST(&client->retries);
+    bool is_covered = client->config.options.cover > 0;
+    if (is_covered && !cpir_planner_take_slot(planner, now, retry != NULL))
+        return NULL;
+    if (retry != NULL) {
+        TAILQ_REMOVE(&client->retries, retry, link);
+        return retry;
+    }
+    struct cpir_job *job =
+        is_covered ? cpir_planner_fill_slot(planner) : cpir_planner_next(planner, now);
+    return job != NULL ? cpir_errand_new(client, job) : NULL;
+}
+
+/* Returns when to look again. */
+static double rest(struct cpir_client *client, double now)
+{
+    struct cpir_planner *planner = &client->planner;
+    double wake = cpir_planner_wake_time(planner, now);
+    if (!cpir_planner_is_idle(planner) || planner->cover.is_running)
+        return wake;
+    pthread_cond_broadcast(&client->news);
+    if (planner->has_all_files && cpir_planner_has_the_rest(planner)) {
+        client->has_hung_up = true;
+        cpir_loader_stop(&client->loader);
+        return now;
+    }
+    if (now < client->succeeded + RELEASE_SECONDS)
+        return fmin(wake, client->succeeded + RELEASE_SECONDS);
+    cpir_buffers_release();
+    return wake;
+}
+
+static struct cpir_errand *next_errand(struct cpir_client *client)
+{
     while (!client->loader.stop) {
-        client->next_tending = cpir_readahead_tend(&client->readahead);
-        if (cover ? !claim_slot(client) : TAILQ_EMPTY(&client->readahead.queue)) {
-            if (!cover && client->batches == 0 && LIST_EMPTY(&client->readahead.streams))
-                cpir_buffers_release();
-            cpir_wait_until(&client->work, &client->mutex,
-                            cover ? client->next_slot : client->next_tending);
-            continue;
+        double now = cpir_now();
+        struct cpir_errand *errand = errand_that_is_due(client, now);
+        if (errand != NULL) {
+            pthread_cond_signal(&client->work); /* another may be due, or the next slot */
+            return errand;
         }
-        struct cpir_batch *batch = TAILQ_FIRST(&client->retries);
-        if (batch != NULL) {
-            TAILQ_REMOVE(&client->retries, batch, link);
-            return batch;
-        }
-        batch = cpir_batch_gather(&client->readahead);
-        batch->retrieval.config = &client->config;
-        batch->retrieval.pool = client->loader.pool;
-        batch->retrieval.counters = &client->counters;
-        if (!cover && !TAILQ_EMPTY(&client->readahead.queue))
-            pthread_cond_signal(&client->work);
-        return batch;
+        cpir_wait_until(&client->work, &client->mutex, rest(client, now));
     }
     return NULL;
 }
@@ -58,15 +79,16 @@ static bool has_queued_in_vain(const struct cpir_client *client,
 }
 
 /* Under cover a retry takes a slot of its own, like anything else. */
-static enum cpir_attempt retrieve(struct cpir_client *client, struct cpir_batch *batch,
+static enum cpir_attempt retrieve(struct cpir_client *client, struct cpir_errand *errand,
                                   struct cpir_error *error)
 {
-    struct cpir_retrieval *retrieval = &batch->retrieval;
-    if (retrieval->attempts == 0 && !cpir_batch_allocate(batch, &client->cache, error))
+    struct cpir_retrieval *retrieval = &errand->retrieval;
+    bool is_covered = client->config.options.cover > 0;
+    if (retrieval->attempts == 0 && !cpir_errand_allocate(client, errand, error))
         return CPIR_ATTEMPT_FAILED;
     for (;;) {
         /* Time in the queue counts only while nothing gets through. */
-        if (retrieval->attempts == 0 || client->config.options.cover == 0)
+        if (retrieval->attempts == 0 || !is_covered)
             retrieval->since = fmax(retrieval->since, client->succeeded);
         if (retrieval->attempts == 0 && has_queued_in_vain(client, retrieval)) {
             *error = client->failure;
@@ -74,15 +96,13 @@ static enum cpir_attempt retrieve(struct cpir_client *client, struct cpir_batch 
         }
         pthread_mutex_unlock(&client->mutex);
         enum cpir_attempt outcome = cpir_retrieval_attempt(retrieval, error);
-        bool retries_now = outcome == CPIR_ATTEMPT_AGAIN && client->config.options.cover == 0;
-        if (retries_now)
+        if (outcome == CPIR_ATTEMPT_AGAIN && !is_covered)
             cpir_sleep_unless(&client->loader.stop, cpir_retrieval_backoff(retrieval));
         pthread_mutex_lock(&client->mutex);
-        if (client->loader.stop)
+        if (client->loader.stop ||
+            (outcome == CPIR_ATTEMPT_AGAIN && is_covered && errand->generation != client->generation))
             return CPIR_ATTEMPT_OUTDATED;
-        if (outcome == CPIR_ATTEMPT_FAILED)
-            client->failed = cpir_now();
-        if (!retries_now)
+        if (outcome != CPIR_ATTEMPT_AGAIN || is_covered)
             return outcome;
     }
 }
@@ -93,6 +113,7 @@ static void note_failure(struct cpir_client *client, const struct cpir_error *er
                    cpir_now() - client->failure_logged < LOG_SECONDS;
     client->counters.failures++;
     client->failure = *error;
+    client->failed = cpir_now();
     if (repeats || !client->logs_failures)
         return;
     struct cpir_error message = *error;
@@ -101,27 +122,25 @@ static void note_failure(struct cpir_client *client, const struct cpir_error *er
     client->failure_logged = cpir_now();
 }
 
-static void run_batch(struct cpir_client *client, struct cpir_batch *batch)
+static void run_errand(struct cpir_client *client, struct cpir_errand *errand)
 {
     struct cpir_error error;
-    uint64_t memory = batch->memory;
-    client->batches++;
+    uint64_t memory = cpir_errand_memory(errand);
     pthread_mutex_unlock(&client->mutex);
     cpir_budget_await(&client->memory, memory);
     pthread_mutex_lock(&client->mutex);
-    enum cpir_attempt outcome = retrieve(client, batch, &error);
+    enum cpir_attempt outcome = retrieve(client, errand, &error);
     if (outcome == CPIR_ATTEMPT_FAILED)
         note_failure(client, &error);
-    if (outcome == CPIR_ATTEMPT_DONE) {
+    if (outcome == CPIR_ATTEMPT_DONE)
         client->succeeded = cpir_now();
-        client->counters.dummies += batch->is_dummy;
+    if (outcome == CPIR_ATTEMPT_AGAIN) {
+        TAILQ_INSERT_TAIL(&client->retries, errand, link);
+    } else {
+        client->failures_in_a_row = outcome == CPIR_ATTEMPT_DONE ? 0 : client->failures_in_a_row + 1;
+        cpir_errand_finish(client, errand, outcome);
     }
-    if (outcome == CPIR_ATTEMPT_AGAIN)
-        TAILQ_INSERT_TAIL(&client->retries, batch, link);
-    else
-        cpir_batch_finish(batch, &client->readahead, outcome);
     cpir_budget_give(&client->memory, memory);
-    client->batches--;
     pthread_cond_broadcast(&client->news);
 }
 
@@ -129,7 +148,7 @@ void *cpir_worker_run(void *context)
 {
     struct cpir_client *client = context;
     CPIR_LOCK(&client->mutex);
-    for (struct cpir_batch *batch; (batch = next_batch(client)) != NULL;)
-        run_batch(client, batch);
+    for (struct cpir_errand *errand; (errand = next_errand(client)) != NULL;)
+        run_errand(client, errand);
     return NULL;
 }

@@ -1,0 +1,84 @@
+#include "client/planning/files.h"
+
+#include "drive/size_class.h"
+
+#define ACTIVE_ROUNDS 4 /* retrievals after which a file that nobody has read counts as paused */
+
+const struct cpir_schedule *cpir_schedule_of(const struct cpir_planner *planner,
+                                             const struct cpir_file *file)
+{
+    return file->first != CPIR_NO_PAGE
+               ? cpir_section_of_page(&planner->sections, file->first)
+               : cpir_section_of_class(&planner->sections, file->size_class);
+}
+
+static bool is_readable(const struct cpir_file *file)
+{
+    return file->users > 0 && file->first != CPIR_NO_PAGE;
+}
+
+uint32_t cpir_held_ahead(const struct cpir_planner *planner, struct cpir_file *file)
+{
+    const struct cpir_page_table *table = &planner->table;
+    if (!is_readable(file))
+        return 0;
+    if (file->gap_known != table->removals)
+        file->gap = file->position;
+    file->gap_known = table->removals;
+    while (file->gap < file->pages && cpir_table_find(table, file->first + file->gap) != NULL)
+        file->gap++;
+    return file->gap - file->position;
+}
+
+uint32_t cpir_missing_ahead(const struct cpir_planner *planner, struct cpir_file *file)
+{
+    return is_readable(file) ? file->pages - file->position - cpir_held_ahead(planner, file) : 0;
+}
+
+bool cpir_is_streaming(const struct cpir_planner *planner, const struct cpir_file *file)
+{
+    return file->streak >= cpir_class_top(planner->table.page_size, 0);
+}
+
+/* Where the traffic goes out whatever is read, it costs nothing to serve a slow reader too. */
+static bool is_active(const struct cpir_planner *planner, const struct cpir_file *file)
+{
+    bool is_covered = planner->options->cover > 0;
+    if (!is_readable(file))
+        return false;
+    if (planner->sections.of[0].pad == CPIR_PAD_MAX || (is_covered && planner->has_all_files))
+        return true;
+    return cpir_is_streaming(planner, file) &&
+           (is_covered || file->read_in + ACTIVE_ROUNDS > planner->table.round);
+}
+
+static void add_once(struct cpir_active *active, struct cpir_file *file)
+{
+    for (unsigned i = 0; i < active->count; i++)
+        if (active->files[i] == file)
+            return;
+    if (active->count < CPIR_MOST_ACTIVE)
+        active->files[active->count++] = file;
+}
+
+struct cpir_active cpir_active_files(const struct cpir_planner *planner, struct cpir_file *first)
+{
+    struct cpir_active active = {0};
+    if (first != NULL && first->first != CPIR_NO_PAGE)
+        add_once(&active, first);
+    const struct cpir_wait *wait = TAILQ_FIRST(&planner->queue);
+    for (unsigned i = 0; wait != NULL && i < CPIR_MOST_ACTIVE; i++, wait = TAILQ_NEXT(wait, link))
+        add_once(&active, wait->file);
+    struct cpir_file *file = TAILQ_FIRST(&planner->files);
+    for (unsigned i = 0; file != NULL && i < CPIR_MOST_ACTIVE; i++, file = TAILQ_NEXT(file, by_use))
+        if (is_active(planner, file))
+            add_once(&active, file);
+    return active;
+}
+
+void cpir_dequeue(struct cpir_planner *planner, struct cpir_wait *wait)
+{
+    TAILQ_REMOVE(&planner->queue, wait, link);
+    wait->is_queued = false;
+    wait->file->misses--;
+}

@@ -1,0 +1,192 @@
+#include "client/planning/lanes.h"
+
+#include <stdlib.h>
+
+#define AHEAD_FOR_ONE_BEHIND 2
+
+/* Why a page is worth its lane, the best reason first. */
+enum reason {
+    AWAITED,
+    REST_OF_RUN, /* under pad=max, where the largest file needs every lane of its run */
+    REST_OF_FILE,
+    NEIGHBOUR,
+    NOTHING,
+};
+
+struct candidate {
+    enum reason reason;
+    uint64_t distance;
+    uint32_t number;
+    struct cpir_file *file;
+};
+
+struct filling {
+    struct cpir_planner *planner;
+    struct cpir_job *job;
+    const struct cpir_span *section;
+    struct candidate *best; /* for each lane */
+};
+
+static bool is_in_section(const struct filling *filling, uint32_t number)
+{
+    return number - filling->section->first_page < filling->section->page_count;
+}
+
+static uint32_t lane_of(const struct filling *filling, uint32_t number)
+{
+    return (number - filling->section->first_page) % filling->job->width;
+}
+
+static int by_worth(const void *left, const void *right)
+{
+    const struct candidate *a = left, *b = right;
+    if (a->reason != b->reason)
+        return cpir_compare(a->reason, b->reason);
+    return cpir_compare(a->distance, b->distance);
+}
+
+static void offer(struct filling *filling, struct candidate candidate)
+{
+    struct candidate *best = &filling->best[lane_of(filling, candidate.number)];
+    if (by_worth(&candidate, best) < 0)
+        *best = candidate;
+}
+
+static void offer_awaited(struct filling *filling, const struct cpir_wait *wait)
+{
+    uint32_t number = wait->file->first + wait->page;
+    if (is_in_section(filling, number))
+        offer(filling, (struct candidate){AWAITED, 0, number, wait->file});
+}
+
+/* The first missing page of a lane, from `number` on in steps of `stride`, or CPIR_NO_PAGE. */
+static uint32_t first_missing(const struct filling *filling, int64_t number, int64_t stride)
+{
+    for (; number >= 0 && is_in_section(filling, (uint32_t)number); number += stride)
+        if (cpir_table_find(&filling->planner->table, (uint32_t)number) == NULL)
+            return (uint32_t)number;
+    return CPIR_NO_PAGE;
+}
+
+static void offer_around(struct filling *filling, struct cpir_file *file)
+{
+    const struct cpir_job *job = filling->job;
+    int64_t width = job->width, here = file->first + file->position;
+    int64_t gap = here + cpir_held_ahead(filling->planner, file);
+    enum reason own = file->users == 0                                        ? NEIGHBOUR
+                      : file == job->file && job->schedule.pad == CPIR_PAD_MAX ? REST_OF_RUN
+                                                                              : REST_OF_FILE;
+    for (int64_t i = 0; i < width; i++) {
+        uint32_t ahead = first_missing(filling, gap + i, width);
+        if (ahead != CPIR_NO_PAGE)
+            offer(filling, (struct candidate){ahead < file->first + file->pages ? own : NEIGHBOUR,
+                                              (uint64_t)(ahead - here), ahead, file});
+        uint32_t behind = first_missing(filling, here - 1 - i, -width);
+        if (behind != CPIR_NO_PAGE)
+            offer(filling,
+                  (struct candidate){NEIGHBOUR, (uint64_t)(here - behind) * AHEAD_FOR_ONE_BEHIND,
+                                     behind, file});
+    }
+}
+
+static void spare_what_is_next(struct cpir_planner *planner, struct cpir_file *file)
+{
+    uint32_t here = file->first + file->position;
+    for (uint32_t i = cpir_held_ahead(planner, file); i-- > 0;)
+        cpir_table_spare(&planner->table, cpir_table_find(&planner->table, here + i));
+}
+
+/* A guess that no miss has prompted does not push out what may still be read. */
+static enum cpir_claim claim_of(const struct cpir_job *job, const struct candidate *candidate)
+{
+    if (candidate->reason == NEIGHBOUR)
+        return job->is_for_miss ? CPIR_CLAIM_ANY : CPIR_CLAIM_SPENT;
+    return candidate->reason == AWAITED || candidate->file == job->file ? CPIR_CLAIM_ALWAYS
+                                                                        : CPIR_CLAIM_ANY;
+}
+
+static void take_candidates(struct filling *filling)
+{
+    struct cpir_job *job = filling->job;
+    struct cpir_page_table *table = &filling->planner->table;
+    qsort(filling->best, job->width, sizeof *filling->best, by_worth);
+    enum reason worst = job->schedule.brings_neighbours ? NEIGHBOUR : REST_OF_FILE;
+    for (const struct candidate *best = filling->best;
+         best < filling->best + job->width && best->reason <= worst; best++) {
+        struct cpir_page *page = cpir_table_add(table, best->number, claim_of(job, best));
+        if (page == NULL)
+            continue;
+        job->lanes[lane_of(filling, best->number)] = (struct cpir_lane){best->number, page, 0};
+        if (best->reason == NEIGHBOUR)
+            continue;
+        cpir_table_spare(table, page);
+        job->is_dummy = false;
+        /* A retrieval that files share counts in the run of each, but for pad=max. */
+        if (best->file != job->file && best->file->served_in != table->round &&
+            job->schedule.pad != CPIR_PAD_MAX)
+            best->file->sent += job->width;
+        best->file->served_in = table->round;
+    }
+}
+
+static void seat(struct cpir_planner *planner, struct cpir_wait *wait, struct cpir_page *page)
+{
+    cpir_dequeue(planner, wait);
+    cpir_table_pin(page);
+    wait->seat = page;
+}
+
+static void seat_waits(struct cpir_planner *planner)
+{
+    for (struct cpir_wait *wait = TAILQ_FIRST(&planner->queue), *next; wait != NULL; wait = next) {
+        next = TAILQ_NEXT(wait, link);
+        struct cpir_page *page = cpir_table_find(&planner->table, wait->file->first + wait->page);
+        if (page != NULL)
+            seat(planner, wait, page);
+    }
+}
+
+/* Under cache=none each read is a retrieval of its own. */
+static void fill_for_one_read(struct filling *filling, struct cpir_wait *miss)
+{
+    uint32_t first = miss->file->first + miss->page;
+    uint32_t count = 1;
+    while (count < cpir_min(miss->count, filling->job->width) &&
+           is_in_section(filling, first + count))
+        count++;
+    struct cpir_page *page = cpir_table_unlisted(count);
+    for (uint32_t i = 0; i < count; i++)
+        filling->job->lanes[lane_of(filling, first + i)] = (struct cpir_lane){first + i, page, i};
+    filling->job->is_dummy = false;
+    seat(filling->planner, miss, page);
+}
+
+void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_job *job, struct cpir_wait *miss)
+{
+    CPIR_FREED struct candidate *best = cpir_alloc(job->width, sizeof *best);
+    struct filling filling = {planner, job, &job->schedule.section, best};
+    for (uint32_t lane = 0; lane < job->width; lane++) {
+        best[lane].reason = NOTHING;
+        job->lanes[lane].number = CPIR_NO_PAGE;
+    }
+    job->is_dummy = true;
+    if (planner->options->cache == 0 && miss != NULL) {
+        fill_for_one_read(&filling, miss);
+        return;
+    }
+    struct cpir_active active = cpir_active_files(planner, job->file);
+    planner->table.round++;
+    if (miss != NULL)
+        offer_awaited(&filling, miss);
+    const struct cpir_wait *wait = NULL;
+    TAILQ_FOREACH (wait, &planner->queue, link)
+        if (wait->file == job->file || job->schedule.pad != CPIR_PAD_MAX)
+            offer_awaited(&filling, wait);
+    for (unsigned i = 0; i < active.count; i++) {
+        spare_what_is_next(planner, active.files[i]);
+        if (is_in_section(&filling, active.files[i]->first))
+            offer_around(&filling, active.files[i]);
+    }
+    take_candidates(&filling);
+    seat_waits(planner);
+}

@@ -1,0 +1,9 @@
+/* Gives each lane of a retrieval the best page that is neither cached nor on its way. No backend
+ * can see the choice. */
+#pragma once
+
+#include "client/planning/files.h"
+
+/* Fills `job->lanes`, lists their pages as coming, and seats the waits that they serve. `miss`,
+ * unless NULL, is sure of a lane. */
+void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_job *job, struct cpir_wait *miss);

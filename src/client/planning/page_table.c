@@ -1,0 +1,138 @@
+#include "client/planning/page_table.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+
+void cpir_table_init(struct cpir_page_table *table)
+{
+    *table = (struct cpir_page_table){.round = 1};
+    TAILQ_INIT(&table->spent);
+    TAILQ_INIT(&table->unspent);
+    TAILQ_INIT(&table->dropped);
+}
+
+static void move_to(struct cpir_page *page, struct cpir_page_list *list)
+{
+    if (page->list != NULL)
+        TAILQ_REMOVE(page->list, page, link);
+    page->list = list;
+    if (list != NULL)
+        TAILQ_INSERT_TAIL(list, page, link);
+}
+
+static void unlist(struct cpir_page_table *table, struct cpir_page *page)
+{
+    table->by_number[page->number] = NULL;
+    table->count--;
+    table->removals++;
+    page->number = CPIR_NO_PAGE;
+    if (page->pins == 0)
+        move_to(page, &table->dropped);
+}
+
+static bool evict_from(struct cpir_page_table *table, const struct cpir_page_list *list)
+{
+    struct cpir_page *page = TAILQ_FIRST(list);
+    if (page == NULL || page->spared_in == table->round)
+        return false;
+    unlist(table, page);
+    return true;
+}
+
+static bool shrink_to(struct cpir_page_table *table, uint64_t count, enum cpir_claim claim)
+{
+    while (table->count > count)
+        if (!evict_from(table, &table->spent) &&
+            (claim == CPIR_CLAIM_SPENT || !evict_from(table, &table->unspent)))
+            return false;
+    return true;
+}
+
+void cpir_table_renumber(struct cpir_page_table *table, const uint32_t numbers[],
+                         uint32_t page_count, uint64_t page_size, uint64_t limit)
+{
+    struct cpir_page **by_number = cpir_alloc(page_count, sizeof(struct cpir_page *));
+    for (uint32_t old = 0; old < table->page_count; old++) {
+        struct cpir_page *page = table->by_number[old];
+        if (page != NULL && (numbers == NULL || numbers[old] == CPIR_NO_PAGE)) {
+            unlist(table, page);
+        } else if (page != NULL) {
+            page->number = numbers[old];
+            by_number[page->number] = page;
+        }
+    }
+    free(table->by_number);
+    table->by_number = by_number;
+    table->page_count = page_count;
+    table->page_size = page_size;
+    table->limit = limit;
+    table->removals++;
+}
+
+void cpir_table_free(struct cpir_page_table *table)
+{
+    cpir_table_renumber(table, NULL, 0, 0, 0);
+    free(table->by_number);
+    table->by_number = NULL;
+}
+
+struct cpir_page *cpir_table_unlisted(uint32_t count)
+{
+    struct cpir_page *page = cpir_alloc(1, sizeof *page);
+    *page = (struct cpir_page){.number = CPIR_NO_PAGE, .count = count, .pins = 1};
+    return page;
+}
+
+struct cpir_page *cpir_table_add(struct cpir_page_table *table, uint32_t number,
+                                 enum cpir_claim claim)
+{
+    bool has_room = shrink_to(table, table->limit - (table->limit > 0), claim) && table->limit > 0;
+    if (!has_room && claim != CPIR_CLAIM_ALWAYS)
+        return NULL;
+    struct cpir_page *page = cpir_table_unlisted(1);
+    page->number = number;
+    table->by_number[number] = page;
+    table->count++;
+    return page;
+}
+
+void cpir_table_settle(struct cpir_page_table *table, struct cpir_page *page,
+                       enum cpir_page_state state)
+{
+    page->state = state;
+    if (state != CPIR_PAGE_READY && page->number != CPIR_NO_PAGE)
+        unlist(table, page);
+}
+
+void cpir_table_pin(struct cpir_page *page)
+{
+    page->pins++;
+    move_to(page, NULL);
+}
+
+void cpir_table_unpin(struct cpir_page_table *table, struct cpir_page *page)
+{
+    if (--page->pins > 0)
+        return;
+    bool is_spent = page->used >= table->page_size - table->page_size / 4;
+    move_to(page, page->number == CPIR_NO_PAGE ? &table->dropped
+                  : is_spent                   ? &table->spent
+                                               : &table->unspent);
+    shrink_to(table, table->limit, CPIR_CLAIM_ANY);
+}
+
+void cpir_table_spare(struct cpir_page_table *table, struct cpir_page *page)
+{
+    page->spared_in = table->round;
+    if (page->pins == 0)
+        move_to(page, &table->unspent);
+}
+
+struct cpir_page *cpir_table_take_dropped(struct cpir_page_table *table)
+{
+    struct cpir_page *page = TAILQ_FIRST(&table->dropped);
+    if (page != NULL)
+        move_to(page, NULL);
+    return page;
+}

@@ -1,0 +1,309 @@
+#include "client/planning/planner.h"
+
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "client/planning/lanes.h"
+#include "client/planning/shapes.h"
+#include "drive/size_class.h"
+
+#define CREDIT_PER_BYTE 4 /* the byte itself, and three more */
+#define MOST_CREDIT (128 * CPIR_MIB)
+#define LAPSE_SECONDS 1.0
+
+void cpir_planner_init(struct cpir_planner *planner, const struct cpir_options *options)
+{
+    *planner = (struct cpir_planner){
+        .options = options, .cover = {.interval = options->cover, .in_bursts = options->burst}};
+    cpir_table_init(&planner->table);
+    TAILQ_INIT(&planner->files);
+    TAILQ_INIT(&planner->debtors);
+    TAILQ_INIT(&planner->queue);
+}
+
+static void owe(struct cpir_planner *planner, struct cpir_file *file, uint64_t pages)
+{
+    file->owed = cpir_max(file->owed, pages);
+    if (file->is_debtor || file->sent >= file->owed)
+        return;
+    file->is_debtor = true;
+    TAILQ_INSERT_TAIL(&planner->debtors, file, by_debt);
+}
+
+static void forget_if_done(struct cpir_planner *planner, struct cpir_file *file)
+{
+    if (file->in_flight > 0 || (file->is_debtor && file->sent < file->owed))
+        return;
+    if (file->is_debtor)
+        TAILQ_REMOVE(&planner->debtors, file, by_debt);
+    file->is_debtor = false;
+    if (file->users == 0) {
+        TAILQ_REMOVE(&planner->files, file, by_use);
+        free(file);
+    }
+}
+
+void cpir_planner_free(struct cpir_planner *planner)
+{
+    for (struct cpir_file *file = TAILQ_FIRST(&planner->files), *next; file != NULL; file = next) {
+        next = TAILQ_NEXT(file, by_use);
+        free(file);
+    }
+    cpir_table_free(&planner->table);
+}
+
+void cpir_planner_adopt(struct cpir_planner *planner, const struct cpir_sections *sections,
+                        const uint32_t numbers[])
+{
+    const struct cpir_schedule *last = &sections->of[sections->count - 1];
+    uint32_t page_count = last->section.first_page + last->section.page_count;
+    uint64_t was = planner->table.page_size, is = last->page_size;
+    planner->sections = *sections;
+    planner->resume_at = 0;
+    cpir_table_renumber(&planner->table, numbers, page_count, is, planner->options->cache / is);
+    while (!TAILQ_EMPTY(&planner->queue))
+        cpir_dequeue(planner, TAILQ_FIRST(&planner->queue));
+    for (struct cpir_file *file = TAILQ_FIRST(&planner->files), *next; file != NULL; file = next) {
+        next = TAILQ_NEXT(file, by_use);
+        file->first = CPIR_NO_PAGE;
+        file->position = (uint32_t)(file->position * was / is);
+        file->largest = cpir_divide_up(file->largest * was, is);
+        file->sent = file->sent * was / is;
+        /* No query fits an empty drive. */
+        file->owed = page_count > 0 ? file->owed * was / is : 0;
+        forget_if_done(planner, file);
+    }
+}
+
+void cpir_planner_place(struct cpir_file *file, uint32_t first, uint32_t pages)
+{
+    file->first = pages > 0 ? first : CPIR_NO_PAGE;
+    file->pages = pages;
+    file->position = (uint32_t)cpir_min(file->position, pages);
+    file->gap_known = 0;
+}
+
+static bool pads_to_max(const struct cpir_planner *planner)
+{
+    return planner->sections.of[0].pad == CPIR_PAD_MAX;
+}
+
+static void begin_longest_run(struct cpir_planner *planner, struct cpir_file *file)
+{
+    file->sent = file->owed = 0;
+    owe(planner, file, cpir_padded_pages(cpir_schedule_of(planner, file), file->pages, file->largest));
+}
+
+struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first, uint32_t pages)
+{
+    struct cpir_file *file = NULL;
+    /* A single page may hold several files. */
+    if (pages > 1 && first != CPIR_NO_PAGE && !pads_to_max(planner))
+        TAILQ_FOREACH (file, &planner->files, by_use)
+            if (file->first == first && file->pages == pages)
+                break;
+    if (file != NULL) {
+        file->users++;
+        return file;
+    }
+    file = cpir_alloc(1, sizeof *file);
+    *file = (struct cpir_file){.id = ++planner->last_id,
+                               .size_class = cpir_class_of(planner->table.page_size, pages),
+                               .users = 1};
+    cpir_planner_place(file, first, pages);
+    file->largest = cpir_schedule_of(planner, file)->section.largest;
+    TAILQ_INSERT_TAIL(&planner->files, file, by_use);
+    if (pads_to_max(planner) && planner->table.page_count > 0)
+        begin_longest_run(planner, file);
+    return file;
+}
+
+void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file)
+{
+    file->users--;
+    forget_if_done(planner, file);
+}
+
+static void note_event(struct cpir_planner *planner, double now)
+{
+    if (planner->jobs == 0 && planner->waits == 0 && now - planner->last_event > LAPSE_SECONDS)
+        planner->credit = planner->earner = 0;
+    planner->last_event = now;
+}
+
+static void move_position(struct cpir_planner *planner, struct cpir_file *file, uint32_t page)
+{
+    uint32_t stride = cpir_schedule_of(planner, file)->narrowest;
+    bool goes_on = page >= file->position && page - file->position <= stride;
+    file->streak = goes_on ? file->streak + (page - file->position) : 0;
+    if (page < file->position || page > file->gap)
+        file->gap_known = 0;
+    file->position = page;
+    file->read_in = planner->table.round;
+    TAILQ_REMOVE(&planner->files, file, by_use);
+    TAILQ_INSERT_HEAD(&planner->files, file, by_use);
+}
+
+void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, double now)
+{
+    note_event(planner, now);
+    move_position(planner, wait->file, wait->page);
+    planner->waits++;
+    planner->was_needed = true;
+    wait->seat = cpir_table_find(&planner->table, wait->file->first + wait->page);
+    wait->is_queued = wait->seat == NULL;
+    if (wait->seat != NULL) {
+        cpir_table_pin(wait->seat);
+        return;
+    }
+    wait->file->misses++;
+    TAILQ_INSERT_TAIL(&planner->queue, wait, link);
+    if (planner->options->cover > 0)
+        cpir_cover_start(&planner->cover, now);
+}
+
+void cpir_planner_leave(struct cpir_planner *planner, struct cpir_wait *wait, double now)
+{
+    note_event(planner, now);
+    planner->waits--;
+    if (wait->is_queued)
+        cpir_dequeue(planner, wait);
+}
+
+/* Reading the same bytes again earns nothing. */
+bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait, uint64_t bytes,
+                      double now)
+{
+    struct cpir_file *file = wait->file;
+    uint64_t page_size = planner->table.page_size;
+    bytes = cpir_min(bytes, page_size - cpir_min(wait->seat->used, page_size));
+    wait->seat->used += bytes;
+    file->used += bytes;
+    planner->credit = cpir_min(planner->credit + CREDIT_PER_BYTE * bytes, MOST_CREDIT);
+    planner->earner =
+        planner->earner == 0 || planner->earner == file->id ? file->id : CPIR_MANY_EARNERS;
+    struct cpir_demand demand;
+    return planner->options->cover == 0 && cpir_unprompted_demand(planner, now, &demand);
+}
+
+static struct cpir_job *start_job(struct cpir_planner *planner,
+                                  const struct cpir_schedule *schedule,
+                                  const struct cpir_demand *demand)
+{
+    struct cpir_job *job = cpir_alloc(1, sizeof *job);
+    *job = (struct cpir_job){.schedule = *schedule,
+                             .width = demand->width,
+                             .lanes = cpir_alloc(demand->width, sizeof *job->lanes),
+                             .file = demand->file,
+                             .is_for_miss = demand->miss != NULL};
+    cpir_fill_lanes(planner, job, demand->miss);
+    planner->credit -= cpir_min(planner->credit, job->width * schedule->page_size);
+    planner->jobs++;
+    planner->jobs_for_misses += job->is_for_miss;
+    planner->pages_in_flight += job->width;
+    return job;
+}
+
+struct cpir_job *cpir_planner_next(struct cpir_planner *planner, double now)
+{
+    /* Under pad=max, what a run has not brought takes another whole run. */
+    const struct cpir_wait *wait = NULL;
+    TAILQ_FOREACH (wait, &planner->queue, link)
+        if (pads_to_max(planner) && !wait->file->is_debtor)
+            begin_longest_run(planner, wait->file);
+
+    struct cpir_demand demand;
+    if (!cpir_demand_of_miss(planner, &demand) && !cpir_unprompted_demand(planner, now, &demand))
+        return NULL;
+    struct cpir_file *file = demand.file;
+    uint64_t owed = cpir_debt_after(planner, &demand);
+    struct cpir_job *job = start_job(planner, cpir_schedule_of(planner, file), &demand);
+    file->sent += job->width;
+    file->last_width = job->width;
+    file->in_flight++;
+    if (owed > file->sent)
+        owe(planner, file, owed);
+    return job;
+}
+
+bool cpir_planner_take_slot(struct cpir_planner *planner, double now, bool has_retry)
+{
+    if (planner->has_all_files && cpir_planner_has_the_rest(planner))
+        planner->cover.in_bursts = true;
+    bool needed = has_retry || planner->waits > 0 || planner->was_needed;
+    if (!cpir_cover_take_slot(&planner->cover, now, needed))
+        return false;
+    planner->was_needed = false;
+    return true;
+}
+
+struct cpir_job *cpir_planner_fill_slot(struct cpir_planner *planner)
+{
+    const struct cpir_schedule *schedule = &planner->sections.of[0];
+    if (planner->table.page_count == 0)
+        return NULL;
+    struct cpir_job *job = start_job(
+        planner, schedule,
+        &(struct cpir_demand){.width = schedule->widest, .miss = TAILQ_FIRST(&planner->queue)});
+    planner->was_needed |= !job->is_dummy;
+    return job;
+}
+
+double cpir_planner_wake_time(const struct cpir_planner *planner, double now)
+{
+    if (planner->cover.is_running)
+        return planner->cover.next_slot;
+    return planner->resume_at > now ? planner->resume_at : CPIR_NEVER;
+}
+
+void cpir_planner_finish(struct cpir_planner *planner, struct cpir_job *job,
+                         enum cpir_page_state outcome, double now, double pause)
+{
+    note_event(planner, now);
+    for (const struct cpir_lane *lane = job->lanes; lane < job->lanes + job->width; lane++) {
+        if (lane->page != NULL && lane->index == 0) {
+            cpir_table_settle(&planner->table, lane->page, outcome);
+            cpir_table_unpin(&planner->table, lane->page);
+        }
+    }
+    planner->jobs--;
+    planner->jobs_for_misses -= job->is_for_miss;
+    planner->pages_in_flight -= job->width;
+    struct cpir_file *file = job->file;
+    if (outcome != CPIR_PAGE_READY)
+        planner->resume_at = now + pause;
+    if (file != NULL) {
+        if (outcome != CPIR_PAGE_READY)
+            file->sent -= cpir_min(file->sent, job->width);
+        if (outcome == CPIR_PAGE_FAILED)
+            file->streak = 0; /* or reading ahead would try for ever */
+        file->in_flight--;
+        forget_if_done(planner, file);
+    }
+    free(job->lanes);
+    free(job);
+}
+
+bool cpir_planner_is_idle(const struct cpir_planner *planner)
+{
+    return planner->jobs == 0 && TAILQ_EMPTY(&planner->queue) && TAILQ_EMPTY(&planner->debtors) &&
+           !(planner->cover.is_running && planner->cover.in_bursts);
+}
+
+bool cpir_planner_has_the_rest(struct cpir_planner *planner)
+{
+    struct cpir_file *file = NULL;
+    TAILQ_FOREACH (file, &planner->files, by_use)
+        if (cpir_missing_ahead(planner, file) > 0)
+            return false;
+    return true;
+}
+
+unsigned cpir_planner_closed_debtors(const struct cpir_planner *planner)
+{
+    unsigned count = 0;
+    const struct cpir_file *file = NULL;
+    TAILQ_FOREACH (file, &planner->debtors, by_debt)
+        count += file->users == 0;
+    return count;
+}

@@ -1,0 +1,97 @@
+#include "client/reading/errand.h"
+
+#include <stdlib.h>
+
+#include "base/clock.h"
+
+/* Before what is owed is sent again. Wrong answers cost a download each, and seldom pass. */
+#define PAUSE_SECONDS 1.0
+#define PAUSE_PART_AFTER_LIES 0.5
+
+static uint32_t random_page_of_lane(const struct cpir_shape *shape, uint32_t lane)
+{
+    uint32_t row = 0;
+    cpir_system_random.draw(cpir_system_random.state,
+                            (uint32_t)cpir_divide_up(shape->page_count - lane, shape->width), &row,
+                            1);
+    return row * shape->width + lane;
+}
+
+struct cpir_errand *cpir_errand_new(struct cpir_client *client, struct cpir_job *job)
+{
+    struct cpir_errand *errand = cpir_alloc(1, sizeof *errand);
+    errand->job = job;
+    errand->generation = cpir_generation_hold(client->generation);
+    struct cpir_retrieval *retrieval = &errand->retrieval;
+    *retrieval = (struct cpir_retrieval){
+        .config = &client->config,
+        .pool = client->loader.pool,
+        .counters = &client->counters,
+        .generation = errand->generation,
+        .shape = job->schedule.shape,
+        .first_page = job->schedule.section.first_page,
+        .wanted = cpir_alloc(job->width, sizeof *retrieval->wanted),
+        .pages = cpir_alloc(job->width, sizeof *retrieval->pages),
+        .since = cpir_now(),
+    };
+    retrieval->shape.width = job->width;
+    /* Drawn for every lane, so that a dummy takes no longer to prepare. */
+    for (uint32_t lane = 0; lane < job->width; lane++) {
+        uint32_t random = random_page_of_lane(&retrieval->shape, lane);
+        uint32_t number = job->lanes[lane].number;
+        retrieval->wanted[lane] = number == CPIR_NO_PAGE ? random : number - retrieval->first_page;
+    }
+    return errand;
+}
+
+uint64_t cpir_errand_memory(const struct cpir_errand *errand)
+{
+    const struct cpir_job *job = errand->job;
+    return cpir_cost_of_width(&job->schedule, job->width).down +
+           job->width * job->schedule.page_size;
+}
+
+bool cpir_errand_allocate(struct cpir_client *client, struct cpir_errand *errand,
+                          struct cpir_error *error)
+{
+    const struct cpir_job *job = errand->job;
+    uint64_t page_size = job->schedule.page_size, spare = 0;
+    for (uint32_t i = 0; i < job->width; i++)
+        spare += job->lanes[i].page == NULL;
+    if (!cpir_buffer_alloc(&errand->spare, spare * page_size, error))
+        return false;
+    cpir_page_memory_collect(&client->planner.table);
+    for (uint32_t i = 0; i < job->width; i++) {
+        const struct cpir_lane *lane = &job->lanes[i];
+        if (lane->page != NULL && lane->page->bytes == NULL &&
+            !cpir_page_memory_give(&client->pages, lane->page, page_size, error))
+            return false;
+        errand->retrieval.pages[i] = lane->page != NULL
+                                         ? lane->page->bytes + lane->index * page_size
+                                         : errand->spare.data + --spare * page_size;
+    }
+    return true;
+}
+
+void cpir_errand_finish(struct cpir_client *client, struct cpir_errand *errand,
+                        enum cpir_attempt outcome)
+{
+    struct cpir_retrieval *retrieval = &errand->retrieval;
+    double pause = retrieval->mismatches > 0 && outcome == CPIR_ATTEMPT_FAILED
+                       ? client->config.options.timeout * PAUSE_PART_AFTER_LIES
+                   : errand->generation == client->generation ? PAUSE_SECONDS
+                                                              : 0;
+    client->counters.dummies += outcome == CPIR_ATTEMPT_DONE && errand->job->is_dummy;
+    cpir_planner_finish(&client->planner, errand->job,
+                        outcome == CPIR_ATTEMPT_DONE     ? CPIR_PAGE_READY
+                        : outcome == CPIR_ATTEMPT_FAILED ? CPIR_PAGE_FAILED
+                                                         : CPIR_PAGE_OUTDATED,
+                        cpir_now(), pause);
+    cpir_page_memory_collect(&client->planner.table);
+    cpir_retrieval_free(retrieval);
+    cpir_buffer_recycle(&errand->spare);
+    cpir_generation_release(errand->generation);
+    free(retrieval->wanted);
+    free(retrieval->pages);
+    free(errand);
+}
