@@ -1,6 +1,8 @@
 /* Opening and reading files. */
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <stdlib.h>
 
 #include "filesystem.h"
 #include "signals.h"
@@ -55,6 +57,36 @@ void contents_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *fil
     handle_give(request, file, reader);
 }
 
+/* The kernel copies straight from the cache, a page or a frame at a time. */
+struct reply {
+    struct cpir_excerpt *excerpts;
+    size_t count, capacity;
+};
+
+static void reply_free(struct reply *reply)
+{
+    for (size_t i = 0; i < reply->count; i++)
+        cpir_excerpt_release(&reply->excerpts[i]);
+    free(reply->excerpts);
+}
+
+static void reply_send(fuse_req_t request, const struct reply *reply, size_t size)
+{
+    CPIR_FREED struct iovec *parts = cpir_alloc(reply->count, sizeof *parts);
+    CPIR_FREED char *joined = reply->count >= IOV_MAX ? cpir_alloc(size, 1) : NULL;
+    for (size_t i = 0, done = 0; i < reply->count; done += parts[i++].iov_len) {
+        struct cpir_bytes bytes = reply->excerpts[i].bytes;
+        memcpy(&parts[i].iov_base, &bytes.data, sizeof bytes.data); /* iovec knows no const */
+        parts[i].iov_len = bytes.size;
+        if (joined != NULL)
+            memcpy(joined + done, bytes.data, bytes.size);
+    }
+    if (joined != NULL)
+        fuse_reply_buf(request, joined, size);
+    else
+        fuse_reply_iov(request, parts, (int)reply->count);
+}
+
 /* A short reply would be taken for zeros or the end of the file, so it is all or an error. */
 void contents_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                    struct fuse_file_info *file)
@@ -65,26 +97,17 @@ void contents_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
     struct cpir_interrupt interrupt = {is_interrupted, &caller};
     uint64_t start = cpir_min((uint64_t)offset, cpir_reader_size(reader));
     size = cpir_min(size, cpir_reader_size(reader) - start);
-    CPIR_FREED char *joined = NULL;
-    for (size_t done = 0; done < size;) {
-        struct cpir_excerpt excerpt;
+    CPIR_SCOPED(reply_free) struct reply reply = {0};
+    for (size_t done = 0; done < size; done += reply.excerpts[reply.count++].bytes.size) {
         struct cpir_error error; /* the client has logged the cause */
-        int problem =
-            cpir_reader_read(reader, start + done, size - done, &interrupt, &excerpt, &error);
+        reply.excerpts =
+            cpir_grow(reply.excerpts, &reply.capacity, reply.count + 1, sizeof *reply.excerpts);
+        int problem = cpir_reader_read(reader, start + done, size - done, &interrupt,
+                                       &reply.excerpts[reply.count], &error);
         if (problem != 0) {
             fuse_reply_err(request, problem);
             return;
         }
-        if (excerpt.bytes.size == size) {
-            fuse_reply_buf(request, (const char *)excerpt.bytes.data, size);
-            cpir_excerpt_release(&excerpt);
-            return;
-        }
-        if (joined == NULL)
-            joined = cpir_alloc(size, 1);
-        memcpy(joined + done, excerpt.bytes.data, excerpt.bytes.size);
-        done += excerpt.bytes.size;
-        cpir_excerpt_release(&excerpt);
     }
-    fuse_reply_buf(request, joined, size);
+    reply_send(request, &reply, size);
 }

@@ -7,7 +7,7 @@
 #include "cli/commands.h"
 #include "client/reading/reader.h"
 
-#define CHUNK CPIR_MIB /* small enough that readahead sees the reading go on */
+#define CHUNK CPIR_MIB
 
 static const char help[] =
     "Usage: cpirfs cat DRIVE PATH... [-o OPTIONS]\n"
@@ -51,10 +51,17 @@ static bool copy_files(struct cpir_client *client, char *const paths[], size_t c
     bool ok = true, closed = false;
     for (size_t i = 0; ok && i < count; i++)
         ok = find_file(&generation->catalog, paths[i], &nodes[i], error);
-    for (size_t i = 0; ok && !closed && i < count; i++) {
-        struct cpir_reader *reader = cpir_reader_open(client, generation, nodes[i], NULL);
-        ok = copy_out(reader, &closed, error) || CPIR_FAIL_IN(error, "%s", paths[i]);
-        cpir_reader_close(reader);
+    if (!ok)
+        return false;
+    /* All are opened first, so that no retrieval waits for a slow pipe that need not. */
+    CPIR_FREED struct cpir_reader **readers = cpir_alloc(count, sizeof(struct cpir_reader *));
+    for (size_t i = 0; i < count; i++)
+        readers[i] = cpir_reader_open(client, generation, nodes[i], NULL);
+    cpir_client_expect_no_more(client);
+    for (size_t i = 0; i < count; i++) {
+        if (ok && !closed)
+            ok = copy_out(readers[i], &closed, error) || CPIR_FAIL_IN(error, "%s", paths[i]);
+        cpir_reader_close(readers[i]);
     }
     /* Leaving before the dummies are out would show where the files ended. */
     cpir_client_drain(client);

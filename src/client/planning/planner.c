@@ -121,6 +121,8 @@ struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first
 void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file)
 {
     file->users--;
+    if (planner->has_all_files)
+        file->position = file->gap = 0; /* whoever shares it has yet to begin */
     forget_if_done(planner, file);
 }
 
@@ -294,7 +296,7 @@ bool cpir_planner_has_the_rest(struct cpir_planner *planner)
 {
     struct cpir_file *file = NULL;
     TAILQ_FOREACH (file, &planner->files, by_use)
-        if (cpir_missing_ahead(planner, file) > 0)
+        if (file->users > 1 || cpir_missing_ahead(planner, file) > 0)
             return false;
     return true;
 }

@@ -72,7 +72,7 @@ static int await_page(struct cpir_client *client, struct cpir_wait *wait,
     while (result == 0 && !is_served(wait)) {
         if (!wait_for_news(client, interrupt))
             result = EINTR;
-        else if (wait->is_queued && has_waited_in_vain(client, since + options->cover))
+        else if (wait->is_queued && (client->has_hung_up || has_waited_in_vain(client, since + options->cover)))
             result = EIO;
     }
     cpir_planner_leave(&client->planner, wait, cpir_now());

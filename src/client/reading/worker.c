@@ -47,6 +47,7 @@ static double rest(struct cpir_client *client, double now)
     pthread_cond_broadcast(&client->news);
     if (planner->has_all_files && cpir_planner_has_the_rest(planner)) {
         client->has_hung_up = true;
+        cpir_error_set(&client->failure, "a read came after the backends had been left");
         cpir_loader_stop(&client->loader);
         return now;
     }

@@ -1,0 +1,229 @@
+#include "replay.h"
+
+#include <math.h>
+
+#include "base/clock.h"
+#include "suite.h"
+
+#define MOST_JOBS 8
+#define RETRY_SECONDS 1.0
+
+struct program {
+    const struct extent *extent; /* NULL once there are no more */
+    struct cpir_wait wait;
+    bool is_waiting;
+    double busy_until;
+    double last_read;
+};
+
+struct flight {
+    struct cpir_job *job;
+    double ends;
+    uint64_t number;
+};
+
+struct world {
+    const struct drive_model *drive;
+    const struct weather *weather;
+    struct trace *trace;
+    struct cpir_planner planner;
+    struct cpir_sections sections;
+    const struct extent *next_file, *end;
+    struct program programs[MOST_READERS];
+    unsigned program_count;
+    struct flight flights[MOST_JOBS];
+    double now;
+};
+
+struct cpir_sections model_sections(const struct drive_model *drive)
+{
+    struct cpir_manifest manifest = {
+        .format = 1, .code = {.n = 5, .k = 3}, .share_size = MODEL_PAGE_SIZE / 3};
+    struct cpir_census census = {.pages = {drive->page_count}};
+    struct cpir_sections sections;
+    struct cpir_error error;
+    cpir_census_add(&census, MODEL_PAGE_SIZE, drive->largest);
+    REQUIRE(cpir_sections_init(&sections, &manifest, &census, &drive->options, &error), "%s",
+            error.text);
+    return sections;
+}
+
+/* In [0, 1), the same whenever the arguments are. */
+static double chance(const struct world *world, uint64_t purpose, uint64_t number)
+{
+    uint64_t bits = (world->weather->seed * 8 + purpose) * 0x9E3779B97F4A7C15 + number;
+    for (int round = 0; round < 3; round++)
+        bits = (bits ^ bits >> 31) * 0xD6E8FEB86659FD93;
+    return ldexp((double)(bits >> 11), -53);
+}
+
+static void collect(struct world *world)
+{
+    for (struct cpir_page *page; (page = cpir_table_take_dropped(&world->planner.table)) != NULL;)
+        free(page);
+}
+
+static void open_next(struct world *world, struct program *program)
+{
+    program->extent = world->next_file < world->end ? world->next_file++ : NULL;
+    if (program->extent != NULL)
+        program->wait = (struct cpir_wait){
+            .file =
+                cpir_planner_open(&world->planner, program->extent->first, program->extent->pages),
+            .count = 1};
+}
+
+/* A read that fails is made again. Returns whether the program got anywhere. */
+static bool step_program(struct world *world, struct program *program)
+{
+    struct cpir_planner *planner = &world->planner;
+    struct cpir_wait *wait = &program->wait;
+    if (program->extent == NULL || world->now < program->busy_until)
+        return false;
+    if (!program->is_waiting) {
+        if (world->weather->timer > 0 && world->now - program->last_read > world->weather->timer)
+            wait->file->sent = 0;
+        program->last_read = world->now;
+        cpir_planner_wait(planner, wait, world->now);
+        program->is_waiting = true;
+        return true;
+    }
+    if (wait->is_queued || (wait->seat != NULL && wait->seat->state == CPIR_PAGE_COMING))
+        return false;
+    cpir_planner_leave(planner, wait, world->now);
+    program->is_waiting = false;
+    if (wait->seat == NULL)
+        return true;
+    bool is_ready = wait->seat->state == CPIR_PAGE_READY;
+    REQUIRE(!is_ready || wait->seat->number == program->extent->first + wait->page, "wrong page");
+    if (is_ready)
+        (void)cpir_planner_use(planner, wait, MODEL_PAGE_SIZE, world->now);
+    cpir_table_unpin(&planner->table, wait->seat);
+    if (is_ready && chance(world, 0, wait->page) < 0.05)
+        program->busy_until =
+            world->now + world->weather->longest_pause * chance(world, 1, wait->page);
+    if (is_ready && ++wait->page == program->extent->pages) {
+        cpir_planner_close(planner, wait->file);
+        open_next(world, program);
+    }
+    return true;
+}
+
+static void record(struct world *world, const struct cpir_job *job)
+{
+    struct trace *trace = world->trace;
+    REQUIRE(trace->count < MOST_STEPS, "too many retrievals");
+    trace->widths[trace->count] = job->width;
+    trace->times[trace->count++] = world->now;
+    trace->pages += job->width;
+    trace->dummies += job->is_dummy;
+    trace->most_cached = cpir_max(trace->most_cached, world->planner.table.count);
+    for (uint32_t lane = 0; lane < job->width; lane++) {
+        uint32_t number = job->lanes[lane].number;
+        REQUIRE(number == CPIR_NO_PAGE ||
+                    (number % job->width == lane && number < world->drive->page_count),
+                "page %u cannot ride in lane %u", number, lane);
+    }
+}
+
+static bool start_job(struct world *world, struct flight *flight)
+{
+    struct cpir_planner *planner = &world->planner;
+    if (flight->job != NULL)
+        return false;
+    if (planner->options->cover == 0)
+        flight->job = cpir_planner_next(planner, world->now);
+    else if (cpir_planner_take_slot(planner, world->now, false))
+        flight->job = cpir_planner_fill_slot(planner);
+    if (flight->job == NULL)
+        return false;
+    flight->number = world->trace->count;
+    flight->ends =
+        world->now + 1e-3 + world->weather->longest_delay * chance(world, 2, flight->number);
+    record(world, flight->job);
+    return true;
+}
+
+static void take_up_generation(struct world *world)
+{
+    CPIR_FREED uint32_t *numbers = cpir_alloc(world->drive->page_count, sizeof *numbers);
+    for (uint32_t page = 0; page < world->drive->page_count; page++)
+        numbers[page] = page;
+    cpir_planner_adopt(&world->planner, &world->sections, numbers);
+    for (struct program *program = world->programs;
+         program < world->programs + world->program_count; program++)
+        if (program->extent != NULL)
+            cpir_planner_place(program->wait.file, program->extent->first, program->extent->pages);
+}
+
+static bool end_job(struct world *world, struct flight *flight)
+{
+    if (flight->job == NULL || world->now < flight->ends)
+        return false;
+    double fate = 100 * chance(world, 3, flight->number);
+    const struct weather *weather = world->weather;
+    enum cpir_page_state outcome = fate < weather->failures                      ? CPIR_PAGE_FAILED
+                                   : fate < weather->failures + weather->updates ? CPIR_PAGE_OUTDATED
+                                                                                 : CPIR_PAGE_READY;
+    cpir_planner_finish(&world->planner, flight->job, outcome, world->now, RETRY_SECONDS);
+    flight->job = NULL;
+    if (outcome == CPIR_PAGE_OUTDATED)
+        take_up_generation(world);
+    return true;
+}
+
+static bool step(struct world *world)
+{
+    bool moved = false;
+    for (unsigned i = 0; i < world->program_count; i++)
+        moved |= step_program(world, &world->programs[i]);
+    for (unsigned i = 0; i < MOST_JOBS; i++)
+        moved |= end_job(world, &world->flights[i]);
+    for (unsigned i = 0; i < MOST_JOBS && (i == 0 || world->flights[i - 1].job != NULL); i++)
+        moved |= start_job(world, &world->flights[i]);
+    collect(world);
+    return moved;
+}
+
+static double next_event(const struct world *world)
+{
+    double time = cpir_planner_wake_time(&world->planner, world->now);
+    time = time > world->now ? time : CPIR_NEVER;
+    for (unsigned i = 0; i < world->program_count; i++)
+        if (world->programs[i].busy_until > world->now)
+            time = fmin(time, world->programs[i].busy_until);
+    for (unsigned i = 0; i < MOST_JOBS; i++)
+        if (world->flights[i].job != NULL)
+            time = fmin(time, world->flights[i].ends);
+    return time;
+}
+
+void replay(const struct drive_model *drive, const struct extent files[], size_t file_count,
+            unsigned readers, const struct weather *weather, struct trace *trace)
+{
+    struct world world = {.drive = drive,
+                          .weather = weather,
+                          .trace = trace,
+                          .sections = model_sections(drive),
+                          .next_file = files,
+                          .end = files + file_count,
+                          .program_count = readers};
+    trace->count = trace->pages = trace->dummies = trace->most_cached = 0;
+    cpir_planner_init(&world.planner, &drive->options);
+    cpir_planner_adopt(&world.planner, &world.sections, NULL);
+    for (unsigned i = 0; i < readers; i++)
+        open_next(&world, &world.programs[i]);
+    for (; world.now < CPIR_NEVER; world.now = next_event(&world))
+        while (step(&world))
+            continue;
+    for (unsigned i = 0; i < readers; i++)
+        REQUIRE(world.programs[i].extent == NULL, "a reader waits for ever");
+    REQUIRE(cpir_planner_is_idle(&world.planner), "padding is still owed");
+    cpir_planner_free(&world.planner);
+    collect(&world);
+}
+
+bool same_widths(const struct trace *a, const struct trace *b)
+{
+    return a->count == b->count && memcmp(a->widths, b->widths, a->count * sizeof *a->widths) == 0;
+}

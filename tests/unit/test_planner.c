@@ -1,0 +1,246 @@
+/* The planner alone: what a backend sees of a read, and what reading costs. */
+#include "dice.h"
+#include "drive/size_class.h"
+#include "replay.h"
+#include "suite.h"
+
+#define PAGES(bytes) ((uint32_t)cpir_divide_up(bytes, MODEL_PAGE_SIZE))
+
+static struct trace first, other;
+static const struct weather calm = {0};
+
+static struct drive_model model(const char *options, uint64_t drive_bytes, uint64_t largest_bytes)
+{
+    struct drive_model drive = {cpir_default_options(), PAGES(drive_bytes), PAGES(largest_bytes)};
+    struct cpir_error error;
+    REQUIRE(cpir_options_parse(&drive.options, options, NULL, &error), "%s", error.text);
+    return drive;
+}
+
+static void read_one(const struct drive_model *drive, uint32_t pages, const struct weather *weather,
+                     struct trace *trace)
+{
+    uint32_t room = drive->page_count - pages;
+    uint32_t place = seeded_below(4) == 0 ? room * seeded_below(2) : seeded_below(room + 1);
+    replay(drive, &(struct extent){place, pages}, 1, 1, weather, trace);
+}
+
+static struct weather seeded_weather(void)
+{
+    static const double seconds[] = {0, 0.05, 3.3, 40};
+    return (struct weather){.seed = seeded_below(UINT32_MAX),
+                            .longest_delay = seconds[seeded_below(4)],
+                            .longest_pause = seconds[seeded_below(4)],
+                            .failures = 20 * seeded_below(2),
+                            .updates = 20 * seeded_below(2)};
+}
+
+/* Both ends of a class, and something between. */
+static uint32_t size_in_class(unsigned size_class, unsigned which, uint32_t largest)
+{
+    uint32_t floor = size_class > 0 ? (uint32_t)cpir_class_top(MODEL_PAGE_SIZE, size_class - 1) : 0;
+    uint32_t top = (uint32_t)cpir_min(cpir_class_top(MODEL_PAGE_SIZE, size_class), largest);
+    return which == 0 ? top : floor + 1 + (which == 1 ? 0 : seeded_below(top - floor));
+}
+
+static const struct setting {
+    const char *options;
+    uint64_t largest;
+    unsigned classes;
+} settings[] = {
+    {"", 256 * CPIR_MIB, 6},          {"", 300 * CPIR_MIB, 7},
+    {"cache=16M", 50 * CPIR_MIB, 5},  {"cache=1M", 4 * CPIR_MIB, 3},
+    {"cache=300K", 2 * CPIR_MIB, 3},  {"pad=max", 100 * CPIR_MIB, 6},
+    {"pad=max,cache=8M", 9 * CPIR_MIB, 4},
+};
+
+static unsigned traces_that_differ(const struct setting *setting, unsigned rounds, double timer)
+{
+    struct drive_model drive = model(setting->options, 400 * CPIR_MIB, setting->largest);
+    bool pads_to_max = drive.options.pad == CPIR_PAD_MAX;
+    unsigned differ = 0;
+    for (unsigned round = 0; round < rounds; round++) {
+        struct weather weather = seeded_weather();
+        weather.timer = timer;
+        /* Where the cache cannot hold a run, the program's pace moves a failure to another step. */
+        if (drive.largest * MODEL_PAGE_SIZE > drive.options.cache)
+            weather.failures = weather.updates = 0;
+        for (unsigned size_class = 0; size_class < setting->classes; size_class++) {
+            for (unsigned which = 0; which < 4; which++) {
+                bool is_first = which == 0 && (size_class == 0 || !pads_to_max);
+                read_one(&drive, size_in_class(size_class, which, drive.largest), &weather,
+                         is_first ? &first : &other);
+                differ += !is_first && !same_widths(&first, &other);
+            }
+        }
+    }
+    return differ;
+}
+
+START_TEST(a_class_has_one_trace_whatever_happens)
+{
+    ck_assert_uint_eq(traces_that_differ(&settings[_i], 12, 0), 0);
+}
+END_TEST
+
+START_TEST(a_planner_with_a_timer_is_found_out)
+{
+    ck_assert_uint_gt(traces_that_differ(&settings[0], 4, 3), 0);
+}
+END_TEST
+
+START_TEST(every_size_takes_the_run_that_is_reported)
+{
+    static const char *const options[] = {"", "cache=2M", "pad=pow2", "pad=none", "pad=max"};
+    struct drive_model drive = model(options[_i], 30 * CPIR_MIB, 17 * CPIR_MIB);
+    struct cpir_sections sections = model_sections(&drive);
+    for (uint32_t pages = 1; pages <= drive.largest; pages++) {
+        struct weather weather = seeded_weather();
+        weather.failures = weather.updates = 0;
+        read_one(&drive, pages, &weather, &first);
+        uint64_t down = 0;
+        for (size_t i = 0; i < first.count; i++)
+            down += cpir_cost_of_width(&sections.of[0], first.widths[i]).down;
+        struct cpir_cost cost = cpir_cost_of_run(&sections.of[0], pages);
+        REQUIRE(first.count == cost.retrievals && down == cost.down, "%u pages took %zu, not %lu",
+                pages, first.count, (unsigned long)cost.retrievals);
+    }
+}
+END_TEST
+
+START_TEST(a_run_that_the_cache_holds_goes_out_at_the_same_times)
+{
+    struct drive_model drive = model(_i == 0 ? "" : "pad=max", 400 * CPIR_MIB, 250 * CPIR_MIB);
+    for (unsigned round = 0; round < 8; round++) {
+        struct weather weather = seeded_weather();
+        read_one(&drive, drive.largest, &weather, &first);
+        read_one(&drive, size_in_class(5, 1 + round, drive.largest), &weather, &other);
+        ck_assert(same_widths(&first, &other));
+        ck_assert_mem_eq(first.times, other.times, first.count * sizeof *first.times);
+    }
+}
+END_TEST
+
+START_TEST(runs_end_on_the_tops_of_classes)
+{
+    struct drive_model drive = model("", CPIR_GIB, CPIR_GIB);
+    for (unsigned size_class = 0; size_class < 6; size_class++) {
+        read_one(&drive, size_in_class(size_class, 1, drive.largest), &calm, &first);
+        ck_assert_uint_eq(first.pages, cpir_class_top(MODEL_PAGE_SIZE, size_class));
+        ck_assert_uint_eq(first.count, size_class < 5 ? size_class + 1 : 8);
+        ck_assert_uint_eq(first.dummies, size_class < 5 ? 0 : 2);
+    }
+}
+END_TEST
+
+START_TEST(under_pad_max_a_second_run_follows_the_first)
+{
+    struct drive_model drive = model("pad=max", 200 * CPIR_MIB, 100 * CPIR_MIB);
+    read_one(&drive, 1, &calm, &first);
+    for (uint32_t pages = 1; pages < drive.largest; pages *= 3) {
+        replay(&drive, (struct extent[]){{7, pages}, {4000, 1}}, 2, 1, &calm, &other);
+        ck_assert_uint_eq(other.count, 2 * first.count);
+        ck_assert_mem_eq(other.widths, first.widths, first.count * sizeof *first.widths);
+        ck_assert_mem_eq(other.widths + first.count, first.widths,
+                         first.count * sizeof *first.widths);
+    }
+}
+END_TEST
+
+START_TEST(a_burst_ends_on_a_power_of_two)
+{
+    struct drive_model drive = model("burst", 100 * CPIR_MIB, 40 * CPIR_MIB);
+    struct weather weather = {.longest_delay = 0.05};
+    for (uint32_t pages = 1; pages < drive.largest; pages *= 2) {
+        read_one(&drive, pages, &weather, &first);
+        ck_assert_uint_eq(first.count, pages < 16 * first.widths[0] ? 16 : 32);
+        for (size_t i = 0; i < first.count; i++) {
+            ck_assert_uint_eq(first.widths[i], first.widths[0]);
+            ck_assert_double_eq_tol(first.times[i], (double)i * drive.options.cover, 1e-9);
+        }
+    }
+}
+END_TEST
+
+static size_t lay_out_tree(struct extent files[], size_t most, uint32_t page_count, uint32_t largest,
+                           bool shuffled)
+{
+    size_t count = 0;
+    for (uint32_t page = 0; page < page_count && count < most; page += files[count++].pages) {
+        uint32_t pages = 1 + seeded_below(seeded_below(50) == 0 ? largest : 3);
+        files[count] = (struct extent){page, (uint32_t)cpir_min(pages, page_count - page)};
+    }
+    for (size_t i = count; shuffled && i > 1; i--) {
+        struct extent last = files[i - 1], *chosen = &files[seeded_below((uint32_t)i)];
+        files[i - 1] = *chosen;
+        *chosen = last;
+    }
+    return count;
+}
+
+START_TEST(a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive)
+{
+    static struct extent files[6000];
+    struct drive_model drive = model("", 200 * CPIR_MIB, 5 * CPIR_MIB);
+    size_t count = lay_out_tree(files, CPIR_COUNT(files), drive.page_count, drive.largest, _i & 1);
+    replay(&drive, files, count, _i & 2 ? 8 : 1, &(struct weather){.longest_delay = 0.1}, &first);
+    ck_assert_uint_le(first.pages, drive.page_count * 3 / 2);
+    ck_assert_uint_le(first.count, count / 8);
+}
+END_TEST
+
+START_TEST(long_reads_share_retrievals_and_a_small_cache)
+{
+    struct extent files[MOST_READERS];
+    struct drive_model drive = model("cache=64M", 1600 * CPIR_MIB, 100 * CPIR_MIB);
+    unsigned readers = 2U << _i;
+    for (uint32_t i = 0; i < readers; i++)
+        files[i] = (struct extent){i * (drive.largest - 1), drive.largest - 1};
+    replay(&drive, files, readers, readers, &(struct weather){.longest_delay = 0.1}, &first);
+    ck_assert_uint_le(first.pages, readers * drive.largest * 13 / 10);
+    ck_assert_uint_le(first.count, readers * 20);
+    ck_assert_uint_le(first.most_cached, PAGES(64 * CPIR_MIB) * 5 / 4);
+}
+END_TEST
+
+START_TEST(sections_hold_a_gibibyte_and_64_files)
+{
+    struct cpir_manifest manifest = {
+        .format = 2, .code = {.n = 5, .k = 3}, .share_size = MODEL_PAGE_SIZE / 3};
+    const uint32_t gib = PAGES(CPIR_GIB);
+    struct cpir_census census = {.pages = {gib - 1, 1, 0, 2 * gib, gib, 5},
+                                 .files = {9000, 1, 0, 63, 1, 1}};
+    struct drive_model drive = model("", 0, 0);
+    struct cpir_sections sections;
+    struct cpir_error error;
+    ck_assert(cpir_sections_init(&sections, &manifest, &census, &drive.options, &error));
+    ck_assert_uint_eq(sections.count, 2);
+    ck_assert_uint_eq(sections.of[0].shape.page_count, gib);
+    ck_assert_uint_eq(sections.of[0].shape.section.last_class, 1);
+    ck_assert_uint_eq(sections.of[1].shape.page_count, 3 * gib + 5);
+    ck_assert_ptr_eq(cpir_section_of_class(&sections, 2), &sections.of[1]);
+    ck_assert_ptr_eq(cpir_section_of_page(&sections, gib - 1), &sections.of[0]);
+
+    static const char *const whole[] = {"scan=drive", "pad=max", "pad=pow2", "cover=1", "burst"};
+    for (size_t i = 0; i < CPIR_COUNT(whole); i++) {
+        drive = model(whole[i], 0, 0);
+        ck_assert(cpir_sections_init(&sections, &manifest, &census, &drive.options, &error));
+        ck_assert_msg(sections.count == 1 && !sections.of[0].shape.section.named, "%s", whole[i]);
+        ck_assert_uint_eq(sections.of[0].shape.page_count, 4 * gib + 5);
+    }
+}
+END_TEST
+
+SUITE(planner)
+{
+    tcase_add_loop_test(tests, a_class_has_one_trace_whatever_happens, 0, CPIR_COUNT(settings));
+    tcase_add_test(tests, a_planner_with_a_timer_is_found_out);
+    tcase_add_loop_test(tests, every_size_takes_the_run_that_is_reported, 0, 5);
+    tcase_add_loop_test(tests, a_run_that_the_cache_holds_goes_out_at_the_same_times, 0, 2);
+    tcase_add_test(tests, runs_end_on_the_tops_of_classes);
+    tcase_add_test(tests, under_pad_max_a_second_run_follows_the_first);
+    tcase_add_test(tests, a_burst_ends_on_a_power_of_two);
+    tcase_add_loop_test(tests, a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive, 0, 4);
+    tcase_add_loop_test(tests, long_reads_share_retrievals_and_a_small_cache, 0, 4);
+    tcase_add_test(tests, sections_hold_a_gibibyte_and_64_files);
+}
