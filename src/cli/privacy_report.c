@@ -27,8 +27,8 @@ static void put_summary(json_t *object, const struct cpir_anonymity *anonymity)
 static json_t *describe_classes(const struct cpir_anonymity *anonymity)
 {
     json_t *classes = json_array();
-    for (const struct cpir_lookalikes *group = anonymity->groups; group != anonymity->groups + anonymity->count;
-         group++) {
+    for (const struct cpir_lookalikes *group = anonymity->groups;
+         group != anonymity->groups + anonymity->count; group++) {
         json_t *item = json_object();
         cpir_json_count(item, "smallest", group->smallest);
         cpir_json_count(item, "largest", group->largest);
@@ -61,7 +61,8 @@ static json_t *compare_settings(const struct cpir_generation *generation,
                                 const struct cpir_config *config)
 {
     CPIR_FREED char *collusion = cpir_format("collude=%u", config->options.collude + 1);
-    const char *const settings[] = {"pad=none", "pad=pow2", "pad=max", "cover=1", "cover=60", collusion, "pad=class", "burst"};
+    const char *const settings[] = {"pad=none", "pad=pow2", "pad=max",   "cover=1",
+                                    "cover=60", collusion,  "pad=class", "burst"};
     json_t *array = json_array();
     for (size_t i = 0; cpir_drive_has_backends(&config->drive) && i < CPIR_COUNT(settings); i++) {
         struct cpir_options options = config->options;
@@ -77,7 +78,8 @@ static json_t *compare_settings(const struct cpir_generation *generation,
         }
         ANONYMITY anonymity = {0};
         if (!cpir_options_parse(&options, settings[i], NULL, &does_not_fit) ||
-            !cpir_anonymity_find(&anonymity, &generation->manifest, &generation->catalog, &options, &does_not_fit))
+            !cpir_anonymity_find(&anonymity, &generation->manifest, &generation->catalog, &options,
+                                 &does_not_fit))
             continue;
         json_t *item = json_object();
         cpir_json_text(item, "setting", settings[i]);
@@ -102,7 +104,8 @@ static bool judge_file(void *context, const struct cpir_place *place, struct cpi
     if (!S_ISREG(node->mode))
         return true;
     uint64_t group = cpir_lookalikes_of(search->anonymity, node->file.stored_size)->files;
-    search->fewest_alike = search->fewest_alike == 0 ? group : cpir_min(search->fewest_alike, group);
+    search->fewest_alike =
+        search->fewest_alike == 0 ? group : cpir_min(search->fewest_alike, group);
     if (group == 1 && search->anonymity->files > 1)
         json_array_append_new(search->given_away,
                               json_pack("{s:o, s:I}", "path", cpir_json_string(place->path), "size",
@@ -121,14 +124,16 @@ json_t *cpir_privacy_report(struct cpir_client *client, const char *path, struct
     struct cpir_walker walker = {.visit = judge_file, .context = &search};
     struct cpir_place start = {.path = path};
     if (!cpir_catalog_resolve(catalog, path, true, &start.node, error) ||
-        !cpir_anonymity_find(&anonymity, &generation->manifest, &generation->catalog, options, error) ||
+        !cpir_anonymity_find(&anonymity, &generation->manifest, &generation->catalog, options,
+                             error) ||
         !(S_ISDIR(catalog->nodes[start.node].mode)
               ? cpir_walk(catalog, start.node, path, -1, &walker, error)
               : judge_file(&search, &start, error)))
         return NULL;
 
     json_t *report = json_object();
-    cpir_json_text(report, "scheme", options->whole ? "whole" : anonymity.sections.of[0].shape.scheme->name);
+    cpir_json_text(report, "scheme",
+                   options->whole ? "whole" : anonymity.sections.of[0].shape.scheme->name);
     cpir_json_text(report, "pad", cpir_pad_name(options->pad));
     cpir_json_real(report, "cover", options->cover);
     cpir_json_flag(report, "burst", options->burst);

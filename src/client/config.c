@@ -20,7 +20,8 @@ static bool check_scheme(const struct cpir_options *options, const struct cpir_d
     if (options->trim && (options->collude > 1 || (scheme != NULL && scheme != &cpir_rotation)))
         return CPIR_FAIL(error, "trim is for scheme=rotation only");
     if (options->cache == 0 && options->cover > 0)
-        return CPIR_FAIL(error, "%s needs a cache, so it does not go with cache=none", options->burst ? "burst" : "cover");
+        return CPIR_FAIL(error, "%s needs a cache, so it does not go with cache=none",
+                         options->burst ? "burst" : "cover");
     if (options->cache == 0 && options->pad_given && options->pad != CPIR_PAD_NONE)
         return CPIR_FAIL(error,
                          "with cache=none each read shows, which pad=%s cannot hide; "

@@ -45,8 +45,8 @@ bool cpir_is_option(const char *option);
 #define CPIR_OPTIONS_HELP                                                                          \
     "  scheme=NAME        auto, rotation, banawan-ulukus, star or whole\n"                         \
     "  cache=SIZE|none    memory for pages (default 256M)\n"                                       \
-    "  pad=NAME           what a read shows of a file's size: class (default), pow2, max, none\n" \
-    "  burst              hide a whole visit, such as a page with its images\n" \
+    "  pad=NAME           what a read shows of a file's size: class (default), pow2, max, none\n"  \
+    "  burst              hide a whole visit, such as a page with its images\n"                    \
     "  cover=SECONDS      one retrieval each interval, whether anyone reads or not\n"              \
     "  collude=T          stay private against T backends that pool what they see\n"               \
     "  timeout=SECONDS    after which a read fails (default 30)\n"                                 \

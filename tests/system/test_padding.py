@@ -49,11 +49,12 @@ def cold_read(drive, source, name, options=""):
     return seen
 
 
-@pytest.mark.parametrize("names, count", [
-    (["c-ten", "e-one"], 1), (["d-three", "f-four", "h-last"], 4), (["a-five", "g-fifty"], 8)])
+@pytest.mark.parametrize("options, names, count", [
+    ("", ["c-ten", "e-one"], 1), ("", ["d-three", "h-last"], 3), ("", ["a-five", "g-fifty"], 5),
+    ("cache=32M", ["a-five", "g-fifty"], 9), ("pad=pow2", ["d-three", "f-four"], 4)])
 @pytest.mark.heavy
-def test_files_of_one_class_look_the_same(drive, source, names, count):
-    traces = [cold_read(drive, source, name) for name in names]
+def test_files_of_one_class_look_the_same(drive, source, options, names, count):
+    traces = [cold_read(drive, source, name, options) for name in names]
     assert len(traces[0]) == count
     assert all(seen == traces[0] for seen in traces)
 
@@ -66,27 +67,27 @@ def test_without_padding_the_count_shows_but_the_schedule_stays(drive, source):
 
 
 @pytest.mark.heavy
-def test_a_partial_read_pads_what_it_really_made(drive):
-    for size, count in ("4K", 1), ("1500K", 4):
-        mount = drive.mount()
+def test_a_partial_read_shows_the_class_of_what_it_read(drive):
+    for options, size, count in ("", "4K", 1), ("", "1500K", 3), ("pad=pow2", "1500K", 4):
+        mount = drive.mount(options)
         assert len(trace(drive, mount, "head", "-c", size, mount / "g-fifty")) == count
 
 
-@pytest.mark.parametrize("name", ["d-three", "g-fifty"])
+@pytest.mark.parametrize("name, dummies", [("d-three", 1), ("g-fifty", 0)])
 @pytest.mark.heavy
-def test_a_file_that_stays_open_is_padded_too(drive, name):
-    mount = drive.mount()
+def test_a_file_that_stays_open_is_padded_too(drive, name, dummies):
+    mount = drive.mount("pad=pow2")
     with open(mount / name, "rb") as file:
         file.read(1500 * KIB)
-        wait_for(lambda: mount.status()["dummies"] == 1)
-        assert mount.status()["retrievals"] == 4
+        status = mount.settle()
+        assert (status["retrievals"], status["dummies"]) == (4, dummies)
 
 
 @pytest.mark.heavy
 def test_cat_sends_its_dummies_before_it_exits(drive, source):
-    expected = cold_read(drive, source, "f-four")
+    expected = cold_read(drive, source, "f-four", "pad=pow2")
     drive.relays[0].exchanges.clear()
-    drive.cat("d-three")
+    drive.cat("d-three", "pad=pow2")
     assert [query.outline for query in drive.relays[0].queries] == expected
 
 
@@ -122,15 +123,17 @@ def test_privacy_reports_the_classes(drive):
     before = drive.queries()
     report = cpirfs_json("privacy", drive.file)
     assert [(item["retrievals"], item["files"]) for item in report["classes"]] == \
-        [(0, 1), (1, 2), (4, 3), (8, 2)]
-    assert report["given_away"] == [{"path": "b-empty", "size": 0}]
-    assert cpirfs_json("privacy", drive.file, "f-four")["hides_among"] == 3
-    assert cpirfs_json("privacy", drive.file, "f-four", "-o", "pad=none")["hides_among"] == 1
+        [(0, 1), (1, 2), (3, 2), (4, 1), (5, 2)]
+    assert report["given_away"] == [{"path": "b-empty", "size": 0},
+                                    {"path": "f-four", "size": 15 * MIB}]
+    assert cpirfs_json("privacy", drive.file, "f-four", "-o", "pad=pow2")["hides_among"] == 3
+    assert cpirfs_json("privacy", drive.file, "d-three")["hides_among"] == 2
     assert cpirfs_json("privacy", drive.file, "f-four", "-o", "pad=max")["hides_among"] == 8
     costs = {item["setting"]: item["mean_download"] for item in report["settings"]}
-    assert costs["pad=none"] < costs["pad=pow2"] < costs["collude=2"]
+    assert costs["pad=none"] <= costs["pad=class"] < costs["collude=2"]
     text = cpirfs("privacy", drive.file).stdout
-    assert "8 files in 4 size classes" in text and "b-empty" in text and "##" in text
+    assert "8 files in 5 size classes" in text and "b-empty" in text and "##" in text
+    assert "one cold file" in text and "-o burst" in text
     assert drive.queries() == before
 
 
@@ -159,7 +162,7 @@ def watch_under_cover(drive, source, name, options):
 
 
 @pytest.mark.plain
-@pytest.mark.parametrize("options", ["pad=none", "pad=pow2", "pad=max", "cover=15ms"])
+@pytest.mark.parametrize("options", ["pad=class", "pad=pow2", "pad=max", "cover=15ms"])
 def test_a_curious_backend_guesses_no_better_than_predicted(libraries, options):
     source, drive = libraries
     observe = watch_under_cover if "cover" in options else cold_read

@@ -1,6 +1,7 @@
 #include "replay.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 #include "base/clock.h"
 #include "suite.h"
@@ -67,10 +68,10 @@ static void open_next(struct world *world, struct program *program)
 {
     program->extent = world->next_file < world->end ? world->next_file++ : NULL;
     if (program->extent != NULL)
-        program->wait = (struct cpir_wait){
-            .file =
-                cpir_planner_open(&world->planner, program->extent->first, program->extent->pages),
-            .count = 1};
+        program->wait =
+            (struct cpir_wait){.file = cpir_planner_open(&world->planner, program->extent->first,
+                                                         program->extent->pages),
+                               .count = 1};
 }
 
 /* A read that fails is made again. Returns whether the program got anywhere. */
@@ -162,9 +163,10 @@ static bool end_job(struct world *world, struct flight *flight)
         return false;
     double fate = 100 * chance(world, 3, flight->number);
     const struct weather *weather = world->weather;
-    enum cpir_page_state outcome = fate < weather->failures                      ? CPIR_PAGE_FAILED
-                                   : fate < weather->failures + weather->updates ? CPIR_PAGE_OUTDATED
-                                                                                 : CPIR_PAGE_READY;
+    enum cpir_page_state outcome = fate < weather->failures ? CPIR_PAGE_FAILED
+                                   : fate < weather->failures + weather->updates
+                                       ? CPIR_PAGE_OUTDATED
+                                       : CPIR_PAGE_READY;
     cpir_planner_finish(&world->planner, flight->job, outcome, world->now, RETRY_SECONDS);
     flight->job = NULL;
     if (outcome == CPIR_PAGE_OUTDATED)

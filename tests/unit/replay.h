@@ -27,7 +27,7 @@ struct trace {
     size_t count;
     uint32_t widths[MOST_STEPS];
     double times[MOST_STEPS];
-    uint64_t pages;  /* the widths, added up */
+    uint64_t pages; /* the widths, added up */
     uint64_t dummies;
     uint64_t most_cached;
 };

@@ -48,9 +48,12 @@ static const struct setting {
     uint64_t largest;
     unsigned classes;
 } settings[] = {
-    {"", 256 * CPIR_MIB, 6},          {"", 300 * CPIR_MIB, 7},
-    {"cache=16M", 50 * CPIR_MIB, 5},  {"cache=1M", 4 * CPIR_MIB, 3},
-    {"cache=300K", 2 * CPIR_MIB, 3},  {"pad=max", 100 * CPIR_MIB, 6},
+    {"", 256 * CPIR_MIB, 6},
+    {"", 300 * CPIR_MIB, 7},
+    {"cache=16M", 50 * CPIR_MIB, 5},
+    {"cache=1M", 4 * CPIR_MIB, 3},
+    {"cache=300K", 2 * CPIR_MIB, 3},
+    {"pad=max", 100 * CPIR_MIB, 6},
     {"pad=max,cache=8M", 9 * CPIR_MIB, 4},
 };
 
@@ -162,8 +165,8 @@ START_TEST(a_burst_ends_on_a_power_of_two)
 }
 END_TEST
 
-static size_t lay_out_tree(struct extent files[], size_t most, uint32_t page_count, uint32_t largest,
-                           bool shuffled)
+static size_t lay_out_tree(struct extent files[], size_t most, uint32_t page_count,
+                           uint32_t largest, bool shuffled)
 {
     size_t count = 0;
     for (uint32_t page = 0; page < page_count && count < most; page += files[count++].pages) {
@@ -240,7 +243,8 @@ SUITE(planner)
     tcase_add_test(tests, runs_end_on_the_tops_of_classes);
     tcase_add_test(tests, under_pad_max_a_second_run_follows_the_first);
     tcase_add_test(tests, a_burst_ends_on_a_power_of_two);
-    tcase_add_loop_test(tests, a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive, 0, 4);
+    tcase_add_loop_test(
+        tests, a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive, 0, 4);
     tcase_add_loop_test(tests, long_reads_share_retrievals_and_a_small_cache, 0, 4);
     tcase_add_test(tests, sections_hold_a_gibibyte_and_64_files);
 }

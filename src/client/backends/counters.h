@@ -11,7 +11,7 @@ struct cpir_counters {
     atomic_uint_least64_t page_bytes;   /* that verified retrievals brought */
     atomic_uint_least64_t query_bytes;  /* without any framing */
     atomic_uint_least64_t answer_bytes; /* the same */
-    atomic_uint_least64_t read_bytes; /* that programs were given */
-    atomic_uint_least64_t cache_hits; /* reads that found their page at hand */
+    atomic_uint_least64_t read_bytes;   /* that programs were given */
+    atomic_uint_least64_t cache_hits;   /* reads that found their page at hand */
     atomic_uint_least64_t cache_misses;
 };

@@ -17,8 +17,8 @@ void cpir_exchange_free(struct cpir_exchange *exchange)
 }
 
 bool cpir_exchange_prepare(struct cpir_exchange *exchange, const struct cpir_generation *generation,
-                           const struct cpir_shape *shape, cpir_backend_set set, const uint32_t wanted[],
-                           struct cpir_error *error)
+                           const struct cpir_shape *shape, cpir_backend_set set,
+                           const uint32_t wanted[], struct cpir_error *error)
 {
     struct cpir_plan *plan = &exchange->plan;
     exchange->set = set;
@@ -108,7 +108,8 @@ static bool lags(const struct race *race, const struct cpir_request *request)
     return far_ahead >= cpir_backends_needed(race->config);
 }
 
-static void count_traffic(struct cpir_counters *counters, const struct cpir_shape *shape, const struct cpir_request *request)
+static void count_traffic(struct cpir_counters *counters, const struct cpir_shape *shape,
+                          const struct cpir_request *request)
 {
     counters->query_bytes += request->wire_up > 0 ? shape->scheme->query_size(shape) : 0;
     counters->answer_bytes +=

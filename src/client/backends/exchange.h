@@ -27,9 +27,8 @@ void cpir_exchange_free(struct cpir_exchange *exchange);
 /* Draws fresh queries for the backends in `set`. `exchange` starts as zeros. */
 CPIR_MUST_CHECK bool cpir_exchange_prepare(struct cpir_exchange *exchange,
                                            const struct cpir_generation *generation,
-const struct cpir_shape *shape,
-                                           cpir_backend_set set, const uint32_t wanted[],
-                                           struct cpir_error *error);
+                                           const struct cpir_shape *shape, cpir_backend_set set,
+                                           const uint32_t wanted[], struct cpir_error *error);
 
 /* Whether each backend sent an answer of the right form; those that failed are set aside. */
 CPIR_MUST_CHECK bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_pool *pool,

@@ -83,7 +83,8 @@ static bool decode_and_verify(struct cpir_retrieval *retrieval,
     bool ok = exchange->plan.shape.scheme->decode(&exchange->plan, exchange->answers,
                                                   retrieval->pages, error);
     for (uint32_t lane = 0; lane < retrieval->shape.width; lane++)
-        ok &= cpir_generation_open_page(retrieval->generation, retrieval->first_page + retrieval->wanted[lane],
+        ok &= cpir_generation_open_page(retrieval->generation,
+                                        retrieval->first_page + retrieval->wanted[lane],
                                         retrieval->pages[lane]);
     return ok || CPIR_FAIL(error, "the answers do not verify");
 }
@@ -91,7 +92,8 @@ static bool decode_and_verify(struct cpir_retrieval *retrieval,
 static void crypt_pages(struct cpir_retrieval *retrieval)
 {
     for (uint32_t lane = 0; lane < retrieval->shape.width; lane++)
-        cpir_generation_crypt_page(retrieval->generation, retrieval->first_page + retrieval->wanted[lane],
+        cpir_generation_crypt_page(retrieval->generation,
+                                   retrieval->first_page + retrieval->wanted[lane],
                                    retrieval->pages[lane]);
 }
 
@@ -148,7 +150,8 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
     else
         cpir_pool_praise(retrieval->pool, set, exchange.laggards);
     retrieval->counters->retrievals++;
-    retrieval->counters->page_bytes += retrieval->shape.width * cpir_page_size(&generation->manifest);
+    retrieval->counters->page_bytes +=
+        retrieval->shape.width * cpir_page_size(&generation->manifest);
     return CPIR_ATTEMPT_DONE;
 }
 

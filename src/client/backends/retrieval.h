@@ -13,8 +13,8 @@ struct cpir_retrieval {
     struct cpir_shape shape; /* but for who takes part */
     uint32_t first_page;     /* of its section */
     uint32_t *wanted;        /* counted from there */
-    uint8_t **pages; /* room for each lane's page */
-    double since;    /* its timeout runs from here; progress moves it on */
+    uint8_t **pages;         /* room for each lane's page */
+    double since;            /* its timeout runs from here; progress moves it on */
 
     /* These start as zeros. */
     unsigned attempts;

@@ -22,8 +22,8 @@ static struct cpir_lookalikes group_of_one(const struct cpir_anonymity *anonymit
     if (options->whole)
         return group;
     uint64_t pages = cpir_pages_of_file(manifest, size);
-    const struct cpir_schedule *schedule = cpir_section_of_class(
-        &anonymity->sections, cpir_class_of(cpir_page_size(manifest), pages));
+    const struct cpir_schedule *schedule =
+        cpir_section_of_class(&anonymity->sections, cpir_class_of(cpir_page_size(manifest), pages));
     struct cpir_cost cost = cpir_cost_of_run(schedule, pages);
     if (options->burst)
         cost = cost_of_burst(schedule, cost.retrievals);

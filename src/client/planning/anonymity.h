@@ -17,7 +17,7 @@ struct cpir_lookalikes {
 
 struct cpir_anonymity {
     const struct cpir_options *options;
-    struct cpir_sections sections; /* none under scheme=whole */
+    struct cpir_sections sections;  /* none under scheme=whole */
     struct cpir_lookalikes *groups; /* by size */
     size_t count;
     uint64_t files;

@@ -73,9 +73,9 @@ static void offer_around(struct filling *filling, struct cpir_file *file)
     const struct cpir_job *job = filling->job;
     int64_t width = job->width, here = file->first + file->position;
     int64_t gap = here + cpir_held_ahead(filling->planner, file);
-    enum reason own = file->users == 0                                        ? NEIGHBOUR
+    enum reason own = file->users == 0                                         ? NEIGHBOUR
                       : file == job->file && job->schedule.pad == CPIR_PAD_MAX ? REST_OF_RUN
-                                                                              : REST_OF_FILE;
+                                                                               : REST_OF_FILE;
     for (int64_t i = 0; i < width; i++) {
         uint32_t ahead = first_missing(filling, gap + i, width);
         if (ahead != CPIR_NO_PAGE)

@@ -23,9 +23,9 @@ struct cpir_page {
     uint32_t count;  /* 1; but under cache=none, all the pages of one read */
     enum cpir_page_state state;
     unsigned pins;
-    uint64_t used;       /* of its bytes, by programs */
-    uint64_t spared_in;  /* the round in which it may not be evicted */
-    uint8_t *bytes;      /* these two belong to whoever provides the memory */
+    uint64_t used;      /* of its bytes, by programs */
+    uint64_t spared_in; /* the round in which it may not be evicted */
+    uint8_t *bytes;     /* these two belong to whoever provides the memory */
     struct cpir_arena *arena;
     struct cpir_page_list *list; /* NULL while it is pinned */
     TAILQ_ENTRY(cpir_page) link;

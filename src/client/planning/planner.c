@@ -91,7 +91,8 @@ static bool pads_to_max(const struct cpir_planner *planner)
 static void begin_longest_run(struct cpir_planner *planner, struct cpir_file *file)
 {
     file->sent = file->owed = 0;
-    owe(planner, file, cpir_padded_pages(cpir_schedule_of(planner, file), file->pages, file->largest));
+    owe(planner, file,
+        cpir_padded_pages(cpir_schedule_of(planner, file), file->pages, file->largest));
 }
 
 struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first, uint32_t pages)

@@ -29,8 +29,8 @@ struct cpir_file {
     uint64_t gap_known;
 
     uint64_t served_in; /* the round that last brought a page of it */
-    uint64_t sent; /* the widths of its retrievals, added up */
-    uint64_t owed; /* what that sum must reach */
+    uint64_t sent;      /* the widths of its retrievals, added up */
+    uint64_t owed;      /* what that sum must reach */
     bool is_debtor;
     unsigned in_flight;
     uint32_t last_width;

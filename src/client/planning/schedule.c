@@ -46,8 +46,8 @@ static uint32_t widest(const struct cpir_schedule *schedule, const struct cpir_o
 }
 
 bool cpir_schedule_for(struct cpir_schedule *schedule, const struct cpir_manifest *manifest,
-                        const struct cpir_span *section, const struct cpir_options *options,
-                        struct cpir_error *error)
+                       const struct cpir_span *section, const struct cpir_options *options,
+                       struct cpir_error *error)
 {
     *schedule = (struct cpir_schedule){
         .section = *section,
@@ -59,7 +59,7 @@ bool cpir_schedule_for(struct cpir_schedule *schedule, const struct cpir_manifes
                   .width = 1,
                   .collude = options->collude,
                   .trim = options->trim,
-.section = section->classes},
+                  .section = section->classes},
         .page_size = cpir_page_size(manifest),
         .pad = options->cover > 0 ? CPIR_PAD_NONE : options->pad,
         .has_one_width = options->cover > 0 || options->cache == 0,

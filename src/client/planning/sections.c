@@ -56,19 +56,22 @@ bool cpir_sections_init(struct cpir_sections *sections, const struct cpir_manife
     for (uint8_t size_class = 0; size_class < CPIR_CLASSES; size_class++) {
         struct cpir_span *open = &cuts[full];
         join(open, &(struct cpir_span){.page_count = census->pages[size_class],
-                                          .classes.last_class = size_class,
-                                          .files = census->files[size_class],
-.largest = census->largest[size_class]});
+                                       .classes.last_class = size_class,
+                                       .files = census->files[size_class],
+                                       .largest = census->largest[size_class]});
         if (may_cut && open->files >= LEAST_FILES &&
             open->page_count * cpir_page_size(manifest) >= LEAST_BYTES) {
-            cuts[++full] = (struct cpir_span){.first_page = open->first_page + open->page_count,
-                                                 .classes = {true, (uint8_t)(size_class + 1), size_class}};
+            cuts[++full] =
+                (struct cpir_span){.first_page = open->first_page + open->page_count,
+                                   .classes = {true, (uint8_t)(size_class + 1), size_class}};
         }
     }
     if (full > 0)
         join(&cuts[full - 1], &cuts[full]);
     sections->count = (unsigned)cpir_max(full, 1);
-    cuts[0].classes = sections->count > 1 ? (struct cpir_section){true, 0, cuts[0].classes.last_class} : (struct cpir_section){0};
+    cuts[0].classes = sections->count > 1
+                          ? (struct cpir_section){true, 0, cuts[0].classes.last_class}
+                          : (struct cpir_section){0};
     for (unsigned i = 0; i < sections->count; i++)
         if (!cpir_schedule_for(&sections->of[i], manifest, &cuts[i], options, error))
             return false;

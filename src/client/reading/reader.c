@@ -72,7 +72,8 @@ static int await_page(struct cpir_client *client, struct cpir_wait *wait,
     while (result == 0 && !is_served(wait)) {
         if (!wait_for_news(client, interrupt))
             result = EINTR;
-        else if (wait->is_queued && (client->has_hung_up || has_waited_in_vain(client, since + options->cover)))
+        else if (wait->is_queued &&
+                 (client->has_hung_up || has_waited_in_vain(client, since + options->cover)))
             result = EIO;
     }
     cpir_planner_leave(&client->planner, wait, cpir_now());
@@ -113,9 +114,9 @@ static int read_spot(struct cpir_reader *reader, struct spot spot,
         return result;
     }
     excerpt->page = wait.seat;
-    excerpt->bytes = (struct cpir_bytes){
-        wait.seat->bytes + spot.offset,
-        cpir_min(spot.length, wait.seat->count * page_size - spot.offset)};
+    excerpt->bytes =
+        (struct cpir_bytes){wait.seat->bytes + spot.offset,
+                            cpir_min(spot.length, wait.seat->count * page_size - spot.offset)};
     if (cpir_planner_use(&client->planner, &wait, excerpt->bytes.size, cpir_now()))
         pthread_cond_signal(&client->work);
     return 0;
@@ -213,9 +214,9 @@ static int read_stored(struct cpir_reader *reader, uint64_t offset, size_t size,
     if (!client->config.options.whole)
         return read_spot(reader, spot, interrupt, excerpt);
     excerpt->generation = cpir_generation_hold(client->generation);
-    excerpt->bytes = (struct cpir_bytes){
-        client->generation->whole.data + kept->node.file.first_page * kept->page_size + at,
-        spot.length};
+    excerpt->bytes = (struct cpir_bytes){client->generation->whole.data +
+                                             kept->node.file.first_page * kept->page_size + at,
+                                         spot.length};
     return 0;
 }
 

@@ -64,7 +64,8 @@ json_t *cpir_status_of_client(struct cpir_client *client)
     json_object_set_new(status, "backends",
                         cpir_status_of_backends(client->loader.pool, &config->drive));
     CPIR_LOCK(&client->mutex);
-    cpir_json_count(status, "cache_bytes", client->planner.table.count * client->planner.table.page_size);
+    cpir_json_count(status, "cache_bytes",
+                    client->planner.table.count * client->planner.table.page_size);
     cpir_json_flag(status, "idle", cpir_planner_is_idle(&client->planner));
     return status;
 }

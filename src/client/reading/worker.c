@@ -100,8 +100,8 @@ static enum cpir_attempt retrieve(struct cpir_client *client, struct cpir_errand
         if (outcome == CPIR_ATTEMPT_AGAIN && !is_covered)
             cpir_sleep_unless(&client->loader.stop, cpir_retrieval_backoff(retrieval));
         pthread_mutex_lock(&client->mutex);
-        if (client->loader.stop ||
-            (outcome == CPIR_ATTEMPT_AGAIN && is_covered && errand->generation != client->generation))
+        if (client->loader.stop || (outcome == CPIR_ATTEMPT_AGAIN && is_covered &&
+                                    errand->generation != client->generation))
             return CPIR_ATTEMPT_OUTDATED;
         if (outcome != CPIR_ATTEMPT_AGAIN || is_covered)
             return outcome;
@@ -138,7 +138,8 @@ static void run_errand(struct cpir_client *client, struct cpir_errand *errand)
     if (outcome == CPIR_ATTEMPT_AGAIN) {
         TAILQ_INSERT_TAIL(&client->retries, errand, link);
     } else {
-        client->failures_in_a_row = outcome == CPIR_ATTEMPT_DONE ? 0 : client->failures_in_a_row + 1;
+        client->failures_in_a_row =
+            outcome == CPIR_ATTEMPT_DONE ? 0 : client->failures_in_a_row + 1;
         cpir_errand_finish(client, errand, outcome);
     }
     cpir_budget_give(&client->memory, memory);
