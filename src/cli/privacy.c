@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/privacy_report.h"
+#include "cli/weakenings_report.h"
 
 #define MOST_LINES 24
 #define LONGEST_BAR "##############################"
@@ -83,6 +84,8 @@ static void print_setting(const char *name, const json_t *setting)
 
 static void print_report(const json_t *report)
 {
+    if (cpir_weakenings_print(report))
+        putchar('\n');
     uint64_t files = cpir_json_get_count(report, "files");
     const json_t *classes = json_object_get(report, "classes"),
                  *settings = json_object_get(report, "settings");
@@ -117,6 +120,8 @@ bool cpir_privacy_command(int argc, char **argv, struct cpir_error *error)
         client == NULL
             ? NULL
             : cpir_privacy_report(client, optind + 1 < argc ? argv[optind + 1] : "", error);
+    if (report != NULL)
+        json_object_set_new(report, "weakenings", cpir_weakenings_json(&client->config.weakenings));
     if (report != NULL && json)
         cpir_json_print(report);
     else if (report != NULL)

@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/mount_status.h"
+#include "cli/weakenings_report.h"
 
 static const char help[] =
     "Usage: cpirfs status DRIVE|MOUNTPOINT [--json] [-o OPTIONS]\n"
@@ -39,6 +40,7 @@ static bool show_mount(const char *mountpoint, bool json, struct cpir_error *err
     } else if (status != NULL) {
         cpir_mount_status_print(status);
         print_backends(json_object_get(status, "backends"));
+        cpir_weakenings_print(status);
     }
     return status != NULL;
 }
@@ -61,6 +63,7 @@ static bool show_drive(const char *path, const char *options, bool json, struct 
     cpir_json_count(status, "k", config.drive.k);
     cpir_json_count(status, "needed", cpir_backends_needed(&config));
     json_object_set_new(status, "backends", cpir_status_of_backends(pool, &config.drive));
+    json_object_set_new(status, "weakenings", cpir_weakenings_json(&config.weakenings));
     cpir_pool_explain(pool, NULL, error);
     stop = true;
     cpir_pool_free(pool);
@@ -69,8 +72,10 @@ static bool show_drive(const char *path, const char *options, bool json, struct 
         cpir_json_print(status);
     else
         print_backends(json_object_get(status, "backends"));
+    bool weakened = !json && cpir_weakenings_print(status);
     if (!json && generation > 0)
-        printf("Generation %" PRIu64 " can be read privately.\n", generation);
+        printf("Generation %" PRIu64 " can be read%s.\n", generation,
+               weakened ? ", but only as privately as that allows" : " privately");
     return generation > 0 || CPIR_FAIL_IN(error, "%s", path);
 }
 

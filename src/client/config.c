@@ -57,6 +57,8 @@ bool cpir_config_load(struct cpir_config *config, const char *path, const char *
         return CPIR_FAIL_ERRNO(error, "the CA file %s", options->ca_file);
     if (options->proxy != NULL && !cpir_drive_has_backends(&config->drive))
         return CPIR_FAIL(error, "proxy is for backends; for stores, set ALL_PROXY instead");
+    config->weakenings = cpir_find_weakenings(&config->drive, options, list);
+    cpir_weakenings_warn(&config->weakenings, path);
     config->drive.allow_http = options->allow_http;
     return cpir_drive_check_privacy(&config->drive, options->proxy != NULL, error) ||
            CPIR_FAIL_IN(error, "%s", path);

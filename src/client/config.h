@@ -2,15 +2,17 @@
 #pragma once
 
 #include "client/options.h"
+#include "client/weakenings.h"
 
 struct cpir_config {
     char *path;
     struct cpir_drive drive;
     struct cpir_options options;
+    struct cpir_weakenings weakenings;
 };
 
-/* Refuses options that contradict each other or the drive. `config` needs freeing even after a
- * failure. */
+/* Refuses options that contradict each other or the drive, and warns of weakenings. `config` needs
+ * freeing even after a failure. */
 CPIR_MUST_CHECK bool cpir_config_load(struct cpir_config *config, const char *path,
                                       const char *list, struct cpir_error *error);
 void cpir_config_free(struct cpir_config *config);

@@ -26,6 +26,12 @@ class Certificate:
             .not_valid_before(end - timedelta(2)).not_valid_after(end) \
             .add_extension(x509.BasicConstraints(issuer is None, None), True) \
             .add_extension(x509.SubjectAlternativeName([subject]), False) \
+            .add_extension(x509.SubjectKeyIdentifier.from_public_key(self.key.public_key()),
+                           False) \
+            .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(
+                (issuer or self).key.public_key()), False) \
+            .add_extension(x509.KeyUsage(True, False, False, False, False, issuer is None, False,
+                                         False, False), True) \
             .sign((issuer or self).key, hashes.SHA256())
         path.write_bytes(certificate.public_bytes(Encoding.PEM))
         self.key_path.write_bytes(

@@ -61,6 +61,7 @@ json_t *cpir_status_of_client(struct cpir_client *client)
     put_counters(status, client);
     cpir_json_real(status, "capacity",
                    cpir_capacity(manifest->code.n, manifest->code.k, manifest->page_count));
+    json_object_set_new(status, "weakenings", cpir_weakenings_json(&config->weakenings));
     json_object_set_new(status, "backends",
                         cpir_status_of_backends(client->loader.pool, &config->drive));
     CPIR_LOCK(&client->mutex);
