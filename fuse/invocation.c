@@ -190,6 +190,21 @@ static char *next_option(char **rest)
     return option;
 }
 
+/* Other FUSE programs have flags such as --foreground and --allow-other. */
+static bool refuse_flag(const char *argument, struct cpir_error *error)
+{
+    if (strncmp(argument, "--", 2) != 0)
+        return false;
+    CPIR_FREED char *option = cpir_copy_string(argument + 2);
+    for (char *at = option; *at != '\0' && *at != '='; at++)
+        if (*at == '-')
+            *at = '_';
+    CPIR_FREED char *with_value = cpir_format("%s=", option);
+    if (use_of(option) != FOR_CLIENT || use_of(with_value) != FOR_CLIENT || cpir_is_option(option))
+        cpir_error_add_line(error, "Did you mean '-o %s'?", option);
+    return false;
+}
+
 bool invocation_parse(int argc, char **argv, struct invocation *invocation,
                       struct cpir_error *error)
 {
@@ -198,7 +213,7 @@ bool invocation_parse(int argc, char **argv, struct invocation *invocation,
     CPIR_FREED char *list = NULL;
     for (int flag; (flag = cpir_flags_next(&flags, error)) != CPIR_FLAGS_END;) {
         if (flag == CPIR_FLAG_WRONG)
-            return false;
+            return refuse_flag(argv[optind - 1], error);
         invocation->sloppy |= flag == 's';
         invocation->fake |= flag == 'f';
         invocation->verbose |= flag == 'v';

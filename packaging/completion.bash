@@ -15,7 +15,9 @@ _cpirfs_flags() {
 		echo --layout --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
 			--allow-empty --one-file-system --json -n -v -c -x
 		;;
-	ls) echo -l -R -0 -o ;;
+	ls) echo -l -R -0 --json -o ;;
+	get) echo --overwrite --json -o ;;
+	serve) echo --listen --allow-other --allow-scripts -o ;;
 	cat) echo -o ;;
 	status | privacy) echo --json -o ;;
 	verify | certificate) echo --json ;;
@@ -61,7 +63,7 @@ _cpirfs() {
 		choices=$(_cpirfs_flags "$command")
 	elif [[ -z $command || $command == help ]]; then
 		choices='demo init publish ls cat status verify repair restore gc plan explain privacy help'
-		choices+=' certificate'
+		choices+=' get serve certificate'
 	fi
 
 	COMPREPLY=()

@@ -28,6 +28,8 @@ static const struct {
 
     {READERS, "ls", cpir_ls_command, "list a directory"},
     {READERS, "cat", cpir_cat_command, "read files to standard output"},
+    {READERS, "get", cpir_get_command, "copy files and folders"},
+    {READERS, "serve", cpir_serve_command, "serve the drive to a browser, apt or a file manager"},
     {READERS, "status", cpir_status_command, "show a drive's backends, or a mount's counters"},
     {READERS, "privacy", cpir_privacy_command, "show among how many files each file hides"},
 

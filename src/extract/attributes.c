@@ -4,13 +4,15 @@
 #include <unistd.h>
 
 /* The owner first, since changing it clears set-id bits; without it those would be ours. */
-bool cpir_set_attributes(int directory, const char *name, const struct cpir_node *node,
-                         struct cpir_error *error)
+bool cpir_set_attributes(const struct cpir_extract_request *request, int directory,
+                         const char *name, const struct cpir_node *node, struct cpir_error *error)
 {
     const struct timespec times[] = {node->mtime, node->mtime};
-    bool owned = geteuid() == 0 && fchownat(directory, name ? name : "", node->uid, node->gid,
-                                            AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH) == 0;
-    mode_t mode = node->mode & (owned || S_ISDIR(node->mode) ? ALLPERMS : ACCESSPERMS | S_ISVTX);
+    bool owned = !request->as_reader && geteuid() == 0 &&
+                 fchownat(directory, name ? name : "", node->uid, node->gid,
+                          AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH) == 0;
+    bool with_ids = owned || (S_ISDIR(node->mode) && !request->as_reader);
+    mode_t mode = node->mode & (with_ids ? ALLPERMS : ACCESSPERMS | S_ISVTX);
     bool ok = (name ? utimensat(directory, name, times, AT_SYMLINK_NOFOLLOW)
                     : futimens(directory, times)) == 0 ||
               CPIR_FAIL_ERRNO(error, "cannot set its time");

@@ -16,7 +16,7 @@ static void finish_destination(const struct cpir_extract_plan *plan)
 {
     const struct cpir_node *node = cpir_target_node(plan, 0);
     struct cpir_error error;
-    if (node != NULL && !cpir_set_attributes(plan->root, NULL, node, &error))
+    if (node != NULL && !cpir_set_attributes(plan->request, plan->root, NULL, node, &error))
         cpir_log_warning("%s: %s", plan->request->destination, error.text);
     fsync(plan->root);
 }

@@ -28,7 +28,8 @@ struct cpir_extract_request {
     const char *destination; /* a directory, made if it is missing */
     struct cpir_256 job;     /* the same for runs that continue each other, in any generation */
     bool overwrite;          /* else someone else's file with other content is a failure */
-    const char *activity;    /* for the line of progress */
+    bool as_reader;       /* who need not trust the owner: no owners and no set-id bits are kept */
+    const char *activity; /* for the line of progress */
     cpir_extract_read *read;
     void *context;
 };

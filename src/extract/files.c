@@ -90,8 +90,8 @@ static bool stage(struct writer *writer, struct file *file, struct cpir_error *e
         bool ok =
             cpir_contents_stage(&writer->contents, file->node, file->name.text, &file->problem);
         file->state = ok ? STAGED : FAILED;
-        file->lacks_attribute =
-            ok && !cpir_set_attributes(writer->staging, file->name.text, node, &file->problem);
+        file->lacks_attribute = ok && !cpir_set_attributes(writer->plan->request, writer->staging,
+                                                           file->name.text, node, &file->problem);
     }
     if (file->state == FAILED)
         *error = file->problem;

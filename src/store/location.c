@@ -24,7 +24,7 @@ char *cpir_percent_encode(const char *text, const char *kept)
     return encoded;
 }
 
-static bool percent_decode(char *text)
+bool cpir_percent_decode(char *text)
 {
     char *out = text;
     for (const char *at = text; *at != '\0'; out++) {
@@ -97,7 +97,7 @@ static bool take_value(const struct cpir_parameter *parameter, char *value,
         return CPIR_FAIL(error, "is empty");
     if (strchr(value, '?') != NULL)
         return CPIR_FAIL(error, "holds a second '?'; join parameters with '&'");
-    if (!percent_decode(value))
+    if (!cpir_percent_decode(value))
         return CPIR_FAIL(error, "has a stray '%%'; write it as %%25");
     *parameter->value = parameter->is_path ? cpir_expand_home(value) : cpir_copy_string(value);
     return !parameter->is_path || (*parameter->value)[0] == '/' ||

@@ -24,3 +24,6 @@ char *cpir_expand_home(const char *path);
 
 /* Writes all but letters, digits, "-._~" and the characters of `kept` as %XX. For free(). */
 char *cpir_percent_encode(const char *text, const char *kept);
+
+/* In place. Fails on a '%' that starts no escape, and on %00. */
+CPIR_MUST_CHECK bool cpir_percent_decode(char *text);
