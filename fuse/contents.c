@@ -26,27 +26,30 @@ static bool is_interrupted(void *context)
            (fuse_req_interrupted(caller->request) && signals_end_wait(&caller->signals));
 }
 
-/* The node's place in `*generation`, which is for the caller to release. */
-static uint32_t find_file(struct nodes *nodes, fuse_ino_t id, struct cpir_generation **generation)
+/* NULL if the kernel is to walk the path again. */
+static struct cpir_kept_file *find_file(struct nodes *nodes, fuse_ino_t id)
 {
     NODES_VIEW(nodes);
-    *generation = cpir_generation_hold(nodes->generation);
-    return nodes_get(nodes, id)->index;
+    const struct node *node = nodes_get(nodes, id);
+    if (node->index != CPIR_NO_NODE)
+        return cpir_keep_file(nodes->generation, node->index);
+    return nodes_refuse_open(nodes, node) ? NULL : cpir_kept_file_copy(node->remains->file);
 }
 
 void contents_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file)
 {
     struct filesystem *filesystem = fuse_req_userdata(request);
     const struct cpir_options *options = &filesystem->client->config.options;
-    CPIR_HELD *generation = NULL;
-    uint32_t node = find_file(&filesystem->nodes, id, &generation);
-    if (node == CPIR_NO_NODE || (file->flags & O_ACCMODE) != O_RDONLY) {
-        fuse_reply_err(request, node == CPIR_NO_NODE ? ESTALE : EROFS);
+    bool writes = (file->flags & O_ACCMODE) != O_RDONLY;
+    struct cpir_kept_file *kept = writes ? NULL : find_file(&filesystem->nodes, id);
+    if (kept == NULL) {
+        fuse_reply_err(request, writes ? EROFS : ESTALE);
         return;
     }
     struct caller caller = caller_of(request);
     struct cpir_interrupt interrupt = {is_interrupted, &caller};
-    struct cpir_reader *reader = cpir_reader_open(filesystem->client, generation, node, &interrupt);
+    struct cpir_reader *reader = cpir_reader_open_kept(filesystem->client, kept, &interrupt);
+    cpir_kept_file_free(kept);
     if (reader == NULL) {
         fuse_reply_err(request, EINTR);
         return;

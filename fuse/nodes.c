@@ -26,7 +26,7 @@ static void set_renumbered(struct nodes *nodes, struct node *node, bool renumber
     }
 }
 
-static void keep_remains(struct node *node, struct cpir_generation *generation)
+static void keep_remains(struct node *node, const struct cpir_generation *generation)
 {
     const struct cpir_node *last = &generation->catalog.nodes[node->index];
     node->remains = cpir_alloc(1, sizeof *node->remains);
@@ -35,13 +35,18 @@ static void keep_remains(struct node *node, struct cpir_generation *generation)
     node->remains->since = cpir_now();
     if (S_ISLNK(last->mode))
         node->remains->target = cpir_copy_string(cpir_link_target(&generation->catalog, last));
+    if (S_ISREG(last->mode))
+        node->remains->file = cpir_keep_file(generation, node->index);
     node->index = CPIR_NO_NODE;
 }
 
 static void free_remains(struct node *node)
 {
-    if (node->remains != NULL)
-        free(node->remains->target);
+    if (node->remains == NULL)
+        return;
+    if (node->remains->file != NULL)
+        cpir_kept_file_free(node->remains->file);
+    free(node->remains->target);
     free(node->remains);
     node->remains = NULL;
 }
@@ -80,7 +85,7 @@ static bool find_root(const struct nodes *nodes, uint32_t *index, struct cpir_er
             CPIR_FAIL(error, "%s: is not a directory", nodes->subdirectory));
 }
 
-static void move_root(struct nodes *nodes, struct cpir_generation *before)
+static void move_root(struct nodes *nodes, const struct cpir_generation *before)
 {
     struct cpir_error error;
     uint32_t index = CPIR_NO_NODE;
@@ -94,7 +99,7 @@ static void move_root(struct nodes *nodes, struct cpir_generation *before)
     }
 }
 
-static void move_nodes(struct nodes *nodes, struct cpir_generation *before)
+static void move_nodes(struct nodes *nodes, const struct cpir_generation *before)
 {
     CPIR_FREED struct node **known = nodes->by_index;
     CPIR_FREED uint32_t *renames = NULL;

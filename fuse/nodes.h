@@ -15,6 +15,7 @@
 struct remains {
     struct cpir_node node;
     char *target;
+    struct cpir_kept_file *file;
     double since;
     atomic_bool refused;
 };

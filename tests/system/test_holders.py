@@ -3,13 +3,16 @@
 import contextlib
 import ctypes
 import errno
+import mmap
 import os
 import shutil
 import subprocess
+from functools import partial
+from pathlib import Path
 
 import pytest
 
-from harness import MIB, cpirfs, cpirfs_json, run, wait_for, write_tree
+from harness import KIB, MIB, cpirfs, cpirfs_json, data, run, wait_for, write_tree
 
 
 class Scene:
@@ -183,3 +186,56 @@ def test_a_subdirectory(scene):
         with pytest.raises(AssertionError, match=f"option subdir: {path}: .*{cause}"):
             scene.drive.mount(f"subdir={path}")
         (scene.drive.home / f"mount{len(scene.drive.mounts)}").rmdir()
+
+
+def test_whatever_holds_a_file_reads_it_while_its_bytes_are_in_the_drive(scene):
+    names = "renamed", "linked", "in/folder", "copied", "replaced", "deleted"
+    write_tree(scene.source, {}).joinpath("link").symlink_to("target")
+    source, mount = scene.start(dict.fromkeys(("a-junk", *names), 200 * KIB), "cache=256K")
+    size, ways = 200 * KIB, {}
+    for name in names:
+        opened, path, bound = scene.hold(name), scene.hold(name, os.O_PATH), scene.bind(name)
+        mapped = scene.stack.enter_context(mmap.mmap(opened, 0, prot=mmap.PROT_READ))
+        ways[name] = [partial(os.pread, opened, size, 0), bound.read_bytes,
+                      Path(f"/proc/self/fd/{path}").read_bytes, partial(bytes, mapped)]
+    link = scene.hold("link", os.O_PATH | os.O_NOFOLLOW)
+    (source / "renamed").rename(source / "renamed.1")
+    os.link(source / "linked", source / "alias")
+    (source / "in").rename(source / "out")
+    shutil.copyfile(source / "copied", source / "copy")
+    for name in "a-junk", "copied", "deleted", "link":
+        (source / name).unlink()
+    scene.publish({"replaced": b"new"})
+    assert (mount / "replaced").read_bytes() == b"new"
+    assert os.readlink("", dir_fd=link) == "target"
+    for name in "replaced", "deleted":
+        assert all(way() == data(size, name) for way in reversed(ways[name]))
+    scene.collect()
+    for name in names[:4]:
+        assert all(way() == data(size, name) for way in ways[name]), name
+
+
+@pytest.mark.plain
+def test_nothing_that_is_held_pins_a_catalog(scene):
+    for i in range(1000):
+        write_tree(scene.source, {}).joinpath(str(i)).symlink_to("x" * 4000)
+    _, mount = scene.start({}, "cache=1M")
+    sizes = []
+    for generation in range(12):
+        scene.publish({"part": b"%d" % generation})
+        assert os.read(scene.hold("part"), 9) == b"%d" % generation
+        scene.hold("part", os.O_PATH)
+        next(scene.stack.enter_context(os.scandir(mount.path)))
+        sizes.append(mount.memory("VmRSS"))
+    assert min(sizes[-3:]) - max(sizes[:4]) < 12 * MIB  # a catalog takes 4 MB
+
+
+def test_the_mount_is_an_overlays_lower_layer(scene, tmp_path):
+    _, mount = scene.start({"dir/a": b"1", "dir/b": b"2"})
+    for name in "upper", "work", "merged":
+        (tmp_path / name).mkdir()
+    layers = f"lowerdir={mount.path},upperdir={tmp_path}/upper,workdir={tmp_path}/work"
+    merged = scene.attach(tmp_path / "merged", "-t", "overlay", "-o", layers, "overlay")
+    with open(merged / "dir/a", "ab") as file:
+        file.write(b"+")
+    assert [(merged / name).read_bytes() for name in ("dir/a", "dir/b")] == [b"1+", b"2"]
