@@ -1,0 +1,262 @@
+"""Slow links, slow programs, failures and updates must not tell files of one class apart."""
+
+import itertools
+import subprocess
+import threading
+import time
+
+import pytest
+
+from curious import Watch, at_once, guessed_rightly, read_slowly, same_shapes
+from faults import busy, delay, health, trickle
+from harness import CPIRFS, KIB, MIB, cpirfs_json, run, wait_for, write_tree
+
+ONE_CLASS = {"a": 4300 * KIB, "b": 4900 * KIB, "c": 7 * MIB, "d": 15 * MIB}
+OTHERS = {"e": 10, "f": 200 * KIB, "g": 300 * KIB, "h": 900 * KIB, "i": 1100 * KIB, "j": 3 * MIB}
+FEW = {"large": 5 * MIB, "small": 10}
+
+# Its widest retrieval is a quarter of this, so that the class of 4 to 16 MiB takes several.
+SMALL_CACHE = "cache=20M"
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    return write_tree(tmp_path_factory.mktemp("sizes"), ONE_CLASS | OTHERS)
+
+
+@pytest.fixture(scope="module")
+def drive(new_shared_drive, source):
+    """Every read needs both backends, so a slow one cannot be left out."""
+    return new_shared_drive(2, 1).serve(source)
+
+
+@pytest.fixture
+def few(tmp_path):
+    return write_tree(tmp_path / "few", FEW)
+
+
+@pytest.fixture
+def changing(new_drive, few):
+    return new_drive(2, 1, backend_flags=["--linger", 0]).serve(few)
+
+
+def assert_all_alike(traces):
+    assert traces[0] and all(trace == traces[0] for trace in traces), \
+        [[shape[0] for shape in trace] for trace in traces]
+
+
+def on_answers(numbers, fault):
+    """A fault that strikes only some answers, counted from 1."""
+    counter = itertools.count(1)
+
+    def strike(relay, client, head, body):
+        if next(counter) in numbers:
+            fault(relay, client, head, body)
+        else:
+            client.sendall(head + body)
+    return strike
+
+
+def hold_answer(watch, number):
+    """Returns the event that lets that answer go."""
+    release = threading.Event()
+
+    def hold(relay, client, head, body):
+        release.wait(60)
+        client.sendall(head + body)
+
+    watch.seen.inflict(on_answers({number}, hold))
+    return release
+
+
+@pytest.mark.plain
+def test_waiting_for_a_slow_link_or_a_late_backend_is_no_pause(drive, source):
+    def read(case):
+        name, fault = case
+        watch = Watch(drive).mounted()
+        if fault:
+            watch.seen.inflict(on_answers({3}, fault))
+        run("cmp", watch.mount / name, source / name)
+        return watch.finish().shapes
+
+    # The third answer is 3 MiB. Each of two backends has half of a link of 15 Mbit/s.
+    assert_all_alike(at_once(read, list(itertools.product(
+        ONE_CLASS, [None, delay(3.3), trickle(930_000)]))))
+
+
+@pytest.mark.heavy
+def test_past_the_floor_of_its_class_a_run_does_not_wait_for_the_program(drive, source):
+    def read(name):
+        watch = Watch(drive).mounted(SMALL_CACHE)
+        with open(watch.mount / name, "rb", buffering=0) as file:
+            start = file.read(4200 * KIB)
+            watch.mount.settle()
+            before = watch.seen.shapes
+            assert start + file.read() == (source / name).read_bytes()
+        assert watch.finish().shapes == before, "some queries followed the program's pace"
+        return before
+
+    assert_all_alike(at_once(read, list(ONE_CLASS)))
+
+
+@pytest.mark.plain
+def test_a_backend_with_a_clock_guesses_no_better_than_predicted(drive, source):
+    """The program reads 5 MiB a second, and each answer takes 50 ms and comes at 100 Mbit/s."""
+    def slow_link(relay, client, head, body):
+        time.sleep(0.05)
+        trickle(12_500_000)(relay, client, head, body)
+
+    def record(name):
+        watch = Watch(drive).mounted(SMALL_CACHE)
+        watch.seen.inflict(slow_link)
+        assert read_slowly(watch.mount / name, 5 * MIB) == (source / name).read_bytes()
+        return watch.finish()
+
+    def alike(a, b):
+        return same_shapes(a, b) and all(abs(x - y) < 0.15 for x, y in zip(a.pauses, b.pauses))
+
+    names = list(ONE_CLASS | OTHERS)
+    predicted = round(
+        cpirfs_json("privacy", drive.file, "-o", SMALL_CACHE)["guess_rate"] * len(names))
+    # A busy machine makes pauses that can be a lucky guess. One that a file causes comes each time.
+    for _ in range(3):
+        recordings = at_once(record, names * 2)
+        known, observed = recordings[:len(names)], recordings[len(names):]
+        assert guessed_rightly(known, observed, same_shapes) == predicted < len(names)
+        right = guessed_rightly(known, observed, alike)
+        print(f"with timing: {right} of {len(names)} guessed, {predicted} predicted")
+        if right <= predicted:
+            return
+    pytest.fail(f"{right} guessed, {predicted} predicted; pauses: "
+                f"{[[round(pause, 2) for pause in seen.pauses] for seen in observed]}")
+
+
+@pytest.mark.heavy
+def test_under_pad_max_the_second_run_starts_at_one_place(drive):
+    def read(name):
+        watch = Watch(drive).mounted("pad=max")
+        run("cat", watch.mount / name, watch.mount / "f", text=False)
+        return watch.finish().shapes
+
+    assert_all_alike(at_once(read, ["e", "i", "d"]))
+
+
+@pytest.mark.heavy
+def test_under_pad_max_cat_hangs_up_before_its_pipe_is_read(drive, source):
+    def read(name):
+        watch = Watch(drive)
+        with subprocess.Popen([CPIRFS, "cat", watch.file, name, "-o", "pad=max"],
+                              stdout=subprocess.PIPE) as cat:
+            watch.wait_for_queries(1)
+            wait_for(lambda: not watch.seen.clients, "cat to hang up", 20)
+            requests = len(watch.seen.exchanges)
+            assert cat.stdout.read() == (source / name).read_bytes()
+        assert cat.returncode == 0 and len(watch.seen.exchanges) == requests
+        return watch.seen.shapes
+
+    assert_all_alike(at_once(read, ["e", "i", "d"]))
+
+
+def test_pad_max_warns_of_a_cache_that_cannot_hide_the_pace(drive):
+    assert "pace" in drive.mount("pad=max,cache=8M").log
+    assert "pace" not in drive.mount("pad=max").log
+
+
+@pytest.mark.heavy
+def test_dummies_ask_for_random_pages(changing):
+    """Two backends together see the pages: where their queries differ."""
+    watch = Watch(changing, 2).mounted("pad=max")
+    run("cat", watch.mount / "large", watch.mount / "small", text=False)
+    asked = []
+    for _ in range(2):
+        watch.mount.settle()
+        first = len(watch.seen.queries)
+        (watch.mount / "small").open().close()
+        watch.mount.settle()
+        a, b = (recorder.queries[first].body for recorder in watch.recorders)
+        asked.append(int.from_bytes(a, "little") ^ int.from_bytes(b, "little"))
+        assert asked[-1].bit_count() == watch.seen.queries[first].width
+    assert asked[0] != asked[1]
+
+
+@pytest.mark.heavy
+@pytest.mark.clocked
+def test_padding_stays_owed_through_an_outage(changing):
+    def answered(case):
+        name, has_outage = case
+        watch = Watch(changing).mounted("pad=max,timeout=1")
+        refused, began = [], []
+
+        def outage(relay, client, head, body):
+            """From the second query on, for longer than a read would keep trying."""
+            began.append(time.monotonic())
+            if has_outage and len(began) > 1 and began[-1] < began[1] + 1.2:
+                refused.append(len(began) - 1)
+                busy(relay, client, head, body)
+            else:
+                client.sendall(head + body)
+
+        watch.seen.inflict(outage)
+        with open(watch.mount / name):
+            watch.mount.settle()
+        shapes = watch.finish().shapes
+        assert bool(refused) == has_outage
+        return [shape for i, shape in enumerate(shapes) if i not in refused]
+
+    assert_all_alike(at_once(answered, [("large", False), ("large", True), ("small", True)]))
+
+
+@pytest.mark.heavy
+def test_a_retired_generation_has_one_effect_on_dummies_and_real_retrievals(changing, few):
+    watches = {name: Watch(changing).mounted("pad=max") for name in FEW}
+    releases = [hold_answer(watch, 2) for watch in watches.values()]
+    readers = [subprocess.Popen(["cmp", watch.mount / name, few / name])
+               for name, watch in watches.items()]
+    for watch in watches.values():
+        wait_for(lambda: len(watch.seen.queries) == 2 and watch.seen.queries[1].reply_size)
+    wait_for(lambda: changing.queries() == [4, 4])
+    for name in "second", "third":
+        changing.publish(write_tree(few, {name: 10}))
+    for release in releases:
+        release.set()
+    assert [reader.wait() for reader in readers] == [0, 0]
+    recordings = [watch.finish() for watch in watches.values()]
+    assert_all_alike([seen.shapes for seen in recordings])
+    assert b" 409 " in recordings[0].queries[2].reply_head
+
+
+@pytest.mark.heavy
+def test_under_cover_a_busy_mount_names_a_new_generation_at_once(changing, few):
+    watch = Watch(changing).mounted("cover=0.1,cover_width=64K,refresh=0.1")
+    readers = [subprocess.Popen(["dd", f"if={watch.mount / 'large'}", "bs=512K", f"skip={i}",
+                                 "count=1", "status=none"], stdout=subprocess.DEVNULL)
+               for i in range(10)]
+    try:
+        watch.wait_for_queries(3)
+        changing.publish(write_tree(few, {"second": 10}))
+        wait_for(lambda: watch.mount.status()["generation"] == 2)
+        taken_up = len(watch.seen.queries) + 1  # one may have been on its way
+        watch.wait_for_queries(taken_up + 3)
+        assert any(reader.poll() is None for reader in readers), "the mount was not busy"
+    finally:
+        for reader in readers:
+            reader.kill()
+            reader.wait()
+    generations = [query.generation for query in watch.seen.queries]
+    assert generations[0] not in generations[taken_up:]
+
+
+def test_padding_that_is_owed_to_an_emptied_drive_blames_nobody(changing, tmp_path):
+    watch = Watch(changing).mounted("pad=max,refresh=0.1")
+    release = hold_answer(watch, 1)
+    (watch.mount / "small").open().close()
+    watch.wait_for_queries(1)
+    changing.publish(write_tree(tmp_path / "empty", {}), "--allow-empty")
+    generation = cpirfs_json("gc", changing.file)["generation"]
+    for backend in changing.backends:
+        backend.catch_up(generation)
+    wait_for(lambda: watch.mount.status()["generation"] == generation)
+    release.set()
+    watch.mount.settle()
+    assert all(health(watch.mount, "up")) and "set aside" not in watch.mount.log
+    assert all(b" 200 " in query.reply_head for query in watch.seen.queries)
