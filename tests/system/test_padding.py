@@ -87,7 +87,7 @@ def test_a_file_that_stays_open_is_padded_too(drive, name, dummies):
 def test_cat_sends_its_dummies_before_it_exits(drive, source):
     expected = cold_read(drive, source, "f-four", "pad=pow2")
     drive.relays[0].exchanges.clear()
-    drive.cat("d-three", "pad=pow2")
+    drive.cat("d-three", options="pad=pow2")
     assert [query.outline for query in drive.relays[0].queries] == expected
 
 

@@ -32,9 +32,9 @@ def test_the_papers_examples(new_drive, tmp_path, n, k, m, wanted_rows, answer_r
     assert on_the_wire < 1.01 * rows_downloaded(drive)
     status = mount.settle()
     assert (status["scheme"], status["retrievals"]) == ("banawan-ulukus", m)
-    assert status["bytes_down"] == on_the_wire
-    assert status["bytes_up"] == sum(len(query.request_head) + len(query.body)
-                                     for relay in drive.relays for query in relay.queries)
+    everything = [exchange for relay in drive.relays for exchange in relay.exchanges]
+    assert status["bytes_down"] == sum(len(one.reply_head) + one.reply_size for one in everything)
+    assert status["bytes_up"] == sum(len(one.request_head) + len(one.body) for one in everything)
     assert status["rate"] == pytest.approx(wanted_rows / answer_rows)
     assert status["capacity"] == pytest.approx(wanted_rows / answer_rows)
     assert sorted(path.name for path in mount.path.iterdir()) == \
