@@ -33,10 +33,11 @@ _cpirfs_flags() {
 _cpirfs_options() {
 	case $2 in
 	scheme=*) echo scheme={auto,rotation,banawan-ulukus,star,whole} ;;
-	pad=*) echo pad={pow2,max,none} ;;
+	pad=*) echo pad={class,pow2,max,none} ;;
+	scan=*) echo scan={section,drive} ;;
 	*)
-		echo scheme= cache= pad= cover= cover_width= collude= timeout= refresh= trim whole_limit= \
-			allow_http ca_file= proxy= state_dir=
+		echo scheme= cache= pad= scan= burst cover= cover_width= collude= timeout= refresh= trim \
+			whole_limit= allow_http ca_file= proxy= state_dir=
 		[[ $1 != mount.cpirfs ]] ||
 			echo foreground allow_other allow_root auto_unmount uid= gid= umask= noexec \
 				subdir= symfollow nosymfollow
