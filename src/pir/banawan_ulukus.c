@@ -11,7 +11,6 @@
 
 #include "code/kernel.h"
 #include "pir/banawan_ulukus_table.h"
-#include "pir/decoder.h"
 #include "pir/draw.h"
 #include "pir/packing.h"
 #include "pir/run.h"
@@ -240,5 +239,4 @@ const struct cpir_scheme cpir_banawan_ulukus = {
     .check_query = check_query,
     .answer = answer,
     .mix = mix,
-    .decode = cpir_decode,
 };

@@ -6,7 +6,6 @@
 #include <string.h>
 
 #include "code/kernel.h"
-#include "pir/decoder.h"
 #include "pir/draw.h"
 #include "pir/packing.h"
 #include "pir/run.h"
@@ -176,5 +175,4 @@ const struct cpir_scheme cpir_rotation = {
     .choose = choose,
     .mix = mix,
     .decoding_sets = decoding_sets,
-    .decode = cpir_decode,
 };

@@ -52,7 +52,7 @@ struct cpir_plan {
     /* Filled by `cpir_plan_draw`. */
     struct cpir_buffer bodies[CPIR_MAX_SHARES]; /* a query behind its wire header */
     uint8_t *queries[CPIR_MAX_SHARES];          /* the query within each body */
-    uint32_t *secret;                           /* what `decode` needs of the draw */
+    uint32_t *secret;                           /* what decoding needs of the draw */
 };
 
 #define CPIR_NO_ROW UINT32_MAX
@@ -104,11 +104,6 @@ struct cpir_scheme {
     /* If the draw decides which K backends cancel a mix or hold a row, lists as masks all the sets
      * that it might choose, at most N, and returns their number. NULL if it does not. */
     unsigned (*decoding_sets)(const struct cpir_shape *shape, uint32_t sets[]);
-
-    /* Recovers the wanted page of each lane into `pages[lane]`; they are not yet verified.
-     * A wrong byte in one answer changes a page or makes this fail, wherever it lies. */
-    bool (*decode)(const struct cpir_plan *plan, const uint8_t *const answers[],
-                   uint8_t *const pages[], struct cpir_error *error);
 };
 
 extern const struct cpir_scheme cpir_rotation;

@@ -6,7 +6,6 @@
 #include <string.h>
 
 #include "code/multiplier.h"
-#include "pir/decoder.h"
 #include "pir/draw.h"
 #include "pir/run.h"
 
@@ -139,5 +138,4 @@ const struct cpir_scheme cpir_star = {
     .ask = ask,
     .answer = answer,
     .mix = mix,
-    .decode = cpir_decode,
 };

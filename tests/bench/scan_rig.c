@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "pir/decoder.h"
 #include "pir/packing.h"
 
 #define BUFFER_SIZE (6 * CPIR_MIB)
@@ -101,7 +102,7 @@ void retrieval_decode(const struct retrieval *retrieval)
     CPIR_FREED uint8_t **pages = cpir_alloc(plan->shape.width, sizeof *pages);
     for (size_t lane = 0; lane < plan->shape.width; lane++)
         pages[lane] = retrieval->pages.data + lane * RIG_PAGE_SIZE;
-    require(plan->shape.scheme->decode(plan, answers, pages, &error));
+    require(cpir_decode(plan, answers, pages, &error));
 }
 
 uint64_t rotation_bytes_touched(const struct cpir_question *question)

@@ -3,6 +3,7 @@
 #include "base/arith.h"
 #include "code/recoder.h"
 #include "fuzz.h"
+#include "pir/decoder.h"
 #include "pir/scan.h"
 #include "pir/wire.h"
 
@@ -115,7 +116,7 @@ static void judge(const struct retrieval *retrieval, uint32_t liars)
     for (uint32_t lane = 0; lane < shape->width; lane++)
         pages[lane] = cpir_alloc(page_size, 1);
     struct cpir_error error;
-    bool right = shape->scheme->decode(&retrieval->plan, answers, pages, &error);
+    bool right = cpir_decode(&retrieval->plan, answers, pages, &error);
     for (uint32_t lane = 0; lane < shape->width; lane++) {
         truths[lane] = retrieval->pages[retrieval->wanted[lane]];
         right = right && memcmp(pages[lane], truths[lane], page_size) == 0;

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "dice.h"
+#include "pir/decoder.h"
 #include "pir/scan.h"
 #include "pir/wire.h"
 #include "suite.h"
@@ -114,7 +115,7 @@ bool trial_is_right(const struct trial *trial)
     for (uint32_t lane = 0; lane < width; lane++)
         pages[lane] = cpir_alloc(size, 1);
     struct cpir_error error;
-    bool right = plan->shape.scheme->decode(plan, answers, pages, &error);
+    bool right = cpir_decode(plan, answers, pages, &error);
     for (uint32_t lane = 0; lane < width; lane++) {
         right &= memcmp(pages[lane], trial->coded->pages[plan->wanted[lane]], size) == 0;
         free(pages[lane]);

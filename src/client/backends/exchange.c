@@ -2,17 +2,21 @@
 
 #include <math.h>
 
-#include "client/backends/timing.h"
-#include "pir/wire.h"
+#include "client/backends/race.h"
 
-#define SLOW_FACTOR 4    /* times as long as the others took */
-#define LAG_SECONDS 0.25 /* that a backend may take however quick they were */
+#define RING_SIZE (2 * CPIR_MIB) /* for each backend's answer */
+
+uint64_t cpir_exchange_memory(const struct cpir_shape *shape)
+{
+    uint64_t answer = cpir_untrimmed_size(shape);
+    uint64_t ring = cpir_min(answer, cpir_max(RING_SIZE, answer / shape->width));
+    return shape->live * (cpir_query_body_size(shape) + ring);
+}
 
 void cpir_exchange_free(struct cpir_exchange *exchange)
 {
+    cpir_answers_free(exchange->answers);
     cpir_plan_free(&exchange->plan);
-    for (unsigned i = 0; i < CPIR_MAX_SHARES; i++)
-        cpir_buffer_recycle(&exchange->rooms[i]);
     *exchange = (struct cpir_exchange){0};
 }
 
@@ -31,81 +35,8 @@ bool cpir_exchange_prepare(struct cpir_exchange *exchange, const struct cpir_gen
             plan->shares[plan->shape.live++] = (uint8_t)share;
     if (!cpir_plan_draw(plan, generation->ref.manifest.hash.bytes, &cpir_system_random, error))
         return false;
-    const size_t start = CPIR_ANSWER_INDENT + CPIR_ANSWER_HEADER_SIZE;
-    for (unsigned i = 0; i < plan->shape.live; i++) {
-        if (!cpir_buffer_alloc(&exchange->rooms[i],
-                               start + cpir_answer_size(&plan->shape, plan->queries[i]), error))
-            return false;
-        exchange->answers[i] = exchange->rooms[i].data + start;
-    }
-    return true;
-}
-
-struct race {
-    struct cpir_exchange *exchange;
-    const struct cpir_request *requests;
-    struct cpir_pool *pool;
-    const struct cpir_config *config;
-    const struct cpir_generation *generation;
-    bool rechecked;
-    cpir_backend_set abandoned; /* through no fault of theirs */
-};
-
-static bool has_stragglers(struct race *race, double seconds)
-{
-    const struct cpir_exchange *exchange = race->exchange;
-    unsigned finished = 0;
-    double slowest = 0;
-    for (unsigned i = 0; i < exchange->plan.shape.live; i++) {
-        if (cpir_request_is_whole(&race->requests[i])) {
-            finished++;
-            slowest = fmax(slowest, race->requests[i].seconds);
-        }
-    }
-    const struct cpir_config *config = race->config;
-    double allowed = fmax(SLOW_FACTOR * slowest, config->options.timeout * CPIR_STRAGGLER_PART);
-    if (finished == 0 || seconds < ldexp(allowed, (int)exchange->give_ups))
-        return false;
-    const struct cpir_generation_ref *ref = &race->generation->ref;
-    cpir_backend_set spare = cpir_pool_serving(race->pool, ref) & ~exchange->set;
-    if (finished + cpir_set_size(spare) >= cpir_backends_needed(config))
-        return true;
-    /* One that is set aside may have recovered, and could stand in. */
-    if (!race->rechecked)
-        cpir_pool_recheck(race->pool, ref, config->drive.n, 0);
-    race->rechecked = true;
-    return false;
-}
-
-/* Without one answer the others are of no use. The grace lets quick ones keep their connections. */
-static bool gives_up(void *context, double seconds)
-{
-    struct race *race = context;
-    const struct cpir_plan *plan = &race->exchange->plan;
-    if (race->abandoned != 0)
-        return true;
-    race->exchange->gave_up |= has_stragglers(race, seconds);
-    if (race->exchange->gave_up)
-        return true;
-    double grace = race->config->options.timeout * CPIR_GRACE_PART;
-    cpir_backend_set running = 0;
-    bool doomed = false;
-    for (unsigned i = 0; i < plan->shape.live; i++) {
-        const struct cpir_request *request = &race->requests[i];
-        running |= (cpir_backend_set)!cpir_request_has_ended(request) << plan->shares[i];
-        doomed |= cpir_request_has_ended(request) && !cpir_request_is_whole(request) &&
-                  seconds > request->seconds + grace;
-    }
-    race->abandoned = doomed ? running : 0;
-    return doomed;
-}
-
-static bool lags(const struct race *race, const struct cpir_request *request)
-{
-    unsigned far_ahead = 0;
-    for (unsigned i = 0; i < race->exchange->plan.shape.live; i++)
-        far_ahead += SLOW_FACTOR * race->requests[i].seconds + LAG_SECONDS < request->seconds;
-    return far_ahead >= cpir_backends_needed(race->config);
+    exchange->answers = cpir_answers_new(plan, exchange->destination, RING_SIZE, error);
+    return exchange->answers != NULL;
 }
 
 static void count_traffic(struct cpir_counters *counters, const struct cpir_shape *shape,
@@ -125,25 +56,26 @@ bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_pool *pool,
     for (unsigned i = 0; i < plan->shape.live; i++) {
         requests[i] = cpir_pool_request(pool, plan->shares[i], CPIR_ROUTE_QUERY);
         requests[i].body = cpir_bytes_of(plan->bodies[i]);
-        requests[i].reply = (struct cpir_buffer){exchange->rooms[i].data + CPIR_ANSWER_INDENT,
-                                                 exchange->rooms[i].size - CPIR_ANSWER_INDENT};
     }
-    struct race race = {exchange, requests, pool, config, generation, false, 0};
-    cpir_pool_send(pool, requests, plan->shape.live, &(struct cpir_http_watch){gives_up, &race});
+    struct cpir_race race = {.exchange = exchange,
+                             .requests = requests,
+                             .pool = pool,
+                             .config = config,
+                             .generation = generation};
+    cpir_race_run(&race);
+    cpir_answers_end(exchange->answers);
 
     for (unsigned i = 0; i < plan->shape.live; i++) {
         const struct cpir_request *request = &requests[i];
-        size_t size = request->reply.size - CPIR_ANSWER_HEADER_SIZE;
         cpir_backend_set backend = 1U << plan->shares[i];
         count_traffic(counters, &plan->shape, request);
-        exchange->laggards |= lags(&race, request) ? backend : 0;
+        exchange->laggards |= cpir_race_lags(&race, i) ? backend : 0;
         struct cpir_error problem;
         if ((race.abandoned & backend) != 0)
             continue;
         if (!request->ok)
             cpir_error_set(&problem, "%s", request->problem);
-        else if (cpir_answer_check((struct cpir_bytes){request->reply.data, request->received},
-                                   &plan->shape, plan->shares[i], size, &problem))
+        else if (cpir_answers_check(exchange->answers, i, &problem))
             continue;
         cpir_pool_set_aside(pool, plan->shares[i], CPIR_FAULT_FAILED, problem.text);
         cpir_error_set(error, "%s: %s", request->server->text, problem.text);

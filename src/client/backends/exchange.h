@@ -1,6 +1,7 @@
 /* One draw of queries, sent once, and the answers to it. */
 #pragma once
 
+#include "client/backends/answers.h"
 #include "client/backends/counters.h"
 #include "client/backends/generation.h"
 #include "client/backends/pool.h"
@@ -8,8 +9,8 @@
 struct cpir_exchange {
     struct cpir_plan plan;
     cpir_backend_set set;
-    struct cpir_buffer rooms[CPIR_MAX_SHARES];
-    const uint8_t *answers[CPIR_MAX_SHARES];
+    struct cpir_destination destination; /* to be set first */
+    struct cpir_answers *answers;
 
     /* For sending: what earlier attempts have shown. */
     cpir_backend_set distrusted; /* they have failed before */
@@ -22,15 +23,19 @@ struct cpir_exchange {
     double moving; /* seconds of progress before the failure, unless that was to be expected */
 };
 
+/* What the queries and answers of a shape take at most. */
+uint64_t cpir_exchange_memory(const struct cpir_shape *shape);
+
 void cpir_exchange_free(struct cpir_exchange *exchange);
 
-/* Draws fresh queries for the backends in `set`. `exchange` starts as zeros. */
+/* Draws fresh queries for the backends in `set`. The rest of `exchange` starts as zeros. */
 CPIR_MUST_CHECK bool cpir_exchange_prepare(struct cpir_exchange *exchange,
                                            const struct cpir_generation *generation,
                                            const struct cpir_shape *shape, cpir_backend_set set,
                                            const uint32_t wanted[], struct cpir_error *error);
 
-/* Whether each backend sent an answer of the right form; those that failed are set aside. */
+/* Decodes the answers into the destination as they arrive. Returns whether each backend sent one
+ * of the right form, verified or not; those that failed are set aside. */
 CPIR_MUST_CHECK bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_pool *pool,
                                         const struct cpir_config *config,
                                         const struct cpir_generation *generation,

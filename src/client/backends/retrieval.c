@@ -76,17 +76,13 @@ static enum cpir_attempt after_failure(struct cpir_retrieval *retrieval, struct 
                : CPIR_ATTEMPT_AGAIN;
 }
 
-/* Every lane is checked, wanted or not, and none is skipped after a failure. */
-static bool decode_and_verify(struct cpir_retrieval *retrieval,
-                              const struct cpir_exchange *exchange, struct cpir_error *error)
+/* Every lane is checked, wanted or not. */
+static bool open_page(void *context, uint32_t lane)
 {
-    bool ok = exchange->plan.shape.scheme->decode(&exchange->plan, exchange->answers,
-                                                  retrieval->pages, error);
-    for (uint32_t lane = 0; lane < retrieval->shape.width; lane++)
-        ok &= cpir_generation_open_page(retrieval->generation,
-                                        retrieval->first_page + retrieval->wanted[lane],
-                                        retrieval->pages[lane]);
-    return ok || CPIR_FAIL(error, "the answers do not verify");
+    const struct cpir_retrieval *retrieval = context;
+    return cpir_generation_open_page(retrieval->generation,
+                                     retrieval->first_page + retrieval->wanted[lane],
+                                     retrieval->pages[lane]);
 }
 
 static void crypt_pages(struct cpir_retrieval *retrieval)
@@ -102,8 +98,8 @@ static void name_liars(struct cpir_retrieval *retrieval, cpir_backend_set verifi
 {
     const struct cpir_exchange *evidence = &retrieval->evidence;
     crypt_pages(retrieval);
-    uint32_t liars = cpir_plan_locate(&evidence->plan, evidence->answers,
-                                      (const uint8_t *const *)retrieval->pages);
+    uint32_t liars = cpir_answers_locate(evidence->answers, &evidence->plan,
+                                         (const uint8_t *const *)retrieval->pages);
     crypt_pages(retrieval);
     if (liars == 0)
         cpir_log_warning("a backend sent a wrong answer, and the code cannot prove which");
@@ -122,7 +118,8 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
 {
     const struct cpir_generation *generation = retrieval->generation;
     CPIR_SCOPED(cpir_exchange_free)
-    struct cpir_exchange exchange = {.distrusted = retrieval->distrusted,
+    struct cpir_exchange exchange = {.destination = {retrieval->pages, open_page, retrieval},
+                                     .distrusted = retrieval->distrusted,
                                      .give_ups = retrieval->give_ups};
     if (!cpir_exchange_prepare(&exchange, generation, &retrieval->shape, set, retrieval->wanted,
                                error))
@@ -136,7 +133,8 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
     retrieval->give_ups += exchange.gave_up;
     if (!complete)
         return after_failure(retrieval, error);
-    if (!decode_and_verify(retrieval, &exchange, error)) {
+    if (!cpir_answers_verify(exchange.answers)) {
+        cpir_error_set(error, "the answers do not verify");
         retrieval->exhausted = cpir_search_refute(&retrieval->search);
         retrieval->searches += retrieval->exhausted;
         if (retrieval->mismatches++ == 0) {

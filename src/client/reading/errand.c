@@ -47,8 +47,7 @@ struct cpir_errand *cpir_errand_new(struct cpir_client *client, struct cpir_job 
 uint64_t cpir_errand_memory(const struct cpir_errand *errand)
 {
     const struct cpir_job *job = errand->job;
-    return cpir_cost_of_width(&job->schedule, job->width).down +
-           job->width * job->schedule.page_size;
+    return cpir_exchange_memory(&errand->retrieval.shape) + job->width * job->schedule.page_size;
 }
 
 bool cpir_errand_allocate(struct cpir_client *client, struct cpir_errand *errand,

@@ -1,0 +1,36 @@
+/* Watches the answers to one draw, and decides when waiting for the rest no longer pays.
+ * A backend that is a ring ahead is paused. That time is held neither against it nor against the
+ * others: it is judged by how long its whole answer would have taken at its pace until then. */
+#pragma once
+
+#include "client/backends/exchange.h"
+
+struct cpir_race;
+
+/* What one backend's answer passes through. Starts as zeros. */
+struct cpir_entrant {
+    struct cpir_race *race;
+    double first_byte; /* seconds after the start */
+    double projected;  /* seconds for all of it; 0 unless it has been paused */
+};
+
+struct cpir_race {
+    struct cpir_exchange *exchange;
+    struct cpir_request *requests; /* one for each backend of the plan */
+    struct cpir_pool *pool;
+    const struct cpir_config *config;
+    const struct cpir_generation *generation;
+
+    /* These start as zeros. */
+    double started;
+    struct cpir_entrant entrants[CPIR_MAX_SHARES];
+    bool rechecked;
+    bool ended;
+    cpir_backend_set abandoned; /* through no fault of theirs */
+};
+
+/* Sends the requests, and feeds their replies to the exchange's answers. */
+void cpir_race_run(struct cpir_race *race);
+
+/* Afterwards: whether backend i took far longer than enough others. */
+bool cpir_race_lags(const struct cpir_race *race, unsigned i);
