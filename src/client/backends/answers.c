@@ -101,7 +101,7 @@ static void keep_evidence(struct cpir_answers *answers, uint32_t lane)
 {
     const struct cpir_shape *shape = &answers->plan->shape;
     size_t size = shape->live * answers->cell_size;
-    size_t most = cpir_min(cpir_max(EVIDENCE_SIZE / size, 1), shape->width);
+    size_t most = cpir_min(cpir_max(EVIDENCE_SIZE / cpir_max(size, 1), 1), shape->width);
     struct cpir_error ignored;
     if (answers->bad_count == most ||
         (answers->evidence.data == NULL &&
