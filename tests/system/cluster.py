@@ -91,10 +91,12 @@ class Asker:
         finally:
             connection.close()
 
-    def query(self, backend, width, seed=0):
-        """Of the newest generation. For two live backends and K = 1, any bits are digits."""
+    def query(self, backend, width, seed=0, live=2):
+        """For rotation on the newest generation, where `live` and K have no common factor."""
         manifest = self.ask(backend.url, "/v1/head")[1][64:96]
         about = json.loads(self.ask(backend.url, f"/v1/manifest/{manifest.hex()}")[1])
         pages = int(backend.metrics()["share_bytes"]) // about["share_size"]
-        digits = random.Random(seed).getrandbits(pages).to_bytes(-(-pages // 8), "little")
-        return struct.pack("<3s5BI32s", b"CPQ", 1, 1, 2, 0, 1, width, manifest) + digits
+        bits = "".join(format(digit, f"0{(live - 1).bit_length()}b")
+                       for digit in random.Random(seed).choices(range(live), k=pages))
+        digits = int(bits, 2).to_bytes(-(-len(bits) // 8), "little")
+        return struct.pack("<3s5BI32s", b"CPQ", 1, 1, live, 0, 1, width, manifest) + digits

@@ -67,6 +67,19 @@ def test_a_front_replies_as_a_single_backend_does(cluster):
                              for backend in [cluster.front, *cluster.parts]))
 
 
+@pytest.mark.plain
+def test_readers_of_the_first_release(new_drive, first_release, tmp_path):
+    with ExitStack() as stack:
+        cluster = Cluster(first_release.init(new_drive(2, 1)), tmp_path, stack)
+        for options in "refresh=50ms", "scheme=star", "scheme=whole":
+            mount = cluster.drive.mount(options, program=first_release.mount)
+            assert_same_tree(cluster.source, mount.path)
+        assert all(part.metrics()["queries_total"] > 0 for part in cluster.parts)
+        cluster.drive.publish(write_tree(cluster.source, {"new": MIB}))
+        wait_for((cluster.drive.mounts[0] / "new").exists)
+        assert_same_tree(cluster.source, cluster.drive.mounts[0].path)
+
+
 def test_parts_load_their_own_segments_and_a_front_waits_for_them(cluster):
     mount = cluster.drive.mount("cache=none,refresh=50ms")
     own = shutil.copytree(cluster.drive.stores[0], cluster.home / "own")

@@ -11,7 +11,7 @@ from machine import Machine
 pytestmark = pytest.mark.plain
 
 PROGRAMS = "cpirfs", "cpirfs-backend", "mount.cpirfs"
-UNIT = "cpirfs-backend@.service"
+UNITS = "cpirfs-backend@.service", "cpirfs-nats@.service"
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,9 @@ def test_the_deb(machine):
     for page in (ROOT / "man").iterdir():
         assert (usr / f"share/man/man{page.suffix[1:]}/{page.name}.gz").is_file()
     assert (usr / "sbin/mount.cpirfs").samefile(usr / "bin/mount.cpirfs")
-    assert (usr / "lib/systemd/system" / UNIT).is_file()
+    assert all((usr / "lib/systemd/system" / unit).is_file() for unit in UNITS)
+    assert (usr / "share/cpirfs/nats.conf").is_file()
+    assert (usr / "share/cpirfs/cluster-certificates").stat().st_mode & 0o7777 == 0o755
 
     depends = machine.run("dpkg-deb", "--field", package, "Depends").stdout
     names = {item.split()[0] for item in depends.split(",")}
@@ -45,8 +47,9 @@ def test_the_installed_demo_finds_its_programs(machine):
     assert machine.mounts() == []
 
 
-def test_the_unit_is_sound_and_hardened(machine):
-    unit = "/usr/local/lib/systemd/system/" + UNIT
+@pytest.mark.parametrize("name", UNITS)
+def test_the_unit_is_sound_and_hardened(machine, name):
+    unit = "/usr/local/lib/systemd/system/" + name
     verified = machine.run("systemd-analyze", "verify", "--man=no", "--recursive-errors=no", unit)
     assert "cpirfs" not in verified.stderr
     report = machine.run("systemd-analyze", "security", "--offline=true", unit).stdout
