@@ -154,9 +154,10 @@ struct loaded_generation *generations_find(struct generations *generations, enum
     CPIR_LOCK(&generations->mutex);
     for (size_t i = 0; i < generations->count; i++) {
         struct loaded_generation *loaded = generations->loaded[i];
-        const struct cpir_256 *its =
-            by == BY_MANIFEST ? &loaded->generation.manifest.hash : &loaded->manifest.catalog.hash;
-        if (hash == NULL || memcmp(hash, its, sizeof *its) == 0) {
+        if (hash == NULL ||
+            (by == BY_MANIFEST
+                 ? memcmp(hash, &loaded->generation.manifest.hash, sizeof(struct cpir_256)) == 0
+                 : catalog_parts_find(&loaded->catalog, hash) != NULL)) {
             loaded->users++;
             return loaded;
         }

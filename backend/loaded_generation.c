@@ -62,24 +62,15 @@ static void fetch_segments(void *context, unsigned worker)
 }
 
 static bool load_description(struct loaded_generation *loaded, struct cpir_store *store,
-                             const struct cpir_head *head, struct cpir_error *error)
+                             const struct cpir_head *head, const struct loaded_generation *older,
+                             struct cpir_error *error)
 {
-    const struct cpir_object *json = &loaded->generation.manifest;
     struct cpir_manifest *manifest = &loaded->manifest;
-    return cpir_read_object(store, cpir_manifest_name(&json->hash), json, &loaded->manifest_json,
-                            error) == CPIR_SOUND &&
-           cpir_manifest_open(cpir_bytes_of(loaded->manifest_json), &loaded->generation,
-                              &head->public_key, manifest, error) &&
+    return cpir_read_manifest(store, &loaded->generation, &head->public_key,
+                              older != NULL ? &older->manifest : NULL, &loaded->manifest_json,
+                              manifest, error) &&
            (head->share < manifest->code.n ||
             CPIR_FAIL(error, "%s: the drive has no share %u", store->label, head->share));
-}
-
-static bool load_catalog(struct loaded_generation *loaded, struct cpir_store *store,
-                         struct cpir_error *error)
-{
-    const struct cpir_manifest *manifest = &loaded->manifest;
-    return cpir_read_object(store, cpir_catalog_name(&manifest->catalog.hash), &manifest->catalog,
-                            &loaded->catalog, error) == CPIR_SOUND;
 }
 
 static void index_pages(struct loaded_generation *loaded)
@@ -104,8 +95,11 @@ struct loaded_generation *generation_load(const struct storage *storage, struct 
     loaded->generation = *generation;
     loaded->users = 1;
     struct loading loading = {storage, held, loaded, head->share, stop, 0, false, error};
-    loading.failed = !load_description(loaded, storage->store, head, error) ||
-                     (held.kind != HELD_PART && !load_catalog(loaded, storage->store, error));
+    const struct loaded_generation *older = other_count > 0 ? others[0] : NULL;
+    loading.failed = !load_description(loaded, storage->store, head, older, error) ||
+                     (held.kind != HELD_PART &&
+                      !catalog_parts_load(&loaded->catalog, storage->store, &loaded->manifest,
+                                          older != NULL ? &older->catalog : NULL, error));
     if (!loading.failed) {
         loaded->segments =
             cpir_alloc(loaded->manifest.segment_count, sizeof(struct stored_segment *));
@@ -129,7 +123,7 @@ void generation_release(struct loaded_generation *loaded)
         stored_segment_release(loaded->segments[i]);
     cpir_manifest_free(&loaded->manifest);
     cpir_buffer_free(&loaded->manifest_json);
-    cpir_buffer_free(&loaded->catalog);
+    catalog_parts_free(&loaded->catalog);
     free(loaded->segments);
     free(loaded->shares);
     free(loaded);

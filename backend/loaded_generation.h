@@ -1,6 +1,7 @@
 /* One generation, loaded and verified whole. It does not change, so any thread may read it. */
 #pragma once
 
+#include "catalog_parts.h"
 #include "drive/class_pages.h"
 #include "pir/scheme.h"
 #include "storage.h"
@@ -9,7 +10,7 @@ struct loaded_generation {
     struct cpir_generation_ref generation;
     struct cpir_manifest manifest;
     struct cpir_buffer manifest_json;
-    struct cpir_buffer catalog;
+    struct catalog_parts catalog;
     struct stored_segment **segments; /* NULL for one that is not held here */
     const uint8_t **shares;           /* of each page; NULL for those of such a segment */
     atomic_uint users;

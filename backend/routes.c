@@ -14,6 +14,7 @@
 struct request {
     struct query query;
     bool is_query;
+    struct cpir_256 hash; /* in its path */
     struct loaded_generation *loaded;
 };
 
@@ -104,9 +105,9 @@ static enum MHD_Result relay_share(struct backend *backend, struct MHD_Connectio
 static bool find_by_route(struct backend *backend, struct request *request, const char *path,
                           const char *route, enum wanted_by by)
 {
-    struct cpir_256 hash;
-    if (strncmp(path, route, strlen(route)) == 0 && cpir_256_parse(path + strlen(route), &hash))
-        request->loaded = generations_find(&backend->generations, by, hash.bytes);
+    if (strncmp(path, route, strlen(route)) == 0 &&
+        cpir_256_parse(path + strlen(route), &request->hash))
+        request->loaded = generations_find(&backend->generations, by, request->hash.bytes);
     return request->loaded != NULL;
 }
 
@@ -124,7 +125,9 @@ static enum MHD_Result answer_get(struct backend *backend, struct MHD_Connection
         return send_bytes(backend, connection, request->loaded->manifest_json,
                           MHD_RESPMEM_PERSISTENT);
     if (find_by_route(backend, request, path, CPIR_ROUTE_CATALOG, BY_CATALOG))
-        return send_bytes(backend, connection, request->loaded->catalog, MHD_RESPMEM_PERSISTENT);
+        return send_bytes(backend, connection,
+                          catalog_parts_find(&request->loaded->catalog, request->hash.bytes)->bytes,
+                          MHD_RESPMEM_PERSISTENT);
     if (find_by_route(backend, request, path, CPIR_ROUTE_SHARE, BY_MANIFEST))
         return backend->role.front != NULL ? relay_share(backend, connection, request->loaded)
                                            : send_share(backend, connection, request->loaded);

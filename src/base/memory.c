@@ -27,6 +27,14 @@ char *cpir_copy_string(const char *text)
     return or_exit(strdup(text));
 }
 
+struct cpir_buffer cpir_copy_bytes(struct cpir_bytes bytes)
+{
+    struct cpir_buffer copy = {cpir_alloc(bytes.size + 1, 1), bytes.size};
+    if (bytes.size > 0)
+        memcpy(copy.data, bytes.data, bytes.size);
+    return copy;
+}
+
 char *cpir_format(const char *format, ...)
 {
     char *text = NULL;

@@ -50,6 +50,9 @@ void cpir_buffers_release(void);
 
 #define CPIR_BUFFER CPIR_SCOPED(cpir_buffer_free) struct cpir_buffer
 
+/* For what is small enough to count as bookkeeping. A NUL follows, not counted in the size. */
+struct cpir_buffer cpir_copy_bytes(struct cpir_bytes bytes);
+
 static inline struct cpir_bytes cpir_bytes_of(struct cpir_buffer buffer)
 {
     return (struct cpir_bytes){buffer.data, buffer.size};

@@ -51,10 +51,10 @@ static bool count_pages(const struct cpir_prospect *prospect, struct cpir_manife
 json_t *cpir_forecast(const struct cpir_prospect *prospect, unsigned n, unsigned k,
                       struct cpir_error *error)
 {
-    struct cpir_manifest manifest = {.layout = prospect->layout, .code = {.n = n, .k = k}};
+    struct cpir_manifest manifest = {
+        .format = CPIR_DEFAULT_FORMAT, .layout = prospect->layout, .code = {.n = n, .k = k}};
     struct cpir_schedule schedule;
-    if (!cpir_choose_share_size(prospect->layout, n, k, prospect->tree, &manifest.share_size,
-                                error) ||
+    if (!cpir_choose_share_size(&manifest, prospect->tree, error) ||
         !count_pages(prospect, &manifest, error) ||
         !cpir_schedule_init(&schedule, &manifest, 0, &prospect->options, error))
         return NULL;

@@ -1,7 +1,10 @@
 #include "drive/catalog.h"
 
 #include <errno.h>
+#include <limits.h>
 #include <stdlib.h>
+
+#include "base/encoding.h"
 
 #define MOST_SYMLINKS 40 /* in one path, as in Linux */
 
@@ -12,6 +15,11 @@ void cpir_catalog_free(struct cpir_catalog *catalog)
     free(catalog->strings);
     free(catalog->page_hashes);
     free(catalog->segment_bytes);
+    free(catalog->segment_keys);
+    free(catalog->frames);
+    cpir_dictionary_release(catalog->dictionary);
+    cpir_buffer_free(&catalog->settings);
+    cpir_buffer_free(&catalog->owner_settings);
     *catalog = (struct cpir_catalog){0};
 }
 
@@ -37,16 +45,58 @@ size_t cpir_catalog_add_string(struct cpir_catalog *catalog, const char *text, s
     return place;
 }
 
-void cpir_catalog_add_segment(struct cpir_catalog *catalog, const struct cpir_256 hashes[],
-                              size_t page_count, uint64_t bytes)
+void cpir_catalog_add_segment(struct cpir_catalog *catalog, const struct cpir_256 *key,
+                              const struct cpir_256 hashes[], size_t page_count, uint64_t bytes)
 {
     catalog->page_hashes = cpir_grow(catalog->page_hashes, &catalog->page_capacity,
                                      catalog->page_count + page_count, sizeof *hashes);
     memcpy(catalog->page_hashes + catalog->page_count, hashes, page_count * sizeof *hashes);
     catalog->page_count += page_count;
+    size_t capacity = catalog->segment_capacity;
+    catalog->segment_keys =
+        cpir_grow(catalog->segment_keys, &capacity, catalog->segment_count + 1, sizeof *key);
+    catalog->segment_keys[catalog->segment_count] = *key;
     catalog->segment_bytes = cpir_grow(catalog->segment_bytes, &catalog->segment_capacity,
                                        catalog->segment_count + 1, sizeof bytes);
     catalog->segment_bytes[catalog->segment_count++] = bytes;
+}
+
+void cpir_catalog_add_frame(struct cpir_catalog *catalog, struct cpir_node *file, uint64_t index,
+                            uint64_t stored_size)
+{
+    if (file->file.frame_count++ == 0)
+        file->file.first_frame = (uint32_t)catalog->frame_count;
+    file->file.stored_size += stored_size;
+    catalog->frames = cpir_grow(catalog->frames, &catalog->frame_capacity, catalog->frame_count + 1,
+                                sizeof *catalog->frames);
+    catalog->frames[catalog->frame_count++] = (struct cpir_frame){index, file->file.stored_size};
+}
+
+void cpir_catalog_inherit(struct cpir_catalog *catalog, const struct cpir_catalog *old)
+{
+    struct cpir_bytes frames = {(const void *)old->frames, old->frame_count * sizeof *old->frames};
+    catalog->frames = (void *)cpir_copy_bytes(frames).data;
+    catalog->frame_count = catalog->frame_capacity = old->frame_count;
+    catalog->dictionary = cpir_dictionary_hold(old->dictionary);
+    catalog->settings = cpir_copy_bytes(cpir_bytes_of(old->settings));
+    catalog->owner_settings = cpir_copy_bytes(cpir_bytes_of(old->owner_settings));
+}
+
+uint64_t cpir_inode_number(uint64_t parent, const char *name)
+{
+    uint8_t text[sizeof parent + NAME_MAX];
+    size_t length = strnlen(name, NAME_MAX);
+    cpir_put_number(text, sizeof parent, parent);
+    memcpy(text + sizeof parent, name, length);
+    struct cpir_256 hash = cpir_hash((struct cpir_bytes){text, sizeof parent + length});
+    return cpir_max(cpir_get_number(hash.bytes, sizeof parent) >> 1, CPIR_ROOT_INODE + 1);
+}
+
+bool cpir_is_file_name(struct cpir_bytes name)
+{
+    bool dots = name.size <= 2 && memcmp(name.data, "..", name.size) == 0;
+    return !dots && memchr(name.data, '/', name.size) == NULL &&
+           memchr(name.data, 0, name.size) == NULL;
 }
 
 void cpir_catalog_add_entry(struct cpir_catalog *catalog, uint32_t directory, const char *name,

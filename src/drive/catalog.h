@@ -5,10 +5,15 @@
 #include <sys/stat.h>
 #include <time.h>
 
+#include "drive/dictionary.h"
 #include "drive/manifest.h"
 
 #define CPIR_ROOT 0 /* the root directory's node */
 #define CPIR_NO_NODE UINT32_MAX
+#define CPIR_ROOT_INODE 1
+#define CPIR_LAST_NANOSECOND 999999999
+#define CPIR_FRAME_SIZE (128 * CPIR_KIB)
+#define CPIR_DIGEST_SIZE 16
 
 /* A file, directory or symlink. Hard links are entries that name one node. */
 struct cpir_node {
@@ -32,8 +37,15 @@ struct cpir_node {
             uint64_t content;
             /* 0 if the bytes are stored as they are, else the generation that compressed them. */
             uint64_t compressed_in;
-            /* Of the file's bytes in its last page, which other files may share. */
-            struct cpir_256 tail_hash;
+            /* If they are compressed: its frames in `frames`, but for those that are all zeros. */
+            uint32_t first_frame, frame_count;
+            union {
+                /* Format 1: of the file's bytes in its last page, which other files may share. */
+                struct cpir_256 tail_hash;
+                /* Format 2, for the owner alone: a keyed hash of the content, of CPIR_DIGEST_SIZE
+                 * bytes and then zeros. */
+                struct cpir_256 digest;
+            };
         } file;
         struct {
             uint32_t parent;
@@ -49,14 +61,28 @@ struct cpir_entry {
     uint32_t node;
 };
 
+/* CPIR_FRAME_SIZE bytes of a file, or its last bytes, compressed on their own. */
+struct cpir_frame {
+    uint64_t index; /* within the file */
+    uint64_t end;   /* within the file's stored bytes */
+};
+
 struct cpir_catalog {
     struct cpir_node *nodes;
     struct cpir_entry *entries;
     char *strings;
-    struct cpir_256 *page_hashes; /* of each page before encryption */
-    uint64_t *segment_bytes;      /* of files, dead or alive, in each segment */
+    struct cpir_256 *page_hashes;  /* of each page before encryption */
+    uint64_t *segment_bytes;       /* of files, dead or alive, in each segment */
+    struct cpir_256 *segment_keys; /* page i of a segment is encrypted with stream i of its key */
+    struct cpir_frame *frames;
     size_t node_count, entry_count, strings_size, page_count, segment_count;
     size_t node_capacity, entry_capacity, strings_capacity, page_capacity, segment_capacity;
+    size_t frame_count, frame_capacity;
+
+    /* Format 2. Each may be empty. */
+    struct cpir_dictionary *dictionary; /* for the frames that ask for one */
+    struct cpir_buffer settings;        /* a JSON object, for readers */
+    struct cpir_buffer owner_settings;  /* and one for the owner alone */
 };
 
 void cpir_catalog_free(struct cpir_catalog *catalog);
@@ -64,8 +90,28 @@ void cpir_catalog_free(struct cpir_catalog *catalog);
 /* Adding may move the arrays. Each returns the place of what it added. */
 uint32_t cpir_catalog_add_node(struct cpir_catalog *catalog, const struct cpir_node *node);
 size_t cpir_catalog_add_string(struct cpir_catalog *catalog, const char *text, size_t length);
-void cpir_catalog_add_segment(struct cpir_catalog *catalog, const struct cpir_256 hashes[],
-                              size_t page_count, uint64_t bytes);
+void cpir_catalog_add_segment(struct cpir_catalog *catalog, const struct cpir_256 *key,
+                              const struct cpir_256 hashes[], size_t page_count, uint64_t bytes);
+
+/* A file's frames must be added in order, with no other file's in between. Raises its
+ * `stored_size`. */
+void cpir_catalog_add_frame(struct cpir_catalog *catalog, struct cpir_node *file, uint64_t index,
+                            uint64_t stored_size);
+
+/* Gives a catalog that has no frames yet the frames, dictionary and settings of `old`, so that the
+ * `file` of any old node can be copied into it. */
+void cpir_catalog_inherit(struct cpir_catalog *catalog, const struct cpir_catalog *old);
+
+/* From the path alone, so that it is the same in every generation. */
+uint64_t cpir_inode_number(uint64_t parent, const char *name);
+
+/* Whether a directory can hold an entry of this name, which is not empty. */
+bool cpir_is_file_name(struct cpir_bytes name);
+
+static inline size_t cpir_frame_size(uint64_t file_size, uint64_t index)
+{
+    return cpir_min(CPIR_FRAME_SIZE, file_size - index * CPIR_FRAME_SIZE);
+}
 
 /* A directory's entries must be added in order, with no other directory's in between.
  * Counts the links. */
@@ -117,11 +163,11 @@ uint64_t cpir_pages_of_file(const struct cpir_manifest *manifest, uint64_t store
 static inline bool cpir_has_pages(const struct cpir_manifest *manifest,
                                   const struct cpir_node *node)
 {
-    return S_ISREG(node->mode) && cpir_pages_of_file(manifest, node->size) > 0;
+    return S_ISREG(node->mode) && cpir_pages_of_file(manifest, node->file.stored_size) > 0;
 }
 
-/* Names a file's content wherever it lies, from the hashes of its pages but the last, and that
- * of its tail. */
+/* Names a file's content wherever it lies, at more length than `content`: in format 1 from the
+ * hashes of its pages but the last, and that of its tail; in format 2 by its digest. */
 struct cpir_256 cpir_content_id(const struct cpir_256 page_hashes[], uint64_t count,
                                 const struct cpir_256 *tail_hash);
 struct cpir_256 cpir_content_id_of(const struct cpir_catalog *catalog,
@@ -137,7 +183,27 @@ uint32_t *cpir_nodes_by_inode(const struct cpir_catalog *catalog);
 uint32_t cpir_find_inode(const struct cpir_catalog *catalog, const uint32_t by_inode[],
                          uint64_t inode);
 
-/* The stored form: an SQLite database, compressed and then sealed. Sets the manifest's
+/* A generation that is at hand, of which the next ones may cost only their difference. */
+struct cpir_older {
+    const struct cpir_manifest *manifest;
+    const struct cpir_catalog *catalog;
+};
+
+/* Fetches, opens and checks the catalog, in either format. `older` may be NULL. `catalog` needs
+ * freeing even after a failure. */
+CPIR_MUST_CHECK bool cpir_catalog_load(const struct cpir_part_store *store,
+                                       const struct cpir_256 *read_key,
+                                       const struct cpir_manifest *manifest,
+                                       const struct cpir_older *older, struct cpir_catalog *catalog,
+                                       struct cpir_error *error);
+
+/* Adds to a loaded catalog what only the owner needs. */
+CPIR_MUST_CHECK bool cpir_notes_load(const struct cpir_part_store *store,
+                                     const struct cpir_256 *signing_key,
+                                     const struct cpir_manifest *manifest,
+                                     struct cpir_catalog *catalog, struct cpir_error *error);
+
+/* The stored form of format 1: an SQLite database, compressed and then sealed. Sets the manifest's
  * `catalog` and `catalog_salt`. Empties `catalog`, so that memory never holds all three forms. */
 CPIR_MUST_CHECK bool cpir_catalog_seal(struct cpir_catalog *catalog,
                                        const struct cpir_256 *read_key,

@@ -25,6 +25,8 @@ struct cpir_256 cpir_content_id_of(const struct cpir_catalog *catalog,
                                    const struct cpir_node *file)
 {
     uint64_t pages = cpir_pages_of_file(manifest, file->size);
+    if (manifest->format > 1)
+        return file->file.digest;
     if (pages <= 1)
         return file->file.tail_hash;
     return cpir_content_id(catalog->page_hashes + file->file.first_page, pages - 1,

@@ -1,5 +1,5 @@
-/* From the stored form to a catalog in memory. Every row is checked here, once, so that no user
- * of a catalog has to distrust it. */
+/* From the stored form of format 1 to a catalog in memory. Every row is checked here, once, so that
+ * no user of a catalog has to distrust it. */
 #include "drive/catalog.h"
 
 #include <limits.h>
@@ -9,13 +9,12 @@
 #include "base/encoding.h"
 #include "drive/keys.h"
 
-#define LAST_NANOSECOND 999999999
-
 /* A result row whose columns are taken from left to right; a bad value clears `ok`. */
 struct row {
     sqlite3_stmt *statement;
     int taken;
     bool ok;
+    const struct cpir_256 *read_key;
     const struct cpir_manifest *manifest;
     struct cpir_catalog *catalog;
     size_t index;
@@ -38,7 +37,7 @@ static uint32_t take_below(struct row *row, uint64_t bound)
 static struct timespec take_time(struct row *row)
 {
     struct timespec time = {.tv_sec = take_number(row, INT64_MIN, INT64_MAX)};
-    time.tv_nsec = take_number(row, 0, LAST_NANOSECOND);
+    time.tv_nsec = take_number(row, 0, CPIR_LAST_NANOSECOND);
     return time;
 }
 
@@ -73,7 +72,9 @@ static bool read_segment(struct row *row)
     uint64_t bytes = (uint64_t)take_number(row, 0, INT64_MAX);
     if (!row->ok || !cpir_256_equal(&salt, &segment->salt))
         return false;
-    cpir_catalog_add_segment(row->catalog, (const void *)hashes.data, segment->page_count, bytes);
+    struct cpir_256 key = cpir_segment_key(row->read_key, &salt);
+    cpir_catalog_add_segment(row->catalog, &key, (const void *)hashes.data, segment->page_count,
+                             bytes);
     return true;
 }
 
@@ -132,13 +133,6 @@ static bool read_node(struct row *row)
     return ok;
 }
 
-static bool is_file_name(struct cpir_bytes name)
-{
-    bool dots = name.size <= 2 && memcmp(name.data, "..", name.size) == 0;
-    return !dots && memchr(name.data, '/', name.size) == NULL &&
-           memchr(name.data, 0, name.size) == NULL;
-}
-
 /* Whether the newest entry follows its directory's others, in place and in order. */
 static bool is_in_order(const struct cpir_catalog *catalog, const struct cpir_node *directory)
 {
@@ -155,7 +149,7 @@ static bool read_entry(struct row *row)
     uint32_t directory = take_below(row, catalog->node_count);
     struct cpir_bytes name = take_bytes(row, 1, NAME_MAX);
     uint32_t id = take_below(row, catalog->node_count);
-    if (!row->ok || !is_file_name(name) || !S_ISDIR(catalog->nodes[directory].mode))
+    if (!row->ok || !cpir_is_file_name(name) || !S_ISDIR(catalog->nodes[directory].mode))
         return false;
     /* A directory has one parent, which comes before it; so there is no cycle. */
     const struct cpir_node *node = &catalog->nodes[id];
@@ -228,12 +222,13 @@ static bool open_database(struct cpir_buffer file, sqlite3 **db)
                SQLITE_OK;
 }
 
-static bool read_database(struct cpir_buffer file, const struct cpir_manifest *manifest,
-                          struct cpir_catalog *catalog, struct cpir_error *error)
+static bool read_database(struct cpir_buffer file, const struct cpir_256 *read_key,
+                          const struct cpir_manifest *manifest, struct cpir_catalog *catalog,
+                          struct cpir_error *error)
 {
     sqlite3 *db = NULL;
     bool ok = open_database(file, &db) || CPIR_FAIL(error, "%s", sqlite3_errmsg(db));
-    struct row row = {.ok = true, .manifest = manifest, .catalog = catalog};
+    struct row row = {.ok = true, .read_key = read_key, .manifest = manifest, .catalog = catalog};
     for (size_t i = 0; ok && i < CPIR_COUNT(tables); i++)
         ok = read_table(db, &tables[i], row, error);
     ok = ok && (!has_table(db, sources.name) || read_table(db, &sources, row, error));
@@ -266,5 +261,6 @@ bool cpir_catalog_open(struct cpir_buffer *sealed, const struct cpir_256 *read_k
     CPIR_BUFFER file = {0};
     bool ok = decompress(frame, &file, error);
     cpir_buffer_free(sealed);
-    return (ok && read_database(file, manifest, catalog, error)) || CPIR_FAIL_IN(error, "catalog");
+    return (ok && read_database(file, read_key, manifest, catalog, error)) ||
+           CPIR_FAIL_IN(error, "catalog");
 }

@@ -19,7 +19,7 @@ static const struct cpir_known_setting known[] = {
 struct loader {
     const char *path;
     struct cpir_drive *drive;
-    bool has_format, has_public_key, has_read_key;
+    bool has_public_key, has_read_key;
 };
 
 void cpir_drive_free(struct cpir_drive *drive)
@@ -45,7 +45,7 @@ static bool take_general(struct loader *loader, const struct cpir_setting *setti
     struct cpir_drive *drive = loader->drive;
     const char *name = setting->name;
     if (strcmp(name, "format") == 0)
-        return loader->has_format = cpir_setting_format(setting, error);
+        return cpir_setting_format(setting, &drive->format, error);
     if (strcmp(name, "public_key") == 0)
         return loader->has_public_key = cpir_setting_key(setting, &drive->public_key, error);
     if (strcmp(name, "read_key") == 0)
@@ -147,7 +147,7 @@ static bool check_share(const struct cpir_drive *drive, unsigned i, struct cpir_
 static bool check_complete(const struct loader *loader, struct cpir_error *error)
 {
     const struct cpir_drive *drive = loader->drive;
-    const char *missing = !loader->has_format       ? "format"
+    const char *missing = drive->format == 0        ? "format"
                           : !loader->has_public_key ? "public_key"
                           : !loader->has_read_key   ? "read_key"
                           : drive->k == 0           ? "k"
@@ -174,8 +174,8 @@ static void write_drive(FILE *stream, const void *context)
     const struct cpir_drive *drive = context;
     fprintf(stream,
             "# A cpirfs drive. Whoever has this file can read the drive.\n"
-            "[drive]\nformat = %d\npublic_key = %s\nread_key = %s\nk = %u\n",
-            CPIR_FORMAT_VERSION, cpir_256_hex(&drive->public_key).text,
+            "[drive]\nformat = %u\npublic_key = %s\nread_key = %s\nk = %u\n",
+            drive->format, cpir_256_hex(&drive->public_key).text,
             cpir_256_hex(&drive->read_key).text, drive->k);
     if (drive->ca_file != NULL)
         cpir_settings_put(stream, "ca_file", drive->ca_file);

@@ -14,6 +14,7 @@ struct cpir_default {
 };
 
 struct cpir_drive {
+    unsigned format; /* when the file was written; the drive may have been upgraded since */
     struct cpir_256 public_key;
     struct cpir_256 read_key;
     unsigned n;

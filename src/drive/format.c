@@ -15,11 +15,11 @@ bool cpir_object_matches(const struct cpir_object *object, struct cpir_bytes con
 
 bool cpir_format_check(uint64_t version, struct cpir_error *error)
 {
-    return version == CPIR_FORMAT_VERSION ||
+    return (version >= 1 && version <= CPIR_NEWEST_FORMAT) ||
            CPIR_FAIL(error,
                      "format version %" PRIu64 " is not known to this cpirfs, which reads "
-                     "version %d; upgrade it",
-                     version, CPIR_FORMAT_VERSION);
+                     "versions up to %d; upgrade it",
+                     version, CPIR_NEWEST_FORMAT);
 }
 
 static struct cpir_name name_in(const char *folder, const struct cpir_256 *id)

@@ -34,7 +34,7 @@ void cpir_head_encode(const struct cpir_head *head, const struct cpir_256 *signi
                       uint8_t out[CPIR_HEAD_SIZE])
 {
     memcpy(out, magic, sizeof magic);
-    cpir_put_number(out + AT_VERSION, 4, CPIR_FORMAT_VERSION);
+    cpir_put_number(out + AT_VERSION, 4, head->format);
     cpir_put_number(out + AT_SHARE, 4, head->share);
     memcpy(out + AT_KEY, &head->public_key, sizeof head->public_key);
     put_generation(out + AT_CURRENT, &head->current);
@@ -57,6 +57,7 @@ bool cpir_head_decode(struct cpir_bytes bytes, struct cpir_head *head, struct cp
     if (!cpir_is_signed(&head->public_key, (struct cpir_bytes){in, AT_SIGNATURE},
                         in + AT_SIGNATURE))
         return CPIR_FAIL(error, "its head is damaged or forged: the signature is wrong");
+    head->format = (unsigned)cpir_get_number(in + AT_VERSION, 4);
     head->share = (unsigned)cpir_get_number(in + AT_SHARE, 4);
     head->current = get_generation(in + AT_CURRENT);
     head->previous = get_generation(in + AT_PREVIOUS);

@@ -15,6 +15,7 @@ struct cpir_generation_ref {
 };
 
 struct cpir_head {
+    unsigned format; /* of the current generation; the previous may have an older one */
     struct cpir_256 public_key;
     unsigned share;
     struct cpir_generation_ref current;

@@ -25,3 +25,18 @@ struct cpir_256 cpir_token_hash(const char *token)
 {
     return cpir_hash((struct cpir_bytes){(const uint8_t *)token, strlen(token)});
 }
+
+struct cpir_256 cpir_notes_secret(const struct cpir_256 *signing_key)
+{
+    return cpir_derive(signing_key, &(struct cpir_256){{0}}, "cpirfs 2 notes");
+}
+
+struct cpir_256 cpir_digest_key(const struct cpir_256 *signing_key)
+{
+    return cpir_derive(signing_key, &(struct cpir_256){{0}}, "cpirfs 2 digest");
+}
+
+struct cpir_256 cpir_summary_key(const struct cpir_256 *signing_key, const struct cpir_256 *salt)
+{
+    return cpir_derive(signing_key, salt, "cpirfs 2 summary");
+}

@@ -75,12 +75,58 @@ const struct cpir_segment *cpir_segment_named(const struct cpir_manifest *manife
     return NULL;
 }
 
+static void add_part(struct cpir_object parts[], size_t *count, const struct cpir_object *part)
+{
+    for (size_t i = 0; i < *count; i++)
+        if (cpir_256_equal(&parts[i].hash, &part->hash))
+            return;
+    if (part->size > 0)
+        parts[(*count)++] = *part;
+}
+
+size_t cpir_manifest_parts(const struct cpir_manifest *manifest, bool with_notes,
+                           struct cpir_object parts[CPIR_MOST_PARTS])
+{
+    size_t count = 0;
+    add_part(parts, &count, &manifest->catalog);
+    for (size_t i = 0; i < (with_notes ? CPIR_DOCUMENTS : CPIR_NOTES); i++) {
+        const struct cpir_document *document = &manifest->documents[i];
+        add_part(parts, &count, &document->base.object);
+        add_part(parts, &count, &document->patch.object);
+        for (size_t j = 0; j < document->step_count; j++)
+            add_part(parts, &count, &document->steps[j].object);
+    }
+    return count;
+}
+
+static bool load_segments(const struct cpir_part_store *store, const struct cpir_manifest *older,
+                          struct cpir_manifest *manifest, struct cpir_error *error)
+{
+    const struct cpir_document *list = &manifest->documents[CPIR_SEGMENT_LIST];
+    const struct cpir_256 *secret = &manifest->public_key;
+    if (list->base.object.size == 0)
+        return true;
+    CPIR_BUFFER json = {0};
+    bool follows =
+        older != NULL && cpir_document_has_steps(list, older->generation, manifest->generation);
+    return (follows
+                ? cpir_segments_encode(older, &json, error) &&
+                      cpir_document_follow(list, secret, store,
+                                           manifest->generation - older->generation, &json, error)
+                : cpir_document_read(list, secret, store, &json, error)) &&
+           cpir_segments_decode(cpir_bytes_of(json), manifest, error);
+}
+
 bool cpir_manifest_open(struct cpir_bytes json, const struct cpir_generation_ref *generation,
-                        const struct cpir_256 *public_key, struct cpir_manifest *manifest,
+                        const struct cpir_256 *public_key, const struct cpir_part_store *store,
+                        const struct cpir_manifest *older, struct cpir_manifest *manifest,
                         struct cpir_error *error)
 {
-    return cpir_manifest_decode(json, manifest, error) &&
-           ((manifest->generation == generation->number &&
-             cpir_256_equal(&manifest->public_key, public_key)) ||
-            CPIR_FAIL(error, "the manifest is not of the drive and generation that its head says"));
+    if (!cpir_manifest_decode(json, manifest, error))
+        return false;
+    if (manifest->generation != generation->number ||
+        !cpir_256_equal(&manifest->public_key, public_key))
+        return CPIR_FAIL(error,
+                         "the manifest is not of the drive and generation that its head says");
+    return load_segments(store, older, manifest, error);
 }

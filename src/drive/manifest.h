@@ -3,12 +3,19 @@
 
 #include "base/arith.h"
 #include "code/code.h"
+#include "drive/document.h"
 #include "drive/head.h"
+#include "drive/size_class.h"
+#include "drive/summary.h"
 
 #define CPIR_MAX_MANIFEST_SIZE (256 * CPIR_MIB)
-#define CPIR_MAX_CATALOG_SIZE (2000 * CPIR_MIB) /* SQLite cannot serialise 2 GiB */
+#define CPIR_MAX_CATALOG_SIZE CPIR_MAX_DOCUMENT_SIZE
 #define CPIR_MAX_PAGE_SIZE CPIR_GIB
 #define CPIR_MAX_PAGES ((uint32_t)1 << 26)
+#define CPIR_MAX_COMPRESSION 19
+
+/* Format 2 moves a longer list out of the manifest, which every reader fetches whole. */
+#define CPIR_MOST_LISTED_SEGMENTS 16
 
 enum cpir_layout {
     CPIR_LAYOUT_PACKED,
@@ -23,6 +30,13 @@ struct cpir_segment {
     struct cpir_256 *share_hashes; /* N of them */
 };
 
+enum cpir_document_name {
+    CPIR_SEGMENT_LIST, /* empty if the manifest holds it; its secret is the public key */
+    CPIR_CATALOG,
+    CPIR_NOTES, /* for the owner alone */
+    CPIR_DOCUMENTS
+};
+
 struct cpir_manifest {
     unsigned format;
     struct cpir_256 public_key;
@@ -30,9 +44,18 @@ struct cpir_manifest {
     enum cpir_layout layout;
     struct cpir_code code;
     uint32_t share_size;
+    struct cpir_256 token_hashes[CPIR_MAX_SHARES];
+
+    /* Format 1. */
     struct cpir_object catalog;
     struct cpir_256 catalog_salt;
-    struct cpir_256 token_hashes[CPIR_MAX_SHARES];
+
+    /* Format 2. */
+    struct cpir_document documents[CPIR_DOCUMENTS];
+    unsigned compression;              /* see `cpir_compression_of` */
+    int64_t time;                      /* of its publication, in seconds since 1970 */
+    struct cpir_generation_ref parent; /* the generation before; gc may have removed it */
+    struct cpir_sealed_summary summary;
 
     struct cpir_segment *segments;
     size_t segment_count;
@@ -47,6 +70,13 @@ static inline size_t cpir_page_size(const struct cpir_manifest *manifest)
     return (size_t)manifest->code.k * manifest->share_size;
 }
 
+/* The zstd level for new files, or 0 if they are stored as they are. */
+static inline unsigned cpir_compression_of(const struct cpir_manifest *manifest)
+{
+    return manifest->format > 1 && manifest->layout == CPIR_LAYOUT_PACKED ? manifest->compression
+                                                                          : 0;
+}
+
 const char *cpir_layout_name(enum cpir_layout layout);
 CPIR_MUST_CHECK bool cpir_layout_parse(const char *name, enum cpir_layout *layout,
                                        struct cpir_error *error);
@@ -56,21 +86,37 @@ CPIR_MUST_CHECK bool cpir_manifest_add(struct cpir_manifest *manifest, const str
                                        uint64_t page_count, const struct cpir_256 share_hashes[],
                                        struct cpir_error *error);
 
+#define CPIR_MOST_PARTS (CPIR_DOCUMENTS * (2 + CPIR_MOST_STEPS))
+
+/* The objects that a generation has under catalogs/, each once: those that readers may ask for,
+ * and the owner's too if `with_notes`. Returns their number. */
+size_t cpir_manifest_parts(const struct cpir_manifest *manifest, bool with_notes,
+                           struct cpir_object parts[CPIR_MOST_PARTS]);
+
 /* The segment that holds `page`, which must exist. */
 const struct cpir_segment *cpir_segment_of(const struct cpir_manifest *manifest, uint32_t page);
 
 CPIR_MUST_CHECK bool cpir_manifest_encode(const struct cpir_manifest *manifest,
                                           struct cpir_buffer *json, struct cpir_error *error);
 
-/* `manifest` needs freeing even after a failure. */
+/* The list of segments on its own. Decoding appends them. */
+CPIR_MUST_CHECK bool cpir_segments_encode(const struct cpir_manifest *manifest,
+                                          struct cpir_buffer *json, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_segments_decode(struct cpir_bytes json, struct cpir_manifest *manifest,
+                                          struct cpir_error *error);
+
+/* Leaves out segments that are listed elsewhere. `manifest` needs freeing even after a failure. */
 CPIR_MUST_CHECK bool cpir_manifest_decode(struct cpir_bytes json, struct cpir_manifest *manifest,
                                           struct cpir_error *error);
 
 /* Decodes `json`, which has the hash that a head of the drive gave, and checks that it says the
- * same as that head. */
+ * same as that head. A long list of segments comes from `store`: only its difference from that of
+ * `older`, if that is not NULL and is recent. */
 CPIR_MUST_CHECK bool cpir_manifest_open(struct cpir_bytes json,
                                         const struct cpir_generation_ref *generation,
                                         const struct cpir_256 *public_key,
+                                        const struct cpir_part_store *store,
+                                        const struct cpir_manifest *older,
                                         struct cpir_manifest *manifest, struct cpir_error *error);
 
 /* One store's object for a segment. */

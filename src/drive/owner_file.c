@@ -4,13 +4,12 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "drive/format.h"
 #include "drive/settings.h"
 
 struct loader {
     const char *path;
     struct cpir_owner *owner;
-    bool has_format, has_key;
+    bool has_key;
 };
 
 void cpir_owner_free(struct cpir_owner *owner)
@@ -36,7 +35,7 @@ static bool take_setting(void *context, const struct cpir_setting *setting,
     if (general && !cpir_setting_unnumbered(setting, error))
         return false;
     if (general && strcmp(setting->name, "format") == 0)
-        return loader->has_format = cpir_setting_format(setting, error);
+        return cpir_setting_format(setting, &owner->format, error);
     if (general && strcmp(setting->name, "signing_key") == 0)
         return loader->has_key = cpir_setting_key(setting, &owner->signing_key, error);
     if (strcmp(setting->section, "store") != 0 || strcmp(setting->name, "location") != 0)
@@ -48,9 +47,9 @@ static bool check_complete(const struct loader *loader, const struct cpir_drive 
                            struct cpir_error *error)
 {
     const struct cpir_owner *owner = loader->owner;
-    if (!loader->has_format || !loader->has_key)
+    if (owner->format == 0 || !loader->has_key)
         return CPIR_FAIL(error, "'%s' is missing under [owner]",
-                         loader->has_format ? "signing_key" : "format");
+                         owner->format > 0 ? "signing_key" : "format");
     struct cpir_256 public_key = cpir_public_key(&owner->signing_key);
     if (!cpir_256_equal(&public_key, &drive->public_key))
         return CPIR_FAIL(error, "its signing key belongs to another drive");
@@ -76,8 +75,8 @@ static void write_owner(FILE *stream, const void *context)
     const struct cpir_owner *owner = context;
     fprintf(stream,
             "# The owner's half of a cpirfs drive. Whoever has both halves can publish.\n"
-            "[owner]\nformat = %d\nsigning_key = %s\n",
-            CPIR_FORMAT_VERSION, cpir_256_hex(&owner->signing_key).text);
+            "[owner]\nformat = %u\nsigning_key = %s\n",
+            owner->format, cpir_256_hex(&owner->signing_key).text);
     for (unsigned i = 0; i < owner->n; i++) {
         fprintf(stream, "\n[store %u]\n", i);
         cpir_settings_put(stream, "location", owner->stores[i]);

@@ -4,6 +4,7 @@
 #include "drive/drive_file.h"
 
 struct cpir_owner {
+    unsigned format; /* of the first generation; a later one has that of the one before */
     struct cpir_256 signing_key;
     unsigned n;
     char *stores[CPIR_MAX_SHARES]; /* locations, by share number */

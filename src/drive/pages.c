@@ -1,16 +1,14 @@
 #include "drive/pages.h"
 
 #include "code/recoder.h"
-#include "drive/keys.h"
 
 bool cpir_segment_open(const struct cpir_manifest *manifest, const struct cpir_catalog *catalog,
-                       const struct cpir_256 *read_key, const struct cpir_segment *segment,
-                       const struct cpir_known_shares *known, uint8_t *pages,
-                       struct cpir_error *error)
+                       const struct cpir_segment *segment, const struct cpir_known_shares *known,
+                       uint8_t *pages, struct cpir_error *error)
 {
     unsigned k = manifest->code.k;
     size_t share_size = manifest->share_size;
-    struct cpir_256 key = cpir_segment_key(read_key, &segment->salt);
+    const struct cpir_256 *key = &catalog->segment_keys[segment - manifest->segments];
     CPIR_SCOPED(cpir_recoder_free) struct cpir_recoder decoder = {0};
     if (!cpir_recoder_init(&decoder, &manifest->code, known->numbers, cpir_share_numbers, k, error))
         return false;
@@ -23,7 +21,7 @@ bool cpir_segment_open(const struct cpir_manifest *manifest, const struct cpir_c
             parts[j] = pages + j * share_size;
         }
         cpir_recode(&decoder, shares, parts, share_size);
-        cpir_apply_stream(&key, i, pages, k * share_size);
+        cpir_apply_stream(key, i, pages, k * share_size);
         if (!cpir_has_hash((struct cpir_bytes){pages, k * share_size},
                            &catalog->page_hashes[segment->first_page + i]))
             return CPIR_FAIL(error, "%s does not decode to what the catalog records",

@@ -10,7 +10,8 @@ struct cpir_known_shares {
 };
 
 /* Decodes, decrypts and verifies all pages of a segment into `pages`. */
-CPIR_MUST_CHECK bool
-cpir_segment_open(const struct cpir_manifest *manifest, const struct cpir_catalog *catalog,
-                  const struct cpir_256 *read_key, const struct cpir_segment *segment,
-                  const struct cpir_known_shares *known, uint8_t *pages, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_segment_open(const struct cpir_manifest *manifest,
+                                       const struct cpir_catalog *catalog,
+                                       const struct cpir_segment *segment,
+                                       const struct cpir_known_shares *known, uint8_t *pages,
+                                       struct cpir_error *error);

@@ -188,11 +188,14 @@ bool cpir_setting_unnumbered(const struct cpir_setting *setting, struct cpir_err
            CPIR_FAIL(error, "the section [%s] takes no number", setting->section);
 }
 
-bool cpir_setting_format(const struct cpir_setting *setting, struct cpir_error *error)
+bool cpir_setting_format(const struct cpir_setting *setting, unsigned *format,
+                         struct cpir_error *error)
 {
     uint64_t version = 0;
-    return cpir_parse_count(setting->value, 1, UINT32_MAX, &version, error) &&
-           cpir_format_check(version, error);
+    bool ok = cpir_parse_count(setting->value, 1, UINT32_MAX, &version, error) &&
+              cpir_format_check(version, error);
+    *format = (unsigned)version;
+    return ok;
 }
 
 bool cpir_setting_key(const struct cpir_setting *setting, struct cpir_256 *key,

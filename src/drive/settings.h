@@ -41,7 +41,7 @@ CPIR_MUST_CHECK bool cpir_setting_unnumbered(const struct cpir_setting *setting,
                                              struct cpir_error *error);
 
 /* Values that both of our files have. No error repeats a key. */
-CPIR_MUST_CHECK bool cpir_setting_format(const struct cpir_setting *setting,
+CPIR_MUST_CHECK bool cpir_setting_format(const struct cpir_setting *setting, unsigned *format,
                                          struct cpir_error *error);
 CPIR_MUST_CHECK bool cpir_setting_key(const struct cpir_setting *setting, struct cpir_256 *key,
                                       struct cpir_error *error);

@@ -5,6 +5,7 @@
 #include "base/arith.h"
 
 #define CPIR_SMALLEST_CLASS (256 * CPIR_KIB)
+#define CPIR_SIZE_CLASSES 20 /* the last ends at 2^26 pages of 1 GiB */
 
 /* The pages of the largest file of a class. */
 static inline uint64_t cpir_class_top(uint64_t page_size, unsigned size_class)

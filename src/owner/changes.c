@@ -26,7 +26,7 @@ static bool same_content(const struct comparison *comparison, const struct cpir_
     if (S_ISLNK(before->mode))
         return strcmp(cpir_link_target(comparison->old, before),
                       cpir_link_target(comparison->next, after)) == 0;
-    if (!cpir_has_pages(comparison->manifest, before))
+    if (!S_ISREG(before->mode) || cpir_pages_of_file(comparison->manifest, before->size) == 0)
         return true;
     if (before->file.first_page == CPIR_UNPLACED || after->file.first_page == CPIR_UNPLACED)
         return false;

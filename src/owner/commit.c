@@ -1,26 +1,9 @@
 #include "owner/commit.h"
 
-#include "base/thread.h"
 #include "drive/keys.h"
+#include "owner/compress.h"
 #include "owner/inventory.h"
 #include "owner/loss.h"
-
-struct upload {
-    const struct cpir_store_set *stores;
-    const char *name;
-    struct cpir_bytes content;
-    struct cpir_error *error;
-    atomic_bool failed;
-};
-
-static void put_one(void *context, unsigned i)
-{
-    struct upload *upload = context;
-    struct cpir_error error;
-    if (!cpir_store_put(upload->stores->members[i].store, upload->name, upload->content, &error) &&
-        !atomic_exchange(&upload->failed, true))
-        *upload->error = error;
-}
 
 bool cpir_head_is_newest(const struct cpir_store_set *stores, unsigned share)
 {
@@ -75,38 +58,43 @@ bool cpir_prepare_publish(struct cpir_owned_drive *owned, struct cpir_error *err
            cpir_forget_lost(owned, error) && cpir_put_heads(owned, error);
 }
 
-static bool put_copies(const struct cpir_store_set *stores, struct cpir_name name,
-                       struct cpir_buffer content, uint64_t *uploaded, struct cpir_error *error)
+struct cpir_manifest cpir_next_manifest(const struct cpir_owned_drive *owned)
 {
-    struct upload upload = {stores, name.text, cpir_bytes_of(content), error, false};
-    cpir_run_together(stores->drive->n, put_one, &upload);
-    *uploaded += content.size * stores->drive->n;
-    return !upload.failed;
+    const struct cpir_head *head = &owned->stores.newest;
+    const struct cpir_manifest *old = &owned->manifest;
+    return (struct cpir_manifest){
+        .format = head->current.number > 0 ? head->format : owned->owner.format,
+        .generation = head->current.number + 1,
+        .layout = old->layout,
+        .code = old->code,
+        .share_size = old->share_size,
+        .compression = old->format > 1 ? old->compression : CPIR_DEFAULT_COMPRESSION,
+    };
 }
 
-bool cpir_put_generation(struct cpir_owned_drive *owned, struct cpir_manifest *manifest,
-                         struct cpir_catalog *catalog, uint64_t *uploaded, struct cpir_error *error)
+bool cpir_put_generation(struct cpir_owned_drive *owned, struct cpir_commit commit,
+                         struct cpir_manifest *manifest, struct cpir_catalog *catalog,
+                         uint64_t *uploaded, struct cpir_error *error)
 {
     const struct cpir_drive *drive = &owned->drive;
     struct cpir_store_set *stores = &owned->stores;
     manifest->public_key = drive->public_key;
-    manifest->generation = stores->newest.current.number + 1;
     for (unsigned i = 0; i < drive->n; i++)
         manifest->token_hashes[i] =
             cpir_token_hash(cpir_token(&drive->read_key, &drive->public_key, i).text);
 
-    CPIR_BUFFER sealed = {0};
     CPIR_BUFFER json = {0};
-    if (!cpir_catalog_seal(catalog, &drive->read_key, manifest, &sealed, error) ||
+    if (!cpir_put_description(owned, commit, manifest, catalog, uploaded, error) ||
         !cpir_manifest_encode(manifest, &json, error))
         return false;
     struct cpir_generation_ref next = {manifest->generation, cpir_object_of(cpir_bytes_of(json))};
-    if (!put_copies(stores, cpir_catalog_name(&manifest->catalog.hash), sealed, uploaded, error) ||
-        !put_copies(stores, cpir_manifest_name(&next.manifest.hash), json, uploaded, error))
+    if (!cpir_put_copies(stores, cpir_manifest_name(&next.manifest.hash), cpir_bytes_of(json),
+                         uploaded, error))
         return false;
     /* Backends could not load one with losses, and verify would go on reporting them. */
     stores->newest.previous =
         owned->has_losses ? (struct cpir_generation_ref){0} : stores->newest.current;
     stores->newest.current = next;
+    stores->newest.format = manifest->format;
     return true;
 }

@@ -2,7 +2,7 @@
  * first, and each head also names the generation before. All of this needs the lease. */
 #pragma once
 
-#include "owner/owned_drive.h"
+#include "owner/description.h"
 
 /* Whether the store has the head that the newest one calls for. */
 bool cpir_head_is_newest(const struct cpir_store_set *stores, unsigned share);
@@ -21,10 +21,14 @@ CPIR_MUST_CHECK bool cpir_prepare_change(struct cpir_owned_drive *owned, struct 
 /* The same, but what is lost for good is left out of the loaded generation; see loss.h. */
 CPIR_MUST_CHECK bool cpir_prepare_publish(struct cpir_owned_drive *owned, struct cpir_error *error);
 
+/* The next generation's manifest, with the format and settings of the loaded one and no segments.
+ */
+struct cpir_manifest cpir_next_manifest(const struct cpir_owned_drive *owned);
+
 /* Completes a manifest whose segments are uploaded, uploads it with its catalog, and makes it
  * `stores.newest`; `cpir_put_heads` then commits it. Adds the bytes sent to `*uploaded`, and
  * empties `catalog`. */
-CPIR_MUST_CHECK bool cpir_put_generation(struct cpir_owned_drive *owned,
+CPIR_MUST_CHECK bool cpir_put_generation(struct cpir_owned_drive *owned, struct cpir_commit commit,
                                          struct cpir_manifest *manifest,
                                          struct cpir_catalog *catalog, uint64_t *uploaded,
                                          struct cpir_error *error);

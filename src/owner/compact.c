@@ -6,11 +6,13 @@
 #include <stdlib.h>
 
 #include "base/progress.h"
+#include "owner/commit.h"
 #include "owner/pieces.h"
+#include "owner/tree.h"
 #include "owner/writer.h"
 
 #define SMALL_PART 4      /* a run is small below this part of a full segment */
-#define MOST_SMALL_RUNS 3 /* are not worth a generation */
+#define MOST_SMALL_RUNS 3 /* of one size class are not worth a generation */
 
 enum fate {
     KEEP,
@@ -24,6 +26,7 @@ struct compactor {
     struct cpir_catalog catalog; /* the new one */
     struct cpir_manifest manifest;
     struct cpir_writer *writer;
+    unsigned size_class; /* of what was rewritten last */
     struct cpir_progress progress;
 };
 
@@ -71,8 +74,8 @@ static bool copy_piece(struct compactor *compactor, const struct cpir_piece *pie
         size_t size = cpir_min(page_size, piece->size - done);
         struct cpir_room room;
         uint64_t origin = cpir_origin(~node->inode, piece->in_file + done);
-        if (!cpir_writer_reserve(compactor->writer, size, node->size > page_size, origin, &room,
-                                 error))
+        if (!cpir_writer_reserve(compactor->writer, size, node->file.stored_size > page_size,
+                                 origin, &room, error))
             return false;
         memcpy(room.data, pages + piece->in_segment + done, size);
         cpir_writer_fill(compactor->writer, size);
@@ -89,6 +92,10 @@ static bool rewrite_segment(struct compactor *compactor, size_t index, struct cp
     const struct cpir_owned_drive *owned = compactor->owned;
     size_t first = compactor->pieces.starts[index], end = compactor->pieces.starts[index + 1];
     CPIR_BUFFER pages = {0};
+    unsigned size_class = owned->manifest.segments[index].size_class;
+    if (size_class != compactor->size_class && !cpir_writer_end_segment(compactor->writer, error))
+        return false;
+    compactor->size_class = size_class;
     bool ok = first == end || cpir_owned_read_segment(owned, index, &pages, error);
     for (size_t i = first; ok && i < end; i++)
         ok = copy_piece(compactor, &compactor->pieces.all[i], pages.data, error);
@@ -96,23 +103,10 @@ static bool rewrite_segment(struct compactor *compactor, size_t index, struct cp
     return ok;
 }
 
-static void *copy_of(const void *bytes, size_t size)
-{
-    return size == 0 ? NULL : memcpy(cpir_alloc(size, 1), bytes, size);
-}
-
 static void start_generation(struct compactor *compactor)
 {
-    const struct cpir_catalog *old = &compactor->owned->catalog;
-    const struct cpir_manifest *manifest = &compactor->owned->manifest;
-    compactor->catalog = (struct cpir_catalog){
-        .nodes = copy_of(old->nodes, old->node_count * sizeof *old->nodes),
-        .node_count = old->node_count,
-        .entries = copy_of(old->entries, old->entry_count * sizeof *old->entries),
-        .strings = copy_of(old->strings, old->strings_size),
-    };
-    compactor->manifest = (struct cpir_manifest){
-        .layout = manifest->layout, .code = manifest->code, .share_size = manifest->share_size};
+    compactor->catalog = cpir_tree_copy(&compactor->owned->catalog);
+    compactor->manifest = cpir_next_manifest(compactor->owned);
     compactor->writer =
         cpir_writer_new(compactor->owned, &compactor->manifest, &compactor->catalog);
 }
@@ -139,25 +133,27 @@ static bool is_small(const struct cpir_manifest *manifest, size_t first, size_t 
 static bool decide(const struct compactor *compactor, enum fate fates[])
 {
     const struct cpir_manifest *manifest = &compactor->owned->manifest;
-    size_t small_runs = 0, with_dead = 0;
+    size_t small_runs[CPIR_SIZE_CLASSES] = {0};
+    bool gains = false;
     for (size_t first = 0, end; first < manifest->segment_count; first = end) {
         end = end_of_run(compactor, first);
-        small_runs += is_small(manifest, first, end);
+        small_runs[manifest->segments[first].size_class] += is_small(manifest, first, end);
     }
-    bool merges_small = small_runs > MOST_SMALL_RUNS;
     for (size_t first = 0, end; first < manifest->segment_count; first = end) {
         end = end_of_run(compactor, first);
+        bool merges_small = small_runs[manifest->segments[first].size_class] > MOST_SMALL_RUNS;
         size_t dirty = 0;
         for (size_t i = first; i < end; i++) {
-            fates[i] = dead_bytes(compactor, i) > 0 ? REWRITE : KEEP;
+            bool is_unused = compactor->pieces.starts[i] == compactor->pieces.starts[i + 1];
+            fates[i] = is_unused || dead_bytes(compactor, i) > 0 ? REWRITE : KEEP;
             dirty += fates[i] == REWRITE;
         }
         if (dirty == end - first || (merges_small && is_small(manifest, first, end)))
             for (size_t i = first; i < end; i++)
                 fates[i] = MERGE;
-        with_dead += dirty;
+        gains |= dirty > 0 || merges_small;
     }
-    return with_dead > 0 || merges_small;
+    return gains;
 }
 
 bool cpir_compact(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_result *result,
@@ -168,7 +164,7 @@ bool cpir_compact(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_r
                                   .pieces = cpir_cut_pieces(&owned->catalog, &owned->manifest)};
     size_t count = owned->manifest.segment_count;
     CPIR_FREED enum fate *fates = cpir_alloc(count + 1, sizeof *fates);
-    if (!decide(&compactor, fates))
+    if (!decide(&compactor, fates) && !cpir_names_removed_files(owned))
         return true;
     uint64_t work = 0;
     for (size_t i = 0; i < count; i++) {
@@ -190,5 +186,6 @@ bool cpir_compact(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_r
         if (fates[i] == MERGE)
             ok = rewrite_segment(&compactor, i, error);
     cpir_progress_end(&compactor.progress);
-    return ok && cpir_writer_commit(compactor.writer, &result->uploaded, error);
+    return ok && cpir_writer_commit(compactor.writer, (struct cpir_commit){.forgets = true},
+                                    &result->uploaded, error);
 }

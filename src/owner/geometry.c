@@ -4,18 +4,20 @@
 #include "pir/banawan_ulukus.h"
 
 #define USUAL_SHARE (16 * CPIR_KIB)
-#define USUAL_MOST_PAGES ((uint64_t)1 << 18) /* a query has a few bits for each */
+#define USUAL_MOST_PAGES ((uint64_t)1 << 18)       /* a query has a few bits for each */
+#define MOST_PAGES_IN_SECTIONS ((uint64_t)1 << 21) /* where a query covers only some */
 #define USUAL_LARGEST_PAGE (4 * CPIR_MIB)
 
-bool cpir_choose_share_size(enum cpir_layout layout, unsigned n, unsigned k,
-                            struct cpir_tree_size tree, uint32_t *share_size,
+bool cpir_choose_share_size(struct cpir_manifest *manifest, struct cpir_tree_size tree,
                             struct cpir_error *error)
 {
+    unsigned n = manifest->code.n, k = manifest->code.k;
+    uint64_t most_pages = manifest->format == 1 ? USUAL_MOST_PAGES : MOST_PAGES_IN_SECTIONS;
     /* A share that divides evenly into rows needs no fill, which would lower the rate. */
     uint64_t rows = (n - k) / cpir_gcd(n, k);
     uint64_t size = USUAL_SHARE;
-    if (layout == CPIR_LAYOUT_PACKED) {
-        while (tree.bytes / (size * k) > USUAL_MOST_PAGES && 2 * size * k <= USUAL_LARGEST_PAGE)
+    if (manifest->layout == CPIR_LAYOUT_PACKED) {
+        while (tree.bytes / (size * k) > most_pages && 2 * size * k <= USUAL_LARGEST_PAGE)
             size *= 2;
         size = cpir_round_up(size, rows * CPIR_CACHE_LINE);
     } else {
@@ -30,6 +32,6 @@ bool cpir_choose_share_size(enum cpir_layout layout, unsigned n, unsigned k,
         cpir_error_add_line(error, "Use --layout packed, and mount with -o pad=max to hide sizes.");
         return false;
     }
-    *share_size = (uint32_t)size;
+    manifest->share_size = (uint32_t)size;
     return true;
 }

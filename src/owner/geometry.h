@@ -9,6 +9,6 @@ struct cpir_tree_size {
     uint64_t largest;
 };
 
-CPIR_MUST_CHECK bool cpir_choose_share_size(enum cpir_layout layout, unsigned n, unsigned k,
-                                            struct cpir_tree_size tree, uint32_t *share_size,
-                                            struct cpir_error *error);
+/* `manifest` has its format, layout, N and K. */
+CPIR_MUST_CHECK bool cpir_choose_share_size(struct cpir_manifest *manifest,
+                                            struct cpir_tree_size tree, struct cpir_error *error);

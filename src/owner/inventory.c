@@ -22,15 +22,26 @@ static void add_item(struct cpir_inventory *inventory, struct cpir_item item)
     inventory->items[inventory->count++] = item;
 }
 
+static bool has_part(const struct cpir_manifest *manifest, const struct cpir_object *part)
+{
+    struct cpir_object parts[CPIR_MOST_PARTS];
+    for (size_t i = cpir_manifest_parts(manifest, true, parts); i-- > 0;)
+        if (cpir_256_equal(&parts[i].hash, &part->hash))
+            return true;
+    return false;
+}
+
 static void add_generation(struct cpir_inventory *inventory, const struct cpir_manifest *manifest,
                            const struct cpir_object *json)
 {
-    const struct cpir_object *catalog = &manifest->catalog;
     add_item(inventory,
              (struct cpir_item){cpir_manifest_name(&json->hash), manifest, NULL, *json, false});
-    add_item(inventory, (struct cpir_item){cpir_catalog_name(&catalog->hash), manifest, NULL,
-                                           *catalog, false});
     const struct cpir_manifest *current = &inventory->manifests[0];
+    struct cpir_object parts[CPIR_MOST_PARTS];
+    for (size_t i = 0, count = cpir_manifest_parts(manifest, true, parts); i < count; i++)
+        if (manifest == current || !has_part(current, &parts[i]))
+            add_item(inventory, (struct cpir_item){cpir_catalog_name(&parts[i].hash), manifest,
+                                                   NULL, parts[i], false});
     for (size_t i = 0; i < manifest->segment_count; i++) {
         const struct cpir_segment *segment = &manifest->segments[i];
         if (manifest == current || cpir_segment_named(current, &segment->salt, i) == NULL)

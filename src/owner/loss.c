@@ -45,11 +45,17 @@ bool cpir_load_remains(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
     if (cpir_owned_load(owned, error))
         return true;
-    const struct cpir_object *json = &owned->loaded.manifest, *sealed = &owned->manifest.catalog;
+    const struct cpir_object *json = &owned->loaded.manifest;
     struct cpir_item item = {.name = cpir_manifest_name(&json->hash), .object = *json};
-    if (sealed->size > 0)
-        item = (struct cpir_item){.name = cpir_catalog_name(&sealed->hash), .object = *sealed};
-    if (!is_lost(&owned->stores, &item))
+    struct cpir_object parts[CPIR_MOST_PARTS];
+    size_t left = cpir_manifest_parts(&owned->manifest, true, parts);
+    bool found = left == 0 && is_lost(&owned->stores, &item);
+    while (!found && left-- > 0) {
+        item =
+            (struct cpir_item){.name = cpir_catalog_name(&parts[left].hash), .object = parts[left]};
+        found = is_lost(&owned->stores, &item);
+    }
+    if (!found)
         return false;
     cpir_log_warning("%s is lost in every store, so all files count as new", item.name.text);
     cpir_catalog_free(&owned->catalog);
@@ -99,6 +105,7 @@ static void drop_segments(struct cpir_manifest *manifest, struct cpir_catalog *c
         struct cpir_256 *hashes = catalog->page_hashes + segment.first_page;
         memmove(hashes - shifts[i], hashes, segment.page_count * sizeof *hashes);
         segment.first_page -= shifts[i];
+        catalog->segment_keys[kept] = catalog->segment_keys[i];
         catalog->segment_bytes[kept] = catalog->segment_bytes[i];
         manifest->segments[kept++] = segment;
     }
@@ -108,7 +115,7 @@ static void drop_segments(struct cpir_manifest *manifest, struct cpir_catalog *c
 
 /* Goes by names and sizes, and reads only the segments that are marked. */
 static bool find_lost(const struct cpir_store_set *stores, const struct cpir_inventory *inventory,
-                      bool lost[], struct cpir_error *error)
+                      bool lost[], bool *lost_step, struct cpir_error *error)
 {
     CPIR_FREED uint8_t *holders = cpir_alloc(inventory->count, 1);
     CPIR_FREED bool *marked = cpir_alloc(inventory->count, sizeof *marked);
@@ -137,6 +144,8 @@ static bool find_lost(const struct cpir_store_set *stores, const struct cpir_inv
         if (item->segment != NULL &&
             (holders[i] < stores->drive->k || (marked[i] && is_lost(stores, item)))) {
             lost[item->segment - item->manifest->segments] = true;
+        } else if (item->segment == NULL && holders[i] == 0) {
+            *lost_step = true; /* all other parts have been read */
         } else if (holders[i] < stores->drive->n) {
             cpir_error_set(error, "%s: %s is missing or damaged",
                            stores->members[lacking[i]].store->label, item->name.text);
@@ -154,7 +163,7 @@ bool cpir_forget_lost(struct cpir_owned_drive *owned, struct cpir_error *error)
     CPIR_INVENTORY inventory = {0};
     CPIR_FREED bool *lost = cpir_alloc(owned->manifest.segment_count + 1, sizeof *lost);
     if (!cpir_inventory_take(&inventory, &owned->stores, error) ||
-        !find_lost(&owned->stores, &inventory, lost, error))
+        !find_lost(&owned->stores, &inventory, lost, &owned->has_losses, error))
         return false;
     uint64_t count = 0;
     for (size_t i = 0; i < owned->manifest.segment_count; i++)

@@ -3,7 +3,8 @@
 #include <stdlib.h>
 
 #include "base/file.h"
-#include "base/progress.h"
+#include "drive/keys.h"
+#include "owner/digest.h"
 
 /* Cut short, as there is one for every old file. A hit is then checked in full. */
 struct content {
@@ -18,6 +19,7 @@ struct matcher {
     uint32_t *by_inode;
     struct content *contents; /* of the old files, sorted */
     size_t content_count;
+    struct cpir_256 digest_key;
     struct cpir_buffer page;
     struct cpir_progress progress;
 };
@@ -46,7 +48,7 @@ static void index_contents(struct matcher *matcher)
     const struct cpir_manifest *manifest = &matcher->owned->manifest;
     matcher->contents = cpir_alloc(old->node_count, sizeof *matcher->contents);
     for (uint32_t id = 0; id < old->node_count; id++)
-        if (cpir_has_pages(manifest, &old->nodes[id]) &&
+        if (S_ISREG(old->nodes[id].mode) && cpir_pages_of_file(manifest, old->nodes[id].size) > 0 &&
             old->nodes[id].file.first_page != CPIR_UNPLACED)
             matcher->contents[matcher->content_count++] = content_of(
                 old->nodes[id].size, cpir_content_id_of(old, manifest, &old->nodes[id]), id);
@@ -57,6 +59,9 @@ static void index_contents(struct matcher *matcher)
 static bool identify(struct matcher *matcher, int file, const struct cpir_node *node,
                      struct cpir_256 *id)
 {
+    if (matcher->owned->manifest.format > 1)
+        return cpir_digest_file(file, node->size, &matcher->digest_key, &matcher->progress, id) &&
+               cpir_source_is_unchanged(file, node);
     size_t page_size = matcher->page.size;
     uint64_t pages = cpir_max(cpir_divide_up(node->size, page_size), 1);
     CPIR_FREED struct cpir_256 *hashes = cpir_alloc(pages, sizeof *hashes);
@@ -106,7 +111,7 @@ static bool match_file(void *context, struct cpir_source_file *place, struct cpi
         cpir_progress_advance(&matcher->progress, node->size);
         return true;
     }
-    if (!cpir_has_pages(&matcher->owned->manifest, node)) {
+    if (cpir_pages_of_file(&matcher->owned->manifest, node->size) == 0) {
         node->file.first_page = 0;
         return true;
     }
@@ -131,11 +136,13 @@ bool cpir_match(struct cpir_source *source, const struct cpir_owned_drive *owned
         return true;
     struct matcher matcher = {.owned = owned,
                               .distrust_stamps = distrust_stamps,
+                              .digest_key = cpir_digest_key(&owned->owner.signing_key),
                               .by_inode = cpir_nodes_by_inode(&owned->catalog),
                               .progress = cpir_progress_start("comparing", source->bytes)};
     index_contents(&matcher);
+    cpir_catalog_inherit(&source->catalog, &owned->catalog);
     bool ok = cpir_buffer_alloc(&matcher.page, cpir_page_size(&owned->manifest), error) &&
-              cpir_source_visit(source, match_file, &matcher, error);
+              cpir_source_visit(source, match_file, NULL, &matcher, error);
     cpir_progress_end(&matcher.progress);
     cpir_buffer_free(&matcher.page);
     free(matcher.contents);

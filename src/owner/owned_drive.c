@@ -47,9 +47,13 @@ bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error)
     cpir_manifest_free(&owned->manifest);
     owned->loaded = *newest;
     owned->has_losses = false;
+    const struct cpir_part_store parts = cpir_stores_parts(&owned->stores);
     return newest->number == 0 ||
            (cpir_stores_read_manifest(&owned->stores, newest, &owned->manifest, error) &&
-            cpir_stores_read_catalog(&owned->stores, &owned->manifest, &owned->catalog, error));
+            cpir_stores_read_catalog(&owned->stores, &owned->manifest, &owned->catalog, error) &&
+            (owned->owner.format == 0 ||
+             cpir_notes_load(&parts, &owned->owner.signing_key, &owned->manifest, &owned->catalog,
+                             error)));
 }
 
 bool cpir_owned_check_heads(const struct cpir_owned_drive *owned, struct cpir_error *error)

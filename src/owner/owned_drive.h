@@ -34,7 +34,8 @@ CPIR_MUST_CHECK bool cpir_owned_open(struct cpir_owned_drive *owned, const char 
 /* Takes the lease and reads the heads again. */
 CPIR_MUST_CHECK bool cpir_owned_lock(struct cpir_owned_drive *owned, struct cpir_error *error);
 
-/* Reads the newest generation's manifest and catalog, unless they are at hand. */
+/* Reads the newest generation's manifest and catalog, unless they are at hand; with the owner's
+ * notes if `owner` has been read. */
 CPIR_MUST_CHECK bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error);
 
 /* Fails, naming the store, unless each can be reached and has a sound head or none. */

@@ -2,14 +2,41 @@
 
 #include "base/file.h"
 #include "base/progress.h"
+#include "owner/digest.h"
+#include "owner/packer.h"
+#include "owner/trainer.h"
 
 #define MOST_TRIES 4
 
-struct packer {
+/* A file that cannot be read is no sample; packing it will say why. */
+static bool sample_file(void *trainer, struct cpir_source_file *file, struct cpir_error *error)
+{
+    size_t size = cpir_trainer_wants(trainer, file->node);
+    CPIR_CLOSED int descriptor = size > 0 ? cpir_source_open(file, error) : -1;
+    if (descriptor >= 0 &&
+        cpir_read_fully(descriptor, cpir_trainer_room(trainer), size) == (ssize_t)size)
+        cpir_trainer_add(trainer, size);
+    return true;
+}
+
+bool cpir_train_on_source(struct cpir_source *source, unsigned level, struct cpir_error *error)
+{
+    if (level == 0 || source->catalog.dictionary != NULL)
+        return true;
+    CPIR_SCOPED(cpir_trainer_free)
+    struct cpir_trainer trainer = cpir_trainer_start(&source->catalog);
+    if (trainer.dictionary_size > 0 &&
+        !cpir_source_visit(source, sample_file, NULL, &trainer, error))
+        return false;
+    cpir_trainer_finish(&trainer, level, &source->catalog);
+    return true;
+}
+
+struct packing {
     const struct cpir_manifest *manifest;
-    struct cpir_writer *writer;
+    struct cpir_packer *packer;
     struct cpir_progress progress;
-    uint32_t first_tried; /* the first page that a try at the file in hand has got */
+    uint64_t stored;
 };
 
 enum outcome {
@@ -18,66 +45,81 @@ enum outcome {
     FAILED
 };
 
-/* A file of several pages starts a page, so that their number depends on its size alone. */
-static enum outcome pack_once(struct packer *packer, struct cpir_source_file *place, unsigned tries,
-                              struct cpir_error *error)
+static enum outcome read_frames(struct packing *packing, const struct cpir_source_file *place,
+                                int file, struct cpir_error *error)
 {
-    struct cpir_node *node = place->node;
-    CPIR_CLOSED int file = cpir_source_open(place, error);
-    if (file < 0)
-        return FAILED;
-    size_t page_size = cpir_page_size(packer->manifest);
-    uint64_t pages = cpir_pages_of_file(packer->manifest, node->size);
-    bool own_pages = pages > 1 || packer->manifest->layout == CPIR_LAYOUT_FILES;
-    if (node->size > pages * page_size)
-        return CHANGED;
-    struct cpir_room first = {0};
-    for (uint64_t i = 0; i < pages; i++) {
-        size_t size = cpir_min(page_size, node->size - i * page_size);
-        struct cpir_room room;
-        uint64_t origin = cpir_origin(cpir_origin(node->inode, tries), i);
-        if (!cpir_writer_reserve(packer->writer, size, own_pages, origin, &room, error))
+    const struct cpir_node *node = place->node;
+    struct cpir_holes holes = {file, node->size,
+                               cpir_packer_takes_holes(packing->packer) ? 0 : node->size};
+    uint64_t count = cpir_divide_up(node->size, CPIR_FRAME_SIZE), left = node->size;
+    for (uint64_t i = 0; (i = cpir_skip_holes(&holes, i)) < count; i++) {
+        size_t size = cpir_frame_size(node->size, i);
+        uint8_t *room = cpir_packer_room(packing->packer, error);
+        if (room == NULL)
             return FAILED;
-        packer->first_tried = (uint32_t)cpir_min(packer->first_tried, room.page);
-        ssize_t got = cpir_read_fully(file, room.data, size);
+        ssize_t got = cpir_read_frame(file, i, room, size);
         if (got < 0) {
             cpir_error_set_errno(error, "%s", place->path);
             return FAILED;
         }
-        if ((size_t)got < size || (i + 1 == pages && !cpir_source_is_unchanged(file, node)))
+        if ((size_t)got < size)
             return CHANGED;
-        if (i == 0)
-            first = room;
-        if (i + 1 == pages)
-            node->file.tail_hash = cpir_hash((struct cpir_bytes){room.data, size});
-        cpir_writer_fill(packer->writer, size);
-        cpir_progress_advance(&packer->progress, size);
+        cpir_packer_add(packing->packer, i);
+        cpir_progress_advance(&packing->progress, size);
+        left -= size;
     }
-    node->file.first_page = first.page;
-    node->file.offset = first.offset;
-    return PACKED;
+    cpir_progress_advance(&packing->progress, left);
+    return cpir_source_is_unchanged(file, node) ? PACKED : CHANGED;
+}
+
+static enum outcome pack_once(struct packing *packing, struct cpir_source_file *place,
+                              unsigned attempt, struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = packing->manifest;
+    CPIR_CLOSED int file = cpir_source_open(place, error);
+    if (file < 0)
+        return FAILED;
+    if (manifest->layout == CPIR_LAYOUT_FILES && place->node->size > cpir_page_size(manifest))
+        return CHANGED;
+    if (!cpir_packer_begin(packing->packer, place->node, attempt, error))
+        return FAILED;
+    enum outcome outcome = read_frames(packing, place, file, error);
+    return outcome != FAILED && cpir_packer_end(packing->packer, outcome == PACKED, error) ? outcome
+                                                                                           : FAILED;
 }
 
 static bool pack_file(void *context, struct cpir_source_file *place, struct cpir_error *error)
 {
-    struct packer *packer = context;
-    packer->first_tried = UINT32_MAX;
-    for (unsigned tries = 0; tries < MOST_TRIES; tries++) {
-        enum outcome outcome = pack_once(packer, place, tries, error);
+    struct packing *packing = context;
+    for (unsigned attempt = 0; attempt < MOST_TRIES; attempt++) {
+        enum outcome outcome = pack_once(packing, place, attempt, error);
         if (outcome != CHANGED)
             return outcome == PACKED;
     }
-    cpir_writer_discard(packer->writer, packer->first_tried);
+    cpir_packer_discard(packing->packer);
     cpir_error_set(error, "%s keeps changing while it is read", place->path);
     cpir_error_add_line(error, "Publish when it is at rest, or leave it out with --exclude.");
     return false;
 }
 
-bool cpir_pack_source(struct cpir_source *source, const struct cpir_manifest *manifest,
-                      struct cpir_writer *writer, uint64_t bytes, struct cpir_error *error)
+static bool finish(void *context, struct cpir_error *error)
 {
-    struct packer packer = {manifest, writer, cpir_progress_start("publishing", bytes), 0};
-    bool ok = cpir_source_visit(source, pack_file, &packer, error);
-    cpir_progress_end(&packer.progress);
+    struct packing *packing = context;
+    return cpir_packer_finish(packing->packer, &packing->stored, error);
+}
+
+bool cpir_pack_source(struct cpir_source *source, const struct cpir_owned_drive *owned,
+                      const struct cpir_manifest *manifest, struct cpir_writer *writer,
+                      uint64_t bytes, uint64_t *stored, struct cpir_error *error)
+{
+    if (!cpir_train_on_source(source, cpir_compression_of(manifest), error))
+        return false;
+    struct packing packing = {
+        manifest, cpir_packer_new(writer, &owned->owner.signing_key, manifest, &source->catalog),
+        cpir_progress_start("publishing", bytes), 0};
+    bool ok = cpir_source_visit(source, pack_file, finish, &packing, error);
+    cpir_progress_end(&packing.progress);
+    cpir_packer_free(packing.packer);
+    *stored = packing.stored;
     return ok;
 }

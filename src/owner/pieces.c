@@ -18,7 +18,7 @@ struct cpir_pieces cpir_cut_pieces(const struct cpir_catalog *catalog,
         uint64_t to = from + manifest->segments[s].page_count * page_size;
         for (size_t i = unfinished; files[i] != CPIR_NO_NODE; i++) {
             const struct cpir_node *file = &catalog->nodes[files[i]];
-            uint64_t start = start_of(file, page_size), end = start + file->size;
+            uint64_t start = start_of(file, page_size), end = start + file->file.stored_size;
             if (start >= to)
                 break;
             unfinished += i == unfinished && end <= to;

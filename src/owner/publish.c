@@ -59,15 +59,34 @@ static bool write_generation(const struct cpir_publish_request *request,
     uint64_t listed = source->file_count;
     source->vanished = cpir_changes_drop;
     source->context = &result->changes;
-    ok = ok && cpir_pack_source(source, manifest, writer, result->new_bytes, error) &&
+    ok = ok && cpir_pack_source(source, owned, manifest, writer, result->new_bytes,
+                                &result->stored_bytes, error);
+    const uint64_t *counts = result->changes.counts;
+    struct cpir_commit commit = {counts[CPIR_ADDED], counts[CPIR_CHANGED], counts[CPIR_REMOVED],
+                                 request->rewrite};
+    ok = ok &&
          (source->file_count > 0 || listed == 0 || request->allow_empty ||
           CPIR_FAIL(error, "all files of %s have vanished; nothing was published", source->path)) &&
-         cpir_writer_commit(writer, &result->uploaded, error);
+         cpir_writer_commit(writer, commit, &result->uploaded, error);
     cpir_writer_free(writer);
     result->committed = ok;
     result->generation = manifest->generation;
     result->pages = manifest->page_count;
     return ok;
+}
+
+static bool set_compression(struct cpir_manifest *manifest, unsigned level,
+                            struct cpir_error *error)
+{
+    if (manifest->format > 1)
+        manifest->compression = level;
+    if (cpir_compression_of(manifest) == level)
+        return true;
+    if (manifest->layout == CPIR_LAYOUT_FILES)
+        return CPIR_FAIL(error, "--layout files is never compressed; leave out --compression");
+    cpir_error_set(error, "the drive is in format 1, which is not compressed");
+    cpir_error_add_line(error, "Run cpirfs upgrade first, or leave out --compression.");
+    return false;
 }
 
 static bool publish_changes(const struct cpir_publish_request *request,
@@ -76,20 +95,26 @@ static bool publish_changes(const struct cpir_publish_request *request,
 {
     const struct cpir_manifest *old = &owned->manifest;
     CPIR_SCOPED(cpir_manifest_free)
-    struct cpir_manifest manifest = {.layout = request->has_layout ? request->layout : old->layout,
-                                     .code = old->code,
-                                     .share_size = old->share_size};
+    struct cpir_manifest manifest = cpir_next_manifest(owned);
+    manifest.layout = request->has_layout ? request->layout : old->layout;
+    unsigned usual = manifest.compression;
+    if (request->has_compression && !set_compression(&manifest, request->compression, error))
+        return false;
     bool reshaped = request->rewrite || manifest.layout != old->layout;
-    if (!result->changes.any && !reshaped && !owned->has_losses)
+    if (!result->changes.any && !reshaped && manifest.compression == usual && !owned->has_losses)
         return true;
 
     bool afresh = reshaped || old->page_count == 0 || manifest.layout == CPIR_LAYOUT_FILES;
     unsigned n = owned->drive.n, k = owned->drive.k;
     struct cpir_tree_size tree = {source->file_count, source->bytes, source->largest};
-    if (afresh &&
-        !(cpir_code_create(n, k, &manifest.code, error) &&
-          cpir_choose_share_size(manifest.layout, n, k, tree, &manifest.share_size, error)))
+    if (afresh && !(cpir_code_create(n, k, &manifest.code, error) &&
+                    cpir_choose_share_size(&manifest, tree, error)))
         return false;
+    if (afresh) {
+        source->catalog.frame_count = 0;
+        cpir_dictionary_release(source->catalog.dictionary);
+        source->catalog.dictionary = NULL;
+    }
     result->new_bytes = unplace(&source->catalog, afresh);
     result->page_size = cpir_page_size(&manifest);
     return request->dry_run ||

@@ -10,6 +10,8 @@ struct cpir_publish_request {
     struct cpir_excludes excludes;
     bool has_layout; /* else the drive keeps its layout, and a new one is packed */
     enum cpir_layout layout;
+    bool has_compression; /* else the drive keeps its level */
+    unsigned compression; /* for the files that are written; 0 for none */
     bool dry_run;
     bool allow_empty;
     bool one_file_system;
@@ -24,8 +26,9 @@ struct cpir_publish_result {
     uint64_t files;
     uint64_t bytes;
     uint64_t skipped;
-    uint64_t new_bytes; /* of the files that were, or would be, written */
-    uint64_t uploaded;  /* to all stores together */
+    uint64_t new_bytes;    /* of the files that were, or would be, written */
+    uint64_t stored_bytes; /* that those that were written take */
+    uint64_t uploaded;     /* to all stores together */
     uint64_t pages;
     uint64_t page_size;
 };

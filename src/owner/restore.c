@@ -4,60 +4,7 @@
 
 #include "base/file.h"
 #include "base/log.h"
-#include "owner/owned_drive.h"
-
-/* Files are asked for in the order in which they lie, so one segment at a time is enough. */
-struct segment_reader {
-    const struct cpir_owned_drive *owned;
-    size_t index; /* of the segment in `pages`, if there is one */
-    struct cpir_buffer pages;
-    bool *unreadable; /* for each segment */
-};
-
-static bool load_segment(struct segment_reader *reader, size_t index, struct cpir_error *error)
-{
-    if (reader->pages.data != NULL && reader->index == index)
-        return true;
-    if (!reader->unreadable[index]) {
-        cpir_buffer_free(&reader->pages);
-        reader->index = index;
-        if (cpir_owned_read_segment(reader->owned, index, &reader->pages, error))
-            return true;
-        cpir_buffer_free(&reader->pages);
-        cpir_log_error(error);
-        reader->unreadable[index] = true;
-    }
-    return CPIR_FAIL(error, "lies in a segment that cannot be read");
-}
-
-/* `at` counts from the start of the drive's first page. */
-static bool read_stored(struct segment_reader *reader, uint64_t at, uint8_t *out, size_t size,
-                        struct cpir_error *error)
-{
-    const struct cpir_manifest *manifest = &reader->owned->manifest;
-    uint64_t page_size = cpir_page_size(manifest);
-    for (size_t done = 0; done < size;) {
-        const struct cpir_segment *segment =
-            cpir_segment_of(manifest, (uint32_t)((at + done) / page_size));
-        if (!load_segment(reader, (size_t)(segment - manifest->segments), error))
-            return false;
-        uint64_t from = at + done - segment->first_page * page_size;
-        size_t count = cpir_min(size - done, reader->pages.size - from);
-        memcpy(out + done, reader->pages.data + from, count);
-        done += count;
-    }
-    return true;
-}
-
-static bool read_file(void *context, uint32_t node, uint64_t offset, uint8_t *out, size_t size,
-                      struct cpir_error *error)
-{
-    struct segment_reader *reader = context;
-    const struct cpir_node *file = &reader->owned->catalog.nodes[node];
-    uint64_t start = (uint64_t)file->file.first_page * cpir_page_size(&reader->owned->manifest) +
-                     file->file.offset;
-    return read_stored(reader, start + offset, out, size, error);
-}
+#include "owner/stored_files.h"
 
 /* Each store's head says which share it holds. */
 static void place_store(struct cpir_owned_drive *owned, const char *location)
@@ -94,6 +41,7 @@ static bool open_stores(struct cpir_owned_drive *owned, const struct cpir_restor
         return false;
     }
     cpir_stores_open(&owned->stores, drive, locations, NULL);
+    cpir_owner_free(&owned->owner); /* so that the owner's notes are not needed */
     return true;
 }
 
@@ -112,8 +60,7 @@ bool cpir_restore(const struct cpir_restore_request *request, struct cpir_restor
         return false;
     result->generation = owned.loaded.number;
 
-    CPIR_FREED bool *unreadable = cpir_alloc(owned.manifest.segment_count + 1, sizeof *unreadable);
-    struct segment_reader reader = {.owned = &owned, .unreadable = unreadable};
+    CPIR_SCOPED(cpir_stored_files_free) struct cpir_stored_files files = {.owned = &owned};
     const struct cpir_extract_request extraction = {
         .catalog = &owned.catalog,
         .manifest = &owned.manifest,
@@ -122,10 +69,8 @@ bool cpir_restore(const struct cpir_restore_request *request, struct cpir_restor
         .destination = request->directory,
         .job = job,
         .activity = "restoring",
-        .read = read_file,
-        .context = &reader,
+        .read = cpir_stored_files_read,
+        .context = &files,
     };
-    bool ok = cpir_extract(&extraction, &result->written, error);
-    cpir_buffer_free(&reader.pages);
-    return ok;
+    return cpir_extract(&extraction, &result->written, error);
 }

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/encoding.h"
+#include "drive/keys.h"
 
 #define START_SIZE sizeof(uint64_t)
 
@@ -42,7 +43,7 @@ static void find_leftovers(struct cpir_salts *salts, unsigned n, uint64_t full_s
          listing++) {
         for (size_t i = 0; i < listing->count; i++) {
             struct cpir_256 salt;
-            if (listing->objects[i].size != full_size ||
+            if (listing->objects[i].size <= full_size / 2 ||
                 !cpir_256_parse(strchr(listing->objects[i].name, '/') + 1, &salt))
                 continue;
             uint64_t start = start_of(&salt);
@@ -63,6 +64,7 @@ bool cpir_salts_load(struct cpir_salts *salts, const struct cpir_owned_drive *ow
         cpir_derive(&owned->owner.signing_key, &owned->drive.read_key, "cpirfs salts");
     struct cpir_256 of_format = mix_number(&secret, manifest->format);
     salts->key = mix_number(&of_format, manifest->share_size);
+    salts->read_key = manifest->format == 1 ? &owned->drive.read_key : NULL;
     salts->loaded = &owned->manifest;
     for (unsigned i = 0; i < owned->drive.n; i++)
         if (!cpir_store_list(owned->stores.members[i].store, "segments", &salts->listings[i],
@@ -91,6 +93,12 @@ struct cpir_256 cpir_salt_for(const struct cpir_salts *salts, uint64_t origin,
         if (cpir_segment_named(salts->loaded, &salt, 0) == NULL)
             return salt;
     }
+}
+
+struct cpir_256 cpir_key_for(const struct cpir_salts *salts, const struct cpir_256 *salt)
+{
+    return salts->read_key != NULL ? cpir_segment_key(salts->read_key, salt)
+                                   : cpir_derive(&salts->key, salt, "cpirfs 2 segment");
 }
 
 bool cpir_salts_know_origin(const struct cpir_salts *salts, uint64_t origin)

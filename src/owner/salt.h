@@ -8,9 +8,10 @@
 
 struct cpir_salts {
     struct cpir_256 key;
+    const struct cpir_256 *read_key; /* NULL in format 2 */
     const struct cpir_manifest *loaded;
     struct cpir_listing listings[CPIR_MAX_SHARES]; /* of each store's segments */
-    uint64_t *starts; /* sorted: how the salts of full segments that were left behind begin */
+    uint64_t *starts; /* sorted: how the salts of long segments that were left behind begin */
     size_t start_count;
 };
 
@@ -24,6 +25,9 @@ void cpir_salts_free(struct cpir_salts *salts);
 /* Never that of a segment of the loaded generation. */
 struct cpir_256 cpir_salt_for(const struct cpir_salts *salts, uint64_t origin,
                               const struct cpir_256 page_hashes[], uint32_t page_count);
+
+/* In format 2 no reader can work it out: they get it from the catalog. */
+struct cpir_256 cpir_key_for(const struct cpir_salts *salts, const struct cpir_256 *salt);
 
 /* Whether a segment that was left behind has this origin. Starting one there again keeps a change
  * early in the input from shifting all that follows. */

@@ -4,7 +4,6 @@
 
 #include "base/thread.h"
 #include "code/recoder.h"
-#include "drive/keys.h"
 
 bool cpir_new_segment_alloc(struct cpir_new_segment *segment, uint32_t most_pages,
                             struct cpir_error *error)
@@ -89,13 +88,13 @@ bool cpir_segment_upload(struct cpir_new_segment *segment, struct cpir_error *er
             cpir_hash((struct cpir_bytes){segment->pages.data + i * page_size, page_size});
     segment->salt =
         cpir_salt_for(segment->salts, segment->origin, segment->page_hashes, segment->page_count);
-    struct cpir_256 key = cpir_segment_key(&segment->stores->drive->read_key, &segment->salt);
+    segment->key = cpir_key_for(segment->salts, &segment->salt);
     CPIR_SCOPED(cpir_recoder_free) struct cpir_recoder encoder = {0};
     if (!cpir_recoder_init(&encoder, code, cpir_share_numbers, cpir_share_numbers + code->k,
                            code->n - code->k, error))
         return false;
     for (uint32_t index = 0; index < segment->page_count; index++)
-        encode_page(segment, &encoder, &key, index);
+        encode_page(segment, &encoder, &segment->key, index);
 
     struct upload upload = {segment, error, false};
     segment->uploaded = 0;

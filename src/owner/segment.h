@@ -13,7 +13,7 @@ struct cpir_new_segment {
     uint32_t page_count;
 
     /* Set by `cpir_segment_upload`. */
-    struct cpir_256 salt;
+    struct cpir_256 salt, key;
     struct cpir_256 *page_hashes;
     struct cpir_256 share_hashes[CPIR_MAX_SHARES];
     _Atomic uint64_t uploaded; /* bytes; a share that its store has already is not sent */

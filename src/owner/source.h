@@ -41,10 +41,12 @@ struct cpir_source_file {
 };
 
 /* Visits those files in the order of a walk. Where `visit` fails because the file has vanished,
- * that is no failure: the name is taken out of the tree, which may renumber the nodes. */
+ * that is no failure: the name is taken out of the tree, which may renumber the nodes.
+ * `finish`, unless NULL, is called after the last file and before that. */
 CPIR_MUST_CHECK bool cpir_source_visit(struct cpir_source *source,
                                        bool (*visit)(void *context, struct cpir_source_file *file,
                                                      struct cpir_error *error),
+                                       bool (*finish)(void *context, struct cpir_error *error),
                                        void *context, struct cpir_error *error);
 
 /* Opens the file, and brings its node up to date. Returns -1 on failure. */

@@ -103,10 +103,12 @@ static bool visit_directory(struct visit *visit, const struct cpir_node *node, c
 bool cpir_source_visit(struct cpir_source *source,
                        bool (*visit)(void *context, struct cpir_source_file *file,
                                      struct cpir_error *error),
-                       void *context, struct cpir_error *error)
+                       bool (*finish)(void *context, struct cpir_error *error), void *context,
+                       struct cpir_error *error)
 {
     struct visit state = {source, visit, context, false};
-    bool ok = visit_directory(&state, source->catalog.nodes, source->path, source->root, error);
+    bool ok = visit_directory(&state, source->catalog.nodes, source->path, source->root, error) &&
+              (finish == NULL || finish(context, error));
     if (state.has_gaps)
         cpir_tree_prune(&source->catalog);
     cpir_source_count(source);

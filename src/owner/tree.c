@@ -1,25 +1,31 @@
 #include "owner/tree.h"
 
-#include <limits.h>
 #include <stdlib.h>
-
-#include "base/encoding.h"
-
-uint64_t cpir_inode_number(uint64_t parent, const char *name)
-{
-    uint8_t text[sizeof parent + NAME_MAX];
-    size_t length = strnlen(name, NAME_MAX);
-    cpir_put_number(text, sizeof parent, parent);
-    memcpy(text + sizeof parent, name, length);
-    struct cpir_256 hash = cpir_hash((struct cpir_bytes){text, sizeof parent + length});
-    return cpir_max(cpir_get_number(hash.bytes, sizeof parent) >> 1, 2);
-}
 
 char *cpir_join_path(const char *directory, const char *name)
 {
     size_t length = strlen(directory);
     return cpir_format("%s%s%s", directory, length == 0 || directory[length - 1] == '/' ? "" : "/",
                        name);
+}
+
+static void *copy_of(const void *items, size_t count, size_t size)
+{
+    return cpir_copy_bytes((struct cpir_bytes){items, count * size}).data;
+}
+
+struct cpir_catalog cpir_tree_copy(const struct cpir_catalog *old)
+{
+    struct cpir_catalog copy = {
+        .nodes = copy_of(old->nodes, old->node_count, sizeof *old->nodes),
+        .entries = copy_of(old->entries, old->entry_count, sizeof *old->entries),
+        .strings = copy_of(old->strings, old->strings_size, 1),
+        .node_count = old->node_count,
+        .entry_count = old->entry_count,
+        .strings_size = old->strings_size,
+    };
+    cpir_catalog_inherit(&copy, old);
+    return copy;
 }
 
 struct pruning {
@@ -70,7 +76,7 @@ void cpir_tree_prune(struct cpir_catalog *catalog)
     catalog->entries = NULL;
     catalog->node_count = catalog->node_capacity = 0;
     catalog->entry_count = catalog->entry_capacity = 0;
-    keep_node(&pruning, CPIR_ROOT, 1);
+    keep_node(&pruning, CPIR_ROOT, CPIR_ROOT_INODE);
     keep_directory(&pruning, CPIR_ROOT);
     free(pruning.nodes);
     free(pruning.entries);

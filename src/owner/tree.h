@@ -5,8 +5,8 @@
 
 #define CPIR_UNPLACED UINT32_MAX /* as a file's first page */
 
-/* From the path alone, so that it is the same in every generation. */
-uint64_t cpir_inode_number(uint64_t parent, const char *name);
+/* All but the segments. Nodes keep their numbers. */
+struct cpir_catalog cpir_tree_copy(const struct cpir_catalog *old);
 
 /* For free(). */
 char *cpir_join_path(const char *directory, const char *name);

@@ -59,7 +59,8 @@ struct cpir_writer *cpir_writer_new(struct cpir_owned_drive *owned, struct cpir_
     writer->catalog = catalog;
     writer->segment_pages = cpir_pages_in_segment(manifest);
     uint64_t slot_size = writer->segment_pages * (coded_size + cpir_page_size(manifest));
-    writer->slot_count = (unsigned)cpir_min(cpir_max(MEMORY_BYTES / slot_size, 1), MOST_SLOTS);
+    unsigned most = MOST_SLOTS - (manifest->format > 1); /* the placer takes the memory of one */
+    writer->slot_count = (unsigned)cpir_min(cpir_max(MEMORY_BYTES / slot_size, 1), most);
     return writer;
 }
 
@@ -112,7 +113,8 @@ static bool next_slot(struct cpir_writer *writer, struct cpir_error *error)
         return false;
     }
     uint32_t pages = segment->page_count;
-    cpir_catalog_add_segment(writer->catalog, segment->page_hashes, pages, slot->bytes);
+    cpir_catalog_add_segment(writer->catalog, &segment->key, segment->page_hashes, pages,
+                             slot->bytes);
     writer->uploaded += segment->uploaded;
     segment->page_count = 0;
     slot->bytes = 0;
@@ -132,7 +134,7 @@ static void end_page(struct cpir_writer *writer)
         memset(next_byte(writer), 0, cpir_page_size(writer->manifest) - writer->offset);
 }
 
-static bool end_segment(struct cpir_writer *writer, struct cpir_error *error)
+bool cpir_writer_end_segment(struct cpir_writer *writer, struct cpir_error *error)
 {
     struct slot *slot = &writer->slots[writer->current];
     if (slot->segment.page_count == 0)
@@ -145,7 +147,7 @@ static bool end_segment(struct cpir_writer *writer, struct cpir_error *error)
 
 static bool drain(struct cpir_writer *writer, struct cpir_error *error)
 {
-    bool ok = end_segment(writer, error);
+    bool ok = cpir_writer_end_segment(writer, error);
     for (unsigned i = 0; ok && i < writer->slot_count; i++)
         ok = next_slot(writer, error);
     return ok;
@@ -155,7 +157,7 @@ static bool begin_page(struct cpir_writer *writer, uint64_t origin, struct cpir_
 {
     if (writer->slots[writer->current].segment.page_count < writer->segment_pages)
         end_page(writer);
-    else if (!end_segment(writer, error))
+    else if (!cpir_writer_end_segment(writer, error))
         return false;
     struct cpir_new_segment *segment = &writer->slots[writer->current].segment;
     if (segment->stores == NULL) {
@@ -173,14 +175,23 @@ static bool begin_page(struct cpir_writer *writer, uint64_t origin, struct cpir_
     return true;
 }
 
-bool cpir_writer_reserve(struct cpir_writer *writer, size_t size, bool start_page, uint64_t origin,
-                         struct cpir_room *room, struct cpir_error *error)
+bool cpir_writer_resumes_at(struct cpir_writer *writer, uint64_t origin, bool *resumes,
+                            struct cpir_error *error)
 {
     if (writer->salts.loaded == NULL &&
         !cpir_salts_load(&writer->salts, writer->owned, writer->manifest, writer->segment_pages,
                          error))
         return false;
-    if (cpir_salts_know_origin(&writer->salts, origin) && !end_segment(writer, error))
+    *resumes = cpir_salts_know_origin(&writer->salts, origin);
+    return true;
+}
+
+bool cpir_writer_reserve(struct cpir_writer *writer, size_t size, bool start_page, uint64_t origin,
+                         struct cpir_room *room, struct cpir_error *error)
+{
+    bool resumes = false;
+    if (!cpir_writer_resumes_at(writer, origin, &resumes, error) ||
+        (resumes && !cpir_writer_end_segment(writer, error)))
         return false;
     bool fits = writer->slots[writer->current].segment.page_count > 0 &&
                 size <= cpir_page_size(writer->manifest) - writer->offset &&
@@ -205,20 +216,25 @@ bool cpir_writer_keep(struct cpir_writer *writer, size_t segment, struct cpir_er
     if (!drain(writer, error))
         return false;
     writer->page_count += kept->page_count;
-    cpir_catalog_add_segment(writer->catalog, old->page_hashes + kept->first_page, kept->page_count,
+    cpir_catalog_add_segment(writer->catalog, &old->segment_keys[segment],
+                             old->page_hashes + kept->first_page, kept->page_count,
                              old->segment_bytes[segment]);
-    return cpir_manifest_add(writer->manifest, &kept->salt, kept->page_count, kept->share_hashes,
-                             error);
+    struct cpir_manifest *manifest = writer->manifest;
+    if (!cpir_manifest_add(manifest, &kept->salt, kept->page_count, kept->share_hashes, error))
+        return false;
+    manifest->segments[manifest->segment_count - 1].size_class = kept->size_class;
+    return true;
 }
 
-bool cpir_writer_commit(struct cpir_writer *writer, uint64_t *uploaded, struct cpir_error *error)
+bool cpir_writer_commit(struct cpir_writer *writer, struct cpir_commit commit, uint64_t *uploaded,
+                        struct cpir_error *error)
 {
     if (!drain(writer, error))
         return false;
     for (unsigned i = 0; i < writer->slot_count; i++)
         cpir_new_segment_free(&writer->slots[i].segment); /* the catalog needs the memory */
-    if (!cpir_put_generation(writer->owned, writer->manifest, writer->catalog, &writer->uploaded,
-                             error))
+    if (!cpir_put_generation(writer->owned, commit, writer->manifest, writer->catalog,
+                             &writer->uploaded, error))
         return false;
     *uploaded = writer->uploaded;
     return cpir_put_heads(writer->owned, error);

@@ -2,11 +2,12 @@
  * manifest and catalog. Its memory does not grow with the data. For one thread. */
 #pragma once
 
+#include "owner/description.h"
 #include "owner/salt.h"
 
 struct cpir_writer;
 
-/* `manifest` has its code, layout and share size. */
+/* `manifest` is from `cpir_next_manifest`. */
 struct cpir_writer *cpir_writer_new(struct cpir_owned_drive *owned, struct cpir_manifest *manifest,
                                     struct cpir_catalog *catalog);
 
@@ -36,11 +37,18 @@ CPIR_MUST_CHECK bool cpir_writer_reserve(struct cpir_writer *writer, size_t size
 /* Keeps what was put in the room. Without this, the next reservation gets the same room. */
 void cpir_writer_fill(struct cpir_writer *writer, size_t size);
 
+/* Makes the next room start a segment. In format 2 each must hold files of one size class. */
+CPIR_MUST_CHECK bool cpir_writer_end_segment(struct cpir_writer *writer, struct cpir_error *error);
+
+/* Sets whether a run that did not finish has started a segment at `origin`, as this one will. */
+CPIR_MUST_CHECK bool cpir_writer_resumes_at(struct cpir_writer *writer, uint64_t origin,
+                                            bool *resumes, struct cpir_error *error);
+
 /* Before giving up: removes the new segments that start at `page` or later, which no next try could
  * use. */
 void cpir_writer_discard(struct cpir_writer *writer, uint32_t page);
 
 /* Uploads the rest and makes the result the drive's newest generation. Sets the bytes uploaded,
  * to all stores together. The catalog is empty afterwards. */
-CPIR_MUST_CHECK bool cpir_writer_commit(struct cpir_writer *writer, uint64_t *uploaded,
-                                        struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_writer_commit(struct cpir_writer *writer, struct cpir_commit commit,
+                                        uint64_t *uploaded, struct cpir_error *error);

@@ -36,3 +36,22 @@ enum cpir_condition cpir_read_object(struct cpir_store *store, struct cpir_name 
     cpir_error_set(error, "%s: %s is damaged", store->label, name.text);
     return CPIR_DAMAGED;
 }
+
+static bool get_part(void *store, const struct cpir_object *object, struct cpir_buffer *content,
+                     struct cpir_error *error)
+{
+    return cpir_read_object(store, cpir_catalog_name(&object->hash), object, content, error) ==
+           CPIR_SOUND;
+}
+
+bool cpir_read_manifest(struct cpir_store *store, const struct cpir_generation_ref *generation,
+                        const struct cpir_256 *public_key, const struct cpir_manifest *older,
+                        struct cpir_buffer *json, struct cpir_manifest *manifest,
+                        struct cpir_error *error)
+{
+    const struct cpir_part_store parts = {.get = get_part, .context = store};
+    return cpir_read_object(store, cpir_manifest_name(&generation->manifest.hash),
+                            &generation->manifest, json, error) == CPIR_SOUND &&
+           cpir_manifest_open(cpir_bytes_of(*json), generation, public_key, &parts, older, manifest,
+                              error);
+}

@@ -147,15 +147,31 @@ bool cpir_stores_read(const struct cpir_store_set *stores, struct cpir_name name
     return ok;
 }
 
+static bool get_part(void *stores, const struct cpir_object *object, struct cpir_buffer *content,
+                     struct cpir_error *error)
+{
+    return cpir_stores_read(stores, cpir_catalog_name(&object->hash), object, content, error);
+}
+
+struct cpir_part_store cpir_stores_parts(const struct cpir_store_set *stores)
+{
+    union {
+        const struct cpir_store_set *stores; /* `get_part` only reads it */
+        void *context;
+    } same = {stores};
+    return (struct cpir_part_store){.get = get_part, .context = same.context};
+}
+
 bool cpir_stores_read_manifest(const struct cpir_store_set *stores,
                                const struct cpir_generation_ref *generation,
                                struct cpir_manifest *manifest, struct cpir_error *error)
 {
     CPIR_BUFFER json = {0};
+    const struct cpir_part_store parts = cpir_stores_parts(stores);
     return cpir_stores_read(stores, cpir_manifest_name(&generation->manifest.hash),
                             &generation->manifest, &json, error) &&
-           cpir_manifest_open(cpir_bytes_of(json), generation, &stores->drive->public_key, manifest,
-                              error) &&
+           cpir_manifest_open(cpir_bytes_of(json), generation, &stores->drive->public_key, &parts,
+                              NULL, manifest, error) &&
            cpir_drive_check_code(stores->drive, &manifest->code, error);
 }
 
@@ -163,10 +179,8 @@ bool cpir_stores_read_catalog(const struct cpir_store_set *stores,
                               const struct cpir_manifest *manifest, struct cpir_catalog *catalog,
                               struct cpir_error *error)
 {
-    CPIR_BUFFER sealed = {0};
-    return cpir_stores_read(stores, cpir_catalog_name(&manifest->catalog.hash), &manifest->catalog,
-                            &sealed, error) &&
-           cpir_catalog_open(&sealed, &stores->drive->read_key, manifest, catalog, error);
+    const struct cpir_part_store parts = cpir_stores_parts(stores);
+    return cpir_catalog_load(&parts, &stores->drive->read_key, manifest, NULL, catalog, error);
 }
 
 bool cpir_stores_read_shares(const struct cpir_store_set *stores,
@@ -195,8 +209,7 @@ bool cpir_stores_read_pages(const struct cpir_store_set *stores,
 {
     CPIR_SCOPED(cpir_fetched_shares_free) struct cpir_fetched_shares shares = {0};
     return cpir_stores_read_shares(stores, manifest, segment, &shares, error) &&
-           cpir_segment_open(manifest, catalog, &stores->drive->read_key, segment, &shares.known,
-                             pages, error);
+           cpir_segment_open(manifest, catalog, segment, &shares.known, pages, error);
 }
 
 static bool is_same_store(const struct cpir_store *a, const struct cpir_store *b)

@@ -40,6 +40,9 @@ CPIR_MUST_CHECK bool cpir_stores_read(const struct cpir_store_set *stores, struc
                                       const struct cpir_object *object, struct cpir_buffer *content,
                                       struct cpir_error *error);
 
+/* The same for the parts of documents. It lives as long as `stores`, and cannot write. */
+struct cpir_part_store cpir_stores_parts(const struct cpir_store_set *stores);
+
 /* Their results need freeing even after a failure. */
 CPIR_MUST_CHECK bool cpir_stores_read_manifest(const struct cpir_store_set *stores,
                                                const struct cpir_generation_ref *generation,

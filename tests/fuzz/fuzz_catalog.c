@@ -92,7 +92,7 @@ bool fuzz(struct cpir_bytes input)
 {
     struct cpir_error error;
     CPIR_SCOPED(cpir_manifest_free)
-    struct cpir_manifest manifest = {.code = {.n = 3, .k = 2}, .share_size = 50};
+    struct cpir_manifest manifest = {.format = 1, .code = {.n = 3, .k = 2}, .share_size = 50};
     EXPECT(cpir_manifest_add(&manifest, zeros, 2, zeros, &error));
     EXPECT(cpir_manifest_add(&manifest, zeros, 3, zeros, &error));
     uint8_t kind = input.size > 0 ? input.data[0] : 0;

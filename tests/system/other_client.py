@@ -5,15 +5,13 @@ import hashlib
 import json
 import math
 import secrets
-import sqlite3
 import struct
 import urllib.request
 
-import zstandard
-from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
-from cryptography.hazmat.primitives.ciphers import Cipher, aead, algorithms, modes
-from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+from other_catalog import Catalog1, Catalog2, derive, read_document
 
 
 def times(a, b):
@@ -46,26 +44,23 @@ class Client:
     def __init__(self, drive_file):
         self.ini = configparser.ConfigParser()
         self.ini.read(drive_file)
+        self.read_key = bytes.fromhex(self.ini["drive"]["read_key"])
         self.public_key = bytes.fromhex(self.ini["drive"]["public_key"])
         head = self.ask(0, "head")
         Ed25519PublicKey.from_public_bytes(self.public_key).verify(head[144:208], head[:144])
         self.hash = head[64:96]
         self.manifest = json.loads(self.fetch("manifest", self.hash.hex()))
-        about = self.manifest["catalog"]
-        key = self.derive(bytes.fromhex(about["salt"]), "catalog")
-        frame = aead.AESGCM(key).decrypt(bytes(12), self.fetch("catalog", about["hash"]), None)
-        self.catalog = sqlite3.connect(":memory:")
-        self.catalog.deserialize(zstandard.decompress(frame))
-        self.pages = [(segment, salt, index, joined[32 * index:][:32]) for segment, salt, joined in
-                      self.catalog.execute("SELECT id, salt, page_hashes FROM segments ORDER BY id")
-                      for index in range(len(joined) // 32)]
-
-    def derive(self, salt, purpose):
-        return HKDF(hashes.SHA256(), 32, salt, f"cpirfs 1 {purpose}".encode()).derive(
-            bytes.fromhex(self.ini["drive"]["read_key"]))
+        if isinstance(self.manifest["segments"], dict):
+            self.manifest["segments"] = json.loads(
+                read_document(self.manifest["segments"], self.public_key, self.fetch_part))
+        kind = {1: Catalog1, 2: Catalog2}[self.manifest["format"]]
+        self.catalog = kind(self.manifest, self.read_key, self.fetch_part)
+        self.pages = [(key, index)
+                      for key, segment in zip(self.catalog.keys, self.manifest["segments"])
+                      for index in range(segment["pages"])]
 
     def ask(self, i, route, body=None):
-        token = self.derive(self.public_key, f"token {i}").hex()
+        token = derive(self.read_key, self.public_key, f"cpirfs 1 token {i}").hex()
         request = urllib.request.Request(f"{self.ini[f'backend {i}']['url']}/v1/{route}", body,
                                          {"Authorization": f"Bearer {token}"})
         with urllib.request.urlopen(request) as reply:
@@ -75,6 +70,9 @@ class Client:
         content = self.ask(0, f"{kind}/{name}")
         assert hashlib.sha256(content).hexdigest() == name
         return content
+
+    def fetch_part(self, name):
+        return self.fetch("catalog", name)
 
     def retrieve(self, page):
         """rotation, at width 1."""
@@ -104,23 +102,16 @@ class Client:
         parts = [b"".join(rows) for rows in zip(*(solve(generator, shares) for shares in found))]
         assert not any(any(part[share_size:]) for part in parts)
 
-        _, salt, index, expected = self.pages[page]
-        cipher = Cipher(algorithms.AES(self.derive(salt, "segment")),
-                        modes.CTR(struct.pack("<QQ", index, 0)))
+        key, index = self.pages[page]
+        cipher = Cipher(algorithms.AES(key), modes.CTR(struct.pack("<QQ", index, 0)))
         plain = cipher.decryptor().update(b"".join(part[:share_size] for part in parts))
-        assert hashlib.sha256(plain).digest() == expected
+        assert hashlib.sha256(plain).digest() == self.catalog.page_hashes[32 * page:32 * page + 32]
         return plain
 
     def read(self, path):
-        node = 0
-        for name in path.encode().split(b"/"):
-            [(node,)] = self.catalog.execute(
-                "SELECT node FROM entries WHERE directory = ? AND name = ?", (node, name))
-        [(size, segment, index, start)] = self.catalog.execute(
-            "SELECT size, segment, page, start FROM nodes WHERE id = ?", (node,))
-        page = [(item[0], item[2]) for item in self.pages].index((segment, index))
-        content = b""
-        while len(content) < start + size:
-            content += self.retrieve(page)
-            page += 1
-        return content[start:start + size]
+        file, pages = self.catalog.files[path.encode()], b""
+        size = self.manifest["code"]["k"] * self.manifest["share_size"]
+        while len(pages) < file.start + file.stored_size:
+            pages += self.retrieve(file.page + len(pages) // size)
+        stored = pages[file.start:file.start + file.stored_size]
+        return stored if file.frames is None else self.catalog.decompress(file, stored)

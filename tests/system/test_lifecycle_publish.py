@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from harness import CPIRFS, KIB, MIB, PAGE, cpirfs, cpirfs_json, run, snapshot, write_tree
+from harness import CPIRFS, KIB, MIB, PAGE, cpirfs, data, cpirfs_json, run, snapshot, write_tree
 from owning import only, read_tree, restored
 from s3_mock import Reply
 
@@ -108,7 +108,8 @@ def test_emptying_a_drive_needs_a_flag(new_drive, small_tree, tmp_path):
 def test_a_file_that_changes_while_it_is_read_is_never_torn(s3, new_drive, tmp_path, rewrites):
     """The file spans more segments than are in flight, so uploads start before it is all read."""
     size, path = 14 * MIB, tmp_path / "source/busy"
-    write_tree(path.parent, {"busy": bytes(size)})
+    content = data(size)
+    write_tree(path.parent, {"busy": content})
     drive = new_drive(12, 1, stores=s3.locations(12))
     versions = iter(range(1, rewrites + 1))
 
@@ -124,7 +125,7 @@ def test_a_file_that_changes_while_it_is_read_is_never_torn(s3, new_drive, tmp_p
     s3.hook = rewrite
     result = cpirfs("publish", drive.file, path.parent, ok=rewrites == 1)
     if rewrites == 1:
-        assert restored(drive.file) == {"busy": b"\1" + bytes(size - 2) + b"\1"}
+        assert restored(drive.file) == {"busy": b"\1" + content[1:-1] + b"\1"}
     else:
         assert f"{path} keeps changing" in result.stderr and not any(s3.buckets.values())
 
@@ -135,7 +136,7 @@ def test_a_damaged_or_unreachable_store_is_named(new_drive, small_tree):
     write_tree(small_tree, {"note": b"second"})
     store = drive.stores[3]
     for harm in (lambda: only(store.glob("segments/*")).unlink(),
-                 lambda: os.truncate(only(store.glob("catalogs/*")), 9),
+                 lambda: os.truncate(min(store.glob("catalogs/*")), 9),
                  lambda: (store / "head").write_bytes(bytes(10 * KIB)),
                  lambda: shutil.rmtree(store)):
         harm()

@@ -16,7 +16,6 @@ void cpir_generation_release(struct cpir_generation *generation)
     cpir_catalog_free(&generation->catalog);
     cpir_buffer_free(&generation->whole);
     free(generation->by_inode);
-    free(generation->segment_keys);
     free(generation);
 }
 
@@ -30,7 +29,7 @@ void cpir_generation_crypt_page(const struct cpir_generation *generation, uint32
 {
     const struct cpir_manifest *manifest = &generation->manifest;
     const struct cpir_segment *segment = cpir_segment_of(manifest, page);
-    cpir_apply_stream(&generation->segment_keys[segment - manifest->segments],
+    cpir_apply_stream(&generation->catalog.segment_keys[segment - manifest->segments],
                       page - segment->first_page, data, cpir_page_size(manifest));
 }
 

@@ -11,7 +11,6 @@ struct cpir_generation {
     struct cpir_manifest manifest;
     struct cpir_catalog catalog;
     uint32_t *by_inode;
-    struct cpir_256 *segment_keys;
     struct cpir_schedule schedule;
     struct cpir_buffer whole; /* under scheme=whole, every page */
     atomic_uint users;

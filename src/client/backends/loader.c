@@ -4,7 +4,6 @@
 #include "base/log.h"
 #include "client/backends/fetch.h"
 #include "client/backends/history.h"
-#include "drive/keys.h"
 
 static bool choose_among_backends(struct cpir_loader *loader,
                                   struct cpir_generation_ref *generation, struct cpir_error *error)
@@ -64,6 +63,7 @@ void cpir_loader_stop(struct cpir_loader *loader)
 void cpir_loader_close(struct cpir_loader *loader)
 {
     cpir_loader_stop(loader);
+    cpir_generation_release(loader->last);
     cpir_pool_free(loader->pool);
     cpir_stores_close(&loader->stores);
 }
@@ -84,24 +84,47 @@ bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
     return !loader->stop;
 }
 
+struct download {
+    struct cpir_loader *loader;
+    const struct cpir_generation_ref *ref;
+};
+
+static bool get_object(const struct download *download, const char *route, struct cpir_name name,
+                       const struct cpir_object *object, struct cpir_buffer *content,
+                       struct cpir_error *error)
+{
+    struct cpir_loader *loader = download->loader;
+    return loader->pool == NULL ? cpir_stores_read(&loader->stores, name, object, content, error)
+                                : cpir_fetch(loader->pool, loader->config, download->ref, route,
+                                             object, content, error);
+}
+
+static bool get_part(void *download, const struct cpir_object *object, struct cpir_buffer *content,
+                     struct cpir_error *error)
+{
+    return get_object(download, CPIR_ROUTE_CATALOG, cpir_catalog_name(&object->hash), object,
+                      content, error);
+}
+
 static bool download(struct cpir_loader *loader, struct cpir_generation *generation,
                      struct cpir_error *error)
 {
     const struct cpir_drive *drive = &loader->config->drive;
     const struct cpir_generation_ref *ref = &generation->ref;
     struct cpir_manifest *manifest = &generation->manifest;
-    if (loader->pool == NULL)
-        return cpir_stores_read_manifest(&loader->stores, ref, manifest, error) &&
-               cpir_stores_read_catalog(&loader->stores, manifest, &generation->catalog, error);
+    struct download download = {loader, ref};
+    const struct cpir_part_store parts = {.get = get_part, .context = &download};
+    struct cpir_older older = {0};
+    if (loader->last != NULL)
+        older = (struct cpir_older){&loader->last->manifest, &loader->last->catalog};
     CPIR_BUFFER json = {0};
-    CPIR_BUFFER sealed = {0};
-    return cpir_fetch(loader->pool, loader->config, ref, CPIR_ROUTE_MANIFEST, &ref->manifest, &json,
-                      error) &&
-           cpir_manifest_open(cpir_bytes_of(json), ref, &drive->public_key, manifest, error) &&
+    return get_object(&download, CPIR_ROUTE_MANIFEST, cpir_manifest_name(&ref->manifest.hash),
+                      &ref->manifest, &json, error) &&
+           cpir_manifest_open(cpir_bytes_of(json), ref, &drive->public_key, &parts, older.manifest,
+                              manifest, error) &&
            cpir_drive_check_code(drive, &manifest->code, error) &&
-           cpir_fetch(loader->pool, loader->config, ref, CPIR_ROUTE_CATALOG, &manifest->catalog,
-                      &sealed, error) &&
-           cpir_catalog_open(&sealed, &drive->read_key, manifest, &generation->catalog, error);
+           cpir_catalog_load(&parts, &drive->read_key, manifest,
+                             loader->last != NULL ? &older : NULL, &generation->catalog, error);
 }
 
 static bool prepare(struct cpir_generation *generation, const struct cpir_config *config,
@@ -110,15 +133,11 @@ static bool prepare(struct cpir_generation *generation, const struct cpir_config
     const struct cpir_manifest *manifest = &generation->manifest;
     const struct cpir_catalog *catalog = &generation->catalog;
     generation->by_inode = cpir_nodes_by_inode(catalog);
-    generation->segment_keys =
-        cpir_alloc(manifest->segment_count, sizeof *generation->segment_keys);
-    for (size_t i = 0; i < manifest->segment_count; i++)
-        generation->segment_keys[i] =
-            cpir_segment_key(&config->drive.read_key, &manifest->segments[i].salt);
     uint64_t largest = 0;
     for (size_t i = 0; i < catalog->node_count; i++)
         if (S_ISREG(catalog->nodes[i].mode))
-            largest = cpir_max(largest, cpir_pages_of_file(manifest, catalog->nodes[i].size));
+            largest =
+                cpir_max(largest, cpir_pages_of_file(manifest, catalog->nodes[i].file.stored_size));
     return config->options.whole ||
            cpir_schedule_init(&generation->schedule, manifest, largest, &config->options, error);
 }
@@ -130,8 +149,11 @@ struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
     struct cpir_generation *generation = cpir_alloc(1, sizeof *generation);
     generation->ref = *ref;
     generation->users = 1;
-    if (download(loader, generation, error) && prepare(generation, loader->config, error))
+    if (download(loader, generation, error) && prepare(generation, loader->config, error)) {
+        cpir_generation_release(loader->last);
+        loader->last = cpir_generation_hold(generation);
         return generation;
+    }
     cpir_generation_release(generation);
     return NULL;
 }

@@ -10,6 +10,7 @@ struct cpir_loader {
     atomic_bool stop;
     struct cpir_pool *pool; /* NULL if there are no backends */
     struct cpir_store_set stores;
+    struct cpir_generation *last; /* that it loaded */
 };
 
 /* Finds the generation to read. `loader` starts as zeros, and needs closing even after a failure.
@@ -26,7 +27,8 @@ void cpir_loader_close(struct cpir_loader *loader);
 CPIR_MUST_CHECK bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
                                        struct cpir_generation_ref *generation);
 
-/* Downloads and checks a manifest and its catalog. The result has one user. */
+/* Downloads and checks a manifest and its catalog: only the difference from the last, if that is
+ * recent. For one thread at a time. The result is for `cpir_generation_release`. */
 CPIR_MUST_CHECK struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
                                                          const struct cpir_generation_ref *ref,
                                                          struct cpir_error *error);

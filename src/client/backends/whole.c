@@ -65,8 +65,8 @@ static bool download_from_backends(struct cpir_loader *loader, struct cpir_gener
         shares.known.data[j] = shares.buffers[j].data;
     for (size_t i = 0; i < manifest->segment_count; i++) {
         const struct cpir_segment *segment = &manifest->segments[i];
-        if (!cpir_segment_open(manifest, &generation->catalog, &loader->config->drive.read_key,
-                               segment, &shares.known, pages_of(generation, segment), error))
+        if (!cpir_segment_open(manifest, &generation->catalog, segment, &shares.known,
+                               pages_of(generation, segment), error))
             return false;
         for (unsigned j = 0; j < k; j++)
             shares.known.data[j] += (size_t)segment->page_count * manifest->share_size;

@@ -159,6 +159,7 @@ struct cpir_client *cpir_client_open(const char *drive_path, const char *options
 {
     struct cpir_client *client = cpir_alloc(1, sizeof *client);
     pthread_mutex_init(&client->mutex, NULL);
+    pthread_mutex_init(&client->frames.mutex, NULL);
     pthread_cond_init(&client->work, NULL);
     pthread_cond_init(&client->news, NULL);
     TAILQ_INIT(&client->retries);
@@ -207,6 +208,7 @@ void cpir_client_close(struct cpir_client *client)
     cpir_page_memory_collect(&client->planner.table);
     cpir_page_memory_free(&client->pages);
     cpir_generation_release(client->generation);
+    cpir_frame_cache_free(&client->frames);
     cpir_loader_close(&client->loader);
     cpir_config_free(&client->config);
     free(client);

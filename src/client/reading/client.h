@@ -5,6 +5,7 @@
 #include "client/backends/counters.h"
 #include "client/backends/loader.h"
 #include "client/planning/planner.h"
+#include "client/reading/frame_cache.h"
 #include "client/reading/kept_file.h"
 #include "client/reading/page_memory.h"
 
@@ -23,6 +24,7 @@ struct cpir_client {
     bool logs_failures;
     struct cpir_counters counters;
     struct cpir_budget memory; /* of the retrievals in progress */
+    struct cpir_frame_cache frames;
     pthread_t threads[CPIR_WORKERS + 1];
     unsigned thread_count;
 

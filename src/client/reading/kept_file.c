@@ -7,12 +7,13 @@ static void remember(struct cpir_kept_file *file, const struct cpir_generation *
 {
     const struct cpir_manifest *manifest = &generation->manifest;
     free(file->salts);
-    *file = (struct cpir_kept_file){
-        .node = *node,
-        .pages = (uint32_t)cpir_pages_of_file(manifest, node->file.stored_size),
-        .generation = generation->ref.number,
-        .page_size = cpir_page_size(manifest),
-    };
+    file->salts = NULL;
+    file->salt_count = 0;
+    file->node = *node;
+    file->pages = (uint32_t)cpir_pages_of_file(manifest, node->file.stored_size);
+    file->generation = generation->ref.number;
+    file->is_gone = false;
+    file->page_size = cpir_page_size(manifest);
     if (file->pages == 0)
         return;
     const struct cpir_segment *first = cpir_segment_of(manifest, node->file.first_page);
@@ -30,6 +31,7 @@ struct cpir_kept_file *cpir_keep_file(const struct cpir_generation *generation, 
 {
     struct cpir_kept_file *file = cpir_alloc(1, sizeof *file);
     remember(file, generation, &generation->catalog.nodes[node]);
+    file->framing = cpir_framing_copy(cpir_framing_of(&generation->catalog, &file->node));
     return file;
 }
 
@@ -37,6 +39,7 @@ struct cpir_kept_file *cpir_kept_file_copy(const struct cpir_kept_file *file)
 {
     struct cpir_kept_file *copy = cpir_alloc(1, sizeof *copy);
     *copy = *file;
+    copy->framing = cpir_framing_copy(file->framing);
     copy->salts = cpir_alloc(file->salt_count, sizeof *copy->salts);
     for (size_t i = 0; i < file->salt_count; i++)
         copy->salts[i] = file->salts[i];
@@ -45,8 +48,10 @@ struct cpir_kept_file *cpir_kept_file_copy(const struct cpir_kept_file *file)
 
 void cpir_kept_file_free(struct cpir_kept_file *file)
 {
-    if (file != NULL)
-        free(file->salts);
+    if (file == NULL)
+        return;
+    cpir_framing_free(&file->framing);
+    free(file->salts);
     free(file);
 }
 

@@ -3,9 +3,11 @@
 
 #include "client/backends/generation.h"
 #include "client/planning/page_table.h"
+#include "drive/frames.h"
 
 struct cpir_kept_file {
-    struct cpir_node node; /* as it was last found; `first_page` is kept up to date */
+    struct cpir_node node;       /* as it was last found; `first_page` is kept up to date */
+    struct cpir_framing framing; /* never changes */
     uint32_t pages;
     uint64_t generation; /* the number of the last one that was searched */
     bool is_gone;        /* from that one */

@@ -1,4 +1,4 @@
-#include "client/reading/reader.h"
+#include "client/reading/stored_bytes.h"
 
 #include <errno.h>
 #include <math.h>
@@ -16,7 +16,9 @@
 
 struct cpir_reader {
     struct cpir_client *client;
-    uint64_t size;
+    uint64_t size, content;
+    struct cpir_reader *_Atomic successor;
+    _Atomic uint64_t searched; /* the last generation that had none */
 
     /* Under the client's mutex. */
     struct cpir_open_file file;
@@ -156,7 +158,10 @@ static struct cpir_reader *open_reader(struct cpir_client *client, struct cpir_k
                                        const struct cpir_interrupt *interrupt)
 {
     struct cpir_reader *reader = cpir_alloc(1, sizeof *reader);
-    *reader = (struct cpir_reader){.client = client, .size = kept->node.size, .file.kept = kept};
+    *reader = (struct cpir_reader){.client = client,
+                                   .size = kept->node.size,
+                                   .content = kept->node.file.content,
+                                   .file.kept = kept};
     pthread_mutex_lock(&client->mutex);
     cpir_follow_files(&kept, 1, client->generation);
     LIST_INSERT_HEAD(&client->open_files, &reader->file, link);
@@ -181,9 +186,48 @@ struct cpir_reader *cpir_reader_open_kept(struct cpir_client *client,
     return open_reader(client, cpir_kept_file_copy(file), interrupt);
 }
 
+static uint32_t find_content(const struct cpir_catalog *catalog, const struct cpir_reader *reader)
+{
+    const struct cpir_node wanted = {.size = reader->size, .file.content = reader->content};
+    for (uint32_t id = 0; id < catalog->node_count; id++)
+        if (S_ISREG(catalog->nodes[id].mode) && cpir_same_content(&catalog->nodes[id], &wanted))
+            return id;
+    return CPIR_NO_NODE;
+}
+
+int cpir_reader_successor(struct cpir_reader *reader, const struct cpir_interrupt *interrupt,
+                          struct cpir_reader **successor)
+{
+    if (reader->successor == NULL) {
+        CPIR_HELD *generation = cpir_client_generation(reader->client);
+        uint32_t node = reader->searched == generation->ref.number
+                            ? CPIR_NO_NODE
+                            : find_content(&generation->catalog, reader);
+        if (node == CPIR_NO_NODE) {
+            reader->searched = generation->ref.number;
+            return ESTALE;
+        }
+        struct cpir_reader *none = NULL;
+        struct cpir_reader *opened = cpir_reader_open(reader->client, generation, node, interrupt);
+        if (opened == NULL)
+            return EINTR;
+        if (!atomic_compare_exchange_strong(&reader->successor, &none, opened))
+            cpir_reader_close(opened);
+    }
+    *successor = reader->successor;
+    return 0;
+}
+
+struct cpir_stored_file cpir_reader_file(const struct cpir_reader *reader)
+{
+    return (struct cpir_stored_file){reader->client, reader->content, &reader->file.kept->framing};
+}
+
 void cpir_reader_close(struct cpir_reader *reader)
 {
     struct cpir_client *client = reader->client;
+    if (reader->successor != NULL)
+        cpir_reader_close(reader->successor);
     pthread_mutex_lock(&client->mutex);
     LIST_REMOVE(&reader->file, link);
     if (reader->file.planned != NULL)
@@ -220,9 +264,9 @@ static int read_stored(struct cpir_reader *reader, uint64_t offset, size_t size,
     return 0;
 }
 
-int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
-                     const struct cpir_interrupt *interrupt, struct cpir_excerpt *excerpt,
-                     struct cpir_error *error)
+int cpir_reader_read_stored(struct cpir_reader *reader, uint64_t offset, size_t size,
+                            const struct cpir_interrupt *interrupt, struct cpir_excerpt *excerpt,
+                            struct cpir_error *error)
 {
     struct cpir_client *client = reader->client;
     *excerpt = (struct cpir_excerpt){.client = client};
@@ -231,7 +275,6 @@ int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
     int result = echoes ? EIO : EAGAIN;
     while (result == EAGAIN)
         result = read_stored(reader, offset, size, interrupt, excerpt);
-    client->counters.read_bytes += excerpt->bytes.size;
     if (result == ESTALE)
         cpir_error_set(error, "the file has been replaced, and its old bytes are gone");
     if (result == EIO)
@@ -246,6 +289,7 @@ int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
 void cpir_excerpt_release(struct cpir_excerpt *excerpt)
 {
     cpir_generation_release(excerpt->generation);
+    cpir_plain_frame_release(excerpt->frame);
     CPIR_LOCK(&excerpt->client->mutex);
     if (excerpt->page != NULL)
         unpin(excerpt->client, excerpt->page);

@@ -17,6 +17,7 @@ struct cpir_excerpt {
     struct cpir_bytes bytes;
     struct cpir_client *client;
     struct cpir_page *page;
+    struct cpir_plain_frame *frame;
     struct cpir_generation *generation;
 };
 

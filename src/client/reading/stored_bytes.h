@@ -1,0 +1,24 @@
+/* The lower half of a reader: the bytes of its file as they are stored. */
+#pragma once
+
+#include "client/reading/reader.h"
+
+/* What does not change while a reader is open. */
+struct cpir_stored_file {
+    struct cpir_client *client;
+    uint64_t content;
+    const struct cpir_framing *framing;
+};
+
+struct cpir_stored_file cpir_reader_file(const struct cpir_reader *reader);
+
+/* As `cpir_reader_read`. */
+CPIR_MUST_CHECK int cpir_reader_read_stored(struct cpir_reader *reader, uint64_t offset,
+                                            size_t size, const struct cpir_interrupt *interrupt,
+                                            struct cpir_excerpt *excerpt, struct cpir_error *error);
+
+/* After ESTALE: a reader of the same content as the drive stores it now, after an upgrade or a
+ * rewrite. It closes with `reader`. Returns 0, ESTALE or EINTR. */
+CPIR_MUST_CHECK int cpir_reader_successor(struct cpir_reader *reader,
+                                          const struct cpir_interrupt *interrupt,
+                                          struct cpir_reader **successor);
