@@ -18,7 +18,7 @@ _cpirfs_flags() {
 	ls) echo -l -R -0 --json -o ;;
 	get) echo --overwrite --json -o ;;
 	serve) echo --listen --allow-other --allow-scripts -o ;;
-	cat) echo -o ;;
+	cat) echo --offset --length -o ;;
 	status | privacy) echo --json -o ;;
 	verify | certificate) echo --json ;;
 	repair) echo --replace --json ;;

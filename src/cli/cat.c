@@ -4,17 +4,33 @@
 
 #include "base/file.h"
 #include "base/flags.h"
+#include "base/units.h"
 #include "cli/commands.h"
 #include "client/reading/reader.h"
 
 #define CHUNK CPIR_MIB
 
 static const char help[] =
-    "Usage: cpirfs cat DRIVE PATH... [-o OPTIONS]\n"
+    "Usage: cpirfs cat DRIVE PATH... [--offset SIZE] [--length SIZE] [-o OPTIONS]\n"
     "Reads files of the drive privately, without FUSE, to standard output.\n\n"
+    "  --offset SIZE  start there in each file; if negative, that far from its end\n"
+    "  --length SIZE  read no more than that of each\n\n"
     "Options, separated by commas:\n" CPIR_OPTIONS_HELP "\n"
     "Example:\n"
     "  cpirfs cat photos.drive 2026/harbour.jpg > harbour.jpg\n";
+
+enum {
+    OFFSET = CPIR_FLAG_LONG_ONLY,
+    LENGTH
+};
+
+static const struct option words[] = {
+    {"offset", required_argument, NULL, OFFSET}, {"length", required_argument, NULL, LENGTH}, {0}};
+
+struct range {
+    uint64_t offset, length;
+    bool from_end;
+};
 
 static bool find_file(const struct cpir_catalog *catalog, const char *path, uint32_t *node,
                       struct cpir_error *error)
@@ -24,18 +40,21 @@ static bool find_file(const struct cpir_catalog *catalog, const char *path, uint
 }
 
 /* A closed pipe ends the output, as in `cpirfs cat ... | head`, and is no error. */
-static bool copy_out(struct cpir_reader *reader, bool *closed, struct cpir_error *error)
+static bool copy_out(struct cpir_reader *reader, const struct range *range, bool *closed,
+                     struct cpir_error *error)
 {
     uint64_t size = cpir_reader_size(reader);
-    for (uint64_t done = 0; done < size && !*closed;) {
+    uint64_t offset = cpir_min(range->offset, size);
+    uint64_t start = range->from_end ? size - offset : offset;
+    uint64_t end = start + cpir_min(range->length, size - start);
+    for (uint64_t at = start; at < end && !*closed;) {
         struct cpir_excerpt excerpt;
-        if (cpir_reader_read(reader, done, cpir_min(size - done, CHUNK), NULL, &excerpt, error) !=
-            0)
+        if (cpir_reader_read(reader, at, cpir_min(end - at, CHUNK), NULL, &excerpt, error) != 0)
             return false;
         bool written = cpir_write_fully(STDOUT_FILENO, excerpt.bytes) ||
                        CPIR_FAIL_ERRNO(error, "cannot write the output");
         *closed = !written && errno == EPIPE;
-        done += excerpt.bytes.size;
+        at += excerpt.bytes.size;
         cpir_excerpt_release(&excerpt);
         if (!written && !*closed)
             return false;
@@ -44,7 +63,7 @@ static bool copy_out(struct cpir_reader *reader, bool *closed, struct cpir_error
 }
 
 static bool copy_files(struct cpir_client *client, char *const paths[], size_t count,
-                       struct cpir_error *error)
+                       const struct range *range, struct cpir_error *error)
 {
     CPIR_HELD *generation = cpir_client_generation(client);
     CPIR_FREED uint32_t *nodes = cpir_alloc(count, sizeof *nodes);
@@ -60,7 +79,7 @@ static bool copy_files(struct cpir_client *client, char *const paths[], size_t c
     cpir_client_expect_no_more(client);
     for (size_t i = 0; i < count; i++) {
         if (ok && !closed)
-            ok = copy_out(readers[i], &closed, error) || CPIR_FAIL_IN(error, "%s", paths[i]);
+            ok = copy_out(readers[i], range, &closed, error) || CPIR_FAIL_IN(error, "%s", paths[i]);
         cpir_reader_close(readers[i]);
     }
     /* Leaving before the dummies are out would show where the files ended. */
@@ -71,12 +90,24 @@ static bool copy_files(struct cpir_client *client, char *const paths[], size_t c
 bool cpir_cat_command(int argc, char **argv, struct cpir_error *error)
 {
     CPIR_FREED char *options = NULL;
-    struct cpir_flags flags = {argc, argv, ":o:", NULL, help};
-    if (!cpir_flags_take_options(&flags, &options, error) ||
-        !cpir_flags_check_operands(&flags, 2, argc, "DRIVE PATH...", error))
+    struct cpir_flags flags = {argc, argv, ":o:", words, help};
+    struct range range = {.length = UINT64_MAX};
+    for (int flag; (flag = cpir_flags_next(&flags, error)) != CPIR_FLAGS_END;) {
+        if (flag == CPIR_FLAG_WRONG)
+            return false;
+        if (flag == 'o')
+            cpir_options_append(&options, optarg);
+        if (flag == OFFSET)
+            range.from_end = optarg[0] == '-';
+        if (flag == OFFSET && !cpir_parse_size(optarg + range.from_end, &range.offset, error))
+            return CPIR_FAIL_IN(error, "--offset");
+        if (flag == LENGTH && !cpir_parse_size(optarg, &range.length, error))
+            return CPIR_FAIL_IN(error, "--length");
+    }
+    if (!cpir_flags_check_operands(&flags, 2, argc, "DRIVE PATH...", error))
         return false;
     signal(SIGPIPE, SIG_IGN);
     CPIR_CLIENT *client = cpir_client_open(argv[optind], options, CPIR_TO_READ, error);
     return client != NULL &&
-           copy_files(client, argv + optind + 1, (size_t)(argc - optind - 1), error);
+           copy_files(client, argv + optind + 1, (size_t)(argc - optind - 1), &range, error);
 }

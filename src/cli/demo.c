@@ -11,6 +11,7 @@
 #include "cli/child.h"
 #include "cli/commands.h"
 #include "cli/demo_tour.h"
+#include "gateway/gateway.h"
 
 #define N 5
 #define K "3"
@@ -19,7 +20,8 @@
 static const char help[] =
     "Usage: cpirfs demo [DIR [MOUNTPOINT]]\n"
     "Publishes DIR on a (5,3) code, starts five backends on this machine, mounts the\n"
-    "drive and reads a file. Ctrl-C cleans up. By default DIR is some of /usr.\n\n"
+    "drive if there is FUSE, serves it to your browser, and reads a file.\n"
+    "Ctrl-C cleans up. By default DIR is some of /usr.\n\n"
     "Example:\n"
     "  cpirfs demo ~/Documents\n";
 
@@ -33,6 +35,8 @@ struct demo {
     char *urls[N];
     pid_t backends[N];
     pid_t mount;
+    struct cpir_client *client;
+    struct cpir_gateway *gateway;
 };
 
 static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
@@ -44,6 +48,8 @@ static int remove_entry(const char *path, const struct stat *status, int kind, s
 
 static void clean_up(struct demo *demo)
 {
+    cpir_gateway_stop(demo->gateway);
+    cpir_client_close_at(&demo->client);
     cpir_child_stop(demo->mount);
     for (unsigned i = 0; i < N; i++) {
         cpir_child_stop(demo->backends[i]);
@@ -146,20 +152,49 @@ static bool mount_drive(struct demo *demo, struct cpir_error *error)
     return line != NULL;
 }
 
+/* After the last fork, since it starts threads. */
+static bool start_gateway(struct demo *demo, struct cpir_error *error)
+{
+    const struct cpir_gateway_settings settings = {.listen = "127.0.0.1:0"};
+    return (demo->client = cpir_client_open(demo->drive, "refresh=1", CPIR_TO_READ, error)) !=
+               NULL &&
+           (demo->gateway = cpir_gateway_start(demo->client, &settings, error)) != NULL;
+}
+
+static void say_why_unmounted(struct cpir_error *error)
+{
+    puts("Going on without a mount:");
+    for (char *rest = error->text, *line; (line = strsep(&rest, "\n")) != NULL;)
+        if (line[0] == ' ' && strstr(line, ": warning: ") == NULL)
+            puts(line);
+    putchar('\n');
+}
+
 static bool run(struct demo *demo, const char *mountpoint, struct cpir_error *error)
 {
     if (!prepare(demo, mountpoint, error) || !start_backends(demo, error))
         return false;
     cpir_say("Publishing %s as %d shares, of which any " K " hold it all.", demo->source, N);
-    if (!publish(demo, error) || !mount_drive(demo, error))
+    if (!publish(demo, error))
+        return false;
+    bool mounted = mount_drive(demo, error);
+    if (!mounted && (mountpoint != NULL || cpir_interrupted(0)))
         return false;
     putchar('\n');
-    cpir_say("%d backends serve one share each, and the drive is mounted on %s.", N,
-             demo->mountpoint);
-    if (!cpir_demo_tour(demo->mountpoint, demo->drive, demo->backends[N - 1], error))
+    if (!mounted)
+        say_why_unmounted(error);
+    if (!start_gateway(demo, error))
+        return false;
+    const struct cpir_tour tour = {demo->client, cpir_gateway_url(demo->gateway),
+                                   mounted ? demo->mountpoint : NULL, demo->backends[N - 1]};
+    cpir_say("%d backends serve one share each. Browse the drive at %s", N, tour.url);
+    if (mounted)
+        cpir_say("It is also mounted on %s.", demo->mountpoint);
+    if (!cpir_demo_tour(&tour, error))
         return false;
     fflush(stdout);
-    for (bool ok = false; !cpir_child_has_ended(&demo->mount, &ok) && !cpir_interrupted(0.2);)
+    for (bool ok = false;
+         !(mounted && cpir_child_has_ended(&demo->mount, &ok)) && !cpir_interrupted(0.2);)
         continue;
     return true;
 }
@@ -175,6 +210,6 @@ bool cpir_demo_command(int argc, char **argv, struct cpir_error *error)
     bool ok = run(&demo, optind + 1 < argc ? argv[optind + 1] : NULL, error) || cpir_interrupted(0);
     clean_up(&demo);
     if (ok)
-        puts("\nUnmounted, stopped the backends and removed the shares.");
+        puts("\nStopped the backends and removed the shares.");
     return ok;
 }

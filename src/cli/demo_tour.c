@@ -1,7 +1,6 @@
 #include "cli/demo_tour.h"
 
 #include <fcntl.h>
-#include <fts.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -9,47 +8,89 @@
 #include "base/arith.h"
 #include "base/clock.h"
 #include "base/file.h"
+#include "base/http.h"
 #include "base/text.h"
 #include "base/units.h"
 #include "cli/mount_status.h"
+#include "client/reading/status.h"
+#include "drive/walk.h"
+#include "gateway/path.h"
 
 #define NICE_SIZE (200 * CPIR_KIB) /* fills most of one retrieval */
+#define PATIENCE 60
 
-/* The readable file whose size is nearest to NICE_SIZE, for free(); NULL if there is none. */
-static char *choose_file(const char *mountpoint)
+struct choice {
+    const struct cpir_catalog *catalog;
+    char *path; /* of the readable file whose size is nearest to NICE_SIZE, or NULL */
+    uint64_t size;
+};
+
+static uint64_t distance_of(uint64_t size)
 {
-    CPIR_FREED char *root = cpir_copy_string(mountpoint);
-    FTS *walk = fts_open((char *[]){root, NULL}, FTS_PHYSICAL | FTS_NOCHDIR, NULL);
-    char *best = NULL;
-    uint64_t least = UINT64_MAX;
-    for (const FTSENT *entry; walk != NULL && (entry = fts_read(walk)) != NULL;) {
-        if (entry->fts_info != FTS_F || entry->fts_statp->st_size == 0 ||
-            (entry->fts_statp->st_mode & S_IRUSR) == 0)
-            continue;
-        uint64_t distance = (uint64_t)llabs(entry->fts_statp->st_size - (off_t)NICE_SIZE);
-        if (distance < least) {
-            least = distance;
-            free(best);
-            best = cpir_copy_string(entry->fts_path);
-        }
-    }
-    if (walk != NULL)
-        fts_close(walk);
-    return best;
+    return cpir_max(size, NICE_SIZE) - cpir_min(size, NICE_SIZE);
 }
 
-static bool read_file(const char *path, const char *name, struct cpir_error *error)
+static bool consider(void *context, const struct cpir_place *place, struct cpir_error *error)
 {
-    double started = cpir_now();
+    (void)error;
+    struct choice *choice = context;
+    const struct cpir_node *node = &choice->catalog->nodes[place->node];
+    if (S_ISREG(node->mode) && node->size > 0 && (node->mode & S_IRUSR) != 0 &&
+        (choice->path == NULL || distance_of(node->size) < distance_of(choice->size))) {
+        free(choice->path);
+        choice->path = cpir_copy_string(place->path);
+        choice->size = node->size;
+    }
+    return true;
+}
+
+static bool read_from_mount(const char *mountpoint, const char *name, struct cpir_error *error)
+{
+    CPIR_FREED char *path = cpir_format("%s/%s", mountpoint, name);
     CPIR_FREED uint8_t *chunk = cpir_alloc(CPIR_MIB, 1);
     CPIR_CLOSED int file = open(path, O_RDONLY | O_CLOEXEC);
-    uint64_t size = 0;
-    for (ssize_t count; (count = cpir_read_fully(file, chunk, CPIR_MIB)) != 0;
-         size += (uint64_t)count)
+    for (ssize_t count; (count = cpir_read_fully(file, chunk, CPIR_MIB)) != 0;)
         if (count < 0)
             return CPIR_FAIL_ERRNO(error, "%s", path);
-    cpir_say("Read %s (%s) in %.0f ms. No backend alone can tell which file it was.", name,
-             cpir_size_text(size).text, (cpir_now() - started) * 1e3);
+    return true;
+}
+
+static size_t discard(void *context, struct cpir_bytes piece)
+{
+    (void)context;
+    return piece.size;
+}
+
+static bool read_from_gateway(const char *address, const struct choice *file,
+                              struct cpir_error *error)
+{
+    CPIR_SCOPED(cpir_url_free) struct cpir_url url = {0};
+    if (!cpir_url_parse(address, &url, error))
+        return false;
+    CPIR_FREED char *path = cpir_web_path_encode(file->path, false);
+    struct cpir_request request = {
+        .server = &url, .path = path, .reply.size = file->size, .sink.take = discard};
+    struct cpir_http *http = cpir_http_new(&(struct cpir_http_settings){.patience = PATIENCE});
+    cpir_http_run(http, &request, 1, NULL);
+    cpir_http_free(http);
+    return request.ok || CPIR_FAIL(error, "%s%s: %s", url.text, path, request.problem);
+}
+
+static bool read_a_file(const struct cpir_tour *tour, struct cpir_error *error)
+{
+    CPIR_HELD *generation = cpir_client_generation(tour->client);
+    struct choice file = {.catalog = &generation->catalog};
+    bool ok = cpir_walk(file.catalog, CPIR_ROOT, "", -1,
+                        &(struct cpir_walker){.visit = consider, .context = &file}, error);
+    CPIR_FREED char *path = file.path;
+    if (!ok || path == NULL)
+        return ok;
+    double started = cpir_now();
+    if (!(tour->mountpoint != NULL ? read_from_mount(tour->mountpoint, path, error)
+                                   : read_from_gateway(tour->url, &file, error)))
+        return false;
+    cpir_say("Read %s (%s) in %.0f ms. No backend alone can tell which file it was.", path,
+             cpir_size_text(file.size).text, (cpir_now() - started) * 1e3);
     return true;
 }
 
@@ -67,14 +108,12 @@ static char *quote(const char *text)
     return quoted;
 }
 
-bool cpir_demo_tour(const char *mountpoint, const char *drive, pid_t backend,
-                    struct cpir_error *error)
+bool cpir_demo_tour(const struct cpir_tour *tour, struct cpir_error *error)
 {
-    CPIR_FREED char *file = choose_file(mountpoint);
-    if (file != NULL &&
-        !read_file(file, file + strlen(mountpoint) + strspn(file + strlen(mountpoint), "/"), error))
+    if (!read_a_file(tour, error))
         return false;
-    json_auto_t *status = cpir_mount_status(mountpoint, error);
+    json_auto_t *status = tour->mountpoint != NULL ? cpir_mount_status(tour->mountpoint, error)
+                                                   : cpir_status_of_client(tour->client);
     if (status == NULL)
         return false;
     putchar('\n');
@@ -82,14 +121,18 @@ bool cpir_demo_tour(const char *mountpoint, const char *drive, pid_t backend,
 
     CPIR_FREED char *self = realpath("/proc/self/exe", NULL);
     CPIR_FREED char *program = quote(self != NULL ? self : "cpirfs");
-    CPIR_FREED char *place = quote(mountpoint);
-    CPIR_FREED char *drive_file = quote(drive);
+    CPIR_FREED char *drive_file = quote(tour->client->config.path);
     puts("\nAll five backends run here, and one machine gives no privacy: in real use each\n"
          "is run by a different party. Try, in another terminal:");
-    cpir_say("  ls -l %s", place);
-    cpir_say("  %s status %s", program, place);
-    cpir_say("  kill %d    # one backend less; reads stay private", (int)backend);
+    if (tour->mountpoint != NULL) {
+        CPIR_FREED char *place = quote(tour->mountpoint);
+        cpir_say("  ls -l %s", place);
+        cpir_say("  %s status %s", program, place);
+    } else {
+        cpir_say("  %s ls -l %s", program, drive_file);
+    }
+    cpir_say("  kill %d    # one backend less; reads stay private", (int)tour->backend);
     cpir_say("  %s privacy %s", program, drive_file);
-    puts("Press Ctrl-C to unmount and clean up.");
+    puts("Press Ctrl-C to clean up.");
     return true;
 }

@@ -1,10 +1,15 @@
-/* What the demo shows, once its drive is mounted. */
+/* What the demo does once the drive can be read: it reads a file, and shows what that took. */
 #pragma once
 
 #include <sys/types.h>
 
-#include "base/error.h"
+#include "client/reading/client.h"
 
-/* Reads one file, prints what that took, and says what to try next. */
-CPIR_MUST_CHECK bool cpir_demo_tour(const char *mountpoint, const char *drive, pid_t backend,
-                                    struct cpir_error *error);
+struct cpir_tour {
+    struct cpir_client *client; /* the gateway's */
+    const char *url;
+    const char *mountpoint; /* NULL without FUSE, and the file is then read from `url` */
+    pid_t backend;          /* one that the user may kill */
+};
+
+CPIR_MUST_CHECK bool cpir_demo_tour(const struct cpir_tour *tour, struct cpir_error *error);

@@ -109,3 +109,13 @@ def test_ls_as_json(drive, source):
     assert {b".", *found} == set(describe(source))
     assert (found[b"dir/out"]["type"], found[b"dir/out"]["target"]) == ("symlink", "/etc")
     assert cpirfs("ls", drive.file, "absent", "--json", ok=False).stdout == ""
+
+
+def test_ranges_of_cat(drive, source):
+    whole = (source / "dir/a").read_bytes()
+    for flags, wanted in [("--offset 100K --length 150001", whole[100 * KIB:][:150001]),
+                          ("--offset -7 --length 3", whole[-7:-4]), ("--offset=-1G", whole),
+                          ("--offset 1G", b""), ("--length 0", b"")]:
+        assert cpirfs("cat", drive.file, "dir/a", *flags.split(), text=False).stdout == wanted
+    assert cpirfs("cat", drive.file, "other/a", "program", "--length", 2).stdout == "ot#!"
+    assert "--length: " in cpirfs("cat", drive.file, "program", "--length=-1", ok=False).stderr
