@@ -10,9 +10,9 @@ _cpirfs_flags() {
 			--part --cluster-ca --cluster-cert --cluster-key --cluster-credentials
 		;;
 	mount.cpirfs) echo -o -s -f -n -v -N -t ;;
-	init) echo --store --backend --pin --mirror --ca-file --allow-http -k -o ;;
+	init) echo --store --backend --pin --mirror --ca-file --allow-http --format -k -o ;;
 	publish)
-		echo --layout --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
+		echo --layout --compression --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
 			--allow-empty --one-file-system --json -n -v -c -x
 		;;
 	ls) echo -l -R -0 --json -o ;;
@@ -23,6 +23,7 @@ _cpirfs_flags() {
 	verify | certificate) echo --json ;;
 	repair) echo --replace --json ;;
 	restore) echo --store --json ;;
+	upgrade) echo --compression --dry-run --json -n ;;
 	gc) echo --dry-run --json ;;
 	plan) echo --collude --files --layout --json -n -k -t -m ;;
 	explain) echo --want --scheme --collude -n -k -m ;;

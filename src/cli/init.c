@@ -7,6 +7,7 @@
 #include "base/units.h"
 #include "cli/commands.h"
 #include "client/config.h"
+#include "drive/format.h"
 
 static const char help[] =
     "Usage: cpirfs init DRIVE [-k K] (--store LOCATION --backend URL)...\n"
@@ -19,6 +20,7 @@ static const char help[] =
     "                    if not from its own location\n"
     "  --ca-file FILE    a private authority that signed the backends' certificates\n"
     "  --allow-http      insist on plain HTTP beyond this machine, which is not private\n"
+    "  --format 1        make a drive that cpirfs 0.1 can read, which is not compressed\n"
     "  -o OPTIONS        defaults for readers, as in mount.cpirfs(8)\n\n"
     "Example:\n"
     "  cpirfs init photos.drive -k 1 --store s3://one/photos --backend https://a.example \\\n"
@@ -30,17 +32,15 @@ enum {
     PIN,
     MIRROR,
     CA_FILE,
+    FORMAT,
     ALLOW_HTTP
 };
 
 static const struct option words[] = {
-    {"store", required_argument, NULL, STORE},
-    {"backend", required_argument, NULL, BACKEND},
-    {"mirror", required_argument, NULL, MIRROR},
-    {"ca-file", required_argument, NULL, CA_FILE},
-    {"allow-http", no_argument, NULL, ALLOW_HTTP},
-    {"pin", required_argument, NULL, PIN},
-    {0},
+    {"store", required_argument, NULL, STORE},   {"backend", required_argument, NULL, BACKEND},
+    {"mirror", required_argument, NULL, MIRROR}, {"ca-file", required_argument, NULL, CA_FILE},
+    {"format", required_argument, NULL, FORMAT}, {"allow-http", no_argument, NULL, ALLOW_HTTP},
+    {"pin", required_argument, NULL, PIN},       {0},
 };
 
 struct draft {
@@ -102,12 +102,17 @@ static bool add_pin(struct draft *draft, struct cpir_error *error)
 static bool take_flag(int flag, struct draft *draft, struct cpir_error *error)
 {
     struct cpir_drive *drive = &draft->drive;
-    uint64_t k = 0;
+    uint64_t k = 0, format = 0;
     switch (flag) {
     case 'k':
         if (!cpir_parse_count(optarg, 1, CPIR_MAX_SHARES - 1, &k, error))
             return CPIR_FAIL_IN(error, "-k");
         drive->k = (unsigned)k;
+        return true;
+    case FORMAT:
+        if (!cpir_parse_count(optarg, 1, CPIR_NEWEST_FORMAT, &format, error))
+            return CPIR_FAIL_IN(error, "--format");
+        drive->format = (unsigned)format;
         return true;
     case 'o':
         return add_defaults(drive, optarg, error);

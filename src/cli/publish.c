@@ -1,6 +1,7 @@
 #include "owner/publish.h"
 
 #include <inttypes.h>
+#include <math.h>
 
 #include "base/clock.h"
 #include "base/flags.h"
@@ -8,12 +9,15 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "cli/commands.h"
+#include "owner/compress.h"
 
 static const char help[] =
     "Usage: cpirfs publish DRIVE DIR [FLAGS]\n"
     "Makes DIR the drive's next generation, uploading only what has changed.\n\n"
     "  --layout packed|files  small files share pages, or each file is one padded page\n"
     "                         (default: as before, or packed)\n"
+    "  --compression LEVEL|none\n"
+    "                         of new files, from 1 to 19 (default: as before, or 6)\n"
     "  --exclude PATTERN      leave out what matches, as in rsync\n"
     "  --exclude-from FILE    the same, with one pattern a line\n"
     "  -x, --one-file-system  do not enter other filesystems that are mounted in DIR\n"
@@ -28,6 +32,7 @@ static const char help[] =
 
 enum {
     LAYOUT = CPIR_FLAG_LONG_ONLY,
+    COMPRESSION,
     EXCLUDE,
     EXCLUDE_FROM,
     REWRITE,
@@ -37,6 +42,7 @@ enum {
 
 static const struct option words[] = {
     {"layout", required_argument, NULL, LAYOUT},
+    {"compression", required_argument, NULL, COMPRESSION},
     {"exclude", required_argument, NULL, EXCLUDE},
     {"exclude-from", required_argument, NULL, EXCLUDE_FROM},
     {"one-file-system", no_argument, NULL, 'x'},
@@ -74,6 +80,7 @@ static void print_json(const struct cpir_publish_result *result, json_t *changes
         cpir_json_count(summary, change_names[i], result->changes.counts[i]);
     cpir_json_count(summary, "skipped", result->skipped);
     cpir_json_count(summary, "new_bytes", result->new_bytes);
+    cpir_json_count(summary, "stored_bytes", result->stored_bytes);
     cpir_json_count(summary, "uploaded_bytes", result->uploaded);
     cpir_json_count(summary, "pages", result->pages);
     cpir_json_count(summary, "page_size", result->page_size);
@@ -98,6 +105,9 @@ static void print_summary(const struct cpir_publish_result *result, bool dry_run
                " skipped; %s of new data\n",
                counts[CPIR_ADDED], counts[CPIR_CHANGED], counts[CPIR_REMOVED], result->skipped,
                cpir_size_text(result->new_bytes).text);
+    if (result->committed && result->stored_bytes < result->new_bytes)
+        printf("  stored in %s, which saves %.0f%%\n", cpir_size_text(result->stored_bytes).text,
+               floor(100 - 100 * (double)result->stored_bytes / (double)result->new_bytes));
     if (result->committed)
         printf("  uploaded %s in %.1f s; the drive has %s of %s\n",
                cpir_size_text(result->uploaded).text, seconds,
@@ -113,7 +123,9 @@ static bool take_flag(int flag, struct cpir_publish_request *request, struct cpi
     request->rewrite |= flag == REWRITE;
     request->allow_empty |= flag == ALLOW_EMPTY;
     request->has_layout |= flag == LAYOUT;
-    return flag == LAYOUT         ? cpir_layout_parse(optarg, &request->layout, error)
+    request->has_compression |= flag == COMPRESSION;
+    return flag == COMPRESSION    ? cpir_compression_parse(optarg, &request->compression, error)
+           : flag == LAYOUT       ? cpir_layout_parse(optarg, &request->layout, error)
            : flag == EXCLUDE      ? cpir_excludes_add(&request->excludes, optarg, error)
            : flag == EXCLUDE_FROM ? cpir_excludes_load(&request->excludes, optarg, error)
                                   : flag != CPIR_FLAG_WRONG;

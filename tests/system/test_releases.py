@@ -40,10 +40,10 @@ def assert_readable_by(release, drive, source):
 def test_two_releases_take_turns_on_one_drive(new_drive, first_release, tmp_path, starter, layout):
     source = fill(tmp_path / "source")
     if starter == "first":
-        one, other = first_release, TODAY
+        one, other, flags = first_release, TODAY, []
     else:
-        one, other = TODAY, first_release
-    drive = first_release.adopt(one.init(new_drive(3, 2)), shares=[0, 2])
+        one, other, flags = TODAY, first_release, ["--format", 1]
+    drive = first_release.adopt(one.init(new_drive(3, 2), *flags), shares=[0, 2])
 
     one.cpirfs("publish", drive.file, source, "--layout", layout)
     assert_readable_by(other, drive, source)
