@@ -64,7 +64,7 @@ _cpirfs() {
 	elif [[ $word == -* ]]; then
 		choices=$(_cpirfs_flags "$command")
 	elif [[ -z $command || $command == help ]]; then
-		choices='demo init publish ls cat status verify repair restore gc plan explain privacy help'
+		choices='demo init publish ls cat status verify repair restore gc upgrade plan explain privacy help'
 		choices+=' get serve certificate'
 	fi
 

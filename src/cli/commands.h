@@ -10,6 +10,7 @@ cpir_command cpir_certificate_command;
 cpir_command cpir_demo_command;
 cpir_command cpir_explain_command;
 cpir_command cpir_gc_command;
+cpir_command cpir_upgrade_command;
 cpir_command cpir_get_command;
 cpir_command cpir_init_command;
 cpir_command cpir_ls_command;

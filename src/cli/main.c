@@ -36,6 +36,7 @@ static const struct {
     {OWNERS, "init", cpir_init_command, "create a drive"},
     {OWNERS, "publish", cpir_publish_command, "make a directory the drive's next generation"},
     {OWNERS, "gc", cpir_gc_command, "give back the space of replaced and deleted files"},
+    {OWNERS, "upgrade", cpir_upgrade_command, "rewrite a drive in the newest format"},
     {OWNERS, "verify", cpir_verify_command, "check every object in every store"},
     {OWNERS, "repair", cpir_repair_command, "rebuild missing and damaged shares"},
     {OWNERS, "restore", cpir_restore_command, "write the tree from any K stores"},
