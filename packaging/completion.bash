@@ -25,7 +25,7 @@ _cpirfs_flags() {
 	restore) echo --store --json ;;
 	upgrade) echo --compression --dry-run --json -n ;;
 	gc) echo --dry-run --json ;;
-	plan) echo --collude --files --layout --json -n -k -t -m ;;
+	plan) echo --collude --files --layout --compression --json -n -k -t -m ;;
 	explain) echo --want --scheme --collude -n -k -m ;;
 	esac
 }

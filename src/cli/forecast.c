@@ -1,14 +1,17 @@
 #include "cli/forecast.h"
 
+#include <stdlib.h>
+
 #include "client/planning/schedule.h"
 #include "drive/walk.h"
+#include "owner/bin.h"
 
 /* Lays files out as a first publish does, and only counts. */
 struct tally {
     const struct cpir_catalog *catalog;
-    uint64_t page_size;
-    uint64_t pages;
-    uint64_t room; /* in the last one */
+    struct cpir_bin_shape shape;
+    struct cpir_bin bins[CPIR_SHARING_CLASSES];
+    uint64_t pages; /* but for those in the bins */
     bool *seen;
 };
 
@@ -20,27 +23,38 @@ static bool count_file(void *context, const struct cpir_place *place, struct cpi
     if (!S_ISREG(node->mode) || tally->seen[place->node])
         return true;
     tally->seen[place->node] = true;
-    if (node->size > tally->room) {
-        tally->pages += cpir_divide_up(node->size, tally->page_size);
-        tally->room = cpir_round_up(node->size, tally->page_size);
+    uint64_t size = node->file.stored_size;
+    if (size == 0 || size > tally->shape.largest_file) {
+        tally->pages += cpir_divide_up(size, tally->shape.page_size);
+        return true;
     }
-    tally->room -= node->size;
+    struct cpir_bin *bin = &tally->bins[cpir_bin_for(tally->shape, size)];
+    if (!cpir_bin_has_room(bin, tally->shape, size)) {
+        tally->pages += bin->page_count;
+        bin->page_count = 0;
+    }
+    cpir_bin_take(bin, tally->shape, size);
     return true;
 }
 
 static bool count_pages(const struct cpir_prospect *prospect, struct cpir_manifest *manifest,
                         struct cpir_error *error)
 {
-    struct tally tally = {.catalog = prospect->catalog, .page_size = cpir_page_size(manifest)};
+    struct tally tally = {.catalog = prospect->catalog, .shape = cpir_bin_shape_of(manifest)};
     if (prospect->layout == CPIR_LAYOUT_FILES) {
         tally.pages = prospect->tree.files;
     } else if (prospect->catalog == NULL) {
-        tally.pages = cpir_divide_up(prospect->tree.bytes, tally.page_size);
+        tally.pages = cpir_divide_up(prospect->tree.bytes, tally.shape.page_size);
     } else {
         CPIR_FREED bool *seen = tally.seen =
             cpir_alloc(prospect->catalog->node_count, sizeof *seen);
         struct cpir_walker walker = {.visit = count_file, .context = &tally};
-        if (!cpir_walk(prospect->catalog, CPIR_ROOT, "", -1, &walker, error))
+        bool ok = cpir_walk(prospect->catalog, CPIR_ROOT, "", -1, &walker, error);
+        for (size_t i = 0; i < CPIR_SHARING_CLASSES; i++) {
+            tally.pages += tally.bins[i].page_count;
+            free(tally.bins[i].used);
+        }
+        if (!ok)
             return false;
     }
     manifest->page_count = (uint32_t)tally.pages;
@@ -52,7 +66,7 @@ json_t *cpir_forecast(const struct cpir_prospect *prospect, unsigned n, unsigned
                       struct cpir_error *error)
 {
     struct cpir_manifest manifest = {
-        .format = CPIR_DEFAULT_FORMAT, .layout = prospect->layout, .code = {.n = n, .k = k}};
+        .format = CPIR_NEWEST_FORMAT, .layout = prospect->layout, .code = {.n = n, .k = k}};
     struct cpir_schedule schedule;
     if (!cpir_choose_share_size(&manifest, prospect->tree, error) ||
         !count_pages(prospect, &manifest, error) ||
@@ -72,8 +86,8 @@ json_t *cpir_forecast(const struct cpir_prospect *prospect, unsigned n, unsigned
     cpir_json_count(row, "page_size", page_size);
     cpir_json_count(row, "stored_bytes", share * n);
     cpir_json_real(row, "storage_overhead",
-                   prospect->tree.bytes > 0 ? (double)(share * n) / (double)prospect->tree.bytes
-                                            : (double)n / k);
+                   prospect->plain_bytes > 0 ? (double)(share * n) / (double)prospect->plain_bytes
+                                             : (double)n / k);
     cpir_json_real(row, "capacity", cpir_capacity(n, k, manifest.page_count));
     cpir_json_real(row, "rate",
                    (double)page_size / (double)(n * shape->scheme->answer_size(shape)));

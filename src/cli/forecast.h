@@ -7,8 +7,9 @@
 #include "owner/source.h"
 
 struct cpir_prospect {
-    struct cpir_tree_size tree;
-    const struct cpir_catalog *catalog; /* NULL if only the size is known */
+    struct cpir_tree_size tree; /* its bytes as stored */
+    uint64_t plain_bytes;
+    const struct cpir_catalog *catalog; /* with stored sizes; NULL if only the size is known */
     enum cpir_layout layout;
     struct cpir_options options;
 };

@@ -4,6 +4,8 @@
 #include "base/units.h"
 #include "cli/commands.h"
 #include "cli/forecast.h"
+#include "owner/compress.h"
+#include "owner/estimate.h"
 
 #define CHOICES_OF_N 5
 
@@ -12,12 +14,15 @@ static const char help[] =
     "Tabulates what a drive would cost on each code, to help choose N and K.\n\n"
     "  -n N, -k K       only codes with so many shares, or of which so many suffice\n"
     "  -t, --collude T  reads stay private against T backends that pool what they see\n"
+    "  --compression LEVEL|none\n"
+    "                   as for publish; DIR is sampled to predict what it saves\n"
     "  -m, --files M    with a SIZE and --layout files: the number of equal files\n\n"
     "Example:\n"
     "  cpirfs plan 10G -n 5\n";
 
 enum {
     LAYOUT = CPIR_FLAG_LONG_ONLY,
+    COMPRESSION,
     JSON
 };
 
@@ -25,6 +30,7 @@ static const struct option words[] = {
     {"collude", required_argument, NULL, 't'},
     {"files", required_argument, NULL, 'm'},
     {"layout", required_argument, NULL, LAYOUT},
+    {"compression", required_argument, NULL, COMPRESSION},
     {"json", no_argument, NULL, JSON},
     {0},
 };
@@ -33,6 +39,7 @@ static const struct option words[] = {
 struct wishes {
     uint64_t n, k, collude, files;
     enum cpir_layout layout;
+    unsigned compression;
     bool json;
 };
 
@@ -43,6 +50,8 @@ static bool take_flag(int flag, struct wishes *wishes, struct cpir_error *error)
                        : flag == 't' ? &wishes->collude
                                      : &wishes->files;
     wishes->json |= flag == JSON;
+    if (flag == COMPRESSION)
+        return cpir_compression_parse(optarg, &wishes->compression, error);
     if (flag == LAYOUT)
         return cpir_layout_parse(optarg, &wishes->layout, error);
     if (flag == JSON || flag == CPIR_FLAG_WRONG)
@@ -61,10 +70,13 @@ static bool measure(struct cpir_source *source, const struct wishes *wishes,
         bool ok = cpir_source_scan(source, error);
         *tree = (struct cpir_tree_size){source->file_count, source->bytes, source->largest};
         prospect->catalog = &source->catalog;
-        return ok;
+        prospect->plain_bytes = source->bytes;
+        return ok && (wishes->layout == CPIR_LAYOUT_FILES ||
+                      cpir_estimate_source(source, wishes->compression, &tree->bytes, error));
     }
     if (!cpir_parse_size(source->path, &tree->bytes, error))
         return CPIR_FAIL(error, "'%s' is neither a directory nor a size such as 10G", source->path);
+    prospect->plain_bytes = tree->bytes;
     tree->files = wishes->files;
     tree->largest = cpir_divide_up(tree->bytes, cpir_max(wishes->files, 1));
     return wishes->layout == CPIR_LAYOUT_PACKED || wishes->files > 0 ||
@@ -112,7 +124,7 @@ static void print_table(const json_t *rows)
 
 bool cpir_plan_command(int argc, char **argv, struct cpir_error *error)
 {
-    struct wishes wishes = {.collude = 1};
+    struct wishes wishes = {.collude = 1, .compression = CPIR_DEFAULT_COMPRESSION};
     struct cpir_flags flags = {argc, argv, ":n:k:t:m:", words, help};
     for (int flag; (flag = cpir_flags_next(&flags, error)) != CPIR_FLAGS_END;)
         if (!take_flag(flag, &wishes, error))
@@ -128,14 +140,17 @@ bool cpir_plan_command(int argc, char **argv, struct cpir_error *error)
         return false;
 
     if (!wishes.json) {
-        printf("For %s, with --layout %s and T = %" PRIu64 ":\n\n",
-               cpir_size_text(prospect.tree.bytes).text, cpir_layout_name(wishes.layout),
+        printf("For %s", cpir_size_text(prospect.plain_bytes).text);
+        if (prospect.tree.bytes < prospect.plain_bytes)
+            printf(" (about %s when compressed)", cpir_size_text(prospect.tree.bytes).text);
+        printf(", with --layout %s and T = %" PRIu64 ":\n\n", cpir_layout_name(wishes.layout),
                wishes.collude);
         print_table(rows);
         return true;
     }
     json_auto_t *report = json_object();
-    cpir_json_count(report, "bytes", prospect.tree.bytes);
+    cpir_json_count(report, "bytes", prospect.plain_bytes);
+    cpir_json_count(report, "compressed_bytes", prospect.tree.bytes);
     cpir_json_text(report, "layout", cpir_layout_name(wishes.layout));
     json_object_set(report, "codes", rows);
     cpir_json_print(report);

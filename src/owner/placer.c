@@ -2,17 +2,12 @@
 
 #include <stdlib.h>
 
-#define SHARING_CLASSES 3 /* files of up to 4 MiB share segments */
-
-/* Gaps are filled in so many of the last pages: enough to waste little, and few enough that
- * neighbours in the tree stay near each other. */
-#define OPEN_PAGES 16
+#include "owner/bin.h"
 
 /* A segment in the making. Its files' pages count from its start. */
 struct bin {
     struct cpir_buffer pages;
-    uint32_t *used; /* bytes of each page */
-    uint32_t page_count;
+    struct cpir_bin space;
     uint64_t origin;
     struct cpir_node **files;
     size_t file_count, file_capacity;
@@ -21,10 +16,8 @@ struct bin {
 struct cpir_placer {
     struct cpir_writer *writer;
     const struct cpir_manifest *manifest;
-    size_t page_size;
-    uint32_t bin_pages;
-    size_t most_staged; /* 0 if there are no classes */
-    struct bin bins[SHARING_CLASSES];
+    struct cpir_bin_shape shape;
+    struct bin bins[CPIR_SHARING_CLASSES];
     struct cpir_buffer staged;
     uint32_t first_unused; /* page, of what was written in vain since the last file */
 
@@ -43,20 +36,15 @@ struct cpir_placer *cpir_placer_new(struct cpir_writer *writer,
     placer->writer = writer;
     placer->first_unused = UINT32_MAX;
     placer->manifest = manifest;
-    placer->page_size = cpir_page_size(manifest);
-    placer->bin_pages = cpir_pages_in_segment(manifest);
-    if (manifest->format > 1 && manifest->layout == CPIR_LAYOUT_PACKED)
-        placer->most_staged =
-            placer->page_size *
-            cpir_min(placer->bin_pages, cpir_class_top(placer->page_size, SHARING_CLASSES - 1));
+    placer->shape = cpir_bin_shape_of(manifest);
     return placer;
 }
 
 void cpir_placer_free(struct cpir_placer *placer)
 {
-    for (struct bin *bin = placer->bins; bin < placer->bins + SHARING_CLASSES; bin++) {
+    for (struct bin *bin = placer->bins; bin < placer->bins + CPIR_SHARING_CLASSES; bin++) {
         cpir_buffer_free(&bin->pages);
-        free(bin->used);
+        free(bin->space.used);
         free(bin->files);
     }
     cpir_buffer_free(&placer->staged);
@@ -68,7 +56,7 @@ void cpir_placer_begin(struct cpir_placer *placer, uint64_t size, uint64_t origi
     placer->bound = size;
     placer->origin = origin;
     placer->size = placer->rooms = placer->room_size = placer->room_used = 0;
-    placer->is_written = placer->most_staged == 0;
+    placer->is_written = placer->shape.largest_file == 0;
 }
 
 /* A file of several pages starts a page, so that their number depends on its size alone. */
@@ -77,9 +65,9 @@ static bool next_room(struct cpir_placer *placer, struct cpir_error *error)
     if (placer->rooms > 0)
         cpir_writer_fill(placer->writer, placer->room_used);
     bool own_pages =
-        placer->bound > placer->page_size || placer->manifest->layout == CPIR_LAYOUT_FILES;
+        placer->bound > placer->shape.page_size || placer->manifest->layout == CPIR_LAYOUT_FILES;
     placer->room_size =
-        cpir_min(placer->page_size, placer->bound - placer->rooms * placer->page_size);
+        cpir_min(placer->shape.page_size, placer->bound - placer->rooms * placer->shape.page_size);
     placer->room_used = 0;
     if (!cpir_writer_reserve(placer->writer, placer->room_size, own_pages,
                              cpir_origin(placer->origin, placer->rooms), &placer->room, error))
@@ -109,11 +97,12 @@ bool cpir_placer_append(struct cpir_placer *placer, struct cpir_bytes bytes,
     placer->size += bytes.size;
     if (placer->is_written)
         return write_bytes(placer, bytes, error);
-    if (placer->size > placer->most_staged) {
+    if (placer->size > placer->shape.largest_file) {
         placer->is_written = true;
         return write_bytes(placer, staged, error) && write_bytes(placer, bytes, error);
     }
-    if (staged.data == NULL && !cpir_buffer_alloc(&placer->staged, placer->most_staged, error))
+    if (staged.data == NULL &&
+        !cpir_buffer_alloc(&placer->staged, placer->shape.largest_file, error))
         return false;
     memcpy(placer->staged.data + staged.size, bytes.data, bytes.size);
     return true;
@@ -122,59 +111,40 @@ bool cpir_placer_append(struct cpir_placer *placer, struct cpir_bytes bytes,
 static bool flush_bin(struct cpir_placer *placer, struct bin *bin, struct cpir_error *error)
 {
     uint32_t first_page = 0;
-    for (uint32_t i = 0; i < bin->page_count; i++) {
+    for (uint32_t i = 0; i < bin->space.page_count; i++) {
         struct cpir_room room;
-        if (!cpir_writer_reserve(placer->writer, bin->used[i], true, cpir_origin(bin->origin, i),
-                                 &room, error))
+        if (!cpir_writer_reserve(placer->writer, bin->space.used[i], true,
+                                 cpir_origin(bin->origin, i), &room, error))
             return false;
-        memcpy(room.data, bin->pages.data + i * placer->page_size, bin->used[i]);
-        cpir_writer_fill(placer->writer, bin->used[i]);
+        memcpy(room.data, bin->pages.data + i * placer->shape.page_size, bin->space.used[i]);
+        cpir_writer_fill(placer->writer, bin->space.used[i]);
         first_page = room.page - i;
     }
     for (size_t i = 0; i < bin->file_count; i++)
         bin->files[i]->file.first_page += first_page;
-    bin->page_count = 0;
+    bin->space.page_count = 0;
     bin->file_count = 0;
     return cpir_writer_end_segment(placer->writer, error);
 }
 
-/* The open page with the smallest gap that holds the file, or else the next new one. */
-static uint32_t best_page(const struct cpir_placer *placer, const struct bin *bin)
-{
-    uint32_t best = bin->page_count;
-    for (uint32_t i = best - (uint32_t)cpir_min(best, OPEN_PAGES); i < bin->page_count; i++)
-        if (bin->used[i] + placer->size <= placer->page_size &&
-            (best == bin->page_count || bin->used[i] > bin->used[best]))
-            best = i;
-    return best;
-}
-
 static bool put_in_bin(struct cpir_placer *placer, struct cpir_node *node, struct cpir_error *error)
 {
-    size_t page_size = placer->page_size;
-    uint64_t pages = cpir_divide_up(placer->size, page_size);
-    struct bin *bin = &placer->bins[cpir_class_of(page_size, pages)];
-    if (bin->used == NULL) {
-        bin->used = cpir_alloc(placer->bin_pages, sizeof *bin->used);
-        if (!cpir_buffer_alloc(&bin->pages, placer->bin_pages * page_size, error))
-            return false;
-    }
+    struct cpir_bin_shape shape = placer->shape;
+    struct bin *bin = &placer->bins[cpir_bin_for(shape, placer->size)];
     bool resumes = false;
-    if (!cpir_writer_resumes_at(placer->writer, cpir_origin(placer->origin, 0), &resumes, error) ||
-        ((resumes || best_page(placer, bin) + pages > placer->bin_pages) &&
+    if ((bin->pages.data == NULL &&
+         !cpir_buffer_alloc(&bin->pages, shape.most_pages * shape.page_size, error)) ||
+        !cpir_writer_resumes_at(placer->writer, cpir_origin(placer->origin, 0), &resumes, error) ||
+        ((resumes || !cpir_bin_has_room(&bin->space, shape, placer->size)) &&
          !flush_bin(placer, bin, error)))
         return false;
-    if (bin->page_count == 0)
+    if (bin->space.page_count == 0)
         bin->origin = placer->origin;
 
-    uint32_t page = best_page(placer, bin);
-    while (bin->page_count < page + pages)
-        bin->used[bin->page_count++] = 0;
-    node->file.first_page = page;
-    node->file.offset = bin->used[page];
-    memcpy(bin->pages.data + page * page_size + bin->used[page], placer->staged.data, placer->size);
-    for (uint64_t i = 0; i < pages; i++)
-        bin->used[page + i] += (uint32_t)cpir_min(page_size, placer->size - i * page_size);
+    uint64_t start = cpir_bin_take(&bin->space, shape, placer->size);
+    memcpy(bin->pages.data + start, placer->staged.data, placer->size);
+    node->file.first_page = (uint32_t)(start / shape.page_size);
+    node->file.offset = (uint32_t)(start % shape.page_size);
     bin->files =
         cpir_grow(bin->files, &bin->file_capacity, bin->file_count + 1, sizeof(struct cpir_node *));
     bin->files[bin->file_count++] = node;
@@ -203,14 +173,14 @@ bool cpir_placer_end(struct cpir_placer *placer, struct cpir_node *node, struct 
     if (node != NULL && cpir_pages_of_file(placer->manifest, placer->size) > 0 &&
         !(placer->is_written ? end_written : put_in_bin)(placer, node, error))
         return false;
-    return !placer->is_written || placer->most_staged == 0 ||
+    return !placer->is_written || placer->shape.largest_file == 0 ||
            cpir_writer_end_segment(placer->writer, error);
 }
 
 bool cpir_placer_flush(struct cpir_placer *placer, struct cpir_error *error)
 {
-    for (size_t i = 0; i < SHARING_CLASSES; i++)
-        if (placer->bins[i].page_count > 0 && !flush_bin(placer, &placer->bins[i], error))
+    for (size_t i = 0; i < CPIR_SHARING_CLASSES; i++)
+        if (placer->bins[i].space.page_count > 0 && !flush_bin(placer, &placer->bins[i], error))
             return false;
     return true;
 }

@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from contents import prose
 from harness import KIB, MIB, cpirfs, cpirfs_json, write_tree
 from relay import Relay
 
@@ -17,7 +18,7 @@ def test_plan_agrees_with_a_real_retrieval(new_drive, tmp_path, n, k, t, layout,
     os.link(source / "1/1", source / "same")
     [plan] = cpirfs_json("plan", source, "-n", n, "-k", k, "-t", t, "--layout", layout)["codes"]
 
-    drive = new_drive(n, k, front=Relay).serve(source, "--layout", layout)
+    drive = new_drive(n, k, front=Relay, init_flags=["--format", 2]).serve(source, "--layout", layout)
     mount = drive.mount(f"collude={t}")
     (mount / "small").read_bytes()
     status = mount.settle()
@@ -30,6 +31,20 @@ def test_plan_agrees_with_a_real_retrieval(new_drive, tmp_path, n, k, t, layout,
     for name in "scheme", "pages", "page_size", "rate", "capacity":
         assert plan[name] == pytest.approx(status[name])
     assert (plan["may_fail_private"], plan["may_fail_safe"]) == (n - k - t, n - k)
+
+
+@pytest.mark.parametrize("hole, tolerance", [(0, 0), (100 * MIB, 0.15)])
+def test_plan_predicts_what_compression_saves(new_drive, tmp_path, hole, tolerance):
+    """A small tree is read whole, and a large one sampled."""
+    files = {f"{i}.txt": prose(i * 300, i) for i in range(1, 120)}
+    source = write_tree(tmp_path / "source", {**files, "noise": 3 * MIB, "long": prose(4 * MIB)})
+    os.truncate(source / "long", 4 * MIB + hole)
+    plan = cpirfs_json("plan", source, "-n", 2, "-k", 1)
+    real = new_drive(2, 1, init_flags=["--format", 2]).publish(source)
+    assert plan["bytes"] == real["bytes"] > 1.5 * real["stored_bytes"]
+    assert plan["compressed_bytes"] == pytest.approx(real["stored_bytes"], rel=tolerance)
+    assert plan["codes"][0]["pages"] == pytest.approx(real["pages"], rel=tolerance)
+    assert cpirfs_json("plan", source, "--compression", "none")["compressed_bytes"] == real["bytes"]
 
 
 def test_a_size_gives_a_choice_of_codes():
