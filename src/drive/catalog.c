@@ -13,6 +13,7 @@ void cpir_catalog_free(struct cpir_catalog *catalog)
     free(catalog->nodes);
     free(catalog->entries);
     free(catalog->strings);
+    free(catalog->xattrs);
     free(catalog->page_hashes);
     free(catalog->segment_bytes);
     free(catalog->segment_keys);

@@ -22,6 +22,7 @@ struct cpir_node {
     /* Only the owner needs this. Of a file: a 63-bit hash of what identified it in the source, or 0
      * if its size and times prove nothing. Of a directory: 1 if it was a mount point. */
     uint64_t source_id;
+    size_t xattrs; /* in the catalog's, see xattrs.h; 0 for none */
     struct timespec mtime;
     struct timespec ctime;
     uint32_t mode;
@@ -75,9 +76,10 @@ struct cpir_catalog {
     uint64_t *segment_bytes;       /* of files, dead or alive, in each segment */
     struct cpir_256 *segment_keys; /* page i of a segment is encrypted with stream i of its key */
     struct cpir_frame *frames;
+    uint8_t *xattrs;
     size_t node_count, entry_count, strings_size, page_count, segment_count;
     size_t node_capacity, entry_capacity, strings_capacity, page_capacity, segment_capacity;
-    size_t frame_count, frame_capacity;
+    size_t frame_count, frame_capacity, xattrs_size, xattrs_capacity;
 
     /* Format 2. Each may be empty. */
     struct cpir_dictionary *dictionary; /* for the frames that ask for one */

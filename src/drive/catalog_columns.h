@@ -25,6 +25,7 @@ enum cpir_catalog_column {
     CPIR_COLUMN_FORMS,
     CPIR_COLUMN_FRAMES,
     CPIR_COLUMN_PLACES,
+    CPIR_COLUMN_XATTRS,
     CPIR_CATALOG_COLUMNS
 };
 
@@ -34,6 +35,7 @@ struct cpir_last_time {
 
 /* The values that the next are stored as changes from. */
 struct cpir_last_values {
+    uint64_t with_xattrs;
     uint64_t link, compressed_in;
     struct cpir_last_time mtime, ctime;
     /* For each class, where its last file ended: the page among those of the class, and the

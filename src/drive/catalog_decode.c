@@ -5,6 +5,7 @@
 #include <limits.h>
 
 #include "base/encoding.h"
+#include "drive/xattrs.h"
 
 struct decoder {
     struct cpir_catalog *catalog;
@@ -157,6 +158,20 @@ static struct cpir_bytes take_all(struct decoder *decoder, enum cpir_catalog_col
     return cpir_cursor_take(&decoder->columns[column], decoder->columns[column].rest.size);
 }
 
+static bool take_xattrs(struct decoder *decoder)
+{
+    struct cpir_catalog *catalog = decoder->catalog;
+    struct cpir_cursor *column = &decoder->columns[CPIR_COLUMN_XATTRS];
+    for (uint64_t id = 0; decoder->ok && column->rest.size > 0; id++) {
+        id += cpir_cursor_number(column, UINT32_MAX);
+        struct cpir_bytes xattrs = cpir_xattrs_take(column);
+        decoder->ok &= id < catalog->node_count;
+        if (decoder->ok)
+            cpir_xattrs_give(catalog, &catalog->nodes[id], xattrs);
+    }
+    return decoder->ok;
+}
+
 bool cpir_catalog_decode(struct cpir_bytes plain, const struct cpir_manifest *manifest,
                          struct cpir_catalog *catalog, struct cpir_error *error)
 {
@@ -177,6 +192,8 @@ bool cpir_catalog_decode(struct cpir_bytes plain, const struct cpir_manifest *ma
     take_node(&decoder, mode, CPIR_ROOT_INODE);
     if (!S_ISDIR(mode) || !cpir_each_directory(catalog, take_directory, &decoder))
         return CPIR_FAIL(error, "catalog: entry %zu is not valid", catalog->entry_count);
+    if (!take_xattrs(&decoder))
+        return CPIR_FAIL(error, "catalog: its extended attributes are not valid");
     return cpir_columns_are_used_up(decoder.columns, CPIR_CATALOG_COLUMNS) ||
            CPIR_FAIL(error, "catalog: its columns do not end together");
 }

@@ -2,6 +2,7 @@
 #include "drive/catalog_columns.h"
 
 #include "base/encoding.h"
+#include "drive/xattrs.h"
 
 struct encoder {
     const struct cpir_catalog *catalog;
@@ -94,6 +95,16 @@ static void put_time(struct cpir_column *column, struct cpir_last_time *last, st
     cpir_column_put_change(column, &last->nanoseconds, (uint64_t)time.tv_nsec);
 }
 
+static void put_xattrs(struct encoder *encoder, const struct cpir_node *node)
+{
+    struct cpir_bytes xattrs = cpir_xattrs_of(encoder->catalog, node);
+    if (xattrs.size == 0)
+        return;
+    put_number(encoder, CPIR_COLUMN_XATTRS, encoder->count - 1 - encoder->last.with_xattrs);
+    encoder->last.with_xattrs = encoder->count;
+    cpir_column_put(&encoder->columns[CPIR_COLUMN_XATTRS], xattrs.data, xattrs.size);
+}
+
 static void put_node(struct encoder *encoder, uint32_t id, uint64_t usual_inode)
 {
     const struct cpir_node *node = &encoder->catalog->nodes[id];
@@ -104,6 +115,7 @@ static void put_node(struct encoder *encoder, uint32_t id, uint64_t usual_inode)
     put_number(encoder, CPIR_COLUMN_OWNERS, node->gid);
     put_time(&encoder->columns[CPIR_COLUMN_MTIMES], &encoder->last.mtime, node->mtime);
     put_time(&encoder->columns[CPIR_COLUMN_CTIMES], &encoder->last.ctime, node->ctime);
+    put_xattrs(encoder, node);
     if (S_ISREG(node->mode))
         put_file(encoder, node);
     if (S_ISLNK(node->mode))

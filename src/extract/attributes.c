@@ -3,10 +3,14 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-/* The owner first, since changing it clears set-id bits; without it those would be ours. */
-bool cpir_set_attributes(const struct cpir_extract_request *request, int directory,
-                         const char *name, const struct cpir_node *node, struct cpir_error *error)
+#include "extract/xattrs.h"
+
+/* The owner first, since changing it clears capabilities and set-id bits; without it those
+ * would be ours. */
+bool cpir_set_attributes(struct cpir_extract_plan *plan, int directory, const char *name,
+                         const struct cpir_node *node, struct cpir_error *error)
 {
+    const struct cpir_extract_request *request = plan->request;
     const struct timespec times[] = {node->mtime, node->mtime};
     bool owned = !request->as_reader && geteuid() == 0 &&
                  fchownat(directory, name ? name : "", node->uid, node->gid,
@@ -16,6 +20,7 @@ bool cpir_set_attributes(const struct cpir_extract_request *request, int directo
     bool ok = (name ? utimensat(directory, name, times, AT_SYMLINK_NOFOLLOW)
                     : futimens(directory, times)) == 0 ||
               CPIR_FAIL_ERRNO(error, "cannot set its time");
+    ok &= cpir_set_xattrs(plan, directory, name, node, &mode, error);
     if (!S_ISLNK(node->mode) &&
         (name ? fchmodat(directory, name, mode, 0) : fchmod(directory, mode)) != 0)
         return CPIR_FAIL_ERRNO(error, "cannot set its mode");

@@ -112,7 +112,7 @@ void cpir_finish_target_directories(struct cpir_extract_plan *plan)
         struct cpir_error error;
         int directory = cpir_target_open(plan, i);
         bool ok = directory < 0 ? CPIR_FAIL_ERRNO(&error, "cannot open the directory")
-                                : cpir_set_attributes(plan->request, directory, NULL, node, &error);
+                                : cpir_set_attributes(plan, directory, NULL, node, &error);
         if (!ok && !belongs_to_system(plan, i))
             cpir_target_fail(plan, i, &error);
     }

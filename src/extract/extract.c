@@ -6,19 +6,29 @@
 
 #include "base/file.h"
 #include "base/log.h"
+#include "base/units.h"
 #include "extract/attributes.h"
 #include "extract/directories.h"
 #include "extract/files.h"
 #include "extract/staging.h"
 
 /* The destination may well be someone else's, such as the root of a shared disk. */
-static void finish_destination(const struct cpir_extract_plan *plan)
+static void finish_destination(struct cpir_extract_plan *plan)
 {
     const struct cpir_node *node = cpir_target_node(plan, 0);
     struct cpir_error error;
-    if (node != NULL && !cpir_set_attributes(plan->request, plan->root, NULL, node, &error))
+    if (node != NULL && !cpir_set_attributes(plan, plan->root, NULL, node, &error))
         cpir_log_warning("%s: %s", plan->request->destination, error.text);
     fsync(plan->root);
+    if (plan->xattrs_left_out > 0)
+        cpir_log_warning(
+            "%s left out: %s; no mode grants more than its ACL did",
+            cpir_count_text(plan->xattrs_left_out, "extended attribute was",
+                            "extended attributes were")
+                .text,
+            plan->request->as_reader && !plan->request->all_xattrs
+                ? "without --xattrs only those of users are set, where the disk takes them"
+                : "capabilities, labels and trusted attributes need root");
 }
 
 static bool write_all(struct cpir_extract_plan *plan, const char *staging_name,

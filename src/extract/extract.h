@@ -29,6 +29,7 @@ struct cpir_extract_request {
     struct cpir_256 job;     /* the same for runs that continue each other, in any generation */
     bool overwrite;          /* else someone else's file with other content is a failure */
     bool as_reader;       /* who need not trust the owner: no owners and no set-id bits are kept */
+    bool all_xattrs;      /* else a reader gets only the extended attributes named user.* */
     const char *activity; /* for the line of progress */
     cpir_extract_read *read;
     void *context;

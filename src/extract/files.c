@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/encoding.h"
+#include "drive/xattrs.h"
 #include "extract/attributes.h"
 #include "extract/contents.h"
 #include "extract/directories.h"
@@ -37,7 +39,9 @@ static struct cpir_256 version_of(const struct cpir_extract_request *request, ui
 {
     const struct cpir_node *node = &request->catalog->nodes[id];
     bool is_link = S_ISLNK(node->mode);
+    struct cpir_256 xattrs = cpir_hash(cpir_xattrs_of(request->catalog, node));
     const uint64_t facts[] = {node->inode,
+                              cpir_get_number(xattrs.bytes, sizeof(uint64_t)),
                               is_link ? 0 : node->file.content,
                               node->size,
                               node->mode,
@@ -90,7 +94,7 @@ static bool stage(struct writer *writer, struct file *file, struct cpir_error *e
         bool ok =
             cpir_contents_stage(&writer->contents, file->node, file->name.text, &file->problem);
         file->state = ok ? STAGED : FAILED;
-        file->lacks_attribute = ok && !cpir_set_attributes(writer->plan->request, writer->staging,
+        file->lacks_attribute = ok && !cpir_set_attributes(writer->plan, writer->staging,
                                                            file->name.text, node, &file->problem);
     }
     if (file->state == FAILED)

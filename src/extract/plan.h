@@ -22,6 +22,7 @@ struct cpir_extract_plan {
     int last; /* the directory opened last, or -1 */
     size_t last_index;
     uint64_t failures;
+    uint64_t xattrs_left_out;
 };
 
 /* `root` is the open destination, and stays the caller's. */

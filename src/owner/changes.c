@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/encoding.h"
+#include "drive/xattrs.h"
 #include "owner/source.h"
 
 struct cpir_changed_path {
@@ -40,6 +41,8 @@ static bool differ(const struct comparison *comparison, const struct cpir_node *
 {
     return before->mode != after->mode || before->uid != after->uid || before->gid != after->gid ||
            before->inode != after->inode || before->link_count != after->link_count ||
+           !cpir_xattrs_equal(cpir_xattrs_of(comparison->old, before),
+                              cpir_xattrs_of(comparison->next, after)) ||
            !cpir_same_stamps(before, after) || !same_content(comparison, before, after);
 }
 

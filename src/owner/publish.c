@@ -25,6 +25,19 @@ static bool scan(const struct cpir_owned_drive *owned, struct cpir_source *sourc
     return ok;
 }
 
+static bool choose_xattrs(const struct cpir_publish_request *request,
+                          const struct cpir_owned_drive *owned, struct cpir_source *source,
+                          struct cpir_error *error)
+{
+    source->keeps_xattrs = request->has_xattrs ? request->xattrs : owned->catalog.xattrs_size > 0;
+    unsigned format = owned->loaded.number > 0 ? owned->manifest.format : owned->owner.format;
+    if (!source->keeps_xattrs || format > 1)
+        return true;
+    cpir_error_set(error, "the drive is in format 1, which has no extended attributes");
+    cpir_error_add_line(error, "Run cpirfs upgrade first, or leave out --xattrs.");
+    return false;
+}
+
 static bool check_not_emptied(const struct cpir_publish_request *request,
                               const struct cpir_owned_drive *owned,
                               const struct cpir_source *source, struct cpir_error *error)
@@ -133,7 +146,8 @@ bool cpir_publish(const struct cpir_publish_request *request, struct cpir_publis
      * takes twice its memory for a moment, so that comes before the scan. */
     if (!cpir_owned_open(&owned, request->drive_path, error) ||
         !cpir_owned_check_heads(&owned, error) || !cpir_load_remains(&owned, error) ||
-        !scan(&owned, &source, error) || !check_not_emptied(request, &owned, &source, error))
+        !choose_xattrs(request, &owned, &source, error) || !scan(&owned, &source, error) ||
+        !check_not_emptied(request, &owned, &source, error))
         return false;
     if (!(request->dry_run ? cpir_forget_lost(&owned, error)
                            : cpir_prepare_publish(&owned, error)) ||

@@ -12,6 +12,8 @@ struct cpir_publish_request {
     enum cpir_layout layout;
     bool has_compression; /* else the drive keeps its level */
     unsigned compression; /* for the files that are written; 0 for none */
+    bool has_xattrs;      /* else they are kept if the drive has any */
+    bool xattrs;
     bool dry_run;
     bool allow_empty;
     bool one_file_system;

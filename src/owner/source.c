@@ -15,6 +15,7 @@
 #include "base/units.h"
 #include "owner/access.h"
 #include "owner/identity.h"
+#include "owner/source_xattrs.h"
 #include "owner/tree.h"
 
 struct known_file {
@@ -67,21 +68,25 @@ static void remember(void **tree, const struct statx *status, uint32_t node)
         free(file);
 }
 
-static void note_stripped(struct scan *scan, const char *path)
+/* Of `descriptor`, or else `path`; `shown` is for messages. False with errno set. */
+static bool take_xattrs(struct scan *scan, int descriptor, const char *path, const char *shown,
+                        struct cpir_node *node)
 {
-    if (scan->stripped++ == 0)
-        scan->first_stripped = cpir_copy_string(path);
+    if (scan->source->keeps_xattrs)
+        return cpir_read_xattrs(descriptor, path, &scan->source->catalog, node);
+    if (cpir_drop_attributes(descriptor, path, &node->mode) && scan->stripped++ == 0)
+        scan->first_stripped = cpir_copy_string(shown);
+    return true;
 }
 
 /* There is no listxattrat(), and `path` may be too long for the kernel. */
-static void drop_attributes(struct scan *scan, const struct folder *parent, const char *name,
-                            const char *path, struct cpir_node *node)
+static bool take_xattrs_at(struct scan *scan, const struct folder *parent, const char *name,
+                           const char *path, struct cpir_node *node)
 {
     CPIR_FREED char *shorter = strlen(path) < PATH_MAX
                                    ? NULL
                                    : cpir_format("/proc/self/fd/%d/%s", parent->descriptor, name);
-    if (cpir_drop_attributes(-1, shorter != NULL ? shorter : path, &node->mode))
-        note_stripped(scan, path);
+    return take_xattrs(scan, -1, shorter != NULL ? shorter : path, path, node);
 }
 
 /* A file lies on another filesystem than its folder if it is a mount point, or in an overlay. */
@@ -118,7 +123,8 @@ static bool add_node(struct scan *scan, const struct folder *parent, const char 
                (status->stx_attributes & STATX_ATTR_MOUNT_ROOT)) {
         node.source_id = CPIR_MOUNT_POINT;
     }
-    drop_attributes(scan, parent, name, path, &node);
+    if (!take_xattrs_at(scan, parent, name, path, &node))
+        return false;
     cpir_catalog_add_node(catalog, &node);
     return true;
 }
@@ -267,7 +273,7 @@ static void warn_of_stripped(const struct scan *scan)
 {
     if (scan->stripped > 0)
         cpir_log_warning("the ACLs and extended attributes of %s are not published (first: %s); "
-                         "no mode grants more than its ACL did",
+                         "no mode grants more than its ACL did. --xattrs keeps them",
                          cpir_count_text(scan->stripped, "file", "files").text,
                          scan->first_stripped);
 }
@@ -282,8 +288,10 @@ bool cpir_source_scan(struct cpir_source *source, struct cpir_error *error)
     struct scan scan = {.source = source};
     struct cpir_node root = {.inode = 1};
     cpir_take_attributes(&root, &status);
-    if (cpir_drop_attributes(source->root, NULL, &root.mode))
-        note_stripped(&scan, source->path);
+    if (!take_xattrs(&scan, source->root, NULL, source->path, &root)) {
+        cpir_close_at(&source->root);
+        return CPIR_FAIL_ERRNO(error, "%s: its extended attributes", source->path);
+    }
     cpir_catalog_add_node(&source->catalog, &root);
 
     for (size_t i = 0; source->secrets != NULL && source->secrets[i] != NULL; i++)

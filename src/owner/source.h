@@ -12,6 +12,7 @@ struct cpir_source {
     const char *const *secrets;           /* paths never to publish, ending in NULL; may be NULL */
     const dev_t *own_mounts;              /* never to enter, ending in 0; may be NULL */
     bool one_file_system;
+    bool keeps_xattrs;
     /* Unless NULL, told of each path that has vanished since the scan, as the drive would have it;
      * a directory's ends in a slash. */
     void (*vanished)(void *context, const char *path);
@@ -33,6 +34,7 @@ void cpir_source_free(struct cpir_source *source);
 
 /* One name of a file that has no place yet. */
 struct cpir_source_file {
+    struct cpir_source *source;
     struct cpir_node *node;
     const char *path;
     const char *name;

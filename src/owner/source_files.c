@@ -9,6 +9,7 @@
 #include "base/log.h"
 #include "owner/access.h"
 #include "owner/identity.h"
+#include "owner/source_xattrs.h"
 #include "owner/tree.h"
 
 /* Time stamps move in steps: of a clock tick, or of two seconds on old filesystems. */
@@ -84,7 +85,7 @@ static bool visit_directory(struct visit *visit, const struct cpir_node *node, c
             continue;
         const char *name = cpir_entry_name(&source->catalog, entry);
         CPIR_FREED char *child_path = cpir_join_path(path, name);
-        struct cpir_source_file file = {child, child_path, name, directory, false};
+        struct cpir_source_file file = {visit->source, child, child_path, name, directory, false};
         if (visit_child(visit, &file, error))
             continue;
         if (!file.vanished)
@@ -139,9 +140,13 @@ int cpir_source_open(struct cpir_source_file *file, struct cpir_error *error)
     } else if (!S_ISREG(status.stx_mode)) {
         file->vanished = true;
         cpir_error_set(error, "%s is no longer a file", file->path);
+    } else if (file->source->keeps_xattrs &&
+               !cpir_read_xattrs(descriptor, NULL, &file->source->catalog, node)) {
+        cpir_error_set_errno(error, "%s: its extended attributes", file->path);
     } else {
         cpir_take_attributes(node, &status);
-        cpir_drop_attributes(descriptor, NULL, &node->mode);
+        if (!file->source->keeps_xattrs)
+            cpir_drop_attributes(descriptor, NULL, &node->mode);
         let_stamps_settle(&node->ctime);
         node->source_id = cpir_file_id(cpir_filesystem_id(descriptor, &status), &status);
         if (node->source_id != 0 && !cpir_next_write_shows(descriptor))

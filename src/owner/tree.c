@@ -20,6 +20,8 @@ struct cpir_catalog cpir_tree_copy(const struct cpir_catalog *old)
         .nodes = copy_of(old->nodes, old->node_count, sizeof *old->nodes),
         .entries = copy_of(old->entries, old->entry_count, sizeof *old->entries),
         .strings = copy_of(old->strings, old->strings_size, 1),
+        .xattrs = copy_of(old->xattrs, old->xattrs_size, 1),
+        .xattrs_size = old->xattrs_size,
         .node_count = old->node_count,
         .entry_count = old->entry_count,
         .strings_size = old->strings_size,
