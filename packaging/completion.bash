@@ -13,10 +13,10 @@ _cpirfs_flags() {
 	init) echo --store --backend --pin --mirror --ca-file --allow-http --format -k -o ;;
 	publish)
 		echo --layout --compression --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
-			--allow-empty --one-file-system --json -n -v -c -x
+			--allow-empty --xattrs --no-xattrs --one-file-system --json -n -v -c -x
 		;;
 	ls) echo -l -R -0 --json -o ;;
-	get) echo --overwrite --json -o ;;
+	get) echo --overwrite --xattrs --json -o ;;
 	serve) echo --listen --allow-other --allow-scripts -o ;;
 	cat) echo --offset --length -o ;;
 	status | privacy) echo --json -o ;;

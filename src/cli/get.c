@@ -11,11 +11,13 @@
 #include "extract/extract.h"
 
 static const char help[] =
-    "Usage: cpirfs get DRIVE PATH... DESTINATION [--overwrite] [--json] [-o OPTIONS]\n"
+    "Usage: cpirfs get DRIVE PATH... DESTINATION [FLAGS] [-o OPTIONS]\n"
     "Copies files and folders of the drive into the directory DESTINATION, privately and\n"
     "without FUSE. A single file may also get a new name.\n"
     "Keeps modes, times and links. Run it again to finish a copy that was stopped.\n\n"
     "  --overwrite  replace files that have other content\n"
+    "  --xattrs     also set ACLs, and as root capabilities and labels\n"
+    "  --json       print the summary as JSON\n"
     "  -o OPTIONS   as in mount.cpirfs(8)\n\n"
     "Example:\n"
     "  cpirfs get photos.drive 2026 notes.txt ~/Downloads\n";
@@ -185,9 +187,11 @@ static bool report(const struct cpir_extract_result *result, uint64_t generation
 
 bool cpir_get_command(int argc, char **argv, struct cpir_error *error)
 {
-    int json = false, overwrite = false;
-    const struct option words[] = {
-        {"json", no_argument, &json, true}, {"overwrite", no_argument, &overwrite, true}, {0}};
+    int json = false, overwrite = false, xattrs = false;
+    const struct option words[] = {{"json", no_argument, &json, true},
+                                   {"overwrite", no_argument, &overwrite, true},
+                                   {"xattrs", no_argument, &xattrs, true},
+                                   {0}};
     CPIR_FREED char *options = NULL;
     struct cpir_flags flags = {argc, argv, ":o:", words, help};
     if (!cpir_flags_take_options(&flags, &options, error) ||
@@ -221,6 +225,7 @@ bool cpir_get_command(int argc, char **argv, struct cpir_error *error)
         .job = job_of(&client->config.drive, paths, path_count),
         .overwrite = overwrite,
         .as_reader = true,
+        .all_xattrs = xattrs,
         .activity = "copying",
         .read = read_file,
         .context = &source,

@@ -21,6 +21,8 @@ static const char help[] =
     "  --exclude PATTERN      leave out what matches, as in rsync\n"
     "  --exclude-from FILE    the same, with one pattern a line\n"
     "  -x, --one-file-system  do not enter other filesystems that are mounted in DIR\n"
+    "  --xattrs, --no-xattrs  keep extended attributes, ACLs and capabilities\n"
+    "                         (default: if the drive has any)\n"
     "  -n, --dry-run          list what would change, and change nothing\n"
     "  -v, --verbose          list what changes\n"
     "  -c, --checksum         compare contents even where size and times are the same\n"
@@ -35,6 +37,8 @@ enum {
     COMPRESSION,
     EXCLUDE,
     EXCLUDE_FROM,
+    XATTRS,
+    NO_XATTRS,
     REWRITE,
     ALLOW_EMPTY,
     JSON
@@ -46,6 +50,8 @@ static const struct option words[] = {
     {"exclude", required_argument, NULL, EXCLUDE},
     {"exclude-from", required_argument, NULL, EXCLUDE_FROM},
     {"one-file-system", no_argument, NULL, 'x'},
+    {"xattrs", no_argument, NULL, XATTRS},
+    {"no-xattrs", no_argument, NULL, NO_XATTRS},
     {"dry-run", no_argument, NULL, 'n'},
     {"verbose", no_argument, NULL, 'v'},
     {"checksum", no_argument, NULL, 'c'},
@@ -122,6 +128,8 @@ static bool take_flag(int flag, struct cpir_publish_request *request, struct cpi
     request->one_file_system |= flag == 'x';
     request->rewrite |= flag == REWRITE;
     request->allow_empty |= flag == ALLOW_EMPTY;
+    request->has_xattrs |= flag == XATTRS || flag == NO_XATTRS;
+    request->xattrs = flag == XATTRS || (request->xattrs && flag != NO_XATTRS);
     request->has_layout |= flag == LAYOUT;
     request->has_compression |= flag == COMPRESSION;
     return flag == COMPRESSION    ? cpir_compression_parse(optarg, &request->compression, error)
