@@ -60,6 +60,7 @@ bool cpir_config_load(struct cpir_config *config, const char *path, const char *
     config->weakenings = cpir_find_weakenings(&config->drive, options, list);
     cpir_weakenings_warn(&config->weakenings, path);
     config->drive.allow_http = options->allow_http;
+    config->watch = cpir_drive_watch_new(path, &config->drive, options->proxy != NULL);
     return cpir_drive_check_privacy(&config->drive, options->proxy != NULL, error) ||
            CPIR_FAIL_IN(error, "%s", path);
 }
@@ -68,6 +69,8 @@ void cpir_config_free(struct cpir_config *config)
 {
     cpir_options_free(&config->options);
     cpir_drive_free(&config->drive);
+    cpir_drive_watch_free(config->watch);
+    config->watch = NULL;
     free(config->path);
     config->path = NULL;
 }

@@ -1,12 +1,14 @@
 /* A drive file, and the options that result from its defaults and the user's list. */
 #pragma once
 
+#include "client/drive_watch.h"
 #include "client/options.h"
 #include "client/weakenings.h"
 
 struct cpir_config {
     char *path;
-    struct cpir_drive drive;
+    struct cpir_drive drive;        /* as it was loaded */
+    struct cpir_drive_watch *watch; /* for its read key and backends as they are now */
     struct cpir_options options;
     struct cpir_weakenings weakenings;
 };

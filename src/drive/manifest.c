@@ -4,12 +4,30 @@
 
 static const char *const layout_names[] = {"packed", "files"};
 
+#include "drive/keys.h"
+
 void cpir_manifest_free(struct cpir_manifest *manifest)
 {
     for (size_t i = 0; i < manifest->segment_count; i++)
         free(manifest->segments[i].share_hashes);
     free(manifest->segments);
+    cpir_key_history_free(&manifest->key_history);
+    cpir_buffer_free(&manifest->moves);
     *manifest = (struct cpir_manifest){0};
+}
+
+uint64_t cpir_key_retired_at(const struct cpir_manifest *manifest, const struct cpir_256 *read_key)
+{
+    struct cpir_256 hash = cpir_token_hash(cpir_token(read_key, &manifest->public_key, 0).text);
+    return cpir_256_equal(&hash, &manifest->token_hashes[0])
+               ? 0
+               : cpir_token_retired_at(&manifest->key_history, 0, &hash);
+}
+
+bool cpir_manifest_check_key(const struct cpir_manifest *manifest, const struct cpir_256 *read_key,
+                             struct cpir_error *error)
+{
+    return cpir_key_retired_at(manifest, read_key) == 0 || CPIR_FAIL(error, CPIR_KEY_RETIRED);
 }
 
 const char *cpir_layout_name(enum cpir_layout layout)

@@ -5,6 +5,7 @@
 #include "code/code.h"
 #include "drive/document.h"
 #include "drive/head.h"
+#include "drive/key_history.h"
 #include "drive/size_class.h"
 #include "drive/summary.h"
 
@@ -45,6 +46,8 @@ struct cpir_manifest {
     struct cpir_code code;
     uint32_t share_size;
     struct cpir_256 token_hashes[CPIR_MAX_SHARES];
+    struct cpir_key_history key_history;
+    struct cpir_buffer moves; /* sealed; see moves.h */
 
     /* Format 1. */
     struct cpir_object catalog;
@@ -76,6 +79,15 @@ static inline unsigned cpir_compression_of(const struct cpir_manifest *manifest)
     return manifest->format > 1 && manifest->layout == CPIR_LAYOUT_PACKED ? manifest->compression
                                                                           : 0;
 }
+
+/* The generation from which `read_key` was replaced; 0 if it is good, or was never this drive's. */
+uint64_t cpir_key_retired_at(const struct cpir_manifest *manifest, const struct cpir_256 *read_key);
+
+/* Fails, and says what to do, if `read_key` has been replaced. */
+CPIR_MUST_CHECK bool cpir_manifest_check_key(const struct cpir_manifest *manifest,
+                                             const struct cpir_256 *read_key,
+                                             struct cpir_error *error);
+#define CPIR_KEY_RETIRED "the owner has replaced this drive file's key; ask for the new drive file"
 
 const char *cpir_layout_name(enum cpir_layout layout);
 CPIR_MUST_CHECK bool cpir_layout_parse(const char *name, enum cpir_layout *layout,

@@ -5,6 +5,7 @@
 
 #include "base/encoding.h"
 #include "drive/document_json.h"
+#include "drive/moves.h"
 
 static json_t *encode_hashes(const struct cpir_256 hashes[], size_t count)
 {
@@ -90,6 +91,19 @@ static json_t *encode_format_2(const struct cpir_manifest *manifest)
     /* clang-format on */
 }
 
+/* Members that are left out while they are empty. */
+static void encode_amendments(const struct cpir_manifest *manifest, json_t *root)
+{
+    if (manifest->key_history.count > 0)
+        json_object_set_new(root, "retired_keys",
+                            cpir_key_history_to_json(&manifest->key_history, manifest->code.n));
+    if (manifest->moves.size > 0) {
+        CPIR_FREED char *hex = cpir_alloc(2 * manifest->moves.size + 1, 1);
+        cpir_hex_encode(manifest->moves.data, manifest->moves.size, hex);
+        json_object_set_new(root, "backends", json_string(hex));
+    }
+}
+
 bool cpir_manifest_encode(const struct cpir_manifest *manifest, struct cpir_buffer *json,
                           struct cpir_error *error)
 {
@@ -103,6 +117,7 @@ bool cpir_manifest_encode(const struct cpir_manifest *manifest, struct cpir_buff
         "share_size", (json_int_t)manifest->share_size,
         "tokens", encode_hashes(manifest->token_hashes, manifest->code.n));
     /* clang-format on */
+    encode_amendments(manifest, root);
     json_t *rest = manifest->format == 1 ? encode_format_1(manifest) : encode_format_2(manifest);
     return dump(json_object_update_new(root, rest) == 0 ? root : NULL, json, error);
 }
@@ -227,6 +242,21 @@ static bool decode_format_2(json_t *root, struct cpir_manifest *manifest, struct
     return true;
 }
 
+static bool decode_amendments(const json_t *root, struct cpir_manifest *manifest,
+                              struct cpir_error *error)
+{
+    const json_t *keys = json_object_get(root, "retired_keys");
+    const json_t *moves = json_object_get(root, "backends");
+    size_t size = json_string_length(moves) / 2;
+    return ((keys == NULL ||
+             cpir_key_history_from_json(keys, manifest->code.n, &manifest->key_history)) &&
+            (moves == NULL ||
+             (size > 0 && size <= CPIR_MAX_MOVES_SIZE &&
+              cpir_buffer_alloc(&manifest->moves, size, error) &&
+              cpir_hex_decode(json_string_value(moves), manifest->moves.data, size)))) ||
+           CPIR_FAIL(error, "the retired keys or the backends' addresses are malformed");
+}
+
 static bool decode_root(json_t *root, struct cpir_manifest *manifest, struct cpir_error *error)
 {
     const char *drive = NULL, *layout = NULL;
@@ -256,7 +286,8 @@ static bool decode_root(json_t *root, struct cpir_manifest *manifest, struct cpi
         return CPIR_FAIL(error, "a number is out of range");
     manifest->generation = (uint64_t)generation;
     manifest->share_size = (uint32_t)share_size;
-    return (manifest->format == 1 ? decode_format_1 : decode_format_2)(root, manifest, error) &&
+    return decode_amendments(root, manifest, error) &&
+           (manifest->format == 1 ? decode_format_1 : decode_format_2)(root, manifest, error) &&
            (manifest->documents[CPIR_SEGMENT_LIST].base.object.size > 0 ||
             decode_segments(segments, manifest, error));
 }

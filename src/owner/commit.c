@@ -1,5 +1,7 @@
 #include "owner/commit.h"
 
+#include "base/log.h"
+#include "drive/drive_edit.h"
 #include "drive/keys.h"
 #include "owner/compress.h"
 #include "owner/inventory.h"
@@ -40,22 +42,46 @@ bool cpir_put_heads(struct cpir_owned_drive *owned, struct cpir_error *error)
     return true;
 }
 
-static bool lock(struct cpir_owned_drive *owned, struct cpir_error *error)
+bool cpir_lock_all(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
     return cpir_owned_check_heads(owned, error) && cpir_owned_lock(owned, error) &&
            cpir_owned_check_heads(owned, error);
 }
 
+bool cpir_save_read_key(struct cpir_owned_drive *owned, struct cpir_error *error)
+{
+    cpir_owned_unlock(owned);
+    owned->has_newer_key = false;
+    return cpir_drive_edit(owned->path,
+                           (struct cpir_drive_edit){.read_key = &owned->drive.read_key}, error);
+}
+
+/* True if the lease has to be taken again. */
+static bool catch_up_with_rekey(struct cpir_owned_drive *owned)
+{
+    struct cpir_error error;
+    if (!owned->has_newer_key)
+        return false;
+    if (cpir_save_read_key(owned, &error))
+        cpir_log_warning("%s had missed a rekey, and now has the new read key", owned->path);
+    else
+        cpir_log_warning("%s has missed a rekey, and can no longer read: %s", owned->path,
+                         error.text);
+    return true;
+}
+
 bool cpir_prepare_change(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
-    return lock(owned, error) && cpir_owned_load(owned, error) &&
-           cpir_check_stocked(&owned->stores, error) && cpir_put_heads(owned, error);
+    return cpir_lock_all(owned, error) && cpir_owned_load(owned, error) &&
+           cpir_check_stocked(&owned->stores, error) && cpir_put_heads(owned, error) &&
+           (!catch_up_with_rekey(owned) || cpir_prepare_change(owned, error));
 }
 
 bool cpir_prepare_publish(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
-    return lock(owned, error) && cpir_load_remains(owned, error) &&
-           cpir_forget_lost(owned, error) && cpir_put_heads(owned, error);
+    return cpir_lock_all(owned, error) && cpir_load_remains(owned, error) &&
+           cpir_forget_lost(owned, error) && cpir_put_heads(owned, error) &&
+           (!catch_up_with_rekey(owned) || cpir_prepare_publish(owned, error));
 }
 
 struct cpir_manifest cpir_next_manifest(const struct cpir_owned_drive *owned)
@@ -79,6 +105,8 @@ bool cpir_put_generation(struct cpir_owned_drive *owned, struct cpir_commit comm
     const struct cpir_drive *drive = &owned->drive;
     struct cpir_store_set *stores = &owned->stores;
     manifest->public_key = drive->public_key;
+    manifest->key_history = cpir_key_history_copy(&owned->manifest.key_history);
+    manifest->moves = cpir_copy_bytes(cpir_bytes_of(owned->manifest.moves));
     for (unsigned i = 0; i < drive->n; i++)
         manifest->token_hashes[i] =
             cpir_token_hash(cpir_token(&drive->read_key, &drive->public_key, i).text);

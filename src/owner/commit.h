@@ -14,8 +14,15 @@ CPIR_MUST_CHECK bool cpir_put_head(struct cpir_owned_drive *owned, unsigned shar
 /* Gives the newest head to each store that lacks it, in store order. */
 CPIR_MUST_CHECK bool cpir_put_heads(struct cpir_owned_drive *owned, struct cpir_error *error);
 
+/* Takes the lease, and fails unless every store can be reached. */
+CPIR_MUST_CHECK bool cpir_lock_all(struct cpir_owned_drive *owned, struct cpir_error *error);
+
+/* Ends the lease, and puts the read key into the drive file. */
+CPIR_MUST_CHECK bool cpir_save_read_key(struct cpir_owned_drive *owned, struct cpir_error *error);
+
 /* Takes the lease, loads the newest generation, checks that every store holds it, and finishes
- * the swap of heads that a killed command may have left half done. */
+ * the swap of heads that a killed command may have left half done. After a rekey that this drive
+ * file has missed, it is given the new key. */
 CPIR_MUST_CHECK bool cpir_prepare_change(struct cpir_owned_drive *owned, struct cpir_error *error);
 
 /* The same, but what is lost for good is left out of the loaded generation; see loss.h. */

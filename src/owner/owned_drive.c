@@ -38,9 +38,37 @@ bool cpir_owned_lock(struct cpir_owned_drive *owned, struct cpir_error *error)
     return owned->lease != NULL;
 }
 
+void cpir_owned_unlock(struct cpir_owned_drive *owned)
+{
+    cpir_lease_release(owned->lease);
+    owned->lease = NULL;
+}
+
+static bool load_manifest(struct cpir_owned_drive *owned, struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = &owned->manifest;
+    struct cpir_256 *key = &owned->drive.read_key;
+    if (!cpir_stores_read_manifest(&owned->stores, &owned->loaded, &owned->manifest, error))
+        return false;
+    if (owned->owner.format == 0)
+        return true;
+    owned->stores.signing_key = &owned->owner.signing_key;
+    owned->stores.newest_manifest = manifest;
+    uint64_t retired = cpir_key_retired_at(manifest, key);
+    if (retired > 0) {
+        *key = cpir_key_history_follow(&manifest->key_history, &owned->owner.signing_key, *key,
+                                       retired - 1, manifest->generation);
+        owned->has_newer_key = true;
+    }
+    return true;
+}
+
 bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
-    const struct cpir_generation_ref *newest = &owned->stores.newest.current;
+    const struct cpir_generation_ref wanted =
+        owned->owner.format > 0 ? owned->stores.newest.current
+                                : cpir_stores_readable(&owned->stores, &owned->drive.read_key);
+    const struct cpir_generation_ref *newest = &wanted;
     if (cpir_same_generation(newest, &owned->loaded))
         return true;
     cpir_catalog_free(&owned->catalog);
@@ -49,7 +77,7 @@ bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error)
     owned->has_losses = false;
     const struct cpir_part_store parts = cpir_stores_parts(&owned->stores);
     return newest->number == 0 ||
-           (cpir_stores_read_manifest(&owned->stores, newest, &owned->manifest, error) &&
+           (load_manifest(owned, error) &&
             cpir_stores_read_catalog(&owned->stores, &owned->manifest, &owned->catalog, error) &&
             (owned->owner.format == 0 ||
              cpir_notes_load(&parts, &owned->owner.signing_key, &owned->manifest, &owned->catalog,

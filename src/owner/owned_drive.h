@@ -15,7 +15,8 @@ struct cpir_owned_drive {
     struct cpir_generation_ref loaded;
     struct cpir_manifest manifest;
     struct cpir_catalog catalog;
-    bool has_losses; /* and these two are only what is left of it; see loss.h */
+    bool has_losses;    /* and these two are only what is left of it; see loss.h */
+    bool has_newer_key; /* than the drive file, which a rekey has not reached */
 };
 
 void cpir_owned_close(struct cpir_owned_drive *owned);
@@ -34,8 +35,11 @@ CPIR_MUST_CHECK bool cpir_owned_open(struct cpir_owned_drive *owned, const char 
 /* Takes the lease and reads the heads again. */
 CPIR_MUST_CHECK bool cpir_owned_lock(struct cpir_owned_drive *owned, struct cpir_error *error);
 
+/* A lease goes by the drive file's inode, so it must end before that file is replaced. */
+void cpir_owned_unlock(struct cpir_owned_drive *owned);
+
 /* Reads the newest generation's manifest and catalog, unless they are at hand; with the owner's
- * notes if `owner` has been read. */
+ * notes, and the newest read key, if `owner` has been read. */
 CPIR_MUST_CHECK bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error);
 
 /* Fails, naming the store, unless each can be reached and has a sound head or none. */

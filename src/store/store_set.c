@@ -180,7 +180,29 @@ bool cpir_stores_read_catalog(const struct cpir_store_set *stores,
                               struct cpir_error *error)
 {
     const struct cpir_part_store parts = cpir_stores_parts(stores);
-    return cpir_catalog_load(&parts, &stores->drive->read_key, manifest, NULL, catalog, error);
+    const struct cpir_manifest *newest = stores->newest_manifest;
+    struct cpir_256 key = stores->drive->read_key;
+    if (newest != NULL)
+        key = cpir_key_history_follow(&newest->key_history, stores->signing_key, key,
+                                      newest->generation, manifest->generation);
+    return cpir_manifest_check_key(manifest, &key, error) &&
+           cpir_catalog_load(&parts, &key, manifest, NULL, catalog, error);
+}
+
+struct cpir_generation_ref cpir_stores_readable(const struct cpir_store_set *stores,
+                                                const struct cpir_256 *read_key)
+{
+    const struct cpir_head *head = &stores->newest;
+    const struct cpir_object *object = &head->current.manifest;
+    CPIR_BUFFER json = {0};
+    CPIR_SCOPED(cpir_manifest_free) struct cpir_manifest manifest = {0};
+    struct cpir_error error; /* loading the newest will say it again */
+    bool is_rekey =
+        head->format > 1 && head->previous.number > 0 &&
+        cpir_stores_read(stores, cpir_manifest_name(&object->hash), object, &json, &error) &&
+        cpir_manifest_decode(cpir_bytes_of(json), &manifest, &error) &&
+        cpir_key_retired_at(&manifest, read_key) == head->current.number;
+    return is_rekey ? head->previous : head->current;
 }
 
 bool cpir_stores_read_shares(const struct cpir_store_set *stores,

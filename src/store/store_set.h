@@ -16,6 +16,10 @@ struct cpir_store_set {
     const struct cpir_drive *drive;
     struct cpir_member *members; /* by share number */
     struct cpir_head newest;     /* of generation 0 if no store has a head */
+
+    /* Unless NULL, these lead from the drive's read key to those of earlier generations. */
+    const struct cpir_256 *signing_key;
+    const struct cpir_manifest *newest_manifest;
 };
 
 /* Opens the stores and reads their heads. `locations` are by share number, and may be NULL. */
@@ -30,6 +34,10 @@ void cpir_stores_read_heads(struct cpir_store_set *stores);
 /* The newest generation's number, or the one before while a swap of heads has reached so few
  * stores that some K of them would not show it. */
 uint64_t cpir_stores_settled(const struct cpir_store_set *stores);
+
+/* The newest generation, or the one before if an unfinished rekey has left `read_key` only that. */
+struct cpir_generation_ref cpir_stores_readable(const struct cpir_store_set *stores,
+                                                const struct cpir_256 *read_key);
 
 /* Fails, with what each store said, unless one of them has a head. */
 CPIR_MUST_CHECK bool cpir_stores_check_published(const struct cpir_store_set *stores,

@@ -10,7 +10,6 @@
 #include "base/thread.h"
 #include "client/backends/probe.h"
 #include "client/backends/timing.h"
-#include "drive/keys.h"
 
 #define RETRY_SECONDS 2.0 /* between probes of a backend that is down */
 #define LEAST_PENALTY 0.5
@@ -21,7 +20,7 @@
 struct backend {
     struct cpir_pool *pool;
     unsigned share;
-    struct cpir_hex token;
+    struct cpir_address announced;
     pthread_t prober;
     struct cpir_health health;
     double due;    /* of the next probe */
@@ -41,23 +40,25 @@ struct cpir_pool {
     pthread_mutex_t mutex;
     pthread_cond_t changed;
     bool settled;
-    double had_enough; /* when enough backends were last known to be up */
+    const struct cpir_drive *connected; /* the version that the healths are about */
+    uint64_t announced_by;              /* generation */
+    double had_enough;                  /* when enough backends were last known to be up */
     struct backend backends[CPIR_MAX_SHARES];
 };
 
 static const char *url_of(const struct backend *backend)
 {
-    return backend->pool->config->drive.backends[backend->share].text;
+    return cpir_drive_now(backend->pool->config->watch)->drive.backends[backend->share].text;
 }
 
 struct cpir_request cpir_pool_request(const struct cpir_pool *pool, unsigned share,
                                       const char *path)
 {
-    const struct cpir_drive *drive = &pool->config->drive;
-    return (struct cpir_request){.server = &drive->backends[share],
-                                 .pin = drive->pins[share],
+    const struct cpir_drive_version *now = cpir_drive_now(pool->config->watch);
+    return (struct cpir_request){.server = &now->drive.backends[share],
+                                 .pin = now->drive.pins[share],
                                  .path = path,
-                                 .token = pool->backends[share].token.text};
+                                 .token = now->tokens[share].text};
 }
 
 void cpir_pool_send(struct cpir_pool *pool, struct cpir_request requests[], size_t count,
@@ -136,6 +137,7 @@ struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic
     settings.traffic = &pool->traffic;
     pool->config = config;
     pool->stop = stop;
+    pool->connected = &cpir_drive_now(config->watch)->drive;
     pool->http = cpir_http_new(&settings);
     pool->probe_http = cpir_http_new(&settings);
     pthread_mutex_init(&pool->mutex, NULL);
@@ -146,7 +148,6 @@ struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic
         *backend = (struct backend){
             .pool = pool,
             .share = i,
-            .token = cpir_token(&config->drive.read_key, &config->drive.public_key, i),
             .health.problem = "no reply yet",
         };
         if (pool->started == i &&
@@ -287,6 +288,47 @@ struct cpir_generation_ref cpir_pool_newest(struct cpir_pool *pool, uint64_t aft
             return best;
         cpir_wait_until(&pool->changed, &pool->mutex, deadline);
     }
+}
+
+void cpir_pool_reconnect(struct cpir_pool *pool)
+{
+    CPIR_LOCK(&pool->mutex);
+    const struct cpir_drive *drive = &cpir_drive_now(pool->config->watch)->drive;
+    for (unsigned i = 0; i < pool->started; i++) {
+        struct backend *backend = &pool->backends[i];
+        if (strcmp(drive->backends[i].text, pool->connected->backends[i].text) != 0)
+            change_health(backend, &(struct cpir_health){.problem = "no reply yet"});
+        backend->began = backend->due = backend->penalty = 0;
+    }
+    pool->connected = drive;
+    pthread_cond_broadcast(&pool->changed);
+}
+
+void cpir_pool_announce(struct cpir_pool *pool, uint64_t generation, const struct cpir_moves *moves)
+{
+    CPIR_LOCK(&pool->mutex);
+    if (generation <= pool->announced_by)
+        return;
+    pool->announced_by = generation;
+    const struct cpir_drive *drive = &cpir_drive_now(pool->config->watch)->drive;
+    for (unsigned i = 0; i < drive->n; i++) {
+        const struct cpir_address *address = &moves->of[i];
+        bool is_known = memcmp(address, &pool->backends[i].announced, sizeof *address) == 0;
+        pool->backends[i].announced = *address;
+        if (is_known || !cpir_address_is_news(address, drive, i))
+            continue;
+        CPIR_FREED char *text = cpir_address_text(address, drive, i);
+        cpir_log_warning(
+            "the owner says that backend %u is now %s; if you trust its operator to be "
+            "none of the others, run: cpirfs accept %s",
+            i, text, pool->config->path);
+    }
+}
+
+struct cpir_address cpir_pool_announced(struct cpir_pool *pool, unsigned share)
+{
+    CPIR_LOCK(&pool->mutex);
+    return pool->backends[share].announced;
 }
 
 static void set_aside(struct backend *backend, enum cpir_fault fault, const char *problem)

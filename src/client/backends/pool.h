@@ -5,6 +5,7 @@
 #include "base/http.h"
 #include "client/config.h"
 #include "drive/head.h"
+#include "drive/moves.h"
 #include "pir/routes.h"
 
 /* Bit i stands for the backend of share i. */
@@ -63,6 +64,16 @@ double cpir_pool_outage(struct cpir_pool *pool);
  * for one that is numbered above `after`. Its number is 0 if there is none at all. */
 struct cpir_generation_ref cpir_pool_newest(struct cpir_pool *pool, uint64_t after,
                                             double deadline);
+
+/* After a change to the drive file: asks every backend again at once, and leaves out those with a
+ * new address until they have answered. */
+void cpir_pool_reconnect(struct cpir_pool *pool);
+
+/* Notes the addresses that a generation announces, unless a later one has, and warns of those that
+ * are news. They are never used. */
+void cpir_pool_announce(struct cpir_pool *pool, uint64_t generation,
+                        const struct cpir_moves *moves);
+struct cpir_address cpir_pool_announced(struct cpir_pool *pool, unsigned share);
 
 enum cpir_fault {
     CPIR_FAULT_FAILED,

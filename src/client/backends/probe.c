@@ -67,7 +67,7 @@ void cpir_health_explain(const struct cpir_health healths[], const struct cpir_c
     else
         cpir_error_set(error, "a private read needs %u backends that serve one generation", needed);
     for (unsigned i = 0; i < n; i++) {
-        const char *url = config->drive.backends[i].text;
+        const char *url = cpir_drive_now(config->watch)->drive.backends[i].text;
         if (!healths[i].up)
             cpir_error_add_line(error, "%s: %s", url, healths[i].problem);
         else if (up >= needed &&

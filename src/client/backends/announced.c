@@ -1,0 +1,45 @@
+#include "client/backends/announced.h"
+
+#include "client/backends/fetch.h"
+#include "client/backends/probe.h"
+
+struct cpir_generation_ref cpir_newest_anywhere(struct cpir_pool *pool,
+                                                const struct cpir_config *config)
+{
+    struct cpir_generation_ref newest = {0};
+    for (unsigned i = 0; i < config->drive.n; i++) {
+        struct cpir_health health = cpir_pool_health(pool, i);
+        const struct cpir_generation_ref named[] = {health.head.current, health.head.previous};
+        for (size_t j = 0; j < CPIR_COUNT(named); j++)
+            if (named[j].number > newest.number && cpir_health_serves(&health, &named[j]))
+                newest = named[j];
+    }
+    return newest;
+}
+
+bool cpir_announced_take(struct cpir_pool *pool, const struct cpir_config *config,
+                         const struct cpir_manifest *manifest, struct cpir_error *error)
+{
+    struct cpir_moves moves;
+    const struct cpir_256 *key = &cpir_drive_now(config->watch)->drive.read_key;
+    if (!cpir_manifest_check_key(manifest, key, error) ||
+        !cpir_moves_open(cpir_bytes_of(manifest->moves), key, &moves, error))
+        return false;
+    cpir_pool_announce(pool, manifest->generation, &moves);
+    return true;
+}
+
+bool cpir_announced_fetch(struct cpir_pool *pool, const struct cpir_config *config,
+                          struct cpir_error *error)
+{
+    struct cpir_generation_ref newest = cpir_newest_anywhere(pool, config);
+    if (newest.number == 0) {
+        cpir_pool_explain(pool, NULL, error);
+        return false;
+    }
+    CPIR_BUFFER json = {0};
+    CPIR_SCOPED(cpir_manifest_free) struct cpir_manifest manifest = {0};
+    return cpir_fetch(pool, config, &newest, CPIR_ROUTE_MANIFEST, &newest.manifest, &json, error) &&
+           cpir_manifest_decode(cpir_bytes_of(json), &manifest, error) &&
+           cpir_announced_take(pool, config, &manifest, error);
+}
