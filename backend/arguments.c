@@ -14,6 +14,7 @@ static const char help[] =
     "  --tls-key FILE           ...and this key\n"
     "  --public-key HEX         serve only this drive (default: the first seen)\n"
     "  --cache-dir DIR          keep the share in files, not in memory alone\n"
+    "  --memory SIZE            with that, hold this much and scan the rest from disk\n"
     "  --refresh SECONDS        how often to look for a new generation (default 5)\n"
     "  --linger SECONDS         how long to serve a retired generation (default 300)\n"
     "  --metrics ADDRESS:PORT   serve Prometheus metrics there\n"
@@ -39,6 +40,7 @@ enum {
     TLS_KEY,
     PUBLIC_KEY,
     CACHE_DIR,
+    MEMORY,
     REFRESH,
     LINGER,
     METRICS,
@@ -63,6 +65,7 @@ static const struct option words[] = {
     {"tls-key", required_argument, NULL, TLS_KEY},
     {"public-key", required_argument, NULL, PUBLIC_KEY},
     {"cache-dir", required_argument, NULL, CACHE_DIR},
+    {"memory", required_argument, NULL, MEMORY},
     {"refresh", required_argument, NULL, REFRESH},
     {"linger", required_argument, NULL, LINGER},
     {"metrics", required_argument, NULL, METRICS},
@@ -146,6 +149,8 @@ static bool take_flag(int flag, struct arguments *arguments, struct cpir_error *
         return cpir_parse_count(optarg, 1, 1024, &arguments->threads, error);
     case CONNECTIONS:
         return cpir_parse_count(optarg, 1, 1000000, &arguments->connections, error);
+    case MEMORY:
+        return cpir_parse_size(optarg, &arguments->memory, error);
     case PENDING:
         return cpir_parse_size(optarg, &arguments->pending_bytes, error);
     case PARTS:
@@ -161,6 +166,7 @@ bool arguments_parse(int argc, char **argv, struct arguments *arguments, struct 
 {
     *arguments = (struct arguments){.refresh = 5,
                                     .linger = 300,
+                                    .memory = UNLIMITED_MEMORY,
                                     .idle = DEFAULT_IDLE_SECONDS,
                                     .threads = cpir_cpu_count(),
                                     .connections = DEFAULT_CONNECTIONS,
@@ -180,6 +186,8 @@ bool arguments_parse(int argc, char **argv, struct arguments *arguments, struct 
     if (arguments->store == NULL || (arguments->server.listen == NULL && !arguments->role.is_part))
         return CPIR_FAIL(error, "%s is missing; see --help",
                          arguments->store == NULL ? "--store LOCATION" : "--listen ADDRESS:PORT");
+    if (arguments->memory != UNLIMITED_MEMORY && arguments->cache_directory == NULL)
+        return CPIR_FAIL(error, "--memory needs --cache-dir DIR, for the rest of the share");
     return (arguments->server.tls_cert == NULL) == (arguments->server.tls_key == NULL) ||
            CPIR_FAIL(error, "--tls-cert and --tls-key go together");
 }

@@ -8,6 +8,7 @@ struct arguments {
     struct role_settings role;
     const char *store;
     const char *cache_directory;
+    uint64_t memory;
     bool has_key;
     struct cpir_256 public_key;
     double refresh;

@@ -1,11 +1,13 @@
 #include "generations.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/thread.h"
 #include "base/units.h"
+#include "residency.h"
 #include "store/objects.h"
 
 static bool check_head(const struct generations *generations, const struct cpir_head *head,
@@ -41,7 +43,7 @@ static void line_up(struct lineup *lineup, struct loaded_generation *loaded, dou
     lineup->named[lineup->count++] = named;
 }
 
-static bool line_up_named(struct lineup *lineup, const struct generations *generations,
+static bool line_up_named(struct lineup *lineup, struct generations *generations,
                           const struct cpir_head *head,
                           const struct cpir_generation_ref *generation, struct cpir_error *error)
 {
@@ -63,16 +65,14 @@ static bool line_up_named(struct lineup *lineup, const struct generations *gener
 
 static void tidy_cache(const struct generations *generations)
 {
-    size_t count = 0;
-    for (size_t i = 0; i < generations->count; i++)
-        count += generations->loaded[i]->manifest.segment_count;
-    CPIR_FREED struct cpir_256 *kept = cpir_alloc(count, sizeof *kept);
-    size_t at = 0;
-    for (size_t i = 0; i < generations->count; i++)
-        for (size_t j = 0; j < generations->loaded[i]->manifest.segment_count; j++)
-            if (generations->loaded[i]->segments[j] != NULL)
-                kept[at++] = generations->loaded[i]->segments[j]->hash;
-    storage_tidy(&generations->storage, kept, at);
+    if (generations->storage.cache == NULL)
+        return;
+    struct segment_list all = generations_segments(generations->loaded, generations->count);
+    CPIR_FREED struct cpir_256 *kept = cpir_alloc(all.count, sizeof *kept);
+    for (size_t i = 0; i < all.count; i++)
+        kept[i] = all.segments[i]->object.hash;
+    cache_tidy(generations->storage.cache, kept, all.count);
+    free(all.segments);
 }
 
 static void install(struct generations *generations, const struct lineup *lineup,
@@ -137,8 +137,19 @@ enum update generations_update(struct generations *generations, struct cpir_erro
             line_up(&lineup, old, generations->named[i]);
         }
     }
+    residency_settle(&generations->storage, lineup.loaded, lineup.count);
     install(generations, &lineup, &head, raw_head);
     return UPDATE_DONE;
+}
+
+void generations_check_cache(struct generations *generations)
+{
+    if (generations->storage.cache == NULL)
+        return;
+    struct segment_list all = generations_segments(generations->loaded, generations->count);
+    cache_check_some(&generations->check, &generations->storage, all);
+    free(all.segments);
+    residency_settle(&generations->storage, generations->loaded, generations->count);
 }
 
 void generations_close(struct generations *generations)

@@ -4,11 +4,12 @@
 
 #include <pthread.h>
 
-#include "loaded_generation.h"
+#include "cache_check.h"
 #include "pir/routes.h"
 
 struct generations {
     struct storage storage;
+    struct cache_check check;
     const atomic_bool *stop;
     double linger; /* seconds for which a generation outlives its place in the head */
     bool has_key;
@@ -37,6 +38,9 @@ enum update {
 /* Reads the store's head and loads what is new. After a failure, all is served as before. */
 CPIR_MUST_CHECK enum update generations_update(struct generations *generations,
                                                struct cpir_error *error);
+
+/* For the thread that updates, every CHECK_INTERVAL. */
+void generations_check_cache(struct generations *generations);
 void generations_close(struct generations *generations);
 
 enum wanted_by {

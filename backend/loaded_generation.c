@@ -9,7 +9,7 @@
 #define PARALLEL_FETCHES 4
 
 struct loading {
-    const struct storage *storage;
+    struct storage *storage;
     struct held_segments held;
     struct loaded_generation *loaded;
     unsigned share;
@@ -29,8 +29,8 @@ static void adopt_segments(struct loaded_generation *loaded, const struct loaded
             continue;
         struct stored_segment *stored = other->segments[theirs - other->manifest.segments];
         struct cpir_object object = cpir_share_object(&loaded->manifest, ours, share);
-        if (stored != NULL && cpir_256_equal(&stored->hash, &object.hash) &&
-            stored->bytes.size == object.size) {
+        if (stored != NULL && cpir_256_equal(&stored->object.hash, &object.hash) &&
+            stored->object.size == object.size) {
             stored->users++;
             loaded->segments[i] = stored;
         }
@@ -73,18 +73,7 @@ static bool load_description(struct loaded_generation *loaded, struct cpir_store
             CPIR_FAIL(error, "%s: the drive has no share %u", store->label, head->share));
 }
 
-static void index_pages(struct loaded_generation *loaded)
-{
-    const struct cpir_manifest *manifest = &loaded->manifest;
-    loaded->shares = cpir_alloc(manifest->page_count, sizeof *loaded->shares);
-    for (size_t i = 0; i < manifest->segment_count; i++)
-        for (size_t page = 0;
-             loaded->segments[i] != NULL && page < manifest->segments[i].page_count; page++)
-            loaded->shares[manifest->segments[i].first_page + page] =
-                loaded->segments[i]->bytes.data + page * manifest->share_size;
-}
-
-struct loaded_generation *generation_load(const struct storage *storage, struct held_segments held,
+struct loaded_generation *generation_load(struct storage *storage, struct held_segments held,
                                           const struct cpir_head *head,
                                           const struct cpir_generation_ref *generation,
                                           struct loaded_generation *const others[],
@@ -94,6 +83,7 @@ struct loaded_generation *generation_load(const struct storage *storage, struct 
     struct loaded_generation *loaded = cpir_alloc(1, sizeof *loaded);
     loaded->generation = *generation;
     loaded->users = 1;
+    pthread_mutex_init(&loaded->mutex, NULL);
     struct loading loading = {storage, held, loaded, head->share, stop, 0, false, error};
     const struct loaded_generation *older = other_count > 0 ? others[0] : NULL;
     loading.failed = !load_description(loaded, storage->store, head, older, error) ||
@@ -111,7 +101,7 @@ struct loaded_generation *generation_load(const struct storage *storage, struct 
         generation_release(loaded);
         return NULL;
     }
-    index_pages(loaded);
+    loaded->placement = placement_new(&loaded->manifest, loaded->segments);
     return loaded;
 }
 
@@ -125,7 +115,7 @@ void generation_release(struct loaded_generation *loaded)
     cpir_buffer_free(&loaded->manifest_json);
     catalog_parts_free(&loaded->catalog);
     free(loaded->segments);
-    free(loaded->shares);
+    placement_release(loaded->placement);
     free(loaded);
 }
 
@@ -147,4 +137,80 @@ bool generation_complete_shape(const struct loaded_generation *loaded, struct cp
     if (shape->live > manifest->code.n)
         return CPIR_FAIL(error, "the drive has %u backends, not %u", manifest->code.n, shape->live);
     return cpir_shape_check(shape, error);
+}
+
+struct placement *generation_placement(struct loaded_generation *loaded)
+{
+    CPIR_LOCK(&loaded->mutex);
+    loaded->placement->users++;
+    return loaded->placement;
+}
+
+void generation_place(struct loaded_generation *loaded)
+{
+    struct placement *old = loaded->placement;
+    if (placement_is_current(old, loaded->segments))
+        return;
+    struct placement *fresh = placement_new(&loaded->manifest, loaded->segments);
+    pthread_mutex_lock(&loaded->mutex);
+    loaded->placement = fresh;
+    pthread_mutex_unlock(&loaded->mutex);
+    placement_release(old);
+}
+
+struct segment_range generation_segments(const struct loaded_generation *loaded,
+                                         struct cpir_page_range pages)
+{
+    const struct cpir_manifest *manifest = &loaded->manifest;
+    const struct cpir_segment *first = cpir_segment_of(manifest, pages.first);
+    const struct cpir_segment *last = cpir_segment_of(manifest, pages.first + pages.count - 1);
+    return (struct segment_range){(size_t)(first - manifest->segments),
+                                  (size_t)(last - manifest->segments) + 1};
+}
+
+struct section_state generation_section_state(const struct loaded_generation *loaded,
+                                              const struct placement *placement,
+                                              struct cpir_page_range pages)
+{
+    struct section_state state = {0};
+    struct segment_range range = generation_segments(loaded, pages);
+    for (size_t i = range.first; i < range.end; i++) {
+        const struct segment_copy *copy = placement->copies[i];
+        if (loaded->segments[i] == NULL)
+            continue;
+        state.on_disk |= copy == NULL;
+        state.damaged |= copy == NULL ? loaded->segments[i]->unreadable : copy->broken;
+    }
+    return state;
+}
+
+bool generation_read(struct loaded_generation *loaded, size_t segment, uint64_t offset,
+                     struct cpir_buffer part, struct cpir_error *error)
+{
+    struct placement *placement = generation_placement(loaded);
+    struct segment_copy *copy = placement->copies[segment];
+    bool ok = copy != NULL && copy_read(copy, offset, part);
+    if (copy == NULL) {
+        CPIR_BUFFER room = {0};
+        const uint8_t *bytes =
+            stored_segment_read(loaded->segments[segment], offset, part.size, &room);
+        ok = bytes != NULL;
+        if (ok)
+            memcpy(part.data, bytes, part.size);
+    }
+    placement_release(placement);
+    return ok || CPIR_FAIL(error, DAMAGED_CACHE);
+}
+
+struct segment_list generations_segments(struct loaded_generation *const loaded[], size_t count)
+{
+    size_t most = 0;
+    for (size_t i = 0; i < count; i++)
+        most += loaded[i]->manifest.segment_count;
+    struct segment_list list = {cpir_alloc(most, sizeof(struct stored_segment *)), 0};
+    for (size_t i = 0; i < count; i++)
+        for (size_t j = 0; j < loaded[i]->manifest.segment_count; j++)
+            if (loaded[i]->segments[j] != NULL)
+                list.segments[list.count++] = loaded[i]->segments[j];
+    return list;
 }

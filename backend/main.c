@@ -1,4 +1,5 @@
 /* cpirfs-backend: serves one share, follows its store, and drains on SIGTERM. */
+#include <math.h>
 #include <semaphore.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -14,9 +15,24 @@
 struct follower {
     struct backend *backend;
     double refresh;
+    double next_check; /* of the cache */
     sem_t wake;
     atomic_bool failed;
 };
+
+static void wait_for_refresh(struct follower *follower)
+{
+    double end = cpir_now() + follower->refresh;
+    do {
+        if (cpir_now() >= follower->next_check) {
+            generations_check_cache(&follower->backend->generations);
+            follower->next_check = cpir_now() + CHECK_INTERVAL;
+        }
+        struct timespec due = cpir_timespec(fmin(end, follower->next_check));
+        if (sem_clockwait(&follower->wake, CLOCK_MONOTONIC, &due) == 0)
+            return;
+    } while (cpir_now() < end);
+}
 
 static void *follow_store(void *context)
 {
@@ -42,9 +58,8 @@ static void *follow_store(void *context)
         }
         if (backend->requests == 0)
             cpir_buffers_release();
-        struct timespec due = cpir_timespec(cpir_now() + follower->refresh);
         if (update != UPDATE_NOT_READY)
-            sem_clockwait(&follower->wake, CLOCK_MONOTONIC, &due);
+            wait_for_refresh(follower);
     }
     return NULL;
 }
@@ -94,10 +109,11 @@ static bool run(const struct arguments *arguments, struct cpir_error *error)
     connections_init(&backend.connections, (unsigned)arguments->connections);
     backend.idle_seconds = (unsigned)arguments->idle;
     cpir_budget_init(&backend.memory, arguments->pending_bytes);
-    bool ok = storage_open(&backend.generations.storage, arguments->store,
-                           arguments->cache_directory, &backend.stopping, error) &&
-              (backend.scanner = scanner_start((unsigned)arguments->threads, error)) != NULL &&
-              serve(&backend, arguments, &signals, error);
+    bool ok =
+        storage_open(&backend.generations.storage, arguments->store, arguments->cache_directory,
+                     arguments->memory, &backend.stopping, error) &&
+        (backend.scanner = scanner_start((unsigned)arguments->threads, error)) != NULL &&
+        serve(&backend, arguments, &signals, error);
     scanner_stop(backend.scanner);
     generations_close(&backend.generations);
     return ok;

@@ -70,6 +70,13 @@ static void write_metrics(FILE *out, struct backend *backend)
     if (certificate_expiry() != 0)
         put(out, "certificate_expiry_timestamp_seconds", "When the certificate in use expires.",
             (double)certificate_expiry());
+    const struct storage *storage = &backend->generations.storage;
+    put(out, "resident_bytes", "Of segments that are in memory or mapped.",
+        (double)storage->copied_bytes);
+    put(out, "disk_scan_bytes_total", "Bytes that scans read from disk.",
+        (double)storage->scanned_bytes);
+    put(out, "cache_faults_total", "Failures to read, verify or write a file of the cache.",
+        (double)storage->cache_faults);
     put(out, "store_failures_total", "Failed attempts to follow the store.",
         (double)backend->store_failures);
     describe(out, "replies_total", "Replies by HTTP status.");

@@ -118,12 +118,39 @@ static bool sum_slice(struct query *query, struct cpir_buffer room, size_t *writ
     return true;
 }
 
+static bool needs_disk(const struct query *query)
+{
+    struct placement *placement = generation_placement(query->loaded);
+    struct cpir_page_range pages = generation_pages(query->loaded, query->shape.section);
+    bool on_disk = generation_section_state(query->loaded, placement, pages).on_disk;
+    placement_release(placement);
+    return on_disk;
+}
+
+/* Queries that wait for the disk leave a quarter of the backend's room to those that do not. An
+ * answer that is summed whole shares its pass with all others, so that is done while it can be. */
+static bool size_slice_for_disk(struct query *query, uint64_t *most)
+{
+    struct backend *backend = query->backend;
+    uint64_t limit = backend->memory.limit, whole = cpir_untrimmed_size(&query->shape);
+    uint64_t others = cpir_budget_used(&backend->memory) - query->reserved;
+    if (others + whole <= limit / 2)
+        *most = whole;
+    if (others <= limit / 4 * 3 && backend->waiting < MOST_WAITING_QUERIES / 4 * 3)
+        return true;
+    cpir_error_set(&query->error, "the backend's disk is busy");
+    return refuse(query, MHD_HTTP_SERVICE_UNAVAILABLE);
+}
+
 /* The caller of `query_read` has room for a slice too, which counts as ours. */
 static bool allocate_slice(struct query *query)
 {
     const struct cpir_shape *shape = &query->shape;
     uint64_t lane_size = cpir_untrimmed_size(shape) / shape->width;
-    query->slice_lanes = (uint32_t)cpir_min(cpir_max(SLICE_BYTES / lane_size, 1), shape->width);
+    uint64_t most = SLICE_BYTES;
+    if (needs_disk(query) && !size_slice_for_disk(query, &most))
+        return false;
+    query->slice_lanes = (uint32_t)cpir_min(cpir_max(most / lane_size, 1), shape->width);
     uint64_t size = CPIR_ANSWER_INDENT + CPIR_ANSWER_HEADER_SIZE + query->slice_lanes * lane_size;
     return (query->slice_lanes == shape->width || reserve(query, SLICE_BYTES)) &&
            allocate(query, &query->slice, size);

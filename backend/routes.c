@@ -9,6 +9,7 @@
 #include "relayed_share.h"
 
 #define BEARER "Bearer "
+#define SHARE_BLOCK (256 * CPIR_KIB) /* in which a whole share is sent */
 
 /* A request that was admitted. All that its reply points to lives until it is completed. */
 struct request {
@@ -58,17 +59,29 @@ static enum MHD_Result send_bytes(struct backend *backend, struct MHD_Connection
                          MHD_create_response_from_buffer(bytes.size, bytes.data, mode));
 }
 
-static enum MHD_Result send_share(struct backend *backend, struct MHD_Connection *connection,
-                                  const struct loaded_generation *loaded)
+static ssize_t read_share(void *context, uint64_t position, char *room, size_t size)
 {
-    size_t count = loaded->manifest.segment_count;
-    CPIR_FREED struct MHD_IoVec *pieces = cpir_alloc(count, sizeof *pieces);
-    for (size_t i = 0; i < count; i++)
-        pieces[i] =
-            (struct MHD_IoVec){loaded->segments[i]->bytes.data, loaded->segments[i]->bytes.size};
+    struct loaded_generation *loaded = context;
+    const struct cpir_manifest *manifest = &loaded->manifest;
+    const struct cpir_segment *segment =
+        cpir_segment_of(manifest, (uint32_t)(position / manifest->share_size));
+    uint64_t offset = position - (uint64_t)segment->first_page * manifest->share_size;
+    size = cpir_min(size, (uint64_t)segment->page_count * manifest->share_size - offset);
+    struct cpir_error error;
+    return generation_read(loaded, (size_t)(segment - manifest->segments), offset,
+                           (struct cpir_buffer){(uint8_t *)room, size}, &error)
+               ? (ssize_t)size
+               : MHD_CONTENT_READER_END_WITH_ERROR;
+}
+
+static enum MHD_Result send_share(struct backend *backend, struct MHD_Connection *connection,
+                                  struct loaded_generation *loaded)
+{
+    uint64_t size = (uint64_t)loaded->manifest.page_count * loaded->manifest.share_size;
     backend->replies[MHD_HTTP_OK]++;
-    return send_response(connection, MHD_HTTP_OK,
-                         MHD_create_response_from_iovec(pieces, (unsigned)count, NULL, NULL));
+    return send_response(
+        connection, MHD_HTTP_OK,
+        MHD_create_response_from_callback(size, SHARE_BLOCK, read_share, loaded, NULL));
 }
 
 static ssize_t read_answer(void *context, uint64_t position, char *room, size_t size)

@@ -4,6 +4,7 @@
 #include <sys/queue.h>
 
 #include "base/thread.h"
+#include "disk_scanner.h"
 
 #define MOST_IN_PASS 32
 #define MOST_PARTS 8              /* further threads do better on passes of their own */
@@ -11,6 +12,7 @@
 #define MOST_OVERTAKEN 16         /* times that a job lets others catch up */
 
 struct job {
+    const struct placement *placement;
     const uint8_t *const *shares; /* of the question's section */
     struct cpir_lanes lanes;
     unsigned overtaken;
@@ -38,6 +40,7 @@ struct scanner {
     bool stopping;
     unsigned thread_count;
     pthread_t *threads;
+    struct disk_scanner *disk;
 };
 
 static bool same_section(const struct job *a, const struct job *b)
@@ -106,7 +109,10 @@ static void scan_next_part(struct scanner *scanner)
     unsigned part = pass->parts_taken++;
     scanner->open = pass->parts_taken < pass->parts ? pass : NULL;
     pthread_mutex_unlock(&scanner->mutex);
-    cpir_scan(pass->questions, pass->count, pass->jobs[0]->shares, part, pass->parts);
+    const struct job *model = pass->jobs[0];
+    copies_guard(model->placement->copies, model->placement->segment_count);
+    cpir_scan(pass->questions, pass->count, model->shares, part, pass->parts);
+    copies_unguard();
     pthread_mutex_lock(&scanner->mutex);
     if (++pass->parts_done < pass->parts)
         return;
@@ -136,6 +142,7 @@ struct scanner *scanner_start(unsigned threads, struct cpir_error *error)
     pthread_mutex_init(&scanner->mutex, NULL);
     pthread_cond_init(&scanner->work, NULL);
     TAILQ_INIT(&scanner->waiting);
+    scanner->disk = disk_scanner_new();
     scanner->threads = cpir_alloc(threads, sizeof *scanner->threads);
     for (; scanner->thread_count < threads; scanner->thread_count++) {
         if (!cpir_thread_start(&scanner->threads[scanner->thread_count], scan, scanner, error)) {
@@ -156,16 +163,17 @@ void scanner_stop(struct scanner *scanner)
     pthread_mutex_unlock(&scanner->mutex);
     for (unsigned i = 0; i < scanner->thread_count; i++)
         pthread_join(scanner->threads[i], NULL);
+    disk_scanner_free(scanner->disk);
     free(scanner->threads);
     free(scanner);
 }
 
-bool scanner_answer(struct scanner *scanner, const struct loaded_generation *loaded,
-                    const struct cpir_question *question, struct cpir_error *error)
+static void sum_resident(struct scanner *scanner, const struct placement *placement,
+                         struct cpir_page_range pages, const struct cpir_question *question)
 {
-    (void)error;
     struct job job = {
-        .shares = loaded->shares + generation_pages(loaded, question->shape.section).first,
+        .placement = placement,
+        .shares = placement->shares + pages.first,
         .lanes = cpir_lanes_in(&question->shape, question->lanes),
         .question = question,
         .answered = PTHREAD_COND_INITIALIZER,
@@ -176,7 +184,23 @@ bool scanner_answer(struct scanner *scanner, const struct loaded_generation *loa
     while (!job.done)
         pthread_cond_wait(&job.answered, &scanner->mutex);
     pthread_cond_destroy(&job.answered);
-    return true;
+}
+
+bool scanner_answer(struct scanner *scanner, struct loaded_generation *loaded,
+                    const struct cpir_question *question, struct cpir_error *error)
+{
+    struct cpir_page_range pages = generation_pages(loaded, question->shape.section);
+    struct placement *placement = generation_placement(loaded);
+    struct section_state state = generation_section_state(loaded, placement, pages);
+    if (!state.damaged) {
+        sum_resident(scanner, placement, pages, question);
+        state = generation_section_state(loaded, placement, pages);
+    }
+    bool ok =
+        (!state.damaged || CPIR_FAIL(error, DAMAGED_CACHE)) &&
+        (!state.on_disk || disk_scanner_add(scanner->disk, loaded, placement, question, error));
+    placement_release(placement);
+    return ok;
 }
 
 uint64_t scanner_passes(struct scanner *scanner)

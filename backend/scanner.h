@@ -14,7 +14,7 @@ void scanner_stop(struct scanner *scanner);
 
 /* Returns when the question's lanes are summed over the segments that `loaded` holds, or when some
  * of those cannot be read. Any thread may call it. */
-CPIR_MUST_CHECK bool scanner_answer(struct scanner *scanner, const struct loaded_generation *loaded,
+CPIR_MUST_CHECK bool scanner_answer(struct scanner *scanner, struct loaded_generation *loaded,
                                     const struct cpir_question *question, struct cpir_error *error);
 
 uint64_t scanner_passes(struct scanner *scanner);

@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "pir/wire.h"
 
-static bool read_question(const struct loaded_generation *loaded, const struct task *task,
+static bool read_question(struct loaded_generation *loaded, const struct task *task,
                           struct cpir_question *question, struct cpir_error *error)
 {
     struct cpir_shape *shape = &question->shape;
@@ -23,7 +23,7 @@ static bool read_question(const struct loaded_generation *loaded, const struct t
            CPIR_FAIL(error, "the task does not fit its query");
 }
 
-static unsigned sum(struct backend *backend, const struct loaded_generation *loaded,
+static unsigned sum(struct backend *backend, struct loaded_generation *loaded,
                     const struct task *task, struct cpir_buffer *reply, struct cpir_error *error)
 {
     struct cpir_question question = {0};
@@ -45,7 +45,7 @@ static unsigned sum(struct backend *backend, const struct loaded_generation *loa
     return 0;
 }
 
-static unsigned copy_segment(const struct loaded_generation *loaded, const struct task *task,
+static unsigned copy_segment(struct loaded_generation *loaded, const struct task *task,
                              struct cpir_buffer *reply, struct cpir_error *error)
 {
     const struct cpir_manifest *manifest = &loaded->manifest;
@@ -57,8 +57,8 @@ static unsigned copy_segment(const struct loaded_generation *loaded, const struc
     }
     if (!cpir_buffer_alloc(reply, task->reply_size, error))
         return MHD_HTTP_SERVICE_UNAVAILABLE;
-    memcpy(reply->data, loaded->segments[task->first]->bytes.data, reply->size);
-    return 0;
+    return generation_read(loaded, task->first, 0, *reply, error) ? 0
+                                                                  : MHD_HTTP_SERVICE_UNAVAILABLE;
 }
 
 unsigned tasks_serve(void *context, const struct task *task, struct cpir_buffer *reply,

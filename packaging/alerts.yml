@@ -18,6 +18,11 @@ groups:
         for: 30m
         annotations:
           summary: Following the store keeps failing; the log says why.
+      - alert: CpirfsCacheFails
+        expr: increase(cpirfs_backend_cache_faults_total[5m]) > 0
+        for: 15m
+        annotations:
+          summary: The cache directory is full, read-only or losing files; the log says which.
       - alert: CpirfsCertificateExpires
         expr: cpirfs_backend_certificate_expiry_timestamp_seconds - time() < 14 * 86400
         annotations:

@@ -5,7 +5,7 @@ _cpirfs_flags() {
 	echo --help --version
 	case $1 in
 	cpirfs-backend)
-		echo --store --listen --tls-cert --tls-key --public-key --cache-dir --refresh --linger \
+		echo --store --listen --tls-cert --tls-key --public-key --cache-dir --memory --refresh --linger \
 			--metrics --threads --max-connections --max-pending --idle-timeout --cluster --parts \
 			--part --cluster-ca --cluster-cert --cluster-key --cluster-credentials
 		;;
