@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/core_dumps.h"
 #include "base/file.h"
 #include "base/log.h"
 #include "daemon.h"
@@ -149,6 +150,7 @@ static int run(const struct invocation *invocation, struct cpir_error *error)
 
 int main(int argc, char **argv)
 {
+    cpir_forbid_core_dumps();
     cpir_log_start("mount.cpirfs");
     fuse_set_log_func(log_libfuse);
     daemon_prepare();

@@ -19,6 +19,7 @@ _cpirfs_flags() {
 	get) echo --overwrite --xattrs --json -o ;;
 	serve) echo --listen --allow-other --allow-scripts -o ;;
 	cat) echo --offset --length -o ;;
+	audit) echo --all --allow-missing --quiet --json -o ;;
 	status | privacy) echo --json -o ;;
 	verify | certificate) echo --json ;;
 	repair) echo --replace --json ;;
@@ -38,7 +39,8 @@ _cpirfs_options() {
 	scan=*) echo scan={section,drive} ;;
 	*)
 		echo scheme= cache= pad= scan= burst cover= cover_width= collude= timeout= refresh= trim \
-			whole_limit= allow_http ca_file= proxy= state_dir=
+			whole_limit= allow_http ca_file= proxy= state_dir= \
+			audited trust=
 		[[ $1 != mount.cpirfs ]] ||
 			echo foreground allow_other allow_root auto_unmount uid= gid= umask= noexec \
 				subdir= symfollow nosymfollow
@@ -65,7 +67,7 @@ _cpirfs() {
 		choices=$(_cpirfs_flags "$command")
 	elif [[ -z $command || $command == help ]]; then
 		choices='demo init publish ls cat status verify repair restore gc upgrade plan explain privacy help'
-		choices+=' get serve certificate'
+		choices+=' audit get serve certificate'
 	fi
 
 	COMPREPLY=()

@@ -4,6 +4,7 @@
 
 #include "base/json.h"
 #include "base/text.h"
+#include "cli/findings_report.h"
 
 /* Both are NULL unless the report is JSON. */
 struct findings {
@@ -34,7 +35,8 @@ static void note_problem(void *context, unsigned share, const char *object, cons
     json_array_append_new(problems, item);
 }
 
-static void print_json(const struct cpir_audit *audit, const struct findings *findings)
+static void print_json(const struct cpir_audit *audit, const struct findings *findings,
+                       bool verifies)
 {
     json_auto_t *report = json_object();
     json_t *stores = json_array();
@@ -54,6 +56,9 @@ static void print_json(const struct cpir_audit *audit, const struct findings *fi
     }
     cpir_json_flag(report, "ok", cpir_audit_is_clean(audit));
     cpir_json_count(report, "generation", audit->generation);
+    cpir_json_text(report, "fingerprint", cpir_256_hex(&audit->fingerprint).text);
+    if (verifies)
+        cpir_findings_to_json(&audit->findings, report);
     cpir_json_count(report, "lost", audit->lost);
     json_object_set_new(report, "stores", stores);
     json_object_set(report, "problems", findings->problems);
@@ -63,6 +68,7 @@ static void print_json(const struct cpir_audit *audit, const struct findings *fi
 
 static void print_table(const struct cpir_audit *audit)
 {
+    cpir_findings_print(&audit->findings);
     puts("share  generation  objects  damaged  repaired  orphans  store");
     bool behind = false;
     for (unsigned i = 0; i < audit->n; i++) {
@@ -79,7 +85,8 @@ static void print_table(const struct cpir_audit *audit)
     if (behind)
         puts("A publish or gc was cut short. The next publish, gc or repair finishes it.");
     if (cpir_audit_is_clean(audit))
-        printf("Generation %" PRIu64 " is whole in all %u stores.\n", audit->generation, audit->n);
+        printf("Generation %" PRIu64 " is whole in all %u stores. Its fingerprint is\n%s\n",
+               audit->generation, audit->n, cpir_256_hex(&audit->fingerprint).text);
 }
 
 bool cpir_audit_and_report(const char *drive_path, const char *const replacements[], bool json,
@@ -95,12 +102,23 @@ bool cpir_audit_and_report(const char *drive_path, const char *const replacement
                                : cpir_verify(drive_path, &audit, error)))
         return false;
     if (json)
-        print_json(&audit, &findings);
+        print_json(&audit, &findings, replacements == NULL);
     else
         print_table(&audit);
     if (cpir_audit_is_clean(&audit))
         return true;
 
+    if (audit.findings.fault_count > 0) {
+        cpir_error_set(error,
+                       "%s: generation %" PRIu64
+                       " was published with faults, and would not pass an audit",
+                       drive_path, audit.generation);
+        cpir_error_add_line(error, "Run cpirfs publish --rewrite.");
+        return false;
+    }
+    if (audit.catalog_problem != NULL && audit.lost == 0)
+        return CPIR_FAIL(error, "%s: the pages were not checked: %s", drive_path,
+                         audit.catalog_problem);
     cpir_error_set(error, "%s: not every store is whole", drive_path);
     for (unsigned i = 0; i < audit.n; i++) {
         if (!audit.stores[i].reachable)

@@ -5,6 +5,7 @@
 
 typedef bool cpir_command(int argc, char **argv, struct cpir_error *error);
 
+cpir_command cpir_audit_command;
 cpir_command cpir_cat_command;
 cpir_command cpir_certificate_command;
 cpir_command cpir_demo_command;

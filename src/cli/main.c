@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/core_dumps.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "cli/commands.h"
@@ -32,6 +33,7 @@ static const struct {
     {READERS, "serve", cpir_serve_command, "serve the drive to a browser, apt or a file manager"},
     {READERS, "status", cpir_status_command, "show a drive's backends, or a mount's counters"},
     {READERS, "privacy", cpir_privacy_command, "show among how many files each file hides"},
+    {READERS, "audit", cpir_audit_command, "check that the owner has marked no file"},
 
     {OWNERS, "init", cpir_init_command, "create a drive"},
     {OWNERS, "publish", cpir_publish_command, "make a directory the drive's next generation"},
@@ -116,6 +118,7 @@ static bool dispatch(int argc, char **argv, struct cpir_error *error)
 
 int main(int argc, char **argv)
 {
+    cpir_forbid_core_dumps();
     cpir_log_start("cpirfs");
     if (argc < 2) {
         print_help(stderr);

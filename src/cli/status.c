@@ -32,6 +32,21 @@ static void print_backends(const json_t *backends)
     }
 }
 
+static void print_generation(const json_t *status)
+{
+    uint64_t refused = cpir_json_get_count(status, "refused_generation");
+    if (cpir_json_get_count(status, "generation") > 0)
+        cpir_say("fingerprint %s", cpir_json_get_text(status, "fingerprint"));
+    if (refused > 0)
+        cpir_say("refused     generation %" PRIu64 " is refused, since it is %s", refused,
+                 strcmp(cpir_json_get_text(status, "refusal"), "fork") == 0
+                     ? "of a fork"
+                     : "not audited or trusted");
+    if (json_is_true(json_object_get(status, "held_back")))
+        cpir_say("held back   generation %" PRIu64 " is signed, but too few backends serve it",
+                 cpir_json_get_count(status, "newest_signed"));
+}
+
 static bool show_mount(const char *mountpoint, bool json, struct cpir_error *error)
 {
     json_auto_t *status = cpir_mount_status(mountpoint, error);
@@ -39,6 +54,7 @@ static bool show_mount(const char *mountpoint, bool json, struct cpir_error *err
         cpir_json_print(status);
     } else if (status != NULL) {
         cpir_mount_status_print(status);
+        print_generation(status);
         print_backends(json_object_get(status, "backends"));
         cpir_weakenings_print(status);
     }
@@ -55,23 +71,32 @@ static bool show_drive(const char *path, const char *options, bool json, struct 
     atomic_bool stop = false;
     struct cpir_pool *pool = cpir_pool_start(&config, &stop);
     cpir_pool_settle(pool, config.drive.n);
-    uint64_t generation = cpir_pool_newest(pool, 0, 0).number;
+    struct cpir_offer offer = cpir_offer_of_backends(pool, &config);
+    struct cpir_choice choice = {0};
+    struct cpir_standing standing;
+    if (offer.usable_count == 0)
+        cpir_pool_explain(pool, NULL, error);
+    else if (!cpir_choose_first(&offer, &config, true, &choice, error))
+        choice.generation.number = 0;
+    cpir_standing_set(&standing, &offer, &choice);
+    uint64_t generation = choice.generation.number;
     json_auto_t *status = json_object();
     cpir_json_flag(status, "readable", generation > 0);
-    cpir_json_count(status, "generation", generation);
+    cpir_status_put_generation(status, &choice.generation, &standing);
     cpir_json_count(status, "n", config.drive.n);
     cpir_json_count(status, "k", config.drive.k);
     cpir_json_count(status, "needed", cpir_backends_needed(&config));
     json_object_set_new(status, "backends", cpir_status_of_backends(pool, &config.drive));
     json_object_set_new(status, "weakenings", cpir_weakenings_json(&config.weakenings));
-    cpir_pool_explain(pool, NULL, error);
     stop = true;
     cpir_pool_free(pool);
 
-    if (json)
+    if (json) {
         cpir_json_print(status);
-    else
+    } else {
         print_backends(json_object_get(status, "backends"));
+        print_generation(status);
+    }
     bool weakened = !json && cpir_weakenings_print(status);
     if (!json && generation > 0)
         printf("Generation %" PRIu64 " can be read%s.\n", generation,

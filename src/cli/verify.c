@@ -4,7 +4,8 @@
 
 static const char help[] =
     "Usage: cpirfs verify DRIVE [--json]\n"
-    "Reads every object in every store, and fails if one is missing or damaged.\n\n"
+    "Reads every object in every store, and fails if one is missing or damaged.\n"
+    "It also makes the checks of cpirfs audit.\n\n"
     "Example:\n"
     "  cpirfs verify photos.drive\n";
 

@@ -34,6 +34,7 @@ void cpir_options_free(struct cpir_options *options)
     free(options->ca_file);
     free(options->proxy);
     free(options->state_dir);
+    free(options->trust);
     *options = (struct cpir_options){0};
 }
 
@@ -163,6 +164,16 @@ static bool set_ca_file(const struct use *use)
     return replace(&use->options->ca_file, cpir_absolute_path(use->value, use->beside));
 }
 
+static bool set_audited(const struct use *use)
+{
+    return cpir_parse_switch(use->value, &use->options->audited, use->error);
+}
+
+static bool set_trust(const struct use *use)
+{
+    return replace(&use->options->trust, cpir_absolute_path(use->value, use->beside));
+}
+
 /* A drive file comes from someone else, who must not choose where the reader writes. */
 static bool set_state_dir(const struct use *use)
 {
@@ -202,6 +213,8 @@ static const struct option_kind {
     {"allow_http", set_allow_http, "yes"},
     {"ca_file", set_ca_file, NULL},
     {"proxy", set_proxy, NULL},
+    {"audited", set_audited, "yes"},
+    {"trust", set_trust, NULL},
     {"state_dir", set_state_dir, NULL},
 };
 

@@ -27,9 +27,11 @@ struct cpir_options {
     double timeout;
     double refresh; /* 0 for never */
     bool allow_http;
+    bool audited;
     char *ca_file;
     char *proxy;
     char *state_dir;
+    char *trust; /* a file of fingerprints, or NULL */
 };
 
 struct cpir_options cpir_default_options(void);
@@ -49,6 +51,7 @@ bool cpir_is_option(const char *option);
     "  burst              hide a whole visit, such as a page with its images\n"                    \
     "  cover=SECONDS      one retrieval each interval, whether anyone reads or not\n"              \
     "  collude=T          stay private against T backends that pool what they see\n"               \
+    "  audited            use only generations that passed your cpirfs audit\n"                    \
     "  timeout=SECONDS    after which a read fails (default 30)\n"                                 \
     "  refresh=SECONDS    how often to look for a new generation (default 60)\n"                   \
     "  ca_file=FILE, proxy=URL, trim, and more: see mount.cpirfs(8)\n"

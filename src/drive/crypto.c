@@ -55,6 +55,34 @@ bool cpir_has_hash(struct cpir_bytes bytes, const struct cpir_256 *hash)
     return cpir_256_equal(&actual, hash);
 }
 
+static EVP_MD_CTX *state_of(struct cpir_hasher *hasher)
+{
+    if (hasher->state == NULL) {
+        hasher->state = EVP_MD_CTX_new();
+        require(hasher->state != NULL && EVP_DigestInit_ex(hasher->state, EVP_sha256(), NULL) == 1);
+    }
+    return hasher->state;
+}
+
+void cpir_hasher_add(struct cpir_hasher *hasher, struct cpir_bytes piece)
+{
+    require(EVP_DigestUpdate(state_of(hasher), piece.data, piece.size) == 1);
+}
+
+struct cpir_256 cpir_hasher_end(struct cpir_hasher *hasher)
+{
+    struct cpir_256 hash;
+    require(EVP_DigestFinal_ex(state_of(hasher), hash.bytes, NULL) == 1);
+    cpir_hasher_free(hasher);
+    return hash;
+}
+
+void cpir_hasher_free(struct cpir_hasher *hasher)
+{
+    EVP_MD_CTX_free(hasher->state);
+    hasher->state = NULL;
+}
+
 struct cpir_256 cpir_hmac(struct cpir_bytes key, struct cpir_bytes message)
 {
     struct cpir_256 code;

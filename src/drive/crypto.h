@@ -31,6 +31,16 @@ CPIR_MUST_CHECK bool cpir_256_parse(const char *hex, struct cpir_256 *value);
 struct cpir_256 cpir_hash(struct cpir_bytes bytes);
 CPIR_MUST_CHECK bool cpir_has_hash(struct cpir_bytes bytes, const struct cpir_256 *hash);
 
+/* The same of bytes that come in pieces. A hasher starts as zeros, and is so again at its end. */
+struct cpir_hasher {
+    struct evp_md_ctx_st *state;
+};
+
+void cpir_hasher_add(struct cpir_hasher *hasher, struct cpir_bytes piece);
+struct cpir_256 cpir_hasher_end(struct cpir_hasher *hasher);
+void cpir_hasher_free(struct cpir_hasher *hasher);
+#define CPIR_HASHER CPIR_SCOPED(cpir_hasher_free) struct cpir_hasher
+
 /* HMAC-SHA-256. */
 struct cpir_256 cpir_hmac(struct cpir_bytes key, struct cpir_bytes message);
 

@@ -26,13 +26,17 @@ struct auditor {
     bool repairs;
     const struct cpir_item *item;
     struct copy *copies;
-    bool *lost;                       /* for good, by segment of the newest generation */
-    bool incomplete[CPIR_MAX_SHARES]; /* the store lacks part of the newest generation */
+    struct cpir_check *check;           /* NULL in a repair, which needs no key */
+    const struct cpir_segment *segment; /* the item's place in the newest generation, or NULL */
+    bool *lost;                         /* for good, by segment of the newest generation */
+    bool incomplete[CPIR_MAX_SHARES];   /* the store lacks part of the newest generation */
     struct cpir_progress progress;
 };
 
 void cpir_audit_free(struct cpir_audit *audit)
 {
+    cpir_findings_free(&audit->findings);
+    free(audit->catalog_problem);
     for (unsigned i = 0; i < audit->n; i++) {
         free(audit->stores[i].label);
         free(audit->stores[i].obstacle);
@@ -44,7 +48,7 @@ bool cpir_audit_is_clean(const struct cpir_audit *audit)
     for (unsigned i = 0; i < audit->n; i++)
         if (!audit->stores[i].reachable || audit->stores[i].damaged > audit->stores[i].repaired)
             return false;
-    return true;
+    return audit->findings.fault_count == 0 && audit->catalog_problem == NULL;
 }
 
 static void report(struct auditor *auditor, unsigned share, const char *object,
@@ -121,14 +125,18 @@ static void audit_item(struct auditor *auditor)
     const struct cpir_item *item = auditor->item;
     struct cpir_audit *audit = auditor->audit;
     cpir_run_together(audit->n, read_copy, auditor);
+    const uint8_t *shares[CPIR_MAX_SHARES] = {0};
     struct cpir_known_shares known = {0};
     unsigned sound = 0;
     for (unsigned i = 0; i < audit->n; i++) {
         if (auditor->copies[i].sound) {
             known.numbers[sound] = (uint8_t)i;
-            known.data[sound++] = auditor->copies[i].content.data;
+            known.data[sound++] = shares[i] = auditor->copies[i].content.data;
         }
     }
+    if (auditor->check != NULL && auditor->segment != NULL)
+        cpir_check_pages(auditor->check, auditor->segment->first_page, auditor->segment->page_count,
+                         shares);
     bool lost = known.data[0] == NULL || (item->segment != NULL && sound < item->manifest->code.k);
     bool for_good = item->current && is_lost_for_good(auditor);
     audit->lost += lost && item->current;
@@ -149,6 +157,33 @@ static void audit_item(struct auditor *auditor)
     for (unsigned i = 0; i < audit->n; i++)
         cpir_buffer_free(&auditor->copies[i].content);
     cpir_progress_advance(&auditor->progress, cpir_item_object(item, 0).size * audit->n);
+}
+
+/* The newest generation's segments come last, in the order of their pages. */
+static void audit_items(struct auditor *auditor, const struct cpir_inventory *inventory)
+{
+    const struct cpir_manifest *manifest = &inventory->manifests[0];
+    struct cpir_audit *audit = auditor->audit;
+    CPIR_SCOPED(cpir_catalog_free) struct cpir_catalog catalog = {0};
+    struct cpir_error problem;
+    if (!auditor->repairs &&
+        (!cpir_stores_read_catalog(&auditor->owned->stores, manifest, &catalog, &problem) ||
+         (auditor->check =
+              cpir_check_start(manifest, &catalog, NULL, &audit->findings, &problem)) == NULL))
+        audit->catalog_problem = cpir_copy_string(problem.text);
+    for (size_t i = 0; i < inventory->count; i++) {
+        auditor->item = &inventory->items[i];
+        if (auditor->item->segment == NULL || !auditor->item->current)
+            audit_item(auditor);
+    }
+    for (size_t i = 0; i < manifest->segment_count; i++) {
+        auditor->segment = &manifest->segments[i];
+        auditor->item =
+            cpir_inventory_find(inventory, cpir_segment_name(&auditor->segment->salt).text);
+        audit_item(auditor);
+    }
+    if (auditor->check != NULL)
+        cpir_check_end(auditor->check, NULL);
 }
 
 static void survey_store(struct auditor *auditor, const struct cpir_inventory *inventory,
@@ -202,6 +237,7 @@ static bool run_audit(struct cpir_owned_drive *owned, struct cpir_audit *audit,
         return false;
     audit->n = owned->drive.n;
     audit->generation = owned->stores.newest.current.number;
+    audit->fingerprint = owned->stores.newest.current.manifest.hash;
     uint64_t bytes = 0;
     for (size_t i = 0; i < inventory.count; i++)
         bytes += cpir_item_object(&inventory.items[i], 0).size * audit->n;
@@ -216,9 +252,7 @@ static bool run_audit(struct cpir_owned_drive *owned, struct cpir_audit *audit,
                               .progress = cpir_progress_start("checking", bytes)};
     for (unsigned i = 0; i < audit->n; i++)
         survey_store(&auditor, &inventory, i);
-    for (auditor.item = inventory.items; auditor.item < inventory.items + inventory.count;
-         auditor.item++)
-        audit_item(&auditor);
+    audit_items(&auditor, &inventory);
     for (unsigned i = 0; i < audit->n; i++)
         if (audit->stores[i].reachable)
             audit_head(&auditor, i);

@@ -1,6 +1,7 @@
 /* verify and repair: reading every object in every store, and rebuilding what is not sound. */
 #pragma once
 
+#include "check/check.h"
 #include "owner/owned_drive.h"
 
 struct cpir_store_audit {
@@ -23,6 +24,9 @@ struct cpir_audit {
     void *context;
 
     uint64_t generation;
+    struct cpir_256 fingerprint;
+    struct cpir_findings findings; /* of verify, which also makes the checks of check/check.h */
+    char *catalog_problem;         /* why it could not */
     unsigned n;
     struct cpir_store_audit stores[CPIR_MAX_SHARES];
     uint64_t lost;      /* objects of the newest generation that too few stores have to rebuild */
@@ -31,7 +35,8 @@ struct cpir_audit {
 
 void cpir_audit_free(struct cpir_audit *audit);
 
-/* Whether every store could be reached, and all damage is repaired. */
+/* Whether every store could be reached, all damage is repaired, and the checks found
+ * no fault. */
 bool cpir_audit_is_clean(const struct cpir_audit *audit);
 
 /* These fail only if they cannot look; what they find is in `audit`. */

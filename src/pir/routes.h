@@ -6,6 +6,7 @@
 #define CPIR_ROUTE_MANIFEST "/v1/manifest/" /* + the manifest's hash */
 #define CPIR_ROUTE_CATALOG "/v1/catalog/"   /* + the catalog's hash */
 #define CPIR_ROUTE_SHARE "/v1/share/"       /* + the manifest's hash */
+#define CPIR_ROUTE_ADDED "/v1/added/"       /* + that, a slash, and an earlier manifest's hash */
 #define CPIR_ROUTE_QUERY "/v1/query"
 
 /* The reply to CPIR_ROUTE_HEAD is the store's head, and then the manifest hash of each generation

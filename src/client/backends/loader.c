@@ -1,16 +1,28 @@
 #include "client/backends/loader.h"
 
+#include <math.h>
+
 #include "base/clock.h"
 #include "base/log.h"
 #include "client/backends/fetch.h"
 #include "client/backends/history.h"
 
-static bool choose_among_backends(struct cpir_loader *loader,
-                                  struct cpir_generation_ref *generation, struct cpir_error *error)
+#define TRUST_POLL 1.0 /* seconds between looks at the lists, while a generation is refused */
+
+static struct cpir_offer look(const struct cpir_loader *loader)
+{
+    return loader->pool != NULL ? cpir_offer_of_backends(loader->pool, loader->config)
+                                : cpir_offer_of_stores(&loader->stores, loader->config);
+}
+
+static bool hear_backends(struct cpir_loader *loader, struct cpir_offer *offer,
+                          struct cpir_error *error)
 {
     const struct cpir_drive *drive = &loader->config->drive;
-    cpir_pool_settle(loader->pool, cpir_backends_needed(loader->config));
-    *generation = cpir_pool_newest(loader->pool, 0, 0);
+    cpir_pool_settle(loader->pool,
+                     loader->audits ? drive->n : cpir_backends_needed(loader->config));
+    *offer = look(loader);
+    bool offered = offer->usable_count > 0;
     unsigned up = 0, misplaced = 0;
     for (unsigned i = 0; i < drive->n; i++) {
         struct cpir_health health = cpir_pool_health(loader->pool, i);
@@ -18,12 +30,12 @@ static bool choose_among_backends(struct cpir_loader *loader,
         misplaced += health.misplaced;
     }
     /* One backend alone could claim another share to lock readers out; a wrong order takes two. */
-    bool ok = generation->number > 0 && misplaced < 2;
-    if (generation->number == 0)
+    bool ok = offered && misplaced < 2;
+    if (!offered)
         cpir_pool_explain(loader->pool, NULL, error);
     else
         cpir_error_set(error, "%u backends are not the ones that the drive file says", misplaced);
-    for (unsigned i = 0; generation->number > 0 && i < drive->n; i++) {
+    for (unsigned i = 0; offered && i < drive->n; i++) {
         struct cpir_health health = cpir_pool_health(loader->pool, i);
         if (ok && !health.up)
             cpir_log_warning("%s is set aside: %s", drive->backends[i].text, health.problem);
@@ -40,17 +52,23 @@ bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *conf
                       struct cpir_generation_ref *generation, struct cpir_error *error)
 {
     loader->config = config;
+    struct cpir_offer offer;
     if (cpir_drive_has_backends(&config->drive)) {
         loader->pool = cpir_pool_start(config, &loader->stop);
-        if (!choose_among_backends(loader, generation, error))
+        if (!hear_backends(loader, &offer, error))
             return false;
     } else {
         cpir_stores_open(&loader->stores, &config->drive, config->drive.stores, &loader->stop);
         if (!cpir_stores_check_published(&loader->stores, error))
             return false;
-        *generation = loader->stores.newest.current;
+        offer = look(loader);
     }
-    return cpir_history_check(config, generation->number, error);
+    struct cpir_choice choice;
+    if (!cpir_choose_first(&offer, config, !loader->audits, &choice, error))
+        return false;
+    cpir_standing_set(&loader->standing, &offer, &choice);
+    *generation = choice.generation;
+    return true;
 }
 
 void cpir_loader_stop(struct cpir_loader *loader)
@@ -68,20 +86,70 @@ void cpir_loader_close(struct cpir_loader *loader)
     cpir_stores_close(&loader->stores);
 }
 
+/* `known` is the newest number that is no news. */
+static void wait_for_news(struct cpir_loader *loader, uint64_t known, bool refused)
+{
+    double refresh = loader->config->options.refresh;
+    double wait = refresh > 0 ? refresh : CPIR_NEVER;
+    if (loader->pool != NULL) {
+        cpir_pool_newest(loader->pool, known,
+                         cpir_now() + (refused ? fmin(wait, TRUST_POLL) : wait));
+    } else {
+        cpir_sleep_unless(&loader->stop, wait);
+        cpir_stores_read_heads(&loader->stores);
+    }
+}
+
+/* After each publish, backends catch up at different times. So only a lasting lag is told, once. */
+struct lag {
+    double since;
+    bool told;
+};
+
+static void watch_lag(struct lag *lag, const struct cpir_offer *offer, double refresh)
+{
+    if (offer->usable_count > 0 && !cpir_offer_holds_back(offer)) {
+        *lag = (struct lag){0};
+    } else if (cpir_offer_holds_back(offer) && lag->since == 0) {
+        lag->since = cpir_now();
+    } else if (cpir_offer_holds_back(offer) && !lag->told &&
+               cpir_now() >= lag->since + 2 * refresh) {
+        cpir_warn_held_back(offer);
+        lag->told = true;
+    }
+}
+
 bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
                        struct cpir_generation_ref *generation)
 {
-    if (loader->pool != NULL) {
-        *generation = cpir_pool_newest(loader->pool, after, CPIR_NEVER);
-        return !loader->stop;
+    struct cpir_standing *standing = &loader->standing;
+    struct lag lag = {0};
+    uint64_t told = standing->refusal != CPIR_NOT_REFUSED ? standing->offered : 0;
+    for (uint64_t known = after;;) {
+        wait_for_news(loader, known, standing->refusal != CPIR_NOT_REFUSED);
+        if (loader->stop)
+            return false;
+        struct cpir_offer offer = look(loader);
+        struct cpir_error why;
+        struct cpir_choice choice = cpir_choose(&offer, loader->config, true, &why);
+        cpir_standing_set(standing, &offer, &choice);
+        uint64_t offered = cpir_offer_newest(&offer);
+        if (choice.refusal != CPIR_NOT_REFUSED && offered >= after && offered != told) {
+            cpir_say_staying(cpir_max(after, choice.generation.number), &why);
+            told = offered;
+        }
+        *generation = choice.generation;
+        if (generation->number > after)
+            return true;
+        watch_lag(&lag, &offer, loader->config->options.refresh);
+        known = cpir_max(after, offered);
     }
-    double refresh = loader->config->options.refresh;
-    for (generation->number = 0; !loader->stop && generation->number <= after;) {
-        cpir_sleep_unless(&loader->stop, refresh > 0 ? refresh : CPIR_NEVER);
-        cpir_stores_read_heads(&loader->stores);
-        *generation = loader->stores.newest.current;
-    }
-    return !loader->stop;
+}
+
+void cpir_loader_remember(const struct cpir_loader *loader, const struct cpir_generation_ref *ref)
+{
+    bool unsettled = loader->pool == NULL && ref->number > cpir_stores_settled(&loader->stores);
+    cpir_history_record(loader->config, unsettled ? &loader->stores.newest.previous : ref);
 }
 
 struct download {
@@ -123,6 +191,7 @@ static bool download(struct cpir_loader *loader, struct cpir_generation *generat
            cpir_manifest_open(cpir_bytes_of(json), ref, &drive->public_key, &parts, older.manifest,
                               manifest, error) &&
            cpir_drive_check_code(drive, &manifest->code, error) &&
+           cpir_history_check_fork(loader->config, &manifest->parent, error) &&
            cpir_catalog_load(&parts, &drive->read_key, manifest,
                              loader->last != NULL ? &older : NULL, &generation->catalog, error);
 }

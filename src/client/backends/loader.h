@@ -1,19 +1,21 @@
 /* Where a reader gets generations from: the drive's backends, or else its bare stores. */
 #pragma once
 
+#include "client/backends/choice.h"
 #include "client/backends/generation.h"
-#include "client/backends/pool.h"
-#include "store/store_set.h"
 
 struct cpir_loader {
     const struct cpir_config *config;
+    bool audits; /* it hears out every backend, and takes what is not yet trusted */
     atomic_bool stop;
+    struct cpir_standing standing;
     struct cpir_pool *pool; /* NULL if there are no backends */
     struct cpir_store_set stores;
     struct cpir_generation *last; /* that it loaded */
 };
 
-/* Finds the generation to read. `loader` starts as zeros, and needs closing even after a failure.
+/* Finds the generation to read. `loader` starts as zeros but for `audits`, and needs closing even
+ * after a failure.
  */
 CPIR_MUST_CHECK bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *config,
                                       struct cpir_generation_ref *generation,
@@ -23,7 +25,8 @@ CPIR_MUST_CHECK bool cpir_loader_open(struct cpir_loader *loader, const struct c
 void cpir_loader_stop(struct cpir_loader *loader);
 void cpir_loader_close(struct cpir_loader *loader);
 
-/* Waits for a generation numbered above `after`; false once stopped. */
+/* Waits for a generation that is numbered above `after` and may be used; false once stopped. It
+ * logs those that are refused, and that the reader is held back. */
 CPIR_MUST_CHECK bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
                                        struct cpir_generation_ref *generation);
 
@@ -32,3 +35,6 @@ CPIR_MUST_CHECK bool cpir_loader_await(struct cpir_loader *loader, uint64_t afte
 CPIR_MUST_CHECK struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
                                                          const struct cpir_generation_ref *ref,
                                                          struct cpir_error *error);
+
+/* Records in the user's history that a generation is now being read. */
+void cpir_loader_remember(const struct cpir_loader *loader, const struct cpir_generation_ref *ref);

@@ -8,7 +8,6 @@
 #include "base/log.h"
 #include "base/thread.h"
 #include "base/units.h"
-#include "client/backends/history.h"
 #include "client/backends/whole.h"
 #include "client/reading/renumber.h"
 #include "client/reading/worker.h"
@@ -108,8 +107,7 @@ static bool take_up(struct cpir_client *client, const struct cpir_generation_ref
     } else if (use != CPIR_TO_LIST && !cpir_whole_download(loader, next, old, error)) {
         return false;
     }
-    cpir_history_record(&client->config,
-                        loader->pool != NULL ? ref->number : cpir_stores_settled(&loader->stores));
+    cpir_loader_remember(loader, ref);
     switch_to(client, next, plans ? &sections : NULL);
     if (client->generation != old)
         cpir_generation_release(old);

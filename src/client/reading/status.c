@@ -22,6 +22,22 @@ json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_drive 
     return array;
 }
 
+void cpir_status_put_generation(json_t *status, const struct cpir_generation_ref *generation,
+                                const struct cpir_standing *standing)
+{
+    static const char *const refusals[] = {[CPIR_UNTRUSTED] = "untrusted", [CPIR_FORKED] = "fork"};
+    enum cpir_refusal refusal = standing->refusal;
+    uint64_t offered = standing->offered, newest_signed = standing->newest_signed;
+    cpir_json_count(status, "generation", generation->number);
+    cpir_json_text(status, "fingerprint",
+                   generation->number > 0 ? cpir_256_hex(&generation->manifest.hash).text : NULL);
+    cpir_json_count(status, "newest_signed", newest_signed);
+    cpir_json_flag(status, "held_back",
+                   offered > 0 && cpir_max(offered, generation->number) < newest_signed);
+    cpir_json_count(status, "refused_generation", refusal != CPIR_NOT_REFUSED ? offered : 0);
+    cpir_json_text(status, "refusal", refusals[refusal]);
+}
+
 static void put_counters(json_t *status, struct cpir_client *client)
 {
     const struct cpir_counters *counters = &client->counters;
@@ -55,7 +71,7 @@ json_t *cpir_status_of_client(struct cpir_client *client)
     cpir_json_count(status, "k", manifest->code.k);
     cpir_json_count(status, "collude", config->options.collude);
     cpir_json_text(status, "pad", cpir_pad_name(config->options.pad));
-    cpir_json_count(status, "generation", generation->ref.number);
+    cpir_status_put_generation(status, &generation->ref, &client->loader.standing);
     cpir_json_count(status, "pages", manifest->page_count);
     cpir_json_count(status, "page_size", cpir_page_size(manifest));
     put_counters(status, client);
