@@ -81,6 +81,7 @@ add_program(cpirfs cli src/cli)
 add_program(cpirfs-backend backend backend)
 add_program(mount.cpirfs fuse fuse)
 
+add_subdirectory(src/library)
 add_subdirectory(packaging)
 if(CPIRFS_TESTS)
   add_subdirectory(tests)

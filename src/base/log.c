@@ -8,6 +8,7 @@
 
 static const char *program_name = "cpirfs";
 static atomic_bool use_syslog;
+static bool silent;
 
 void cpir_log_start(const char *program)
 {
@@ -20,8 +21,20 @@ void cpir_log_to_syslog(void)
     use_syslog = true;
 }
 
+void cpir_log_silence(void)
+{
+    silent = true;
+}
+
+bool cpir_log_is_silent(void)
+{
+    return silent;
+}
+
 static void emit(int priority, const char *text)
 {
+    if (silent)
+        return;
     if (use_syslog)
         syslog(priority, "%s", text);
     else

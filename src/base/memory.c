@@ -6,25 +6,22 @@
 #include <string.h>
 
 #include "base/arith.h"
-#include "base/log.h"
+#include "base/fatal.h"
 
-static void *or_exit(void *memory)
-{
-    if (memory == NULL) {
-        cpir_log_info("out of memory");
-        _Exit(EXIT_FAILURE);
-    }
-    return memory;
-}
+#define NO_MEMORY "out of memory"
 
 void *cpir_alloc(size_t count, size_t size)
 {
-    return or_exit(calloc(cpir_max(count, 1), size));
+    void *memory = NULL;
+    while ((memory = calloc(cpir_max(count, 1), size)) == NULL)
+        cpir_fatal(NO_MEMORY);
+    return memory;
 }
 
 char *cpir_copy_string(const char *text)
 {
-    return or_exit(strdup(text));
+    size_t size = strlen(text) + 1;
+    return memcpy(cpir_alloc(size, 1), text, size);
 }
 
 struct cpir_buffer cpir_copy_bytes(struct cpir_bytes bytes)
@@ -37,12 +34,16 @@ struct cpir_buffer cpir_copy_bytes(struct cpir_bytes bytes)
 
 char *cpir_format(const char *format, ...)
 {
-    char *text = NULL;
-    va_list arguments;
-    va_start(arguments, format);
-    int length = vasprintf(&text, format, arguments);
-    va_end(arguments);
-    return or_exit(length < 0 ? NULL : text);
+    for (;;) {
+        char *text = NULL;
+        va_list arguments;
+        va_start(arguments, format);
+        int length = vasprintf(&text, format, arguments);
+        va_end(arguments);
+        if (length >= 0)
+            return text;
+        cpir_fatal(NO_MEMORY);
+    }
 }
 
 void *cpir_grow(void *items, size_t *capacity, size_t needed, size_t size)
@@ -50,7 +51,10 @@ void *cpir_grow(void *items, size_t *capacity, size_t needed, size_t size)
     if (items != NULL && needed <= *capacity)
         return items;
     *capacity = needed + needed / 2 + 16;
-    return or_exit(reallocarray(items, *capacity, size));
+    void *moved = NULL;
+    while ((moved = reallocarray(items, *capacity, size)) == NULL)
+        cpir_fatal(NO_MEMORY);
+    return moved;
 }
 
 void cpir_free_at(void *pointer_address)

@@ -5,6 +5,7 @@
 
 #include "base/arith.h"
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/units.h"
 
 #define REDRAW_SECONDS 0.1
@@ -16,7 +17,7 @@ struct cpir_progress cpir_progress_start(const char *activity, uint64_t total)
         .activity = activity,
         .total = total,
         .started = cpir_now(),
-        .on_terminal = isatty(STDERR_FILENO),
+        .on_terminal = !cpir_log_is_silent() && isatty(STDERR_FILENO),
     };
 }
 

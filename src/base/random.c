@@ -1,21 +1,16 @@
 #include "base/random.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <sys/random.h>
 
-#include "base/log.h"
+#include "base/fatal.h"
 
 void cpir_random_bytes(uint8_t *out, size_t size)
 {
     for (size_t done = 0; done < size;) {
         ssize_t count = getrandom(out + done, size - done, 0);
-        if (count < 0 && errno != EINTR) {
-            struct cpir_error error;
-            cpir_error_set_errno(&error, "the kernel gives no randomness");
-            cpir_log_error(&error);
-            _Exit(EXIT_FAILURE);
-        }
+        if (count < 0 && errno != EINTR)
+            cpir_fatal("the kernel gives no randomness: getrandom fails");
         if (count > 0)
             done += (size_t)count;
     }

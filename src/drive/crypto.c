@@ -8,6 +8,7 @@
 
 #include "base/arith.h"
 #include "base/encoding.h"
+#include "base/fatal.h"
 #include "base/log.h"
 #include "base/random.h"
 
@@ -19,8 +20,9 @@ static void require(bool ok)
         return;
     char reason[256];
     ERR_error_string_n(ERR_get_error(), reason, sizeof reason);
-    cpir_log_info("libcrypto failed: %s", reason);
-    _Exit(EXIT_FAILURE);
+    cpir_log_info("libcrypto: %s", reason);
+    for (;;)
+        cpir_fatal("cannot go on, since libcrypto has failed");
 }
 
 struct cpir_256 cpir_256_random(void)

@@ -28,8 +28,7 @@ def complete(line):
     return set(run("bash", "-c", script, ROOT / "packaging/completion.bash", line).stdout.split())
 
 
-@pytest.mark.parametrize("page",
-                         ["cpirfs.1", "cpirfs-backend.8", "mount.cpirfs.8", "cpirfs.drive.5"])
+@pytest.mark.parametrize("page", sorted(path.name for path in (ROOT / "man").iterdir()))
 def test_lint(page):
     result = run("mandoc", "-T", "lint", ROOT / "man" / page, ok=None)
     # A clock that is behind is not the page's fault.
