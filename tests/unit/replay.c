@@ -13,6 +13,7 @@ struct program {
     const struct extent *extent; /* NULL once there are no more */
     struct cpir_wait wait;
     bool is_waiting;
+    bool has_peeked;
     double busy_until;
     double last_read;
 };
@@ -71,6 +72,9 @@ static void open_next(struct world *world, struct program *program)
         program->wait =
             (struct cpir_wait){.file = cpir_planner_open(&world->planner, program->extent->first,
                                                          program->extent->pages),
+                               .page = world->weather->peeks_at_end && !program->has_peeked
+                                           ? program->extent->pages - 1
+                                           : 0,
                                .count = 1};
 }
 
@@ -96,15 +100,20 @@ static bool step_program(struct world *world, struct program *program)
     if (wait->seat == NULL)
         return true;
     bool is_ready = wait->seat->state == CPIR_PAGE_READY;
+    bool is_peek = world->weather->peeks_at_end && !program->has_peeked;
     REQUIRE(!is_ready || wait->seat->number == program->extent->first + wait->page, "wrong page");
     if (is_ready)
-        (void)cpir_planner_use(planner, wait, MODEL_PAGE_SIZE, world->now);
+        (void)cpir_planner_use(planner, wait, is_peek ? 100 : MODEL_PAGE_SIZE, world->now);
     cpir_table_unpin(&planner->table, wait->seat);
     if (is_ready && chance(world, 0, wait->page) < 0.05)
         program->busy_until =
             world->now + world->weather->longest_pause * chance(world, 1, wait->page);
     if (is_ready && ++wait->page == program->extent->pages) {
         cpir_planner_close(planner, wait->file);
+        if (is_peek) {
+            program->has_peeked = true;
+            world->next_file--;
+        }
         open_next(world, program);
     }
     return true;

@@ -20,6 +20,7 @@ struct weather {
     double longest_pause; /* of a program, now and then */
     unsigned failures;    /* of 100 retrievals */
     unsigned updates;     /* of 100 retrievals, which meet a new generation */
+    bool peeks_at_end;    /* as programs do at a zip file, in an open of its own */
     double timer; /* if not 0, a run starts afresh after so long without a read: a planted leak */
 };
 

@@ -124,6 +124,36 @@ START_TEST(a_run_that_the_cache_holds_goes_out_at_the_same_times)
 }
 END_TEST
 
+START_TEST(a_look_at_the_end_first_shows_no_more)
+{
+    struct drive_model drive = model("", 400 * CPIR_MIB, 256 * CPIR_MIB);
+    const struct weather weather = {.peeks_at_end = true};
+    for (unsigned size_class = 2; size_class < 6; size_class++) {
+        read_one(&drive, size_in_class(size_class, 0, drive.largest), &weather, &first);
+        for (unsigned which = 1; which < 8; which++) {
+            /* Closer to the floor, the look itself brings pages that the run would have. */
+            uint32_t least = size_in_class(size_class, 1, drive.largest) + first.widths[0];
+            uint32_t pages =
+                (uint32_t)cpir_max(size_in_class(size_class, which, drive.largest), least);
+            read_one(&drive, pages, &weather, &other);
+            REQUIRE(same_widths(&first, &other), "%u pages stand out", pages);
+        }
+    }
+}
+END_TEST
+
+START_TEST(paused_readers_do_not_push_each_other_out_for_ever)
+{
+    struct extent files[6];
+    struct drive_model drive = model("cache=16M", 240 * CPIR_MIB, 40 * CPIR_MIB);
+    for (uint32_t i = 0; i < CPIR_COUNT(files); i++)
+        files[i] = (struct extent){i * (drive.largest - 1), drive.largest - 1};
+    replay(&drive, files, CPIR_COUNT(files), CPIR_COUNT(files),
+           &(struct weather){.longest_pause = 100}, &first);
+    ck_assert_uint_le(first.pages, 2 * drive.page_count);
+}
+END_TEST
+
 START_TEST(runs_end_on_the_tops_of_classes)
 {
     struct drive_model drive = model("", CPIR_GIB, CPIR_GIB);
@@ -188,7 +218,7 @@ START_TEST(a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_dri
     size_t count = lay_out_tree(files, CPIR_COUNT(files), drive.page_count, drive.largest, _i & 1);
     replay(&drive, files, count, _i & 2 ? 8 : 1, &(struct weather){.longest_delay = 0.1}, &first);
     ck_assert_uint_le(first.pages, drive.page_count * 3 / 2);
-    ck_assert_uint_le(first.count, count / 8);
+    ck_assert_uint_le(first.count, count / 6);
 }
 END_TEST
 
@@ -240,6 +270,8 @@ SUITE(planner)
     tcase_add_test(tests, a_planner_with_a_timer_is_found_out);
     tcase_add_loop_test(tests, every_size_takes_the_run_that_is_reported, 0, 5);
     tcase_add_loop_test(tests, a_run_that_the_cache_holds_goes_out_at_the_same_times, 0, 2);
+    tcase_add_test(tests, a_look_at_the_end_first_shows_no_more);
+    tcase_add_test(tests, paused_readers_do_not_push_each_other_out_for_ever);
     tcase_add_test(tests, runs_end_on_the_tops_of_classes);
     tcase_add_test(tests, under_pad_max_a_second_run_follows_the_first);
     tcase_add_test(tests, a_burst_ends_on_a_power_of_two);

@@ -2,8 +2,6 @@
 
 #include "drive/size_class.h"
 
-#define ACTIVE_ROUNDS 4 /* retrievals after which a file that nobody has read counts as paused */
-
 const struct cpir_schedule *cpir_schedule_of(const struct cpir_planner *planner,
                                              const struct cpir_file *file)
 {
@@ -40,8 +38,20 @@ bool cpir_is_streaming(const struct cpir_planner *planner, const struct cpir_fil
     return file->streak >= cpir_class_top(planner->table.page_size, 0);
 }
 
-/* Where the traffic goes out whatever is read, it costs nothing to serve a slow reader too. */
-static bool is_active(const struct cpir_planner *planner, const struct cpir_file *file)
+bool cpir_has_passed_floor(const struct cpir_planner *planner, const struct cpir_file *file)
+{
+    return file->used > cpir_floor_of(planner, file) * planner->table.page_size;
+}
+
+uint64_t cpir_floor_of(const struct cpir_planner *planner, const struct cpir_file *file)
+{
+    return file->size_class > 0 ? cpir_class_top(planner->table.page_size, file->size_class - 1)
+                                : 0;
+}
+
+/* A file counts as paused once half a cache of others has been read. Where the traffic goes out
+ * whatever is read, it costs nothing to serve it too. */
+bool cpir_is_active(const struct cpir_planner *planner, const struct cpir_file *file)
 {
     bool is_covered = planner->options->cover > 0;
     if (!is_readable(file))
@@ -49,7 +59,7 @@ static bool is_active(const struct cpir_planner *planner, const struct cpir_file
     if (planner->sections.of[0].pad == CPIR_PAD_MAX || (is_covered && planner->has_all_files))
         return true;
     return cpir_is_streaming(planner, file) &&
-           (is_covered || file->read_in + ACTIVE_ROUNDS > planner->table.round);
+           (is_covered || planner->used - file->read_at <= planner->options->cache / 2);
 }
 
 static void add_once(struct cpir_active *active, struct cpir_file *file)
@@ -71,7 +81,7 @@ struct cpir_active cpir_active_files(const struct cpir_planner *planner, struct 
         add_once(&active, wait->file);
     struct cpir_file *file = TAILQ_FIRST(&planner->files);
     for (unsigned i = 0; file != NULL && i < CPIR_MOST_ACTIVE; i++, file = TAILQ_NEXT(file, by_use))
-        if (is_active(planner, file))
+        if (cpir_is_active(planner, file))
             add_once(&active, file);
     return active;
 }

@@ -27,5 +27,12 @@ uint32_t cpir_missing_ahead(const struct cpir_planner *planner, struct cpir_file
 /* Whether it has been read in order for longer than a header is. */
 bool cpir_is_streaming(const struct cpir_planner *planner, const struct cpir_file *file);
 
+/* Whether its next pages are worth bringing though nobody waits for them. */
+bool cpir_is_active(const struct cpir_planner *planner, const struct cpir_file *file);
+
+/* The pages of the largest file of the class below its own, and whether more has been read. */
+uint64_t cpir_floor_of(const struct cpir_planner *planner, const struct cpir_file *file);
+bool cpir_has_passed_floor(const struct cpir_planner *planner, const struct cpir_file *file);
+
 /* Takes a wait off the queue. */
 void cpir_dequeue(struct cpir_planner *planner, struct cpir_wait *wait);

@@ -3,12 +3,14 @@
 #include <stdlib.h>
 
 #define AHEAD_FOR_ONE_BEHIND 2
+#define CACHES_TO_SEARCH 8 /* the distance within which a page counts as a neighbour */
 
 /* Why a page is worth its lane, the best reason first. */
 enum reason {
     AWAITED,
     REST_OF_RUN, /* under pad=max, where the largest file needs every lane of its run */
     REST_OF_FILE,
+    START_OF_FILE,
     NEIGHBOUR,
     NOTHING,
 };
@@ -59,11 +61,16 @@ static void offer_awaited(struct filling *filling, const struct cpir_wait *wait)
         offer(filling, (struct candidate){AWAITED, 0, number, wait->file});
 }
 
-/* The first missing page of a lane, from `number` on in steps of `stride`, or CPIR_NO_PAGE. */
-static uint32_t first_missing(const struct filling *filling, int64_t number, int64_t stride)
+/* The first page of a lane that is worth bringing, from `number` on in steps of `stride`, or
+ * CPIR_NO_PAGE. Those below `needed_end` are worth it even if they have been read before. */
+static uint32_t first_missing(const struct filling *filling, int64_t number, int64_t stride,
+                              int64_t needed_end)
 {
-    for (; number >= 0 && is_in_section(filling, (uint32_t)number); number += stride)
-        if (cpir_table_find(&filling->planner->table, (uint32_t)number) == NULL)
+    const struct cpir_page_table *table = &filling->planner->table;
+    uint64_t steps = CACHES_TO_SEARCH * table->limit / filling->job->width + 1;
+    for (; steps-- > 0 && number >= 0 && is_in_section(filling, (uint32_t)number); number += stride)
+        if (number < needed_end ? cpir_table_find(table, (uint32_t)number) == NULL
+                                : cpir_table_lacks(table, (uint32_t)number))
             return (uint32_t)number;
     return CPIR_NO_PAGE;
 }
@@ -77,15 +84,16 @@ static void offer_around(struct filling *filling, struct cpir_file *file)
                       : file == job->file && job->schedule.pad == CPIR_PAD_MAX ? REST_OF_RUN
                                                                                : REST_OF_FILE;
     for (int64_t i = 0; i < width; i++) {
-        uint32_t ahead = first_missing(filling, gap + i, width);
+        uint32_t ahead = first_missing(filling, gap + i, width, file->first + file->pages);
         if (ahead != CPIR_NO_PAGE)
             offer(filling, (struct candidate){ahead < file->first + file->pages ? own : NEIGHBOUR,
                                               (uint64_t)(ahead - here), ahead, file});
-        uint32_t behind = first_missing(filling, here - 1 - i, -width);
+        uint32_t behind = first_missing(filling, here - 1 - i, -width, 0);
         if (behind != CPIR_NO_PAGE)
             offer(filling,
-                  (struct candidate){NEIGHBOUR, (uint64_t)(here - behind) * AHEAD_FOR_ONE_BEHIND,
-                                     behind, file});
+                  (struct candidate){
+                      behind >= file->first && own != NEIGHBOUR ? START_OF_FILE : NEIGHBOUR,
+                      (uint64_t)(here - behind) * AHEAD_FOR_ONE_BEHIND, behind, file});
     }
 }
 
@@ -99,7 +107,7 @@ static void spare_what_is_next(struct cpir_planner *planner, struct cpir_file *f
 /* A guess that no miss has prompted does not push out what may still be read. */
 static enum cpir_claim claim_of(const struct cpir_job *job, const struct candidate *candidate)
 {
-    if (candidate->reason == NEIGHBOUR)
+    if (candidate->reason >= START_OF_FILE)
         return job->is_for_miss ? CPIR_CLAIM_ANY : CPIR_CLAIM_SPENT;
     return candidate->reason == AWAITED || candidate->file == job->file ? CPIR_CLAIM_ALWAYS
                                                                         : CPIR_CLAIM_ANY;
@@ -117,14 +125,17 @@ static void take_candidates(struct filling *filling)
         if (page == NULL)
             continue;
         job->lanes[lane_of(filling, best->number)] = (struct cpir_lane){best->number, page, 0};
-        if (best->reason == NEIGHBOUR)
+        if (best->reason >= START_OF_FILE)
             continue;
         cpir_table_spare(table, page);
+        page->brought_for = best->file->id;
         job->is_dummy = false;
         /* A retrieval that files share counts in the run of each, but for pad=max. */
         if (best->file != job->file && best->file->served_in != table->round &&
-            job->schedule.pad != CPIR_PAD_MAX)
+            job->schedule.pad != CPIR_PAD_MAX) {
             best->file->sent += job->width;
+            best->file->has_shared = true;
+        }
         best->file->served_in = table->round;
     }
 }

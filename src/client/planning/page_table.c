@@ -4,6 +4,8 @@
 
 #include "base/memory.h"
 
+#define MOST_RETURNS 4 /* after which programs are taken to read everything again */
+
 void cpir_table_init(struct cpir_page_table *table)
 {
     *table = (struct cpir_page_table){.round = 1};
@@ -36,6 +38,7 @@ static bool evict_from(struct cpir_page_table *table, const struct cpir_page_lis
     struct cpir_page *page = TAILQ_FIRST(list);
     if (page == NULL || page->spared_in == table->round)
         return false;
+    table->is_passed[page->number] = list == &table->spent;
     unlist(table, page);
     return true;
 }
@@ -64,6 +67,8 @@ void cpir_table_renumber(struct cpir_page_table *table, const uint32_t numbers[]
     }
     free(table->by_number);
     table->by_number = by_number;
+    free(table->is_passed);
+    table->is_passed = cpir_alloc(page_count, sizeof *table->is_passed);
     table->page_count = page_count;
     table->page_size = page_size;
     table->limit = limit;
@@ -74,7 +79,15 @@ void cpir_table_free(struct cpir_page_table *table)
 {
     cpir_table_renumber(table, NULL, 0, 0, 0);
     free(table->by_number);
+    free(table->is_passed);
     table->by_number = NULL;
+    table->is_passed = NULL;
+}
+
+void cpir_table_note_miss(struct cpir_page_table *table, uint32_t number)
+{
+    if (table->is_passed[number] && ++table->returns % MOST_RETURNS == 0)
+        memset(table->is_passed, 0, table->page_count * sizeof *table->is_passed);
 }
 
 struct cpir_page *cpir_table_unlisted(uint32_t count)

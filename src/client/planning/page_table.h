@@ -4,6 +4,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <sys/queue.h>
 
@@ -23,9 +24,10 @@ struct cpir_page {
     uint32_t count;  /* 1; but under cache=none, all the pages of one read */
     enum cpir_page_state state;
     unsigned pins;
-    uint64_t used;      /* of its bytes, by programs */
-    uint64_t spared_in; /* the round in which it may not be evicted */
-    uint8_t *bytes;     /* these two belong to whoever provides the memory */
+    uint64_t used;        /* of its bytes, by programs */
+    uint64_t brought_for; /* the id of a file; 0 if it came as a neighbour */
+    uint64_t spared_in;   /* the round in which it may not be evicted */
+    uint8_t *bytes;       /* these two belong to whoever provides the memory */
     struct cpir_arena *arena;
     struct cpir_page_list *list; /* NULL while it is pinned */
     TAILQ_ENTRY(cpir_page) link;
@@ -33,6 +35,8 @@ struct cpir_page {
 
 struct cpir_page_table {
     struct cpir_page **by_number;
+    bool *is_passed;  /* read through and then evicted: no guess should bring it again */
+    unsigned returns; /* to such pages, by programs */
     uint32_t page_count;
     uint64_t page_size;
     uint64_t limit;
@@ -65,6 +69,15 @@ static inline struct cpir_page *cpir_table_find(const struct cpir_page_table *ta
 {
     return table->by_number[number];
 }
+
+/* Whether a page that nobody waits for is worth bringing. */
+static inline bool cpir_table_lacks(const struct cpir_page_table *table, uint32_t number)
+{
+    return table->by_number[number] == NULL && !table->is_passed[number];
+}
+
+/* A program waits for a page that is not listed. */
+void cpir_table_note_miss(struct cpir_page_table *table, uint32_t number);
 
 /* Lists a page as coming, with one pin. NULL if `claim` finds no room. */
 struct cpir_page *cpir_table_add(struct cpir_page_table *table, uint32_t number,

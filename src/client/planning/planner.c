@@ -8,6 +8,7 @@
 #include "drive/size_class.h"
 
 #define CREDIT_PER_BYTE 4 /* the byte itself, and three more */
+
 #define MOST_CREDIT (128 * CPIR_MIB)
 #define LAPSE_SECONDS 1.0
 
@@ -37,7 +38,7 @@ static void forget_if_done(struct cpir_planner *planner, struct cpir_file *file)
     if (file->is_debtor)
         TAILQ_REMOVE(&planner->debtors, file, by_debt);
     file->is_debtor = false;
-    if (file->users == 0) {
+    if (file->users == 0 && file != planner->last_closed) {
         TAILQ_REMOVE(&planner->files, file, by_use);
         free(file);
     }
@@ -124,13 +125,17 @@ void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file)
     file->users--;
     if (planner->has_all_files)
         file->position = file->gap = 0; /* whoever shares it has yet to begin */
+    struct cpir_file *before = planner->last_closed;
+    planner->last_closed = cpir_has_passed_floor(planner, file) ? NULL : file;
+    if (before != NULL && before != file)
+        forget_if_done(planner, before);
     forget_if_done(planner, file);
 }
 
 static void note_event(struct cpir_planner *planner, double now)
 {
     if (planner->jobs == 0 && planner->waits == 0 && now - planner->last_event > LAPSE_SECONDS)
-        planner->credit = planner->earner = 0;
+        planner->credit = planner->neighbour_credit = planner->earner = 0;
     planner->last_event = now;
 }
 
@@ -142,7 +147,7 @@ static void move_position(struct cpir_planner *planner, struct cpir_file *file, 
     if (page < file->position || page > file->gap)
         file->gap_known = 0;
     file->position = page;
-    file->read_in = planner->table.round;
+    file->read_at = planner->used;
     TAILQ_REMOVE(&planner->files, file, by_use);
     TAILQ_INSERT_HEAD(&planner->files, file, by_use);
 }
@@ -159,6 +164,7 @@ void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, dou
         cpir_table_pin(wait->seat);
         return;
     }
+    cpir_table_note_miss(&planner->table, wait->file->first + wait->page);
     wait->file->misses++;
     TAILQ_INSERT_TAIL(&planner->queue, wait, link);
     if (planner->options->cover > 0)
@@ -173,6 +179,11 @@ void cpir_planner_leave(struct cpir_planner *planner, struct cpir_wait *wait, do
         cpir_dequeue(planner, wait);
 }
 
+static void earn(uint64_t *credit, uint64_t bytes)
+{
+    *credit = cpir_min(*credit + CREDIT_PER_BYTE * bytes, MOST_CREDIT);
+}
+
 /* Reading the same bytes again earns nothing. */
 bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait, uint64_t bytes,
                       double now)
@@ -182,9 +193,13 @@ bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait
     bytes = cpir_min(bytes, page_size - cpir_min(wait->seat->used, page_size));
     wait->seat->used += bytes;
     file->used += bytes;
-    planner->credit = cpir_min(planner->credit + CREDIT_PER_BYTE * bytes, MOST_CREDIT);
+    planner->used += bytes;
+    earn(&planner->credit, bytes);
+    if (wait->seat->brought_for != file->id)
+        earn(&planner->neighbour_credit, bytes);
     planner->earner =
         planner->earner == 0 || planner->earner == file->id ? file->id : CPIR_MANY_EARNERS;
+    owe(planner, file, cpir_debt_of_use(planner, file));
     struct cpir_demand demand;
     return planner->options->cover == 0 && cpir_unprompted_demand(planner, now, &demand);
 }
@@ -201,6 +216,8 @@ static struct cpir_job *start_job(struct cpir_planner *planner,
                              .is_for_miss = demand->miss != NULL};
     cpir_fill_lanes(planner, job, demand->miss);
     planner->credit -= cpir_min(planner->credit, job->width * schedule->page_size);
+    planner->neighbour_credit -=
+        cpir_min(planner->neighbour_credit, job->width * schedule->page_size);
     planner->jobs++;
     planner->jobs_for_misses += job->is_for_miss;
     planner->pages_in_flight += job->width;

@@ -24,7 +24,7 @@ struct cpir_file {
     uint32_t position; /* the page that was last asked for */
     uint32_t streak;   /* pages that were read in order, up to there */
     uint64_t used;     /* bytes */
-    uint64_t read_in;  /* the table's round, when it was last read */
+    uint64_t read_at;  /* the planner's `used`, when it was last read */
     uint32_t gap;      /* its first missing page from `position` on, while `gap_known` is */
     uint64_t gap_known;
 
@@ -32,6 +32,7 @@ struct cpir_file {
     uint64_t sent;      /* the widths of its retrievals, added up */
     uint64_t owed;      /* what that sum must reach */
     bool is_debtor;
+    bool has_shared; /* a retrieval with another file */
     unsigned in_flight;
     uint32_t last_width;
     TAILQ_ENTRY(cpir_file) by_use, by_debt;
@@ -72,11 +73,14 @@ struct cpir_planner {
     TAILQ_HEAD(, cpir_file) files; /* the one that was last read comes first */
     TAILQ_HEAD(, cpir_file) debtors;
     TAILQ_HEAD(, cpir_wait) queue; /* those without a seat */
+    struct cpir_file *last_closed; /* a program may open it again to go on */
     uint64_t last_id;
     unsigned waits;
     bool has_all_files; /* no more will be opened */
 
-    uint64_t credit; /* bytes */
+    uint64_t used; /* bytes, of all files */
+    uint64_t credit;
+    uint64_t neighbour_credit; /* the part of it that pages earned which came for other files */
     uint64_t earner; /* the id of the one file that has earned it; 0 or CPIR_MANY_EARNERS */
     double last_event;
     bool was_needed; /* under cover, since the slot before */

@@ -4,6 +4,7 @@
 
 /* Misses beyond these wait, and then share a retrieval. */
 #define MOST_FOR_MISSES 3
+#define CACHES_TO_COUNT 8
 
 /* Two of the widest keep the link busy. The rest lets a small read pass them. */
 static uint64_t room_in_flight(const struct cpir_planner *planner,
@@ -36,37 +37,69 @@ static uint64_t pages_for_others(const struct cpir_planner *planner,
     return others * schedule->narrowest;
 }
 
-/* No more than is left to bring, where the cache can hold all of a section. */
-static uint64_t most_useful(const struct cpir_planner *planner, const struct cpir_span *section)
+/* The pages of a section that are still worth bringing, unless they are too many to matter. */
+static uint64_t pages_lacking(const struct cpir_planner *planner, const struct cpir_span *section)
 {
-    if (section->page_count > planner->table.limit)
+    if (section->page_count > CACHES_TO_COUNT * planner->table.limit)
         return UINT64_MAX;
-    uint64_t missing = 0;
+    uint64_t count = 0;
     for (uint32_t i = 0; i < section->page_count; i++)
-        missing += cpir_table_find(&planner->table, section->first_page + i) == NULL;
-    return missing;
+        count += cpir_table_lacks(&planner->table, section->first_page + i);
+    return count;
 }
 
-static uint32_t paid_width(const struct cpir_planner *planner, const struct cpir_schedule *schedule,
-                           uint64_t others)
+/* The pages that can come without pushing out any that are about to be read. */
+static uint64_t room_in_cache(const struct cpir_planner *planner, struct cpir_file *file)
 {
-    uint64_t pages = planner->credit / schedule->page_size;
-    if (others > 0)
-        pages += others + schedule->narrowest;
-    if (pages > schedule->narrowest)
-        pages = cpir_min(pages, most_useful(planner, &schedule->section));
-    return cpir_rung_within(schedule, pages);
+    uint64_t room = planner->table.limit;
+    struct cpir_active active = cpir_active_files(planner, file);
+    for (unsigned i = 0; i < active.count; i++)
+        room -= cpir_min(room, cpir_held_ahead(planner, active.files[i]));
+    return room;
 }
 
-static uint32_t width_for_miss(const struct cpir_planner *planner, const struct cpir_file *file)
+static bool earns_alone(const struct cpir_planner *planner, const struct cpir_file *file)
+{
+    return planner->earner == 0 || planner->earner == file->id;
+}
+
+/* What is cached must not bear on it, or it would show where the file lies. */
+static uint32_t width_alone(const struct cpir_planner *planner, const struct cpir_file *file)
 {
     const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
-    uint64_t others = pages_for_others(planner, schedule, file);
-    bool is_alone = others == 0 && (planner->earner == 0 || planner->earner == file->id);
-    if (!is_dense(planner, file))
-        return paid_width(planner, schedule, others);
-    uint32_t step = next_step(planner, file);
-    return is_alone ? step : (uint32_t)cpir_max(step, paid_width(planner, schedule, others));
+    uint64_t paid = planner->credit / schedule->page_size, pages = schedule->section.page_count;
+    if (is_dense(planner, file))
+        return next_step(planner, file);
+    return cpir_rung_within(schedule,
+                            file->sent < pages ? cpir_min(paid, pages - file->sent) : paid);
+}
+
+/* More than a file's class holds is a guess at its neighbours, which they must have earned. */
+static uint32_t width_among_others(const struct cpir_planner *planner, struct cpir_file *file,
+                                   uint64_t others)
+{
+    const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
+    uint64_t top = cpir_class_top(schedule->page_size, file->size_class);
+    uint64_t paid = planner->credit / schedule->page_size;
+    uint64_t guess = planner->neighbour_credit / schedule->page_size;
+    if (others > 0)
+        paid += others + schedule->narrowest;
+    else if (paid > top && cpir_rung_within(schedule, guess) < top)
+        return (uint32_t)cpir_min(top, schedule->widest);
+    else if (paid > top)
+        paid = guess;
+    if (paid > schedule->narrowest)
+        paid = cpir_min(cpir_min(paid, room_in_cache(planner, file)),
+                        pages_lacking(planner, &schedule->section));
+    return (uint32_t)cpir_max(cpir_rung_within(schedule, paid),
+                              is_dense(planner, file) ? next_step(planner, file) : 0);
+}
+
+static uint32_t width_for_miss(const struct cpir_planner *planner, struct cpir_file *file)
+{
+    uint64_t others = pages_for_others(planner, cpir_schedule_of(planner, file), file);
+    return others == 0 && earns_alone(planner, file) ? width_alone(planner, file)
+                                                     : width_among_others(planner, file, others);
 }
 
 bool cpir_demand_of_miss(struct cpir_planner *planner, struct cpir_demand *demand)
@@ -104,17 +137,11 @@ static bool may_start(const struct cpir_planner *planner, const struct cpir_file
            width <= room_in_flight(planner, cpir_schedule_of(planner, file));
 }
 
-/* Whether the file's next pages can come without pushing out any that are about to be read. */
 static bool cache_has_room(const struct cpir_planner *planner, struct cpir_file *file,
                            uint32_t width)
 {
     uint64_t needed = cpir_min(width, cpir_missing_ahead(planner, file));
-    if (needed == 0 || file->misses > 0)
-        return true;
-    struct cpir_active active = cpir_active_files(planner, file);
-    for (unsigned i = 0; i < active.count; i++)
-        needed += cpir_held_ahead(planner, active.files[i]);
-    return needed <= planner->table.limit;
+    return needed == 0 || file->misses > 0 || needed <= room_in_cache(planner, file);
 }
 
 /* Under pad=max runs take turns, or the start of one would show where a file ended in another. */
@@ -137,10 +164,31 @@ static bool demand_of_debt(struct cpir_planner *planner, struct cpir_demand *dem
 static bool is_running_low(const struct cpir_planner *planner, struct cpir_file *file)
 {
     const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
-    return !file->is_debtor && schedule->pad != CPIR_PAD_MAX && cpir_is_streaming(planner, file) &&
+    return !file->is_debtor && schedule->pad != CPIR_PAD_MAX && cpir_is_active(planner, file) &&
            file->streak >= schedule->widest / 2 && cpir_missing_ahead(planner, file) > 0 &&
            cpir_held_ahead(planner, file) <=
                cpir_min(file->streak, schedule->widest + schedule->widest / 2);
+}
+
+/* Beside other long reads, a step carries their pages too: it needs room for all its lanes, and
+ * narrows when little is left. */
+static bool demand_ahead(struct cpir_planner *planner, struct cpir_file *file,
+                         struct cpir_demand *demand)
+{
+    if (!is_running_low(planner, file))
+        return false;
+    const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
+    *demand = (struct cpir_demand){file, next_step(planner, file), NULL};
+    if (!may_start(planner, file, demand->width))
+        return false;
+    if (!file->has_shared)
+        return cache_has_room(planner, file, demand->width);
+    if (demand->width > room_in_cache(planner, file))
+        return false;
+    uint64_t lacking = pages_lacking(planner, &schedule->section);
+    if (lacking < demand->width)
+        demand->width = cpir_rung_within(schedule, lacking);
+    return true;
 }
 
 bool cpir_unprompted_demand(struct cpir_planner *planner, double now, struct cpir_demand *demand)
@@ -150,14 +198,9 @@ bool cpir_unprompted_demand(struct cpir_planner *planner, double now, struct cpi
     if (demand_of_debt(planner, demand))
         return true;
     struct cpir_file *file = TAILQ_FIRST(&planner->files);
-    for (unsigned i = 0; file != NULL && i < CPIR_MOST_ACTIVE;
-         i++, file = TAILQ_NEXT(file, by_use)) {
-        if (!is_running_low(planner, file))
-            continue;
-        *demand = (struct cpir_demand){file, next_step(planner, file), NULL};
-        if (may_start(planner, file, demand->width) && cache_has_room(planner, file, demand->width))
+    for (unsigned i = 0; file != NULL && i < CPIR_MOST_ACTIVE; i++, file = TAILQ_NEXT(file, by_use))
+        if (demand_ahead(planner, file, demand))
             return true;
-    }
     return false;
 }
 
@@ -170,10 +213,18 @@ uint64_t cpir_debt_after(const struct cpir_planner *planner, const struct cpir_d
         return 0;
     if (schedule->pad == CPIR_PAD_POW2 && (demand->miss == NULL || is_dense(planner, file)))
         return cpir_padded_pages(schedule, file->sent + 1, file->largest);
-    uint64_t floor =
-        file->size_class > 0 ? cpir_class_top(schedule->page_size, file->size_class - 1) : 0;
+    uint64_t floor = cpir_floor_of(planner, file);
     bool passes_floor = file->sent >= floor && file->used >= floor * schedule->page_size / 4;
     return schedule->pad == CPIR_PAD_CLASS && passes_floor
+               ? cpir_padded_pages(schedule, file->pages, file->largest)
+               : 0;
+}
+
+uint64_t cpir_debt_of_use(const struct cpir_planner *planner, const struct cpir_file *file)
+{
+    const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
+    return schedule->pad == CPIR_PAD_CLASS && earns_alone(planner, file) &&
+                   cpir_has_passed_floor(planner, file) && file->sent > cpir_floor_of(planner, file)
                ? cpir_padded_pages(schedule, file->pages, file->largest)
                : 0;
 }

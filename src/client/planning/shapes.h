@@ -20,3 +20,6 @@ bool cpir_unprompted_demand(struct cpir_planner *planner, double now, struct cpi
 
 /* The pages that a file's run must come to, once `demand` goes out; 0 if it commits to nothing. */
 uint64_t cpir_debt_after(const struct cpir_planner *planner, const struct cpir_demand *demand);
+
+/* The same once more of it has been used, for a file that is not read in order. */
+uint64_t cpir_debt_of_use(const struct cpir_planner *planner, const struct cpir_file *file);
