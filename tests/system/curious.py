@@ -77,8 +77,8 @@ class Watch:
         return self.seen
 
 
-def at_once(function, items):
-    with ThreadPoolExecutor(len(items)) as pool:
+def at_once(function, items, most=None):
+    with ThreadPoolExecutor(most or len(items)) as pool:
         return list(pool.map(function, items))
 
 
