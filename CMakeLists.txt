@@ -30,7 +30,7 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(library expat fuse3 gnutls jansson libcrypto libcurl libisal libmicrohttpd libnats libssl libzstd
+foreach(library expat fuse3 gnutls jansson libarchive libcrypto libcurl libisal libmicrohttpd libnats libssl libzstd
     sqlite3)
   pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${library})
 endforeach()
@@ -63,7 +63,7 @@ add_layer(drive src/drive cpir_code PkgConfig::libcrypto
 add_layer(store src/store cpir_drive PkgConfig::expat)
 add_layer(extract src/extract cpir_drive)
 add_layer(check src/check cpir_drive)
-add_layer(owner src/owner cpir_store cpir_check cpir_extract cpir_pir)
+add_layer(owner src/owner cpir_store cpir_check cpir_extract cpir_pir PkgConfig::libarchive)
 add_layer(options src/client cpir_drive cpir_pir)
 add_layer(planning src/client/planning cpir_options)
 add_layer(backends src/client/backends cpir_planning cpir_store)

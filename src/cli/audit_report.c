@@ -130,6 +130,9 @@ bool cpir_audit_and_report(const char *drive_path, const char *const replacement
         cpir_error_add_line(error,
                             "For %" PRIu64 " objects, too few stores are sound to rebuild them.",
                             audit.lost);
+    else if (audit.history_is_lost)
+        cpir_error_add_line(error, "An earlier generation cannot be rebuilt. Run cpirfs repair for "
+                                   "the rest, and cpirfs gc to let go of it.");
     else if (replacements == NULL)
         cpir_error_add_line(error, "Nothing is lost. Run cpirfs repair.");
     if (audit.lost_for_good)

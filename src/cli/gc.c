@@ -34,7 +34,7 @@ bool cpir_gc_command(int argc, char **argv, struct cpir_error *error)
     struct cpir_gc_result result = {0};
     if (!cpir_flags_take_switches(&flags, error) ||
         !cpir_flags_check_operands(&flags, 1, 1, "DRIVE", error) ||
-        !cpir_gc(argv[optind], dry_run, &result, error))
+        !cpir_gc(argv[optind], 1, dry_run, &result, error))
         return false;
     if (json) {
         print_json(&result);

@@ -161,9 +161,11 @@ bool cpir_publish_command(int argc, char **argv, struct cpir_error *error)
     if (!cpir_flags_check_operands(&flags, 2, 2, "DRIVE DIR", error))
         return false;
     request.drive_path = argv[optind];
-    request.directory = argv[optind + 1];
+    request.operands = argv + optind + 1;
     double started = cpir_now();
-    if (!cpir_publish(&request, &result, error))
+    bool ok = cpir_publish(&request, &result, error);
+    cpir_excludes_free(&result.saved_excludes);
+    if (!ok)
         return false;
     if (changes != NULL)
         print_json(&result, changes);

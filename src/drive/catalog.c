@@ -21,6 +21,7 @@ void cpir_catalog_free(struct cpir_catalog *catalog)
     cpir_dictionary_release(catalog->dictionary);
     cpir_buffer_free(&catalog->settings);
     cpir_buffer_free(&catalog->owner_settings);
+    cpir_buffer_free(&catalog->departed);
     *catalog = (struct cpir_catalog){0};
 }
 
@@ -81,6 +82,7 @@ void cpir_catalog_inherit(struct cpir_catalog *catalog, const struct cpir_catalo
     catalog->dictionary = cpir_dictionary_hold(old->dictionary);
     catalog->settings = cpir_copy_bytes(cpir_bytes_of(old->settings));
     catalog->owner_settings = cpir_copy_bytes(cpir_bytes_of(old->owner_settings));
+    catalog->departed = cpir_copy_bytes(cpir_bytes_of(old->departed));
 }
 
 uint64_t cpir_inode_number(uint64_t parent, const char *name)

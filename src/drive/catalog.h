@@ -85,6 +85,7 @@ struct cpir_catalog {
     struct cpir_dictionary *dictionary; /* for the frames that ask for one */
     struct cpir_buffer settings;        /* a JSON object, for readers */
     struct cpir_buffer owner_settings;  /* and one for the owner alone */
+    struct cpir_buffer departed; /* likewise: the contents that only earlier generations have */
 };
 
 void cpir_catalog_free(struct cpir_catalog *catalog);

@@ -5,6 +5,7 @@ enum {
     SETTINGS,
     SOURCES,
     DIGESTS,
+    DEPARTED,
     COLUMNS
 };
 
@@ -47,6 +48,7 @@ bool cpir_notes_encode(const struct cpir_catalog *catalog, struct cpir_buffer *p
     struct encoder encoder = {.catalog = catalog, .done = done};
     cpir_column_put(&encoder.columns[SETTINGS], catalog->owner_settings.data,
                     catalog->owner_settings.size);
+    cpir_column_put(&encoder.columns[DEPARTED], catalog->departed.data, catalog->departed.size);
     put_node(&encoder, CPIR_ROOT);
     cpir_each_directory(catalog, put_directory, &encoder);
     return cpir_columns_join(encoder.columns, COLUMNS, plain, error);
@@ -58,6 +60,9 @@ bool cpir_notes_decode(struct cpir_bytes plain, struct cpir_catalog *catalog,
     struct cpir_cursor columns[COLUMNS];
     bool ok = true;
     cpir_columns_split(plain, columns, COLUMNS, &ok);
+    cpir_buffer_free(&catalog->departed);
+    catalog->departed =
+        cpir_copy_bytes(cpir_cursor_take(&columns[DEPARTED], columns[DEPARTED].rest.size));
     cpir_buffer_free(&catalog->owner_settings);
     catalog->owner_settings =
         cpir_copy_bytes(cpir_cursor_take(&columns[SETTINGS], columns[SETTINGS].rest.size));

@@ -55,7 +55,9 @@ struct cpir_manifest {
 
     /* Format 2. */
     struct cpir_document documents[CPIR_DOCUMENTS];
-    unsigned compression;              /* see `cpir_compression_of` */
+    unsigned compression; /* see `cpir_compression_of` */
+
+    /* All zeros in a generation of the first release. */
     int64_t time;                      /* of its publication, in seconds since 1970 */
     struct cpir_generation_ref parent; /* the generation before; gc may have removed it */
     struct cpir_sealed_summary summary;

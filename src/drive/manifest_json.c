@@ -73,21 +73,28 @@ static json_t *encode_format_1(const struct cpir_manifest *manifest)
 static json_t *encode_format_2(const struct cpir_manifest *manifest)
 {
     const struct cpir_document *list = &manifest->documents[CPIR_SEGMENT_LIST];
+    /* clang-format off */
+    return json_pack("{s:i, s:o, s:o, s:o}",
+        "compression", (int)manifest->compression,
+        "catalog", cpir_document_to_json(&manifest->documents[CPIR_CATALOG]),
+        "notes", cpir_document_to_json(&manifest->documents[CPIR_NOTES]),
+        "segments", list->base.object.size > 0 ? cpir_document_to_json(list)
+                                               : encode_segments(manifest));
+    /* clang-format on */
+}
+
+static json_t *encode_history(const struct cpir_manifest *manifest)
+{
     char summary[2 * sizeof manifest->summary + 1];
     cpir_hex_encode((const uint8_t *)&manifest->summary, sizeof manifest->summary, summary);
     /* clang-format off */
-    return json_pack("{s:i, s:I, s:{s:I, s:s, s:I}, s:s, s:o, s:o, s:o}",
-        "compression", (int)manifest->compression,
+    return json_pack("{s:I, s:{s:I, s:s, s:I}, s:s}",
         "time", (json_int_t)manifest->time,
         "parent",
             "generation", (json_int_t)manifest->parent.number,
             "hash", cpir_256_hex(&manifest->parent.manifest.hash).text,
             "size", (json_int_t)manifest->parent.manifest.size,
-        "summary", summary,
-        "catalog", cpir_document_to_json(&manifest->documents[CPIR_CATALOG]),
-        "notes", cpir_document_to_json(&manifest->documents[CPIR_NOTES]),
-        "segments", list->base.object.size > 0 ? cpir_document_to_json(list)
-                                               : encode_segments(manifest));
+        "summary", summary);
     /* clang-format on */
 }
 
@@ -119,7 +126,9 @@ bool cpir_manifest_encode(const struct cpir_manifest *manifest, struct cpir_buff
     /* clang-format on */
     encode_amendments(manifest, root);
     json_t *rest = manifest->format == 1 ? encode_format_1(manifest) : encode_format_2(manifest);
-    return dump(json_object_update_new(root, rest) == 0 ? root : NULL, json, error);
+    bool ok = json_object_update_new(root, rest) == 0 &&
+              json_object_update_new(root, encode_history(manifest)) == 0;
+    return dump(ok ? root : NULL, json, error);
 }
 
 static bool decode_hashes(const json_t *array, struct cpir_256 hashes[], size_t count)
@@ -209,37 +218,42 @@ static bool decode_format_1(json_t *root, struct cpir_manifest *manifest, struct
 
 static bool decode_format_2(json_t *root, struct cpir_manifest *manifest, struct cpir_error *error)
 {
-    const char *parent_hash = NULL, *summary = NULL;
-    json_int_t compression = 0, time = 0, parent = 0, parent_size = 0;
+    json_int_t compression = 0;
     json_t *catalog = NULL, *notes = NULL, *segments = NULL;
     json_error_t problem;
-    /* clang-format off */
-    if (json_unpack_ex(root, &problem, 0, "{s:I, s:I, s:{s:I, s:s, s:I}, s:s, s:o, s:o, s:o}",
-            "compression", &compression,
-            "time", &time,
-            "parent", "generation", &parent, "hash", &parent_hash, "size", &parent_size,
-            "summary", &summary,
-            "catalog", &catalog,
-            "notes", &notes,
-            "segments", &segments) != 0)
+    if (json_unpack_ex(root, &problem, 0, "{s:I, s:o, s:o, s:o}", "compression", &compression,
+                       "catalog", &catalog, "notes", &notes, "segments", &segments) != 0)
         return CPIR_FAIL(error, "%s", problem.text);
-    /* clang-format on */
     struct cpir_document *documents = manifest->documents;
-    if (!cpir_256_parse(parent_hash, &manifest->parent.manifest.hash) ||
-        !cpir_hex_decode(summary, (uint8_t *)&manifest->summary, sizeof manifest->summary) ||
-        !cpir_document_from_json(catalog, &documents[CPIR_CATALOG]) ||
+    if (!cpir_document_from_json(catalog, &documents[CPIR_CATALOG]) ||
         !cpir_document_from_json(notes, &documents[CPIR_NOTES]) ||
         !(json_is_array(segments) ||
           cpir_document_from_json(segments, &documents[CPIR_SEGMENT_LIST])))
         return CPIR_FAIL(error, "a key, a hash or a list is malformed");
-    if ((uint64_t)compression > CPIR_MAX_COMPRESSION || (uint64_t)parent >= manifest->generation ||
-        (uint64_t)parent_size > CPIR_MAX_MANIFEST_SIZE)
-        return CPIR_FAIL(error, "a number is out of range");
     manifest->compression = (unsigned)compression;
+    return (uint64_t)compression <= CPIR_MAX_COMPRESSION ||
+           CPIR_FAIL(error, "a number is out of range");
+}
+
+static bool decode_history(json_t *root, struct cpir_manifest *manifest, struct cpir_error *error)
+{
+    if (manifest->format == 1 && json_object_get(root, "time") == NULL)
+        return true;
+    const char *hash = NULL, *summary = NULL;
+    json_int_t time = 0, parent = 0, size = 0;
+    json_error_t problem;
+    if (json_unpack_ex(root, &problem, 0, "{s:I, s:{s:I, s:s, s:I}, s:s}", "time", &time, "parent",
+                       "generation", &parent, "hash", &hash, "size", &size, "summary",
+                       &summary) != 0)
+        return CPIR_FAIL(error, "%s", problem.text);
+    if (!cpir_256_parse(hash, &manifest->parent.manifest.hash) ||
+        !cpir_hex_decode(summary, (uint8_t *)&manifest->summary, sizeof manifest->summary))
+        return CPIR_FAIL(error, "a key, a hash or a list is malformed");
     manifest->time = time;
     manifest->parent.number = (uint64_t)parent;
-    manifest->parent.manifest.size = (uint64_t)parent_size;
-    return true;
+    manifest->parent.manifest.size = (uint64_t)size;
+    return ((uint64_t)parent < manifest->generation && (uint64_t)size <= CPIR_MAX_MANIFEST_SIZE) ||
+           CPIR_FAIL(error, "a number is out of range");
 }
 
 static bool decode_amendments(const json_t *root, struct cpir_manifest *manifest,
@@ -288,6 +302,7 @@ static bool decode_root(json_t *root, struct cpir_manifest *manifest, struct cpi
     manifest->share_size = (uint32_t)share_size;
     return decode_amendments(root, manifest, error) &&
            (manifest->format == 1 ? decode_format_1 : decode_format_2)(root, manifest, error) &&
+           decode_history(root, manifest, error) &&
            (manifest->documents[CPIR_SEGMENT_LIST].base.object.size > 0 ||
             decode_segments(segments, manifest, error));
 }

@@ -2,9 +2,27 @@
 
 #include <errno.h>
 #include <linux/limits.h>
+#include <stdlib.h>
 #include <sys/xattr.h>
 
+#include "base/log.h"
+#include "base/units.h"
 #include "drive/acl.h"
+
+void cpir_stripped_add(struct cpir_stripped *stripped, const char *path)
+{
+    if (stripped->count++ == 0)
+        stripped->first = cpir_copy_string(path);
+}
+
+void cpir_stripped_warn(struct cpir_stripped *stripped)
+{
+    if (stripped->count > 0)
+        cpir_log_warning("the ACLs and extended attributes of %s are not published (first: %s); "
+                         "no mode grants more than its ACL did. --xattrs keeps them",
+                         cpir_count_text(stripped->count, "file", "files").text, stripped->first);
+    free(stripped->first);
+}
 
 bool cpir_drop_attributes(int descriptor, const char *path, mode_t *mode)
 {

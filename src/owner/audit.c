@@ -140,6 +140,7 @@ static void audit_item(struct auditor *auditor)
     bool lost = known.data[0] == NULL || (item->segment != NULL && sound < item->manifest->code.k);
     bool for_good = item->current && is_lost_for_good(auditor);
     audit->lost += lost && item->current;
+    audit->history_is_lost |= !item->current && is_lost_for_good(auditor);
     if (for_good)
         note_loss(auditor);
     for (unsigned i = 0; i < audit->n; i++) {
@@ -147,6 +148,11 @@ static void audit_item(struct auditor *auditor)
         store->checked += store->reachable;
         if (!store->reachable || auditor->copies[i].sound)
             continue;
+        if (item->is_link && auditor->copies[i].condition == CPIR_ABSENT) {
+            if (auditor->repairs && !lost)
+                store->damaged += !repair_copy(auditor, &known, i);
+            continue;
+        }
         store->damaged++;
         report(auditor, i, item->name.text, &auditor->copies[i].problem);
         if (auditor->repairs && !lost && repair_copy(auditor, &known, i))
@@ -228,6 +234,14 @@ static void audit_head(struct auditor *auditor, unsigned i)
     store->behind = member->condition == CPIR_SOUND && !cpir_head_is_newest(stores, i);
 }
 
+static bool all_are_reachable(const struct cpir_store_set *stores)
+{
+    for (unsigned i = 0; i < stores->drive->n; i++)
+        if (stores->members[i].condition == CPIR_UNREACHABLE)
+            return false;
+    return true;
+}
+
 static bool run_audit(struct cpir_owned_drive *owned, struct cpir_audit *audit,
                       struct cpir_error *error)
 {
@@ -235,6 +249,11 @@ static bool run_audit(struct cpir_owned_drive *owned, struct cpir_audit *audit,
     if (!cpir_stores_check_published(&owned->stores, error) ||
         !cpir_inventory_take(&inventory, &owned->stores, error))
         return false;
+    if (!cpir_owned_load_keys(owned, error))
+        return false;
+    if (!cpir_inventory_add_history(&inventory, &owned->stores, UINT64_MAX, error) &&
+        all_are_reachable(&owned->stores))
+        cpir_log_warning("not all earlier generations are checked: %s", error->text);
     audit->n = owned->drive.n;
     audit->generation = owned->stores.newest.current.number;
     audit->fingerprint = owned->stores.newest.current.manifest.hash;

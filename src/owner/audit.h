@@ -29,8 +29,9 @@ struct cpir_audit {
     char *catalog_problem;         /* why it could not */
     unsigned n;
     struct cpir_store_audit stores[CPIR_MAX_SHARES];
-    uint64_t lost;      /* objects of the newest generation that too few stores have to rebuild */
-    bool lost_for_good; /* some of those, whatever the unreachable stores hold */
+    uint64_t lost;        /* objects of the newest generation that too few stores have to rebuild */
+    bool history_is_lost; /* likewise, objects that only earlier generations need */
+    bool lost_for_good;   /* some of those, whatever the unreachable stores hold */
 };
 
 void cpir_audit_free(struct cpir_audit *audit);

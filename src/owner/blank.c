@@ -66,10 +66,10 @@ bool cpir_check_not_blank(const struct cpir_source *source, const struct cpir_ow
     if ((had_files && !has_files(next, CPIR_ROOT)) ||
         (old->node_count > 1 && next->node_count == 1)) {
         cpir_error_set(error, "%s has nothing to publish, and the drive is not empty",
-                       source->path);
+                       source->path != NULL ? source->path : "the archive");
         cpir_error_add_line(error, "To empty the drive, add --allow-empty.");
         return false;
     }
-    return old->node_count == 0 || source->one_file_system ||
+    return old->node_count == 0 || source->path == NULL || source->one_file_system ||
            check_mount_points(old, CPIR_ROOT, next, CPIR_ROOT, source->path, error);
 }

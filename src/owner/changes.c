@@ -17,7 +17,8 @@ struct cpir_changed_path {
 struct comparison {
     const struct cpir_catalog *old;
     const struct cpir_catalog *next;
-    const struct cpir_manifest *manifest; /* where the files of both lie */
+    const struct cpir_manifest *manifest; /* of `old` */
+    struct cpir_older places;             /* of `next` */
     struct cpir_changes *changes;
 };
 
@@ -31,8 +32,11 @@ static bool same_content(const struct comparison *comparison, const struct cpir_
         return true;
     if (before->file.first_page == CPIR_UNPLACED || after->file.first_page == CPIR_UNPLACED)
         return false;
+    if (comparison->manifest->format != comparison->places.manifest->format)
+        return cpir_same_content(before, after);
     struct cpir_256 a = cpir_content_id_of(comparison->old, comparison->manifest, before);
-    struct cpir_256 b = cpir_content_id_of(comparison->old, comparison->manifest, after);
+    struct cpir_256 b =
+        cpir_content_id_of(comparison->places.catalog, comparison->places.manifest, after);
     return cpir_256_equal(&a, &b);
 }
 
@@ -105,13 +109,13 @@ static void compare(const struct comparison *comparison, const struct cpir_node 
     }
 }
 
-void cpir_find_changes(const struct cpir_owned_drive *owned, const struct cpir_catalog *next,
-                       struct cpir_changes *changes)
+void cpir_find_changes(struct cpir_older old, struct cpir_older places,
+                       const struct cpir_catalog *next, struct cpir_changes *changes)
 {
-    struct comparison comparison = {&owned->catalog, next, &owned->manifest, changes};
+    struct comparison comparison = {old.catalog, next, old.manifest, places, changes};
     /* Before the first generation, a root that differs from any and holds nothing. */
     const struct cpir_node nothing = {.mode = S_IFDIR};
-    const struct cpir_node *root = owned->catalog.node_count > 0 ? owned->catalog.nodes : &nothing;
+    const struct cpir_node *root = old.catalog->node_count > 0 ? old.catalog->nodes : &nothing;
     compare(&comparison, root, &next->nodes[CPIR_ROOT], "", "");
 }
 

@@ -1,4 +1,4 @@
-/* How a matched source differs from the drive's newest generation. */
+/* How one tree of a drive differs from another. */
 #pragma once
 
 #include "owner/owned_drive.h"
@@ -23,9 +23,9 @@ struct cpir_changes {
     void *vanished; /* for tsearch */
 };
 
-/* Must be followed by `cpir_changes_finish`. */
-void cpir_find_changes(const struct cpir_owned_drive *owned, const struct cpir_catalog *next,
-                       struct cpir_changes *changes);
+/* The files of `next` lie in the pages of `places`. Must be followed by `cpir_changes_finish`. */
+void cpir_find_changes(struct cpir_older old, struct cpir_older places,
+                       const struct cpir_catalog *next, struct cpir_changes *changes);
 
 /* Notes in `context`, a `cpir_changes`, that a path of `next` will not be published after all. */
 void cpir_changes_drop(void *context, const char *path);

@@ -77,11 +77,13 @@ bool cpir_prepare_change(struct cpir_owned_drive *owned, struct cpir_error *erro
            (!catch_up_with_rekey(owned) || cpir_prepare_change(owned, error));
 }
 
-bool cpir_prepare_publish(struct cpir_owned_drive *owned, struct cpir_error *error)
+bool cpir_prepare_publish(struct cpir_owned_drive *owned, bool dry_run, struct cpir_error *error)
 {
+    if (dry_run)
+        return cpir_load_remains(owned, error) && cpir_forget_lost(owned, error);
     return cpir_lock_all(owned, error) && cpir_load_remains(owned, error) &&
            cpir_forget_lost(owned, error) && cpir_put_heads(owned, error) &&
-           (!catch_up_with_rekey(owned) || cpir_prepare_publish(owned, error));
+           (!catch_up_with_rekey(owned) || cpir_prepare_publish(owned, false, error));
 }
 
 struct cpir_manifest cpir_next_manifest(const struct cpir_owned_drive *owned)

@@ -25,8 +25,10 @@ CPIR_MUST_CHECK bool cpir_save_read_key(struct cpir_owned_drive *owned, struct c
  * file has missed, it is given the new key. */
 CPIR_MUST_CHECK bool cpir_prepare_change(struct cpir_owned_drive *owned, struct cpir_error *error);
 
-/* The same, but what is lost for good is left out of the loaded generation; see loss.h. */
-CPIR_MUST_CHECK bool cpir_prepare_publish(struct cpir_owned_drive *owned, struct cpir_error *error);
+/* The same, but what is lost for good is left out of the loaded generation; see loss.h. A dry run
+ * only loads. */
+CPIR_MUST_CHECK bool cpir_prepare_publish(struct cpir_owned_drive *owned, bool dry_run,
+                                          struct cpir_error *error);
 
 /* The next generation's manifest, with the format and settings of the loaded one and no segments.
  */

@@ -7,6 +7,7 @@
 
 #include "base/progress.h"
 #include "owner/commit.h"
+#include "owner/departed.h"
 #include "owner/pieces.h"
 #include "owner/tree.h"
 #include "owner/writer.h"
@@ -156,8 +157,8 @@ static bool decide(const struct compactor *compactor, enum fate fates[])
     return gains;
 }
 
-bool cpir_compact(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_result *result,
-                  struct cpir_error *error)
+bool cpir_compact(struct cpir_owned_drive *owned, uint64_t oldest, bool dry_run,
+                  struct cpir_gc_result *result, struct cpir_error *error)
 {
     CPIR_SCOPED(compactor_free)
     struct compactor compactor = {.owned = owned,
@@ -176,6 +177,7 @@ bool cpir_compact(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_r
         return true;
 
     start_generation(&compactor);
+    cpir_departed_trim(&compactor.catalog, oldest);
     compactor.progress = cpir_progress_start("compacting", work);
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++)
@@ -186,6 +188,7 @@ bool cpir_compact(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_r
         if (fates[i] == MERGE)
             ok = rewrite_segment(&compactor, i, error);
     cpir_progress_end(&compactor.progress);
-    return ok && cpir_writer_commit(compactor.writer, (struct cpir_commit){.forgets = true},
+    return ok && cpir_writer_commit(compactor.writer,
+                                    (struct cpir_commit){.forgets = true, .replaces = true},
                                     &result->uploaded, error);
 }

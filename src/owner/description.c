@@ -4,6 +4,8 @@
 #include "drive/catalog_columns.h"
 #include "drive/keys.h"
 #include "owner/class_order.h"
+#include "owner/history.h"
+#include "owner/tree.h"
 
 struct upload {
     const struct cpir_store_set *stores;
@@ -67,21 +69,22 @@ bool cpir_names_removed_files(const struct cpir_owned_drive *owned)
     return lingering(owned) > 0 && (document->patch.object.size > 0 || document->step_count > 1);
 }
 
-static struct cpir_sealed_summary summarise(const struct cpir_owned_drive *owned,
-                                            struct cpir_commit commit,
-                                            const struct cpir_catalog *catalog)
+static void record_history(const struct cpir_owned_drive *owned, struct cpir_commit commit,
+                           struct cpir_manifest *manifest, const struct cpir_catalog *catalog)
 {
-    struct cpir_summary summary = {
-        .added = commit.added,
-        .changed = commit.changed,
-        .removed = commit.removed,
-        .lingering = commit.forgets ? 0 : lingering(owned) + commit.removed,
-    };
-    for (size_t id = 0; id < catalog->node_count; id++) {
-        summary.files += S_ISREG(catalog->nodes[id].mode);
-        summary.bytes += S_ISREG(catalog->nodes[id].mode) ? catalog->nodes[id].size : 0;
-    }
-    return cpir_summary_seal(&summary, &owned->owner.signing_key);
+    const struct cpir_manifest *loaded = &owned->manifest;
+    struct cpir_summary summary;
+    if (!commit.replaces ||
+        !cpir_summary_open(loaded->summary, &owned->owner.signing_key, &summary))
+        summary = (struct cpir_summary){
+            .added = commit.added, .changed = commit.changed, .removed = commit.removed};
+    summary.lingering = commit.forgets ? 0 : lingering(owned) + commit.removed;
+    cpir_count_files(catalog, &summary.files, &summary.bytes);
+    manifest->summary = cpir_summary_seal(&summary, &owned->owner.signing_key);
+    manifest->time = commit.replaces && loaded->time != 0 ? loaded->time : time(NULL);
+    if (!owned->has_losses)
+        manifest->parent =
+            commit.replaces ? cpir_parent_of(&owned->stores, loaded) : owned->stores.newest.current;
 }
 
 static bool put_documents(const struct cpir_owned_drive *owned, struct cpir_commit commit,
@@ -119,6 +122,7 @@ bool cpir_put_description(const struct cpir_owned_drive *owned, struct cpir_comm
                           struct cpir_manifest *manifest, struct cpir_catalog *catalog,
                           uint64_t *uploaded, struct cpir_error *error)
 {
+    record_history(owned, commit, manifest, catalog);
     if (manifest->format == 1) {
         CPIR_BUFFER sealed = {0};
         return cpir_catalog_seal(catalog, &owned->drive.read_key, manifest, &sealed, error) &&
@@ -126,9 +130,6 @@ bool cpir_put_description(const struct cpir_owned_drive *owned, struct cpir_comm
                                cpir_bytes_of(sealed), uploaded, error);
     }
     cpir_order_by_class(manifest, catalog);
-    manifest->time = time(NULL);
-    manifest->parent = owned->stores.newest.current;
-    manifest->summary = summarise(owned, commit, catalog);
     struct parts parts = {&owned->stores, 0};
     bool ok = put_documents(owned, commit, manifest, catalog,
                             &(struct cpir_part_store){get_part, put_part, &parts}, error);

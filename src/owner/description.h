@@ -8,6 +8,7 @@
 struct cpir_commit {
     uint64_t added, changed, removed; /* paths, but for directories */
     bool forgets;                     /* keep nothing that names files of earlier generations */
+    bool replaces; /* it has the loaded generation's tree, and takes its place in the history */
 };
 
 /* Whether the catalog of the loaded generation may still name files that were removed. */

@@ -53,26 +53,3 @@ ssize_t cpir_read_frame(int file, uint64_t index, uint8_t *out, size_t size)
                ? -1
                : cpir_read_fully(file, out, size);
 }
-
-bool cpir_digest_file(int file, uint64_t size, const struct cpir_256 *key,
-                      struct cpir_progress *progress, struct cpir_256 *digest)
-{
-    CPIR_FREED uint8_t *frame = cpir_alloc(cpir_min(size, CPIR_FRAME_SIZE), 1);
-    struct cpir_holes holes = {file, size, 0};
-    struct cpir_digest state = {0};
-    uint64_t count = cpir_divide_up(size, CPIR_FRAME_SIZE), left = size;
-    for (uint64_t i = 0; (i = cpir_skip_holes(&holes, i)) < count; i++) {
-        struct cpir_bytes bytes = {frame, cpir_frame_size(size, i)};
-        if (cpir_read_frame(file, i, frame, bytes.size) != (ssize_t)bytes.size)
-            return false;
-        if (!cpir_is_zero(bytes)) {
-            struct cpir_256 hash = cpir_hash(bytes);
-            cpir_digest_add(&state, i, &hash);
-        }
-        cpir_progress_advance(progress, bytes.size);
-        left -= bytes.size;
-    }
-    cpir_progress_advance(progress, left);
-    *digest = cpir_digest_end(state, key, size);
-    return true;
-}

@@ -32,7 +32,3 @@ uint64_t cpir_skip_holes(struct cpir_holes *holes, uint64_t index);
 
 /* Like `cpir_read_fully`, for one frame. */
 CPIR_MUST_CHECK ssize_t cpir_read_frame(int file, uint64_t index, uint8_t *out, size_t size);
-
-/* False unless all `size` bytes can be read. */
-CPIR_MUST_CHECK bool cpir_digest_file(int file, uint64_t size, const struct cpir_256 *key,
-                                      struct cpir_progress *progress, struct cpir_256 *digest);

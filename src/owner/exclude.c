@@ -9,14 +9,17 @@
 #include "base/text_file.h"
 
 struct cpir_exclude {
+    char *text;
     regex_t regex;
     bool only_directories;
 };
 
 void cpir_excludes_free(struct cpir_excludes *excludes)
 {
-    for (size_t i = 0; i < excludes->count; i++)
+    for (size_t i = 0; i < excludes->count; i++) {
         regfree(&excludes->patterns[i].regex);
+        free(excludes->patterns[i].text);
+    }
     free(excludes->patterns);
     *excludes = (struct cpir_excludes){0};
 }
@@ -87,6 +90,7 @@ bool cpir_excludes_add(struct cpir_excludes *excludes, const char *pattern,
     *out = '$';
     if (regcomp(&exclude.regex, expression, REG_EXTENDED | REG_NOSUB) != 0)
         return CPIR_FAIL(error, "the pattern '%s' is not valid", pattern);
+    exclude.text = cpir_copy_string(pattern);
     excludes->patterns =
         cpir_grow(excludes->patterns, &excludes->capacity, excludes->count + 1, sizeof exclude);
     excludes->patterns[excludes->count++] = exclude;
@@ -103,6 +107,11 @@ bool cpir_excludes_load(struct cpir_excludes *excludes, const char *path, struct
     for (char *rest = text, *line; ok && (line = strsep(&rest, "\n")) != NULL;)
         ok = strchr("#;", line[0]) != NULL || cpir_excludes_add(excludes, line, error);
     return ok || CPIR_FAIL_IN(error, "%s", path);
+}
+
+const char *cpir_exclude_text(const struct cpir_excludes *excludes, size_t i)
+{
+    return excludes->patterns[i].text;
 }
 
 bool cpir_is_excluded(const struct cpir_excludes *excludes, const char *path, bool is_directory)

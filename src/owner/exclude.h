@@ -20,5 +20,8 @@ CPIR_MUST_CHECK bool cpir_excludes_add(struct cpir_excludes *excludes, const cha
 CPIR_MUST_CHECK bool cpir_excludes_load(struct cpir_excludes *excludes, const char *path,
                                         struct cpir_error *error);
 
+/* As it was given. */
+const char *cpir_exclude_text(const struct cpir_excludes *excludes, size_t i);
+
 /* `path` is relative to the directory that is published. */
 bool cpir_is_excluded(const struct cpir_excludes *excludes, const char *path, bool is_directory);

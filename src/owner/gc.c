@@ -34,28 +34,30 @@ static bool sweep_folder(struct cpir_owned_drive *owned, struct cpir_store *stor
     return true;
 }
 
-static bool sweep_store(struct cpir_owned_drive *owned, struct cpir_store *store,
-                        const struct cpir_inventory *inventory, bool dry_run,
-                        struct cpir_gc_result *result, struct cpir_error *error)
+/* Removes all that the kept generations do not need. Every head must name the newest by now: only
+ * then can they let go of the one before. Manifests go first, so that what the history still leads
+ * to is whole at every moment. */
+static bool sweep(struct cpir_owned_drive *owned, uint64_t keep, bool dry_run,
+                  struct cpir_gc_result *result, struct cpir_error *error)
 {
-    bool ok = store->directory == NULL ||
-              sweep_folder(owned, store, CPIR_PARTIAL_FOLDER, inventory, dry_run, result, error);
-    for (const char *const *folder = cpir_object_folders; ok && *folder != NULL; folder++)
-        ok = sweep_folder(owned, store, *folder, inventory, dry_run, result, error);
-    return ok && sweep_folder(owned, store, CPIR_LOST_FOLDER, inventory, dry_run, result, error);
-}
-
-/* Removes all that the newest generation does not need. Every head must name that one by now:
- * only then can they let go of the one before. */
-static bool sweep(struct cpir_owned_drive *owned, bool dry_run, struct cpir_gc_result *result,
-                  struct cpir_error *error)
-{
-    owned->stores.newest.previous = (struct cpir_generation_ref){0};
+    static const char *const folders[] = {"manifests", "catalogs", "segments", CPIR_LOST_FOLDER,
+                                          CPIR_PARTIAL_FOLDER};
+    struct cpir_store_set *stores = &owned->stores;
+    bool is_only_link =
+        owned->manifest.time == 0 && owned->loaded.number == stores->newest.current.number;
+    if (keep == 1 || !is_only_link)
+        stores->newest.previous = (struct cpir_generation_ref){0};
     CPIR_INVENTORY inventory = {0};
     bool ok = (dry_run || cpir_put_heads(owned, error)) &&
-              cpir_inventory_take(&inventory, &owned->stores, error);
-    for (unsigned i = 0; ok && i < owned->drive.n; i++)
-        ok = sweep_store(owned, owned->stores.members[i].store, &inventory, dry_run, result, error);
+              cpir_inventory_take(&inventory, stores, error) &&
+              cpir_inventory_add_history(&inventory, stores, keep, error);
+    result->oldest = inventory.oldest;
+    for (size_t i = 0; i < CPIR_COUNT(folders); i++)
+        for (unsigned j = 0; ok && j < owned->drive.n; j++)
+            if (stores->members[j].store->directory != NULL ||
+                strcmp(folders[i], CPIR_PARTIAL_FOLDER) != 0)
+                ok = sweep_folder(owned, stores->members[j].store, folders[i], &inventory, dry_run,
+                                  result, error);
     return ok;
 }
 
@@ -77,7 +79,7 @@ static bool check_sweepable(const struct cpir_store_set *stores, struct cpir_err
     return segments > 0;
 }
 
-bool cpir_gc(const char *drive_path, bool dry_run, struct cpir_gc_result *result,
+bool cpir_gc(const char *drive_path, uint64_t keep, bool dry_run, struct cpir_gc_result *result,
              struct cpir_error *error)
 {
     CPIR_OWNED_DRIVE owned = {0};
@@ -85,9 +87,9 @@ bool cpir_gc(const char *drive_path, bool dry_run, struct cpir_gc_result *result
     if (!cpir_owned_open(&owned, drive_path, error) ||
         !(dry_run ? cpir_owned_check_heads(&owned, error) && cpir_owned_load(&owned, error)
                   : cpir_prepare_change(&owned, error)) ||
-        !check_sweepable(&owned.stores, error) || !sweep(&owned, dry_run, result, error) ||
-        !cpir_compact(&owned, dry_run, result, error))
+        !check_sweepable(&owned.stores, error) || !sweep(&owned, keep, dry_run, result, error) ||
+        !cpir_compact(&owned, result->oldest, dry_run, result, error))
         return false;
     result->generation = owned.stores.newest.current.number;
-    return result->generation == owned.loaded.number || sweep(&owned, dry_run, result, error);
+    return result->generation == owned.loaded.number || sweep(&owned, keep, dry_run, result, error);
 }

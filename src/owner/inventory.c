@@ -3,6 +3,14 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "owner/history.h"
+#include "owner/tree.h"
+
+/* A generation's geometry, and those of its segments that no later one has. */
+struct cpir_earlier {
+    struct cpir_manifest manifest;
+    struct cpir_earlier *next;
+};
 
 /* In order, so that their listings joined are sorted too. */
 const char *const cpir_object_folders[] = {"catalogs", "manifests", "segments", NULL};
@@ -11,6 +19,10 @@ void cpir_inventory_free(struct cpir_inventory *inventory)
 {
     cpir_manifest_free(&inventory->manifests[0]);
     cpir_manifest_free(&inventory->manifests[1]);
+    for (struct cpir_earlier *earlier; (earlier = inventory->earlier) != NULL; free(earlier)) {
+        inventory->earlier = earlier->next;
+        cpir_manifest_free(&earlier->manifest);
+    }
     free(inventory->items);
 }
 
@@ -34,14 +46,14 @@ static bool has_part(const struct cpir_manifest *manifest, const struct cpir_obj
 static void add_generation(struct cpir_inventory *inventory, const struct cpir_manifest *manifest,
                            const struct cpir_object *json)
 {
-    add_item(inventory,
-             (struct cpir_item){cpir_manifest_name(&json->hash), manifest, NULL, *json, false});
+    add_item(inventory, (struct cpir_item){cpir_manifest_name(&json->hash), manifest, NULL, *json,
+                                           false, false});
     const struct cpir_manifest *current = &inventory->manifests[0];
     struct cpir_object parts[CPIR_MOST_PARTS];
     for (size_t i = 0, count = cpir_manifest_parts(manifest, true, parts); i < count; i++)
         if (manifest == current || !has_part(current, &parts[i]))
             add_item(inventory, (struct cpir_item){cpir_catalog_name(&parts[i].hash), manifest,
-                                                   NULL, parts[i], false});
+                                                   NULL, parts[i], false, false});
     for (size_t i = 0; i < manifest->segment_count; i++) {
         const struct cpir_segment *segment = &manifest->segments[i];
         if (manifest == current || cpir_segment_named(current, &segment->salt, i) == NULL)
@@ -78,6 +90,77 @@ bool cpir_inventory_take(struct cpir_inventory *inventory, const struct cpir_sto
     return true;
 }
 
+/* The catalog is opened only if it has to tell which of the other segments are needed. */
+static bool list_needed(const struct cpir_inventory *inventory, const struct cpir_history *history,
+                        struct cpir_manifest *needed, struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = &history->manifest;
+    CPIR_FREED bool *used = NULL;
+    for (size_t i = 0; i < manifest->segment_count; i++) {
+        const struct cpir_segment *segment = &manifest->segments[i];
+        if (cpir_inventory_find(inventory, cpir_segment_name(&segment->salt).text) != NULL)
+            continue;
+        if (used == NULL) {
+            CPIR_SCOPED(cpir_catalog_free) struct cpir_catalog catalog = {0};
+            struct cpir_name name;
+            if (!cpir_stores_read_catalog(history->stores, manifest, &catalog, error))
+                return cpir_description_is_lost(history->stores, &history->generation, manifest,
+                                                &name);
+            used = cpir_used_segments(manifest, &catalog);
+        }
+        if (used[i] && !cpir_list_segment(needed, segment, error))
+            return false;
+    }
+    return true;
+}
+
+static bool add_earlier(struct cpir_inventory *inventory, const struct cpir_history *history,
+                        struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = &history->manifest;
+    struct cpir_earlier *earlier = cpir_alloc(1, sizeof *earlier);
+    *earlier = (struct cpir_earlier){{.code = manifest->code, .share_size = manifest->share_size},
+                                     inventory->earlier};
+    inventory->earlier = earlier;
+    const struct cpir_manifest *needed = &earlier->manifest;
+    if (!list_needed(inventory, history, &earlier->manifest, error))
+        return false;
+    struct cpir_object parts[CPIR_MOST_PARTS];
+    size_t count = 0;
+    for (size_t i = 0, all = cpir_manifest_parts(manifest, true, parts); i < all; i++)
+        if (cpir_inventory_find(inventory, cpir_catalog_name(&parts[i].hash).text) == NULL)
+            parts[count++] = parts[i];
+    const struct cpir_object *json = &history->generation.manifest;
+    add_item(inventory, (struct cpir_item){.name = cpir_manifest_name(&json->hash),
+                                           .object = *json,
+                                           .is_link = true});
+    for (size_t i = 0; i < count; i++)
+        add_item(inventory,
+                 (struct cpir_item){.name = cpir_catalog_name(&parts[i].hash), .object = parts[i]});
+    for (size_t i = 0; i < needed->segment_count; i++)
+        add_item(inventory, (struct cpir_item){.name = cpir_segment_name(&needed->segments[i].salt),
+                                               .manifest = needed,
+                                               .segment = &needed->segments[i]});
+    qsort(inventory->items, inventory->count, sizeof *inventory->items, by_name);
+    return true;
+}
+
+bool cpir_inventory_add_history(struct cpir_inventory *inventory,
+                                const struct cpir_store_set *stores, uint64_t most,
+                                struct cpir_error *error)
+{
+    CPIR_HISTORY history = cpir_history_start(stores);
+    history.next = cpir_parent_of(stores, &inventory->manifests[0]);
+    inventory->oldest = stores->newest.current.number;
+    for (uint64_t count = 1; count < most && cpir_history_step(&history, error); count++) {
+        if (!cpir_same_generation(&history.generation, &stores->newest.previous) &&
+            !add_earlier(inventory, &history, error))
+            return false;
+        inventory->oldest = history.generation.number;
+    }
+    return !history.is_cut_short;
+}
+
 const struct cpir_item *cpir_inventory_find(const struct cpir_inventory *inventory,
                                             const char *name)
 {
@@ -102,6 +185,33 @@ bool cpir_list_objects(struct cpir_store *store, struct cpir_listing *listing,
         for (size_t i = 0; i < part.count; i++)
             cpir_listing_add(listing, part.objects[i].name, part.objects[i].size,
                              part.objects[i].modified);
+    }
+    return true;
+}
+
+bool cpir_stock_take(struct cpir_stock *stock, const struct cpir_store_set *stores,
+                     struct cpir_error *error)
+{
+    for (unsigned i = 0; i < stores->drive->n; i++)
+        if (!cpir_store_list(stores->members[i].store, "segments", &stock->listings[i], error))
+            return false;
+    return true;
+}
+
+void cpir_stock_free(struct cpir_stock *stock)
+{
+    for (size_t i = 0; i < CPIR_COUNT(stock->listings); i++)
+        cpir_listing_free(&stock->listings[i]);
+}
+
+bool cpir_stock_has(const struct cpir_stock *stock, const struct cpir_manifest *manifest,
+                    const struct cpir_segment *segment)
+{
+    for (unsigned i = 0; i < manifest->code.n; i++) {
+        const struct cpir_listed *listed =
+            cpir_listing_find(&stock->listings[i], cpir_segment_name(&segment->salt).text);
+        if (listed == NULL || listed->size != cpir_share_object(manifest, segment, i).size)
+            return false;
     }
     return true;
 }

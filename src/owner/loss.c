@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/units.h"
 #include "drive/walk.h"
+#include "owner/history.h"
 #include "owner/inventory.h"
 #include "owner/tree.h"
 
@@ -41,23 +42,24 @@ static bool is_lost(const struct cpir_store_set *stores, const struct cpir_item 
     return possible < needed;
 }
 
+bool cpir_segment_is_lost(const struct cpir_store_set *stores, const struct cpir_manifest *manifest,
+                          const struct cpir_segment *segment)
+{
+    return is_lost(stores, &(struct cpir_item){.name = cpir_segment_name(&segment->salt),
+                                               .manifest = manifest,
+                                               .segment = segment});
+}
+
 bool cpir_load_remains(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
     if (cpir_owned_load(owned, error))
         return true;
-    const struct cpir_object *json = &owned->loaded.manifest;
-    struct cpir_item item = {.name = cpir_manifest_name(&json->hash), .object = *json};
-    struct cpir_object parts[CPIR_MOST_PARTS];
-    size_t left = cpir_manifest_parts(&owned->manifest, true, parts);
-    bool found = left == 0 && is_lost(&owned->stores, &item);
-    while (!found && left-- > 0) {
-        item =
-            (struct cpir_item){.name = cpir_catalog_name(&parts[left].hash), .object = parts[left]};
-        found = is_lost(&owned->stores, &item);
-    }
-    if (!found)
+    struct cpir_name name;
+    if (!cpir_description_is_lost(&owned->stores, &owned->loaded, &owned->manifest, &name))
         return false;
-    cpir_log_warning("%s is lost in every store, so all files count as new", item.name.text);
+    cpir_log_warning(
+        "%s is lost in every store, so all files count as new and no saved exclude is known",
+        name.text);
     cpir_catalog_free(&owned->catalog);
     enum cpir_layout layout = owned->manifest.layout;
     cpir_manifest_free(&owned->manifest);
@@ -81,15 +83,15 @@ static bool touches(const struct cpir_manifest *manifest, const struct cpir_node
     return false;
 }
 
-static void drop_segments(struct cpir_manifest *manifest, struct cpir_catalog *catalog,
-                          const bool lost[])
+void cpir_drop_segments(struct cpir_manifest *manifest, struct cpir_catalog *catalog,
+                        const bool dropped[])
 {
     CPIR_FREED uint32_t *shifts = cpir_alloc(manifest->segment_count + 1, sizeof *shifts);
     for (size_t i = 0; i < manifest->segment_count; i++)
-        shifts[i + 1] = shifts[i] + (lost[i] ? manifest->segments[i].page_count : 0);
+        shifts[i + 1] = shifts[i] + (dropped[i] ? manifest->segments[i].page_count : 0);
     for (struct cpir_node *node = catalog->nodes; node < catalog->nodes + catalog->node_count;
          node++) {
-        if (touches(manifest, node, lost))
+        if (touches(manifest, node, dropped))
             node->file.first_page = CPIR_UNPLACED;
         else if (cpir_has_pages(manifest, node))
             node->file.first_page -=
@@ -98,7 +100,7 @@ static void drop_segments(struct cpir_manifest *manifest, struct cpir_catalog *c
     size_t kept = 0;
     for (size_t i = 0; i < manifest->segment_count; i++) {
         struct cpir_segment segment = manifest->segments[i];
-        if (lost[i]) {
+        if (dropped[i]) {
             free(segment.share_hashes);
             continue;
         }
@@ -171,7 +173,7 @@ bool cpir_forget_lost(struct cpir_owned_drive *owned, struct cpir_error *error)
     if (count > 0) {
         cpir_log_warning("the stores have lost %s for good",
                          cpir_count_text(count, "segment", "segments").text);
-        drop_segments(&owned->manifest, &owned->catalog, lost);
+        cpir_drop_segments(&owned->manifest, &owned->catalog, lost);
         owned->has_losses = true;
     }
     return true;

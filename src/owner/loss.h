@@ -18,6 +18,14 @@ CPIR_MUST_CHECK bool cpir_load_remains(struct cpir_owned_drive *owned, struct cp
  * them. Fails if a store lacks something that `repair` can rebuild. */
 CPIR_MUST_CHECK bool cpir_forget_lost(struct cpir_owned_drive *owned, struct cpir_error *error);
 
+/* The same for each segment i for which `dropped[i]` holds. */
+void cpir_drop_segments(struct cpir_manifest *manifest, struct cpir_catalog *catalog,
+                        const bool dropped[]);
+
+/* Reads it. A store that does not answer may well have it. */
+bool cpir_segment_is_lost(const struct cpir_store_set *stores, const struct cpir_manifest *manifest,
+                          const struct cpir_segment *segment);
+
 /* Tells of each name of each file of the loaded generation that touches a segment i for which
  * `lost[i]` holds. */
 void cpir_name_lost_files(const struct cpir_owned_drive *owned, const bool lost[],

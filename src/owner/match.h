@@ -1,11 +1,17 @@
-/* Finds the files of a source that the drive already holds, under any name. */
+/* Finds the files of a source that the stores already hold, under any name. */
 #pragma once
 
 #include "owner/owned_drive.h"
 #include "owner/source.h"
 
-/* Gives each such file the place that its bytes have in the loaded generation. The same file as
- * was read for it, with the same size and times, is not read, unless `distrust_stamps`. The
- * source's catalog inherits from the loaded one. */
-CPIR_MUST_CHECK bool cpir_match(struct cpir_source *source, const struct cpir_owned_drive *owned,
-                                bool distrust_stamps, struct cpir_error *error);
+enum cpir_trust {
+    CPIR_TRUST_STAMPS, /* the same file as was read before, with the same times, is not read */
+    CPIR_READ_ALL,
+    CPIR_REWRITE, /* likewise, and earlier generations are not searched */
+};
+
+/* Gives each such file the place that its bytes have in the loaded generation, to which this may
+ * add segments of earlier ones. Leaves out copies of the owner's file. The source's catalog must
+ * have inherited from the loaded one. */
+CPIR_MUST_CHECK bool cpir_match(struct cpir_source *source, struct cpir_owned_drive *owned,
+                                enum cpir_trust trust, struct cpir_error *error);

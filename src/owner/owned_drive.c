@@ -63,6 +63,24 @@ static bool load_manifest(struct cpir_owned_drive *owned, struct cpir_error *err
     return true;
 }
 
+bool cpir_owned_load_keys(struct cpir_owned_drive *owned, struct cpir_error *error)
+{
+    owned->loaded = owned->stores.newest.current;
+    bool ok = load_manifest(owned, error);
+    owned->loaded = (struct cpir_generation_ref){0};
+    return ok;
+}
+
+bool cpir_owned_read_catalog(const struct cpir_owned_drive *owned,
+                             const struct cpir_manifest *manifest, struct cpir_catalog *catalog,
+                             struct cpir_error *error)
+{
+    const struct cpir_part_store parts = cpir_stores_parts(&owned->stores);
+    return cpir_stores_read_catalog(&owned->stores, manifest, catalog, error) &&
+           (owned->owner.format == 0 ||
+            cpir_notes_load(&parts, &owned->owner.signing_key, manifest, catalog, error));
+}
+
 bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
     const struct cpir_generation_ref wanted =
@@ -75,13 +93,9 @@ bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error)
     cpir_manifest_free(&owned->manifest);
     owned->loaded = *newest;
     owned->has_losses = false;
-    const struct cpir_part_store parts = cpir_stores_parts(&owned->stores);
     return newest->number == 0 ||
            (load_manifest(owned, error) &&
-            cpir_stores_read_catalog(&owned->stores, &owned->manifest, &owned->catalog, error) &&
-            (owned->owner.format == 0 ||
-             cpir_notes_load(&parts, &owned->owner.signing_key, &owned->manifest, &owned->catalog,
-                             error)));
+            cpir_owned_read_catalog(owned, &owned->manifest, &owned->catalog, error));
 }
 
 bool cpir_owned_check_heads(const struct cpir_owned_drive *owned, struct cpir_error *error)

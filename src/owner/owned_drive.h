@@ -42,6 +42,16 @@ void cpir_owned_unlock(struct cpir_owned_drive *owned);
  * notes, and the newest read key, if `owner` has been read. */
 CPIR_MUST_CHECK bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error);
 
+/* In place of that, only as much as it takes to know the read key of every generation. */
+CPIR_MUST_CHECK bool cpir_owned_load_keys(struct cpir_owned_drive *owned, struct cpir_error *error);
+
+/* After either, the catalog of any generation, with its notes. It needs freeing even after a
+ * failure. */
+CPIR_MUST_CHECK bool cpir_owned_read_catalog(const struct cpir_owned_drive *owned,
+                                             const struct cpir_manifest *manifest,
+                                             struct cpir_catalog *catalog,
+                                             struct cpir_error *error);
+
 /* Fails, naming the store, unless each can be reached and has a sound head or none. */
 CPIR_MUST_CHECK bool cpir_owned_check_heads(const struct cpir_owned_drive *owned,
                                             struct cpir_error *error);

@@ -1,6 +1,5 @@
 #include "owner/pack.h"
 
-#include "base/file.h"
 #include "base/progress.h"
 #include "owner/digest.h"
 #include "owner/packer.h"
@@ -11,10 +10,9 @@
 /* A file that cannot be read is no sample; packing it will say why. */
 static bool sample_file(void *trainer, struct cpir_source_file *file, struct cpir_error *error)
 {
+    (void)error;
     size_t size = cpir_trainer_wants(trainer, file->node);
-    CPIR_CLOSED int descriptor = size > 0 ? cpir_source_open(file, error) : -1;
-    if (descriptor >= 0 &&
-        cpir_read_fully(descriptor, cpir_trainer_room(trainer), size) == (ssize_t)size)
+    if (size > 0 && cpir_source_read(file, 0, cpir_trainer_room(trainer), size) == (ssize_t)size)
         cpir_trainer_add(trainer, size);
     return true;
 }
@@ -45,19 +43,18 @@ enum outcome {
     FAILED
 };
 
-static enum outcome read_frames(struct packing *packing, const struct cpir_source_file *place,
-                                int file, struct cpir_error *error)
+static enum outcome read_frames(struct packing *packing, struct cpir_source_file *place,
+                                struct cpir_error *error)
 {
     const struct cpir_node *node = place->node;
-    struct cpir_holes holes = {file, node->size,
-                               cpir_packer_takes_holes(packing->packer) ? 0 : node->size};
+    bool skips = cpir_packer_takes_holes(packing->packer);
     uint64_t count = cpir_divide_up(node->size, CPIR_FRAME_SIZE), left = node->size;
-    for (uint64_t i = 0; (i = cpir_skip_holes(&holes, i)) < count; i++) {
+    for (uint64_t i = 0; (i = skips ? cpir_source_skip_holes(place, i) : i) < count; i++) {
         size_t size = cpir_frame_size(node->size, i);
         uint8_t *room = cpir_packer_room(packing->packer, error);
         if (room == NULL)
             return FAILED;
-        ssize_t got = cpir_read_frame(file, i, room, size);
+        ssize_t got = cpir_source_read(place, i, room, size);
         if (got < 0) {
             cpir_error_set_errno(error, "%s", place->path);
             return FAILED;
@@ -69,21 +66,20 @@ static enum outcome read_frames(struct packing *packing, const struct cpir_sourc
         left -= size;
     }
     cpir_progress_advance(&packing->progress, left);
-    return cpir_source_is_unchanged(file, node) ? PACKED : CHANGED;
+    return cpir_source_is_unchanged(place) ? PACKED : CHANGED;
 }
 
 static enum outcome pack_once(struct packing *packing, struct cpir_source_file *place,
                               unsigned attempt, struct cpir_error *error)
 {
     const struct cpir_manifest *manifest = packing->manifest;
-    CPIR_CLOSED int file = cpir_source_open(place, error);
-    if (file < 0)
+    if (!cpir_source_open(place, error))
         return FAILED;
     if (manifest->layout == CPIR_LAYOUT_FILES && place->node->size > cpir_page_size(manifest))
         return CHANGED;
     if (!cpir_packer_begin(packing->packer, place->node, attempt, error))
         return FAILED;
-    enum outcome outcome = read_frames(packing, place, file, error);
+    enum outcome outcome = read_frames(packing, place, error);
     return outcome != FAILED && cpir_packer_end(packing->packer, outcome == PACKED, error) ? outcome
                                                                                            : FAILED;
 }
@@ -121,5 +117,8 @@ bool cpir_pack_source(struct cpir_source *source, const struct cpir_owned_drive 
     cpir_progress_end(&packing.progress);
     cpir_packer_free(packing.packer);
     *stored = packing.stored;
+    for (size_t id = 0; id < source->catalog.node_count; id++)
+        if (source->catalog.nodes[id].source_id & CPIR_SPOOLED)
+            source->catalog.nodes[id].source_id = 0;
     return ok;
 }

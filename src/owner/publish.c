@@ -2,28 +2,13 @@
 
 #include "owner/blank.h"
 #include "owner/commit.h"
+#include "owner/departed.h"
 #include "owner/geometry.h"
 #include "owner/loss.h"
 #include "owner/match.h"
 #include "owner/own_mounts.h"
 #include "owner/pack.h"
-
-static bool scan(const struct cpir_owned_drive *owned, struct cpir_source *source,
-                 struct cpir_error *error)
-{
-    CPIR_FREED char *owner_path = cpir_owner_path(owned->path);
-    const char *secrets[CPIR_MAX_SHARES + 2] = {owner_path};
-    for (unsigned i = 0, count = 1; i < owned->drive.n; i++)
-        if (owned->stores.members[i].store->directory != NULL)
-            secrets[count++] = owned->stores.members[i].store->directory;
-    CPIR_FREED dev_t *own_mounts = cpir_own_mounts(&owned->drive.public_key);
-    source->secrets = secrets;
-    source->own_mounts = own_mounts;
-    bool ok = cpir_source_scan(source, error);
-    source->secrets = NULL;
-    source->own_mounts = NULL;
-    return ok;
-}
+#include "owner/saved_excludes.h"
 
 static bool choose_xattrs(const struct cpir_publish_request *request,
                           const struct cpir_owned_drive *owned, struct cpir_source *source,
@@ -42,7 +27,37 @@ static bool check_not_emptied(const struct cpir_publish_request *request,
                               const struct cpir_owned_drive *owned,
                               const struct cpir_source *source, struct cpir_error *error)
 {
-    return request->allow_empty || cpir_check_not_blank(source, owned, error);
+    return request->allow_empty || request->action != CPIR_PUBLISH ||
+           cpir_check_not_blank(source, owned, error);
+}
+
+static bool is_reshaped(const struct cpir_publish_request *request, const struct cpir_manifest *old)
+{
+    return request->rewrite || (request->has_layout && request->layout != old->layout);
+}
+
+/* Whether a change writes every file. An edit of a drive that has only zeros keeps its geometry. */
+static bool is_afresh(const struct cpir_publish_request *request, const struct cpir_manifest *old)
+{
+    return is_reshaped(request, old) || old->layout == CPIR_LAYOUT_FILES || old->share_size == 0 ||
+           (old->page_count == 0 && request->action == CPIR_PUBLISH);
+}
+
+static bool same_bytes(struct cpir_buffer a, struct cpir_buffer b)
+{
+    return a.size == b.size && (a.size == 0 || memcmp(a.data, b.data, a.size) == 0);
+}
+
+static bool is_confirmed(const struct cpir_publish_request *request, const struct cpir_catalog *old,
+                         const struct cpir_source *source, uint64_t removed,
+                         struct cpir_error *error)
+{
+    uint64_t all = 0;
+    for (size_t i = 0; i < old->entry_count; i++)
+        all += !S_ISDIR(old->nodes[old->entries[i].node].mode);
+    return request->confirm == NULL || request->dry_run || removed <= all / 2 ||
+           (request->allow_empty && source->file_count == 0) ||
+           request->confirm(request, removed, all, error);
 }
 
 /* Returns the bytes of the files that have no place, after taking all places away if `all`. */
@@ -75,11 +90,13 @@ static bool write_generation(const struct cpir_publish_request *request,
     ok = ok && cpir_pack_source(source, owned, manifest, writer, result->new_bytes,
                                 &result->stored_bytes, error);
     const uint64_t *counts = result->changes.counts;
-    struct cpir_commit commit = {counts[CPIR_ADDED], counts[CPIR_CHANGED], counts[CPIR_REMOVED],
-                                 request->rewrite};
+    struct cpir_commit commit = {.added = counts[CPIR_ADDED],
+                                 .changed = counts[CPIR_CHANGED],
+                                 .removed = counts[CPIR_REMOVED],
+                                 .forgets = request->rewrite};
     ok = ok &&
          (source->file_count > 0 || listed == 0 || request->allow_empty ||
-          CPIR_FAIL(error, "all files of %s have vanished; nothing was published", source->path)) &&
+          CPIR_FAIL(error, "all files have vanished; nothing was published")) &&
          cpir_writer_commit(writer, commit, &result->uploaded, error);
     cpir_writer_free(writer);
     result->committed = ok;
@@ -113,11 +130,16 @@ static bool publish_changes(const struct cpir_publish_request *request,
     unsigned usual = manifest.compression;
     if (request->has_compression && !set_compression(&manifest, request->compression, error))
         return false;
-    bool reshaped = request->rewrite || manifest.layout != old->layout;
-    if (!result->changes.any && !reshaped && manifest.compression == usual && !owned->has_losses)
+    if (!result->changes.any && !is_reshaped(request, old) && manifest.compression == usual &&
+        !owned->has_losses &&
+        same_bytes(source->catalog.owner_settings, owned->catalog.owner_settings))
         return true;
+    if (!is_confirmed(request, &owned->catalog, source, result->changes.counts[CPIR_REMOVED],
+                      error))
+        return false;
 
-    bool afresh = reshaped || old->page_count == 0 || manifest.layout == CPIR_LAYOUT_FILES;
+    cpir_departed_update(owned, &source->catalog);
+    bool afresh = is_afresh(request, old);
     unsigned n = owned->drive.n, k = owned->drive.k;
     struct cpir_tree_size tree = {source->file_count, source->bytes, source->largest};
     if (afresh && !(cpir_code_create(n, k, &manifest.code, error) &&
@@ -134,35 +156,118 @@ static bool publish_changes(const struct cpir_publish_request *request,
            write_generation(request, owned, source, &manifest, afresh, result, error);
 }
 
+bool cpir_publish_source(const struct cpir_publish_request *request, struct cpir_owned_drive *owned,
+                         struct cpir_source *source, struct cpir_publish_result *result,
+                         struct cpir_error *error)
+{
+    enum cpir_trust trust = request->rewrite    ? CPIR_REWRITE
+                            : request->checksum ? CPIR_READ_ALL
+                                                : CPIR_TRUST_STAMPS;
+    if (!cpir_match(source, owned, trust, error) ||
+        !check_not_emptied(request, owned, source, error))
+        return false;
+    struct cpir_older loaded = {&owned->manifest, &owned->catalog};
+    cpir_find_changes(loaded, loaded, &source->catalog, &result->changes);
+    result->generation = owned->loaded.number;
+    result->pages = owned->manifest.page_count;
+    result->page_size = cpir_page_size(&owned->manifest);
+    bool ok = publish_changes(request, owned, source, result, error);
+    cpir_changes_finish(&result->changes, ok);
+    result->files = source->file_count;
+    result->bytes = source->bytes;
+    result->skipped = source->skipped;
+    return ok;
+}
+
+static bool gather_excludes(const struct cpir_publish_request *request,
+                            const struct cpir_owned_drive *owned, struct cpir_excludes *excludes,
+                            struct cpir_error *error)
+{
+    if (request->save_excludes && cpir_next_manifest(owned).format == 1) {
+        cpir_error_set(error, "the drive is in format 1, which has no place for excludes");
+        cpir_error_add_line(error, "Run cpirfs upgrade first, or leave out --save-excludes.");
+        return false;
+    }
+    bool ok = request->forget_excludes || cpir_excludes_recall(&owned->catalog, excludes, error);
+    for (size_t i = 0; ok && i < request->excludes.count; i++)
+        ok = cpir_excludes_add(excludes, cpir_exclude_text(&request->excludes, i), error);
+    return ok;
+}
+
+static bool list_tree(const struct cpir_publish_request *request, struct cpir_source *source,
+                      struct cpir_error *error)
+{
+    const char *path = request->operands[0];
+    struct stat status;
+    if (request->tar || strcmp(path, "-") == 0 ||
+        (stat(path, &status) == 0 && (S_ISREG(status.st_mode) || S_ISFIFO(status.st_mode))))
+        return cpir_source_from_tar(path, source, error);
+    source->path = path;
+    return cpir_source_scan(source, error);
+}
+
+/* All that can be refused without touching a store comes before the lease. Opening a catalog takes
+ * twice its memory for a moment, so that comes before the scan. */
+static bool prepare_whole(const struct cpir_publish_request *request,
+                          struct cpir_owned_drive *owned, struct cpir_excludes *excludes,
+                          struct cpir_source *source, struct cpir_error *error)
+{
+    if (!cpir_load_remains(owned, error) || !gather_excludes(request, owned, excludes, error) ||
+        !choose_xattrs(request, owned, source, error) || !list_tree(request, source, error) ||
+        !check_not_emptied(request, owned, source, error))
+        return false;
+    CPIR_BUFFER settings = cpir_copy_bytes(cpir_bytes_of(owned->catalog.owner_settings));
+    if (!cpir_prepare_publish(owned, request->dry_run, error))
+        return false;
+    cpir_catalog_inherit(&source->catalog, &owned->catalog);
+    return same_bytes(settings, owned->catalog.owner_settings) ||
+           CPIR_FAIL(error, "another command has changed the drive's settings; run this again");
+}
+
+static bool prepare_edit(const struct cpir_publish_request *request, struct cpir_owned_drive *owned,
+                         struct cpir_excludes *excludes, struct cpir_source *source,
+                         struct cpir_error *error)
+{
+    if (!cpir_prepare_publish(owned, request->dry_run, error) ||
+        !gather_excludes(request, owned, excludes, error) ||
+        !choose_xattrs(request, owned, source, error))
+        return false;
+    struct cpir_edit edit = {.operands = request->operands,
+                             .count = request->operand_count,
+                             .to = request->to,
+                             .are_tars = request->tar,
+                             .force = request->force,
+                             .allow_empty = request->allow_empty,
+                             .afresh = !request->dry_run && is_afresh(request, &owned->manifest)};
+    return (request->action == CPIR_ADD ? cpir_edit_add : cpir_edit_remove)(owned, &edit, source,
+                                                                            error);
+}
+
 bool cpir_publish(const struct cpir_publish_request *request, struct cpir_publish_result *result,
                   struct cpir_error *error)
 {
     CPIR_OWNED_DRIVE owned = {0};
-    CPIR_SCOPED(cpir_source_free)
-    struct cpir_source source = {.path = request->directory,
-                                 .excludes = &request->excludes,
-                                 .one_file_system = request->one_file_system};
-    /* All that can be refused without touching a store comes before the lease. Opening a catalog
-     * takes twice its memory for a moment, so that comes before the scan. */
     if (!cpir_owned_open(&owned, request->drive_path, error) ||
-        !cpir_owned_check_heads(&owned, error) || !cpir_load_remains(&owned, error) ||
-        !choose_xattrs(request, &owned, &source, error) || !scan(&owned, &source, error) ||
-        !check_not_emptied(request, &owned, &source, error))
+        !cpir_owned_check_heads(&owned, error))
         return false;
-    if (!(request->dry_run ? cpir_forget_lost(&owned, error)
-                           : cpir_prepare_publish(&owned, error)) ||
-        !cpir_match(&source, &owned, request->checksum || request->rewrite, error) ||
-        !check_not_emptied(request, &owned, &source, error))
-        return false;
-
-    cpir_find_changes(&owned, &source.catalog, &result->changes);
-    result->generation = owned.loaded.number;
-    result->pages = owned.manifest.page_count;
-    result->page_size = cpir_page_size(&owned.manifest);
-    bool ok = publish_changes(request, &owned, &source, result, error);
-    cpir_changes_finish(&result->changes, ok);
-    result->files = source.file_count;
-    result->bytes = source.bytes;
-    result->skipped = source.skipped;
-    return ok;
+    CPIR_FREED char *owner_path = cpir_owner_path(owned.path);
+    const char *secrets[CPIR_MAX_SHARES + 2] = {owner_path};
+    for (unsigned i = 0, count = 1; i < owned.drive.n; i++)
+        if (owned.stores.members[i].store->directory != NULL)
+            secrets[count++] = owned.stores.members[i].store->directory;
+    CPIR_FREED dev_t *own_mounts = cpir_own_mounts(&owned.drive.public_key);
+    CPIR_SCOPED(cpir_excludes_free) struct cpir_excludes excludes = {0};
+    const struct cpir_excludes none = {0};
+    CPIR_SCOPED(cpir_source_free)
+    struct cpir_source source = {.excludes = &excludes,
+                                 .secrets = secrets,
+                                 .own_mounts = own_mounts,
+                                 .one_file_system = request->one_file_system};
+    return (request->action == CPIR_PUBLISH ? prepare_whole : prepare_edit)(
+               request, &owned, &excludes, &source, error) &&
+           (!(request->save_excludes || request->forget_excludes) ||
+            cpir_excludes_save(&source.catalog, request->save_excludes ? &excludes : &none,
+                               error)) &&
+           cpir_excludes_recall(&source.catalog, &result->saved_excludes, error) &&
+           cpir_publish_source(request, &owned, &source, result, error);
 }

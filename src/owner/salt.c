@@ -39,8 +39,8 @@ static void find_leftovers(struct cpir_salts *salts, unsigned n, uint64_t full_s
     qsort(used, used_count, sizeof *used, by_number);
 
     salts->starts = cpir_grow(NULL, &capacity, 1, START_SIZE);
-    for (const struct cpir_listing *listing = salts->listings; listing < salts->listings + n;
-         listing++) {
+    for (const struct cpir_listing *listing = salts->stock.listings;
+         listing < salts->stock.listings + n; listing++) {
         for (size_t i = 0; i < listing->count; i++) {
             struct cpir_256 salt;
             if (listing->objects[i].size <= full_size / 2 ||
@@ -66,18 +66,15 @@ bool cpir_salts_load(struct cpir_salts *salts, const struct cpir_owned_drive *ow
     salts->key = mix_number(&of_format, manifest->share_size);
     salts->read_key = manifest->format == 1 ? &owned->drive.read_key : NULL;
     salts->loaded = &owned->manifest;
-    for (unsigned i = 0; i < owned->drive.n; i++)
-        if (!cpir_store_list(owned->stores.members[i].store, "segments", &salts->listings[i],
-                             error))
-            return false;
+    if (!cpir_stock_take(&salts->stock, &owned->stores, error))
+        return false;
     find_leftovers(salts, owned->drive.n, (uint64_t)full_pages * manifest->share_size);
     return true;
 }
 
 void cpir_salts_free(struct cpir_salts *salts)
 {
-    for (size_t i = 0; i < CPIR_COUNT(salts->listings); i++)
-        cpir_listing_free(&salts->listings[i]);
+    cpir_stock_free(&salts->stock);
     free(salts->starts);
     explicit_bzero(salts, sizeof *salts);
 }

@@ -4,13 +4,13 @@
  * never stands for two contents, and to a store salts look random. Any thread may call these. */
 #pragma once
 
-#include "owner/owned_drive.h"
+#include "owner/inventory.h"
 
 struct cpir_salts {
     struct cpir_256 key;
     const struct cpir_256 *read_key; /* NULL in format 2 */
     const struct cpir_manifest *loaded;
-    struct cpir_listing listings[CPIR_MAX_SHARES]; /* of each store's segments */
+    struct cpir_stock stock;
     uint64_t *starts; /* sorted: how the salts of long segments that were left behind begin */
     size_t start_count;
 };

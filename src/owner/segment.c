@@ -57,7 +57,7 @@ static bool is_in_store(const struct cpir_new_segment *segment, unsigned share, 
     struct cpir_object object = {segment->share_hashes[share], size};
     CPIR_BUFFER content = {0};
     struct cpir_error ignored;
-    return cpir_listing_find(&segment->salts->listings[share], name.text) != NULL &&
+    return cpir_listing_find(&segment->salts->stock.listings[share], name.text) != NULL &&
            cpir_read_object(segment->stores->members[share].store, name, &object, &content,
                             &ignored) == CPIR_SOUND;
 }

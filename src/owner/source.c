@@ -12,7 +12,6 @@
 
 #include "base/file.h"
 #include "base/log.h"
-#include "base/units.h"
 #include "owner/access.h"
 #include "owner/identity.h"
 #include "owner/source_xattrs.h"
@@ -26,10 +25,11 @@ struct known_file {
 
 struct scan {
     struct cpir_source *source;
-    void *linked;      /* the files with several names, for tsearch */
-    void *secrets;     /* and those that are never published */
-    uint64_t stripped; /* of extended attributes */
-    char *first_stripped;
+    void *linked;  /* the files with several names, for tsearch */
+    void *secrets; /* and those that are never published */
+    struct cpir_stripped stripped;
+    const char *disk_path; /* where it starts */
+    const char *drive_path;
     bool has_gaps; /* entries that name no node */
 };
 
@@ -74,8 +74,8 @@ static bool take_xattrs(struct scan *scan, int descriptor, const char *path, con
 {
     if (scan->source->keeps_xattrs)
         return cpir_read_xattrs(descriptor, path, &scan->source->catalog, node);
-    if (cpir_drop_attributes(descriptor, path, &node->mode) && scan->stripped++ == 0)
-        scan->first_stripped = cpir_copy_string(shown);
+    if (cpir_drop_attributes(descriptor, path, &node->mode))
+        cpir_stripped_add(&scan->stripped, shown);
     return true;
 }
 
@@ -159,11 +159,27 @@ static bool is_left_out(struct scan *scan, const struct folder *parent, const ch
     return true;
 }
 
-static bool is_excluded(const struct cpir_source *source, const char *path, bool is_directory)
+static bool is_excluded(const struct scan *scan, const char *path, bool is_directory)
 {
-    const char *relative = path + strlen(source->path);
-    return source->excludes != NULL &&
-           cpir_is_excluded(source->excludes, relative + strspn(relative, "/"), is_directory);
+    const struct cpir_excludes *excludes = scan->source->excludes;
+    if (excludes == NULL || excludes->count == 0)
+        return false;
+    const char *relative = path + strlen(scan->disk_path);
+    CPIR_FREED char *in_drive = cpir_join_path(scan->drive_path, relative + strspn(relative, "/"));
+    return cpir_is_excluded(excludes, in_drive, is_directory);
+}
+
+bool cpir_source_excludes(const struct cpir_source *source, const char *path, bool is_directory)
+{
+    if (source->excludes == NULL || source->excludes->count == 0 || *path == '\0')
+        return false;
+    CPIR_FREED char *above = cpir_copy_string(path);
+    for (char *slash; !cpir_is_excluded(source->excludes, above, is_directory); *slash = '\0') {
+        if ((slash = strrchr(above, '/')) == NULL)
+            return false;
+        is_directory = true;
+    }
+    return true;
 }
 
 /* A mount that is dead, or another user's, still tells its device. */
@@ -189,10 +205,10 @@ static bool add_entry(struct scan *scan, const struct folder *parent, const char
     struct statx status;
     if (!cpir_source_stat(parent->descriptor, name, &status)) {
         cpir_error_set_errno(error, "%s", path);
-        return cpir_errno_means_vanished() || is_excluded(scan->source, path, true) ||
+        return cpir_errno_means_vanished() || is_excluded(scan, path, true) ||
                is_closed_mount_to_skip(scan, parent, name, path);
     }
-    if (is_excluded(scan->source, path, S_ISDIR(status.stx_mode)) ||
+    if (is_excluded(scan, path, S_ISDIR(status.stx_mode)) ||
         is_left_out(scan, parent, name, path, &status))
         return true;
 
@@ -269,34 +285,38 @@ static bool scan_folder(struct scan *scan, const struct folder *folder, struct c
     return ok;
 }
 
-static void warn_of_stripped(const struct scan *scan)
+static struct scan start_scan(struct cpir_source *source, const char *disk_path,
+                              const char *drive_path)
 {
-    if (scan->stripped > 0)
-        cpir_log_warning("the ACLs and extended attributes of %s are not published (first: %s); "
-                         "no mode grants more than its ACL did. --xattrs keeps them",
-                         cpir_count_text(scan->stripped, "file", "files").text,
-                         scan->first_stripped);
+    cpir_raise_descriptor_limit(); /* one for each level of the tree */
+    struct scan scan = {.source = source, .disk_path = disk_path, .drive_path = drive_path};
+    struct statx secret;
+    for (size_t i = 0; source->secrets != NULL && source->secrets[i] != NULL; i++)
+        if (statx(AT_FDCWD, source->secrets[i], 0, STATX_INO, &secret) == 0)
+            remember(&scan.secrets, &secret, 0);
+    return scan;
+}
+
+static void end_scan(struct scan *scan)
+{
+    cpir_stripped_warn(&scan->stripped);
+    tdestroy(scan->linked, free);
+    tdestroy(scan->secrets, free);
 }
 
 bool cpir_source_scan(struct cpir_source *source, struct cpir_error *error)
 {
-    cpir_raise_descriptor_limit(); /* one for each level of the tree */
-    struct statx status, secret;
+    struct statx status;
     source->root = open(source->path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (source->root < 0 || !cpir_source_stat(source->root, "", &status))
         return CPIR_FAIL_ERRNO(error, "%s", source->path);
-    struct scan scan = {.source = source};
-    struct cpir_node root = {.inode = 1};
+    CPIR_SCOPED(end_scan) struct scan scan = start_scan(source, source->path, "");
+    struct cpir_node root = {.inode = CPIR_ROOT_INODE};
     cpir_take_attributes(&root, &status);
-    if (!take_xattrs(&scan, source->root, NULL, source->path, &root)) {
-        cpir_close_at(&source->root);
-        return CPIR_FAIL_ERRNO(error, "%s: its extended attributes", source->path);
-    }
     cpir_catalog_add_node(&source->catalog, &root);
+    if (!take_xattrs(&scan, source->root, NULL, source->path, source->catalog.nodes))
+        return CPIR_FAIL_ERRNO(error, "%s: its extended attributes", source->path);
 
-    for (size_t i = 0; source->secrets != NULL && source->secrets[i] != NULL; i++)
-        if (statx(AT_FDCWD, source->secrets[i], 0, STATX_INO, &secret) == 0)
-            remember(&scan.secrets, &secret, 0);
     struct folder top = {CPIR_ROOT, source->path, source->root, device_of(&status),
                          cpir_filesystem_id(source->root, &status)};
     bool ok = recall(&scan.secrets, &status) == NULL
@@ -305,29 +325,48 @@ bool cpir_source_scan(struct cpir_source *source, struct cpir_error *error)
     if (scan.has_gaps)
         cpir_tree_prune(&source->catalog);
     cpir_source_count(source);
-    warn_of_stripped(&scan);
-    free(scan.first_stripped);
-    tdestroy(scan.linked, free);
-    tdestroy(scan.secrets, free);
     return ok;
+}
+
+bool cpir_source_scan_for(struct cpir_source *source, const char *disk_path, const char *drive_path,
+                          uint32_t *node, struct cpir_error *error)
+{
+    struct statx status;
+    CPIR_CLOSED int file = open(disk_path, O_PATH | O_NOFOLLOW | O_CLOEXEC);
+    if (file < 0 || !cpir_source_stat(file, "", &status))
+        return CPIR_FAIL_ERRNO(error, "%s", disk_path);
+    CPIR_SCOPED(end_scan) struct scan scan = start_scan(source, disk_path, drive_path);
+    struct folder here = {CPIR_ROOT, "", AT_FDCWD, device_of(&status),
+                          cpir_filesystem_id(file, &status)};
+    *node = CPIR_NO_NODE;
+    if (is_left_out(&scan, &here, disk_path, disk_path, &status))
+        return true;
+    if (!cpir_source_add_origin(source, drive_path, disk_path))
+        return CPIR_FAIL(error, "%s and another source would both become %s", disk_path,
+                         drive_path);
+    *node = (uint32_t)source->catalog.node_count;
+    struct folder top = {*node, disk_path, file, here.device, here.filesystem};
+    return add_node(&scan, &here, disk_path, disk_path, &status)
+               ? !S_ISDIR(status.stx_mode) || scan_folder(&scan, &top, error)
+               : CPIR_FAIL_ERRNO(error, "%s", disk_path);
 }
 
 void cpir_source_count(struct cpir_source *source)
 {
-    source->file_count = source->bytes = source->largest = 0;
-    for (size_t i = 0; i < source->catalog.node_count; i++) {
-        const struct cpir_node *node = &source->catalog.nodes[i];
-        if (S_ISREG(node->mode)) {
-            source->file_count++;
-            source->bytes += node->size;
-            source->largest = cpir_max(source->largest, node->size);
-        }
-    }
+    const struct cpir_catalog *catalog = &source->catalog;
+    cpir_count_files(catalog, &source->file_count, &source->bytes);
+    source->largest = 0;
+    for (size_t i = 0; i < catalog->node_count; i++)
+        if (S_ISREG(catalog->nodes[i].mode))
+            source->largest = cpir_max(source->largest, catalog->nodes[i].size);
 }
 
 void cpir_source_free(struct cpir_source *source)
 {
-    if (source->catalog.node_count > 0)
+    if (source->path != NULL && source->catalog.node_count > 0)
         close(source->root);
     cpir_catalog_free(&source->catalog);
+    cpir_spool_free(&source->spool);
+    tdestroy(source->origins, free);
+    tdestroy(source->replaced, free);
 }

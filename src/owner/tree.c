@@ -30,6 +30,39 @@ struct cpir_catalog cpir_tree_copy(const struct cpir_catalog *old)
     return copy;
 }
 
+bool cpir_list_segment(struct cpir_manifest *manifest, const struct cpir_segment *segment,
+                       struct cpir_error *error)
+{
+    if (!cpir_manifest_add(manifest, &segment->salt, segment->page_count, segment->share_hashes,
+                           error))
+        return false;
+    manifest->segments[manifest->segment_count - 1].size_class = segment->size_class;
+    return true;
+}
+
+bool cpir_copy_segment(struct cpir_manifest *manifest, struct cpir_catalog *catalog,
+                       const struct cpir_manifest *from_manifest,
+                       const struct cpir_catalog *from_catalog, size_t index,
+                       struct cpir_error *error)
+{
+    const struct cpir_segment *segment = &from_manifest->segments[index];
+    if (!cpir_list_segment(manifest, segment, error))
+        return false;
+    cpir_catalog_add_segment(catalog, &from_catalog->segment_keys[index],
+                             from_catalog->page_hashes + segment->first_page, segment->page_count,
+                             from_catalog->segment_bytes[index]);
+    return true;
+}
+
+void cpir_count_files(const struct cpir_catalog *catalog, uint64_t *files, uint64_t *bytes)
+{
+    *files = *bytes = 0;
+    for (size_t id = 0; id < catalog->node_count; id++) {
+        *files += S_ISREG(catalog->nodes[id].mode);
+        *bytes += S_ISREG(catalog->nodes[id].mode) ? catalog->nodes[id].size : 0;
+    }
+}
+
 struct pruning {
     struct cpir_catalog *catalog;
     struct cpir_node *nodes; /* as they were */

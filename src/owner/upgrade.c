@@ -131,8 +131,9 @@ static bool rewrite(struct cpir_owned_drive *owned, unsigned compression,
     struct cpir_writer *writer = cpir_writer_new(owned, manifest, &upgrade.catalog);
     result->committed = pack_files(&upgrade, writer, result, error);
     cpir_catalog_free(&owned->catalog);
-    result->committed = result->committed && cpir_writer_commit(writer, (struct cpir_commit){0},
-                                                                &result->uploaded, error);
+    result->committed =
+        result->committed && cpir_writer_commit(writer, (struct cpir_commit){.replaces = true},
+                                                &result->uploaded, error);
     cpir_writer_free(writer);
     return result->committed;
 }
@@ -147,10 +148,7 @@ bool cpir_upgrade(const struct cpir_upgrade_request *request, struct cpir_upgrad
         return false;
     result->old_format = cpir_next_manifest(&owned).format;
     result->generation = owned.loaded.number;
-    for (size_t id = 0; id < owned.catalog.node_count; id++) {
-        result->files += S_ISREG(owned.catalog.nodes[id].mode);
-        result->bytes += S_ISREG(owned.catalog.nodes[id].mode) ? owned.catalog.nodes[id].size : 0;
-    }
+    cpir_count_files(&owned.catalog, &result->files, &result->bytes);
     if (request->dry_run)
         return true;
     if (result->old_format < CPIR_NEWEST_FORMAT && owned.loaded.number > 0 &&

@@ -6,6 +6,7 @@
 #include "base/thread.h"
 #include "owner/commit.h"
 #include "owner/segment.h"
+#include "owner/tree.h"
 
 #define SEGMENT_BYTES (24 * CPIR_MIB) /* of all N shares, at most */
 #define MEMORY_BYTES (200 * CPIR_MIB)
@@ -211,19 +212,12 @@ void cpir_writer_fill(struct cpir_writer *writer, size_t size)
 
 bool cpir_writer_keep(struct cpir_writer *writer, size_t segment, struct cpir_error *error)
 {
-    const struct cpir_catalog *old = &writer->owned->catalog;
-    const struct cpir_segment *kept = &writer->owned->manifest.segments[segment];
+    const struct cpir_owned_drive *owned = writer->owned;
     if (!drain(writer, error))
         return false;
-    writer->page_count += kept->page_count;
-    cpir_catalog_add_segment(writer->catalog, &old->segment_keys[segment],
-                             old->page_hashes + kept->first_page, kept->page_count,
-                             old->segment_bytes[segment]);
-    struct cpir_manifest *manifest = writer->manifest;
-    if (!cpir_manifest_add(manifest, &kept->salt, kept->page_count, kept->share_hashes, error))
-        return false;
-    manifest->segments[manifest->segment_count - 1].size_class = kept->size_class;
-    return true;
+    writer->page_count += owned->manifest.segments[segment].page_count;
+    return cpir_copy_segment(writer->manifest, writer->catalog, &owned->manifest, &owned->catalog,
+                             segment, error);
 }
 
 bool cpir_writer_commit(struct cpir_writer *writer, struct cpir_commit commit, uint64_t *uploaded,
