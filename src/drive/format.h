@@ -4,7 +4,6 @@
 #include "drive/crypto.h"
 
 #define CPIR_NEWEST_FORMAT 2
-#define CPIR_DEFAULT_FORMAT 1 /* of a new drive */
 
 /* An immutable object, known by its content. */
 struct cpir_object {

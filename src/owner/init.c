@@ -55,7 +55,7 @@ bool cpir_init(const char *drive_path, struct cpir_drive *drive, struct cpir_own
                struct cpir_error *error)
 {
     CPIR_FREED char *owner_path = cpir_owner_path(drive_path);
-    owner->format = drive->format = drive->format > 0 ? drive->format : CPIR_DEFAULT_FORMAT;
+    owner->format = drive->format = drive->format > 0 ? drive->format : CPIR_NEWEST_FORMAT;
     owner->signing_key = cpir_256_random();
     drive->public_key = cpir_public_key(&owner->signing_key);
     drive->read_key = cpir_256_random();
