@@ -70,10 +70,12 @@ json_t *cpir_forecast(const struct cpir_prospect *prospect, unsigned n, unsigned
     struct cpir_schedule schedule;
     if (!cpir_choose_share_size(&manifest, prospect->tree, error) ||
         !count_pages(prospect, &manifest, error) ||
-        !cpir_schedule_init(&schedule, &manifest, 0, &prospect->options, error))
+        !cpir_schedule_for(&schedule, &manifest,
+                           &(struct cpir_span){.page_count = manifest.page_count},
+                           &prospect->options, error))
         return NULL;
     const struct cpir_shape *shape = &schedule.shape;
-    struct cpir_cost cost = cpir_cost_of_steps(&schedule, 1);
+    struct cpir_cost cost = cpir_cost_of_width(&schedule, schedule.narrowest);
     uint64_t page_size = cpir_page_size(&manifest);
     uint64_t share = (uint64_t)manifest.page_count * manifest.share_size;
 
@@ -91,7 +93,7 @@ json_t *cpir_forecast(const struct cpir_prospect *prospect, unsigned n, unsigned
     cpir_json_real(row, "capacity", cpir_capacity(n, k, manifest.page_count));
     cpir_json_real(row, "rate",
                    (double)page_size / (double)(n * shape->scheme->answer_size(shape)));
-    cpir_json_count(row, "width", schedule.widths[0]);
+    cpir_json_count(row, "width", schedule.narrowest);
     cpir_json_count(row, "bytes_up", cost.up);
     cpir_json_count(row, "bytes_down", cost.down);
     cpir_json_count(row, "backend_memory", share);

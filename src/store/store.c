@@ -37,6 +37,7 @@ enum cpir_found cpir_store_get(struct cpir_store *store, const char *name, size_
 {
     *content = (struct cpir_buffer){0};
     enum cpir_found found = store->kind->get(store, name, limit, content, error);
+    store->bytes_read += content->size;
     if (found == CPIR_MISSING)
         cpir_error_set(error, "%s: %s is missing", store->label, name);
     if (found == CPIR_TOO_LONG)

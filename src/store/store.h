@@ -10,6 +10,7 @@ struct cpir_store {
     const struct cpir_store_kind *kind;
     char *label;           /* the location, for messages; it holds no secret */
     const char *directory; /* the path of a directory store, else NULL */
+    _Atomic uint64_t bytes_read;
 };
 
 enum cpir_found {

@@ -257,3 +257,12 @@ bool cpir_stores_check_locations(const struct cpir_store_set *stores, struct cpi
     }
     return true;
 }
+
+uint64_t cpir_stores_bytes_read(const struct cpir_store_set *stores)
+{
+    uint64_t bytes = 0;
+    for (unsigned i = 0; i < stores->drive->n; i++)
+        if (stores->members[i].store != NULL)
+            bytes += stores->members[i].store->bytes_read;
+    return bytes;
+}

@@ -27,6 +27,9 @@ void cpir_stores_open(struct cpir_store_set *stores, const struct cpir_drive *dr
                       char *const locations[], const atomic_bool *stop);
 void cpir_stores_close(struct cpir_store_set *stores);
 
+/* Of all objects that have come from the stores since they were opened. */
+uint64_t cpir_stores_bytes_read(const struct cpir_store_set *stores);
+
 /* A store that holds another drive or another share counts as unreachable: it is not ours to
  * write to, and no reason to stop reading the rest. */
 void cpir_stores_read_heads(struct cpir_store_set *stores);

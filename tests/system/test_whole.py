@@ -60,6 +60,8 @@ def test_from_k_buckets_and_on_to_the_next_generation(s3, file, small_tree):
         s3.log.clear()
         assert read_tree(mount.path) == read_tree(small_tree)
         assert {key for _, _, key, _ in s3.log} <= {"head"}
+        status = mount.status()
+        assert 1 < status["bytes_down"] / (status["pages"] * status["page_size"]) < 1.5
 
         cpirfs("publish", file, write_tree(small_tree, {"note": b"second"}))
         wait_for(lambda: (mount / "note").read_bytes() == b"second")

@@ -3,7 +3,6 @@
 
 #include <stdatomic.h>
 
-#include "client/planning/schedule.h"
 #include "drive/catalog.h"
 
 struct cpir_generation {
@@ -11,7 +10,6 @@ struct cpir_generation {
     struct cpir_manifest manifest;
     struct cpir_catalog catalog;
     uint32_t *by_inode;
-    struct cpir_schedule schedule;
     struct cpir_buffer whole; /* under scheme=whole, every page */
     atomic_uint users;
 };

@@ -196,21 +196,6 @@ static bool download(struct cpir_loader *loader, struct cpir_generation *generat
                              loader->last != NULL ? &older : NULL, &generation->catalog, error);
 }
 
-static bool prepare(struct cpir_generation *generation, const struct cpir_config *config,
-                    struct cpir_error *error)
-{
-    const struct cpir_manifest *manifest = &generation->manifest;
-    const struct cpir_catalog *catalog = &generation->catalog;
-    generation->by_inode = cpir_nodes_by_inode(catalog);
-    uint64_t largest = 0;
-    for (size_t i = 0; i < catalog->node_count; i++)
-        if (S_ISREG(catalog->nodes[i].mode))
-            largest =
-                cpir_max(largest, cpir_pages_of_file(manifest, catalog->nodes[i].file.stored_size));
-    return config->options.whole ||
-           cpir_schedule_init(&generation->schedule, manifest, largest, &config->options, error);
-}
-
 struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
                                          const struct cpir_generation_ref *ref,
                                          struct cpir_error *error)
@@ -218,7 +203,8 @@ struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
     struct cpir_generation *generation = cpir_alloc(1, sizeof *generation);
     generation->ref = *ref;
     generation->users = 1;
-    if (download(loader, generation, error) && prepare(generation, loader->config, error)) {
+    if (download(loader, generation, error)) {
+        generation->by_inode = cpir_nodes_by_inode(&generation->catalog);
         cpir_generation_release(loader->last);
         loader->last = cpir_generation_hold(generation);
         return generation;

@@ -18,10 +18,7 @@ struct cpir_schedule {
     struct cpir_span section;
     struct cpir_shape shape; /* with all N backends, at width 1 */
     uint64_t page_size;
-    union {
-        uint32_t narrowest;
-        uint32_t widths[1];
-    };
+    uint32_t narrowest;
     uint32_t widest;
     enum cpir_pad pad;
     bool has_one_width; /* under cover and cache=none */
@@ -35,14 +32,6 @@ CPIR_MUST_CHECK bool cpir_schedule_for(struct cpir_schedule *schedule,
                                        const struct cpir_span *section,
                                        const struct cpir_options *options,
                                        struct cpir_error *error);
-
-static inline bool cpir_schedule_init(struct cpir_schedule *schedule,
-                                      const struct cpir_manifest *manifest, uint64_t largest,
-                                      const struct cpir_options *options, struct cpir_error *error)
-{
-    struct cpir_span drive = {.page_count = manifest->page_count, .largest = largest};
-    return cpir_schedule_for(schedule, manifest, &drive, options, error);
-}
 
 /* A file's run is the retrievals of its cold, sequential read. This is the width of the next one,
  * after `sent` pages. `largest` is the section's when the run began. */
@@ -65,5 +54,3 @@ struct cpir_cost cpir_cost_of_width(const struct cpir_schedule *schedule, uint32
 
 /* Of the whole run of a file of `pages`, dummies included. */
 struct cpir_cost cpir_cost_of_run(const struct cpir_schedule *schedule, uint64_t pages);
-
-#define cpir_cost_of_steps(schedule, one) cpir_cost_of_width(schedule, (schedule)->narrowest)

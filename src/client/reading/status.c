@@ -51,12 +51,21 @@ static void put_counters(json_t *status, struct cpir_client *client)
     cpir_json_count(status, "query_bytes", counters->query_bytes);
     cpir_json_count(status, "answer_bytes", answers);
     cpir_json_count(status, "bytes_up", pool != NULL ? cpir_pool_traffic(pool)->up : 0);
-    cpir_json_count(status, "bytes_down", pool != NULL ? cpir_pool_traffic(pool)->down : 0);
+    cpir_json_count(status, "bytes_down",
+                    pool != NULL ? cpir_pool_traffic(pool)->down
+                                 : cpir_stores_bytes_read(&client->loader.stores));
     cpir_json_count(status, "read_bytes", counters->read_bytes);
     cpir_json_count(status, "cache_hits", counters->cache_hits);
     cpir_json_count(status, "cache_misses", counters->cache_misses);
     json_object_set_new(status, "rate",
                         answers > 0 ? json_real((double)pages / (double)answers) : json_null());
+}
+
+static const char *scheme_name(struct cpir_client *client)
+{
+    CPIR_LOCK(&client->mutex);
+    return client->config.options.whole ? "whole"
+                                        : client->planner.sections.of[0].shape.scheme->name;
 }
 
 json_t *cpir_status_of_client(struct cpir_client *client)
@@ -65,8 +74,7 @@ json_t *cpir_status_of_client(struct cpir_client *client)
     CPIR_HELD *generation = cpir_client_generation(client);
     const struct cpir_manifest *manifest = &generation->manifest;
     json_t *status = json_object();
-    cpir_json_text(status, "scheme",
-                   config->options.whole ? "whole" : generation->schedule.shape.scheme->name);
+    cpir_json_text(status, "scheme", scheme_name(client));
     cpir_json_count(status, "n", manifest->code.n);
     cpir_json_count(status, "k", manifest->code.k);
     cpir_json_count(status, "collude", config->options.collude);
