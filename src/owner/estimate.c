@@ -2,7 +2,6 @@
 
 #include <math.h>
 
-#include "base/file.h"
 #include "owner/compress.h"
 #include "owner/digest.h"
 #include "owner/pack.h"
@@ -28,11 +27,12 @@ struct estimator {
 };
 
 /* A frame that cannot be read counts in full. */
-static size_t stored_size_of(struct estimator *estimator, int file, uint64_t file_size,
+static size_t stored_size_of(struct estimator *estimator, const struct cpir_source_file *file,
                              uint64_t index)
 {
+    uint64_t file_size = file->node->size;
     struct cpir_bytes frame = {estimator->frame, cpir_frame_size(file_size, index)};
-    if (cpir_read_frame(file, index, estimator->frame, frame.size) != (ssize_t)frame.size)
+    if (cpir_source_read(file, index, estimator->frame, frame.size) != (ssize_t)frame.size)
         return frame.size;
     return cpir_is_zero(frame)
                ? 0
@@ -45,31 +45,31 @@ static uint64_t scaled(uint64_t size, struct mean mean)
     return mean.count == 0 ? size : (uint64_t)ceil((double)size * mean.sum / (double)mean.count);
 }
 
-static uint64_t sample(struct estimator *estimator, int file, uint64_t size)
+static uint64_t sample(struct estimator *estimator, const struct cpir_source_file *file)
 {
+    uint64_t size = file->node->size;
     struct mean own = {0};
     struct mean *mean = size < estimator->stride ? &estimator->small_files : &own;
     for (; estimator->next < size; estimator->next += estimator->stride, mean->count++) {
         uint64_t index = estimator->next / CPIR_FRAME_SIZE;
-        mean->sum += (double)stored_size_of(estimator, file, size, index) /
-                     (double)cpir_frame_size(size, index);
+        mean->sum +=
+            (double)stored_size_of(estimator, file, index) / (double)cpir_frame_size(size, index);
     }
     estimator->next -= size;
     return mean == &own ? scaled(size, own) : UNKNOWN;
 }
 
-static bool estimate_file(void *context, struct cpir_source_file *place, struct cpir_error *error)
+static bool estimate_file(void *context, struct cpir_source_file *file, struct cpir_error *error)
 {
+    (void)error;
     struct estimator *estimator = context;
-    struct cpir_node *node = place->node;
+    struct cpir_node *node = file->node;
     if (node->file.stored_size > 0) /* under another name */
         return true;
-    bool is_read = estimator->stride == 0 || estimator->next < node->size;
-    CPIR_CLOSED int file = is_read ? cpir_source_open(place, error) : -1;
     if (estimator->stride > 0)
-        node->file.stored_size = sample(estimator, file, node->size);
+        node->file.stored_size = sample(estimator, file);
     for (uint64_t i = 0; estimator->stride == 0 && i * CPIR_FRAME_SIZE < node->size; i++)
-        node->file.stored_size += stored_size_of(estimator, file, node->size, i);
+        node->file.stored_size += stored_size_of(estimator, file, i);
     return true;
 }
 
