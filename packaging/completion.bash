@@ -2,6 +2,9 @@
 # Completion for cpirfs, cpirfs-backend and mount.cpirfs. What has none here completes as a file.
 
 _cpirfs_flags() {
+	local writing='--layout --compression --rewrite' report='--dry-run --verbose --json -n -v'
+	local source='--tar --exclude --exclude-from --save-excludes --forget-excludes --checksum -c'
+	source+=' --xattrs --no-xattrs --one-file-system -x'
 	echo --help --version
 	case $1 in
 	cpirfs-backend)
@@ -11,10 +14,11 @@ _cpirfs_flags() {
 		;;
 	mount.cpirfs) echo -o -s -f -n -v -N -t ;;
 	init) echo --store --backend --pin --mirror --ca-file --allow-http --format -k -o ;;
-	publish)
-		echo --layout --compression --exclude --exclude-from --dry-run --verbose --checksum --rewrite \
-			--allow-empty --xattrs --no-xattrs --one-file-system --json -n -v -c -x
-		;;
+	publish) echo "$source $writing $report" --allow-empty --yes -y ;;
+	add) echo "$source $writing $report" --to ;;
+	rm) echo "$writing $report" --allow-empty --force --recursive -f -r ;;
+	rollback) echo "$report" ;;
+	log) echo --max-count --verbose --json -n -v ;;
 	ls) echo -l -R -0 --json -o ;;
 	get) echo --overwrite --xattrs --json -o ;;
 	serve) echo --listen --allow-other --allow-scripts -o ;;
@@ -25,7 +29,7 @@ _cpirfs_flags() {
 	repair) echo --replace --json ;;
 	restore) echo --store --json ;;
 	upgrade) echo --compression --dry-run --json -n ;;
-	gc) echo --dry-run --json ;;
+	gc) echo --keep --dry-run --json -n ;;
 	plan) echo --collude --files --layout --compression --json -n -k -t -m ;;
 	explain) echo --want --scheme --collude -n -k -m ;;
 	esac
@@ -67,7 +71,7 @@ _cpirfs() {
 		choices=$(_cpirfs_flags "$command")
 	elif [[ -z $command || $command == help ]]; then
 		choices='demo init publish ls cat status verify repair restore gc upgrade plan explain privacy help'
-		choices+=' audit get serve certificate'
+		choices+=' add rm log rollback audit get serve certificate'
 	fi
 
 	COMPREPLY=()

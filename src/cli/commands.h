@@ -5,6 +5,7 @@
 
 typedef bool cpir_command(int argc, char **argv, struct cpir_error *error);
 
+cpir_command cpir_add_command;
 cpir_command cpir_audit_command;
 cpir_command cpir_cat_command;
 cpir_command cpir_certificate_command;
@@ -14,12 +15,15 @@ cpir_command cpir_gc_command;
 cpir_command cpir_upgrade_command;
 cpir_command cpir_get_command;
 cpir_command cpir_init_command;
+cpir_command cpir_log_command;
 cpir_command cpir_ls_command;
 cpir_command cpir_plan_command;
 cpir_command cpir_privacy_command;
 cpir_command cpir_publish_command;
 cpir_command cpir_repair_command;
 cpir_command cpir_restore_command;
+cpir_command cpir_rm_command;
+cpir_command cpir_rollback_command;
 cpir_command cpir_serve_command;
 cpir_command cpir_status_command;
 cpir_command cpir_verify_command;

@@ -8,15 +8,31 @@
 #include "cli/commands.h"
 
 static const char help[] =
-    "Usage: cpirfs gc DRIVE [--dry-run] [--json]\n"
-    "Removes replaced and deleted files, and all that a killed command left behind.\n\n"
+    "Usage: cpirfs gc DRIVE [FLAGS]\n"
+    "Removes earlier generations with their files, and all that a killed command left behind.\n\n"
+    "  --keep N       keep the newest N generations, for cpirfs rollback (default: 1)\n"
+    "  -n, --dry-run  say how much would go, and change nothing\n"
+    "  --json         print the summary as JSON\n\n"
     "Example:\n"
-    "  cpirfs gc photos.drive\n";
+    "  cpirfs gc photos.drive --keep 5\n";
+
+enum {
+    KEEP = CPIR_FLAG_LONG_ONLY,
+    JSON
+};
+
+static const struct option words[] = {
+    {"keep", required_argument, NULL, KEEP},
+    {"dry-run", no_argument, NULL, 'n'},
+    {"json", no_argument, NULL, JSON},
+    {0},
+};
 
 static void print_json(const struct cpir_gc_result *result)
 {
     json_auto_t *report = json_object();
     cpir_json_count(report, "generation", result->generation);
+    cpir_json_count(report, "oldest_generation", result->oldest);
     cpir_json_count(report, "dead_bytes", result->dead_bytes);
     cpir_json_count(report, "segments_compacted", result->segments_compacted);
     cpir_json_count(report, "uploaded_bytes", result->uploaded);
@@ -27,14 +43,20 @@ static void print_json(const struct cpir_gc_result *result)
 
 bool cpir_gc_command(int argc, char **argv, struct cpir_error *error)
 {
-    int json = false, dry_run = false;
-    const struct option words[] = {
-        {"json", no_argument, &json, true}, {"dry-run", no_argument, &dry_run, true}, {0}};
-    struct cpir_flags flags = {argc, argv, ":", words, help};
+    bool json = false, dry_run = false;
+    uint64_t keep = 1;
+    struct cpir_flags flags = {argc, argv, ":n", words, help};
+    for (int flag; (flag = cpir_flags_next(&flags, error)) != CPIR_FLAGS_END;) {
+        if (flag == CPIR_FLAG_WRONG)
+            return false;
+        if (flag == KEEP && !cpir_parse_count(optarg, 1, UINT32_MAX, &keep, error))
+            return CPIR_FAIL_IN(error, "--keep");
+        json |= flag == JSON;
+        dry_run |= flag == 'n';
+    }
     struct cpir_gc_result result = {0};
-    if (!cpir_flags_take_switches(&flags, error) ||
-        !cpir_flags_check_operands(&flags, 1, 1, "DRIVE", error) ||
-        !cpir_gc(argv[optind], 1, dry_run, &result, error))
+    if (!cpir_flags_check_operands(&flags, 1, 1, "DRIVE", error) ||
+        !cpir_gc(argv[optind], keep, dry_run, &result, error))
         return false;
     if (json) {
         print_json(&result);

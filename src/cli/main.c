@@ -37,6 +37,10 @@ static const struct {
 
     {OWNERS, "init", cpir_init_command, "create a drive"},
     {OWNERS, "publish", cpir_publish_command, "make a directory the drive's next generation"},
+    {OWNERS, "add", cpir_add_command, "copy files into the drive, and keep the rest"},
+    {OWNERS, "rm", cpir_rm_command, "remove files from the drive"},
+    {OWNERS, "log", cpir_log_command, "list the generations that the stores hold"},
+    {OWNERS, "rollback", cpir_rollback_command, "publish an earlier generation anew"},
     {OWNERS, "gc", cpir_gc_command, "give back the space of replaced and deleted files"},
     {OWNERS, "upgrade", cpir_upgrade_command, "rewrite a drive in the newest format"},
     {OWNERS, "verify", cpir_verify_command, "check every object in every store"},

@@ -199,11 +199,18 @@ static bool list_tree(const struct cpir_publish_request *request, struct cpir_so
 {
     const char *path = request->operands[0];
     struct stat status;
-    if (request->tar || strcmp(path, "-") == 0 ||
-        (stat(path, &status) == 0 && (S_ISREG(status.st_mode) || S_ISFIFO(status.st_mode))))
+    if (request->tar || strcmp(path, "-") == 0)
         return cpir_source_from_tar(path, source, error);
-    source->path = path;
-    return cpir_source_scan(source, error);
+    if (stat(path, &status) != 0 || !(S_ISREG(status.st_mode) || S_ISFIFO(status.st_mode))) {
+        source->path = path;
+        return cpir_source_scan(source, error);
+    }
+    if (cpir_source_from_tar(path, source, error))
+        return true;
+    if (source->catalog.node_count == 1)
+        cpir_error_add_line(error, "%s: Not a directory. To put it in the drive, use cpirfs add.",
+                            path);
+    return false;
 }
 
 /* All that can be refused without touching a store comes before the lease. Opening a catalog takes

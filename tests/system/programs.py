@@ -20,10 +20,20 @@ def invocation(command):
     return [BUILD / "bin" / program, *rest]
 
 
+def publishing_flags(name):
+    """These commands share one table, and each says which rows are its own."""
+    table = (ROOT / "src/cli/publishing.c").read_text()
+    rows = re.findall(r'\{"([\w-]+)", \w+_argument, NULL, (?:\'(\w)\')?', table)
+    return {flag for word, letter in rows for flag in (f"--{word}", f"-{letter}") if flag != "-"
+            and "unknown flag" not in cpirfs(name, flag, ok=False).stderr}
+
+
 def flags_of(command):
     """Without --help and --version, which all have."""
+    if (name := command.split()[-1]) in ("publish", "add", "rm", "rollback"):
+        return publishing_flags(name)
     file = {"cpirfs-backend": "backend/arguments.c", "mount.cpirfs": "fuse/invocation.c"}.get(
-        command, f"src/cli/{command.split()[-1]}.c")
+        command, f"src/cli/{name}.c")
     source = (ROOT / file).read_text()
     letters = re.search(r'\{argc, argv, "([^"]*)"', source)[1].replace(":", "")
     words = re.findall(r'\{"([\w-]+)",\s+\w+_argument', source)
