@@ -7,6 +7,7 @@
 
 #include "arguments.h"
 #include "base/clock.h"
+#include "base/core_dumps.h"
 #include "base/file.h"
 #include "base/log.h"
 #include "base/thread.h"
@@ -121,6 +122,7 @@ static bool run(const struct arguments *arguments, struct cpir_error *error)
 
 int main(int argc, char **argv)
 {
+    cpir_forbid_core_dumps();
     cpir_log_start("cpirfs-backend");
     struct arguments arguments;
     struct cpir_error error;
