@@ -67,6 +67,21 @@ static void consider_traffic(struct search *search, const struct cpir_options *o
              "keeps a mount on one generation, by which backends can tell this reader apart");
 }
 
+/* Cover replaces padding, and bursts interrupt cover, so either can undo what the reader chose. */
+static void consider_cover(struct search *search, const struct cpir_options *options)
+{
+    bool chose_pad = names(search->list, "pad") && options->pad != CPIR_PAD_NONE;
+    bool chose_cover = names(search->list, "cover");
+    consider(search, options->burst && (chose_cover || chose_pad), "burst", "burst",
+             "shows when and how much is read, in spite of -o cover or -o pad");
+    consider(search, options->cover > 0 && !options->burst && chose_pad, "cover", "cover",
+             "takes the place of -o pad, so a command that ends shows how much it has read");
+    consider(search,
+             options->cover > 0 && options->cover_width < cpir_default_options().cover_width,
+             "cover_width", "cover_width",
+             "is below the default, so the number of retrievals shows more of what is read");
+}
+
 struct cpir_weakenings cpir_find_weakenings(const struct cpir_drive *drive,
                                             const struct cpir_options *options, const char *list)
 {
@@ -74,6 +89,7 @@ struct cpir_weakenings cpir_find_weakenings(const struct cpir_drive *drive,
     if (!options->whole) {
         consider_routes(&search, drive, options);
         consider_traffic(&search, options);
+        consider_cover(&search, options);
     }
     return search.found;
 }

@@ -6,7 +6,7 @@
 
 #include "client/options.h"
 
-#define CPIR_MOST_WEAKENINGS 12
+#define CPIR_MOST_WEAKENINGS 16
 
 struct cpir_weakenings {
     struct cpir_weakening {

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from certificates import Certificate
+from gateway import Gateway
 from harness import cpirfs, cpirfs_json, write_tree
 from test_proxy import proxy  # noqa: F401, a fixture
 
@@ -38,10 +39,11 @@ def listed(report):
 def test_every_reader_says_that_all_goes_through_one_party(site, proxy, tmp_path):  # noqa: F811
     drive = set_file(site, f"proxy = {proxy.url}\nca_file = {site[2].path}", pinned=False)
     both = ["proxy", "ca_file"]
-    for command in ["ls"], ["cat", "note"], ["status"], ["privacy"]:
+    for command in (["ls"], ["cat", "note"], ["get", "note", tmp_path / "copy"], ["audit"],
+                    ["status"], ["privacy"]):
         assert warned_of(cpirfs(command[0], drive.file, *command[1:]).stderr) == both, command
     mount = drive.mount()
-    assert warned_of(mount.log) == both
+    assert warned_of(mount.log) == warned_of(Gateway(drive).log) == both
     for command in ["status", drive.file], ["status", mount.path], ["privacy", drive.file]:
         assert listed(cpirfs_json(*command)) == both
         text = cpirfs(*command).stdout
@@ -65,6 +67,15 @@ def test_an_option_is_named_unless_the_reader_chose_it(site, option, setting):
     drive = set_file(site, option)
     assert warned_of(cpirfs("ls", drive.file).stderr) == ([setting] if setting else [])
     assert not warned_of(cpirfs("ls", drive.file, "-o", f"collude=1,{option}").stderr)
+
+
+@pytest.mark.parametrize("preset, chosen, settings", [
+    ("burst=yes", "", []), ("burst=yes", "cover=1", ["burst"]), ("burst=yes", "pad=max", ["burst"]),
+    ("burst=yes", "cover=1,burst=no", []), ("cover=1", "pad=max", ["cover"]),
+    ("cover=1", "pad=max,cover=none", []), ("cover_width=64K", "burst", ["cover_width"]),
+    ("cover_width=64K", "", [])])
+def test_an_option_that_undoes_the_readers_choice_is_named(site, preset, chosen, settings):
+    assert warned_of(cpirfs("ls", set_file(site, preset).file, "-o", chosen).stderr) == settings
 
 
 def test_an_authority_inside_the_file_and_plain_http(new_drive, site, small_tree):
