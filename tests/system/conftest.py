@@ -128,3 +128,11 @@ def first_release():
 @pytest.fixture
 def small_tree(tmp_path):
     return write_tree(tmp_path / "source", FILES)
+
+
+@pytest.fixture(params=[1, 2], ids=["format 1", "format 2"])
+def either_drive(request, new_drive, small_tree):
+    """A (2,1) drive of each format, which holds `small_tree`."""
+    drive = new_drive(2, 1, init_flags=["--format", request.param])
+    drive.publish(small_tree)
+    return drive

@@ -66,3 +66,17 @@ def certify_loopback(directory):
 
 def attributes(root):
     return sorted(run("find", root, "-printf", "%P %y %m %U %G %n %T@ %l\\0").stdout.split("\0"))
+
+
+def segments(drive):
+    """The size of each segment in the drive's directories."""
+    return {path: path.stat().st_size for store in drive.stores
+            for path in store.glob("segments/*")}
+
+
+def refused(drive, *arguments, **more):
+    """The message of a command that must fail, and leave the stores as they were."""
+    before = [read_tree(store) for store in drive.stores]
+    error = cpirfs(arguments[0], drive.file, *arguments[1:], ok=False, **more).stderr
+    assert [read_tree(store) for store in drive.stores] == before
+    return error
