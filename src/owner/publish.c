@@ -3,6 +3,7 @@
 #include "owner/blank.h"
 #include "owner/commit.h"
 #include "owner/departed.h"
+#include "owner/estimate.h"
 #include "owner/geometry.h"
 #include "owner/loss.h"
 #include "owner/match.h"
@@ -85,8 +86,6 @@ static bool write_generation(const struct cpir_publish_request *request,
         ok = cpir_writer_keep(writer, i, error);
     cpir_catalog_free(&owned->catalog); /* sealing the new one needs the memory */
     uint64_t listed = source->file_count;
-    source->vanished = cpir_changes_drop;
-    source->context = &result->changes;
     ok = ok && cpir_pack_source(source, owned, manifest, writer, result->new_bytes,
                                 &result->stored_bytes, error);
     const uint64_t *counts = result->changes.counts;
@@ -119,6 +118,18 @@ static bool set_compression(struct cpir_manifest *manifest, unsigned level,
     return false;
 }
 
+/* Pages follow what will be stored. That takes a sample only where it can make a difference. */
+static bool choose_geometry(const struct cpir_drive *drive, struct cpir_source *source,
+                            struct cpir_manifest *manifest, struct cpir_error *error)
+{
+    struct cpir_tree_size tree = {source->file_count, source->bytes, source->largest};
+    unsigned level = cpir_compression_of(manifest);
+    return cpir_code_create(drive->n, drive->k, &manifest->code, error) &&
+           (level == 0 || cpir_has_usual_shares(manifest, tree.bytes) ||
+            cpir_estimate_source(source, level, &tree.bytes, error)) &&
+           cpir_choose_share_size(manifest, tree, error);
+}
+
 static bool publish_changes(const struct cpir_publish_request *request,
                             struct cpir_owned_drive *owned, struct cpir_source *source,
                             struct cpir_publish_result *result, struct cpir_error *error)
@@ -140,17 +151,16 @@ static bool publish_changes(const struct cpir_publish_request *request,
 
     cpir_departed_update(owned, &source->catalog);
     bool afresh = is_afresh(request, old);
-    unsigned n = owned->drive.n, k = owned->drive.k;
-    struct cpir_tree_size tree = {source->file_count, source->bytes, source->largest};
-    if (afresh && !(cpir_code_create(n, k, &manifest.code, error) &&
-                    cpir_choose_share_size(&manifest, tree, error)))
-        return false;
     if (afresh) {
         source->catalog.frame_count = 0;
         cpir_dictionary_release(source->catalog.dictionary);
         source->catalog.dictionary = NULL;
     }
     result->new_bytes = unplace(&source->catalog, afresh);
+    source->vanished = cpir_changes_drop;
+    source->context = &result->changes;
+    if (afresh && !choose_geometry(&owned->drive, source, &manifest, error))
+        return false;
     result->page_size = cpir_page_size(&manifest);
     return request->dry_run ||
            write_generation(request, owned, source, &manifest, afresh, result, error);
