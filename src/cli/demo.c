@@ -144,6 +144,7 @@ static bool mount_drive(struct demo *demo, struct cpir_error *error)
 {
     CPIR_FREED char *log = log_of(demo, "mount", 0);
     setenv("XDG_STATE_HOME", demo->work, true);
+    setenv("XDG_CACHE_HOME", demo->work, true);
     const char *const command[] = {
         "mount.cpirfs", "-v", "-o", "foreground,refresh=1", demo->drive, demo->mountpoint, NULL};
     demo->mount = cpir_child_start(command, log, error);

@@ -10,6 +10,7 @@
 #define LEAST_TIMEOUT 0.1
 #define LEAST_COVER 0.001
 #define LEAST_REFRESH 0.01
+#define KEPT_CATALOGS (256 * CPIR_MIB)
 #define BURST_INTERVAL 0.1 /* unless cover gives one */
 
 static const char *const pad_names[] = {"class", "pow2", "max", "none"};
@@ -24,6 +25,7 @@ struct cpir_options cpir_default_options(void)
     return (struct cpir_options){.whole_limit = CPIR_GIB,
                                  .collude = 1,
                                  .cache = 256 * CPIR_MIB,
+                                 .keep_catalog = KEPT_CATALOGS,
                                  .cover_width = CPIR_MIB,
                                  .timeout = 30,
                                  .refresh = 60};
@@ -85,6 +87,17 @@ static bool set_cache(const struct use *use)
 {
     use->options->cache = 0;
     return is(use, "none") || cpir_parse_size(use->value, &use->options->cache, use->error);
+}
+
+/* The limit is for all drives, so one drive's file may not set it. */
+static bool set_keep_catalog(const struct use *use)
+{
+    use->options->keep_catalog = is(use, "yes") ? KEPT_CATALOGS : 0;
+    if (is(use, "yes") || is(use, "no") || is(use, "none"))
+        return true;
+    if (!cpir_parse_size(use->value, &use->options->keep_catalog, use->error))
+        return CPIR_FAIL(use->error, "'%s' is not yes, no or a size", use->value);
+    return use->beside == NULL || CPIR_FAIL(use->error, "a size can only be given with -o");
 }
 
 static bool set_collude(const struct use *use)
@@ -200,6 +213,7 @@ static const struct option_kind {
 } kinds[] = {
     {"scheme", set_scheme, NULL},
     {"cache", set_cache, NULL},
+    {"keep_catalog", set_keep_catalog, "yes"},
     {"pad", set_pad, NULL},
     {"cover", set_cover, NULL},
     {"cover_width", set_cover_width, NULL},

@@ -17,7 +17,8 @@ struct cpir_options {
     uint64_t whole_limit;
     unsigned collude;
     bool trim;
-    uint64_t cache; /* 0 for none */
+    uint64_t cache;        /* 0 for none */
+    uint64_t keep_catalog; /* the most bytes on disk; 0 for none */
     enum cpir_pad pad;
     bool pad_given;
     double cover; /* seconds between retrievals; 0 for no cover */

@@ -46,7 +46,7 @@ def test_wrong_requests_are_refused_without_a_scan_or_a_word_in_the_log(visit):
 @pytest.mark.plain
 def test_an_answer_has_a_largest_size(new_drive, tmp_path):
     source = write_tree(tmp_path / "source", {"file": CONTENT, "more": bytes(130 * MIB)})
-    visitor = Visitor(new_drive(2, 1, front=Relay).serve(source))
+    visitor = Visitor(new_drive(2, 1, front=Relay).serve(source, "--compression", "none"))
     pages = struct.pack("<I", 131 * MIB // (16 << 10))
     status, text = visitor.ask(visitor.changed(8, pages))
     assert status == 400 and "an answer would be larger than 128" in text

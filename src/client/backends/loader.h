@@ -3,6 +3,7 @@
 
 #include "client/backends/choice.h"
 #include "client/backends/generation.h"
+#include "client/backends/kept_objects.h"
 
 struct cpir_loader {
     const struct cpir_config *config;
@@ -11,6 +12,7 @@ struct cpir_loader {
     struct cpir_standing standing;
     struct cpir_pool *pool; /* NULL if there are no backends */
     struct cpir_store_set stores;
+    struct cpir_kept_objects kept;
     struct cpir_generation *last; /* that it loaded */
 };
 

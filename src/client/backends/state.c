@@ -10,20 +10,26 @@
 
 #include "base/file.h"
 
-static char *state_directory(const struct cpir_options *options)
+char *cpir_user_directory(const struct cpir_options *options, const char *variable,
+                          const char *in_home)
 {
-    const char *state = getenv("XDG_STATE_HOME"), *home = getenv("HOME");
+    const char *chosen = getenv(variable), *home = getenv("HOME");
     if (options->state_dir != NULL)
         return cpir_copy_string(options->state_dir);
-    if (state != NULL && state[0] == '/')
-        return cpir_format("%s/cpirfs", state);
+    if (chosen != NULL && chosen[0] == '/')
+        return cpir_format("%s/cpirfs", chosen);
     struct passwd entry, *user = NULL;
     char room[4096];
     if (home == NULL || home[0] != '/') {
         getpwuid_r(geteuid(), &entry, room, sizeof room, &user);
         home = user != NULL ? user->pw_dir : "/nonexistent";
     }
-    return cpir_format("%s/.local/state/cpirfs", home);
+    return cpir_format("%s/%s/cpirfs", home, in_home);
+}
+
+static char *state_directory(const struct cpir_options *options)
+{
+    return cpir_user_directory(options, "XDG_STATE_HOME", ".local/state");
 }
 
 char *cpir_state_path(const struct cpir_config *config, const char *suffix)

@@ -3,7 +3,11 @@
 
 #include "client/config.h"
 
-/* The drive's public key and `suffix`, in that directory. For free(). */
+/* `state_dir`, or else ours below the XDG `variable` or its default, ~/`in_home`. For free(). */
+char *cpir_user_directory(const struct cpir_options *options, const char *variable,
+                          const char *in_home);
+
+/* The drive's public key and `suffix`, in the state directory. For free(). */
 char *cpir_state_path(const struct cpir_config *config, const char *suffix);
 
 /* Opens such a file for reading and writing, making it if need be, and locks it. -1 on failure. */
