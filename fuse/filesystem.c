@@ -16,7 +16,9 @@ struct stat filesystem_attributes(const struct filesystem *filesystem, const str
     const struct appearance *appearance = &filesystem->appearance;
     return (struct stat){
         .st_ino = node->number,
-        .st_mode = S_ISLNK(source->mode) ? source->mode : source->mode & ~appearance->umask,
+        .st_mode = S_ISLNK(source->mode)
+                       ? source->mode
+                       : xattrs_mode(filesystem, node, source->mode) & ~appearance->umask,
         .st_nlink = source->link_count,
         .st_uid = appearance->uid == AS_PUBLISHED ? source->uid : appearance->uid,
         .st_gid = appearance->gid == AS_PUBLISHED ? source->gid : appearance->gid,
@@ -88,12 +90,14 @@ void filesystem_free(struct filesystem *filesystem)
 
 static void negotiate(void *context, struct fuse_conn_info *connection)
 {
-    (void)context;
+    struct filesystem *filesystem = context;
     /* Reads in order keep a sequential read recognisable, and only these can be interrupted. */
     connection->want &= ~(unsigned)(FUSE_CAP_ASYNC_READ | FUSE_CAP_ASYNC_DIO);
     /* A node's bytes never change. */
     connection->want &= ~(unsigned)FUSE_CAP_AUTO_INVAL_DATA;
     connection->want |= connection->capable & FUSE_CAP_CACHE_SYMLINKS;
+    if (filesystem->appearance.acls)
+        connection->want |= connection->capable & FUSE_CAP_POSIX_ACL;
 }
 
 /* The counters show when the mount is read, so other users of it do not get them. */
@@ -125,6 +129,8 @@ const struct fuse_lowlevel_ops filesystem_operations = {
     .forget = tree_forget,
     .getattr = tree_getattr,
     .readlink = tree_readlink,
+    .getxattr = xattrs_get,
+    .listxattr = xattrs_list,
     .opendir = listing_open,
     .readdir = listing_read,
     .readdirplus = listing_read_plus,

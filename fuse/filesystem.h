@@ -49,6 +49,11 @@ void listing_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
 void listing_read_plus(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
                        struct fuse_file_info *file);
 
+/* xattrs.c. The mode, within a view, is the one to show: without its ACL a mode may grant more. */
+mode_t xattrs_mode(const struct filesystem *filesystem, const struct node *node, mode_t mode);
+void xattrs_get(fuse_req_t request, fuse_ino_t id, const char *name, size_t room);
+void xattrs_list(fuse_req_t request, fuse_ino_t id, size_t room);
+
 /* contents.c */
 void contents_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *file);
 void contents_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,

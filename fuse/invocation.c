@@ -26,8 +26,8 @@ static const char help[] =
 
 /* A name that ends in '=' or '-' stands for all that start with it. */
 static const char *const ours[] = {
-    "foreground", "auto_unmount", "uid=",      "gid=",        "umask=",
-    "remount",    "subdir=",      "symfollow", "nosymfollow", NULL};
+    "foreground", "auto_unmount", "uid=",        "gid=", "umask=", "remount",
+    "subdir=",    "symfollow",    "nosymfollow", "acl",  "noacl",  NULL};
 
 static const char *const for_libfuse[] = {
     "allow_other", "allow_root", "exec",       "noexec",      "suid",         "nosuid", "dev",
@@ -147,6 +147,10 @@ static bool take_our_option(struct invocation *invocation, const char *option,
         invocation->nosymfollow = option[0] == 'n';
         return true;
     }
+    if (strcmp(option, "acl") == 0 || strcmp(option, "noacl") == 0) {
+        appearance->acls = option[0] == 'a';
+        return invocation->acls_chosen = true;
+    }
     if (strcmp(option, "remount") == 0)
         return CPIR_FAIL(error, "options cannot change while mounted; unmount and mount again");
     if (strcmp(option, "auto_unmount") == 0)
@@ -164,13 +168,23 @@ static bool check_value(const char *option, struct cpir_error *error)
                                                     option, has_value ? "takes no" : "needs a");
 }
 
+/* An ACL names the publisher's users, who are not those that allow_other lets in. */
+static bool take_libfuse_option(struct invocation *invocation, const char *option)
+{
+    if (strcmp(option, "allow_other") == 0 && !invocation->acls_chosen)
+        invocation->appearance.acls = false;
+    if (strcmp(option, "suid") == 0 || strcmp(option, "nosuid") == 0)
+        invocation->appearance.privileges = option[0] == 's' && geteuid() == 0;
+    return fuse_opt_add_opt_escaped(&invocation->fuse_options, option) == 0;
+}
+
 static bool take_option(struct invocation *invocation, const char *option, struct cpir_error *error)
 {
     switch (use_of(option)) {
     case OURS:
         return take_our_option(invocation, option, error);
     case FOR_LIBFUSE:
-        return fuse_opt_add_opt_escaped(&invocation->fuse_options, option) == 0;
+        return take_libfuse_option(invocation, option);
     case IGNORED:
         return true;
     default:
@@ -208,7 +222,8 @@ static bool refuse_flag(const char *argument, struct cpir_error *error)
 bool invocation_parse(int argc, char **argv, struct invocation *invocation,
                       struct cpir_error *error)
 {
-    *invocation = (struct invocation){.appearance = {getuid(), getgid(), 0}};
+    *invocation =
+        (struct invocation){.appearance = {.uid = getuid(), .gid = getgid(), .acls = true}};
     struct cpir_flags flags = {argc, argv, ":sfnvN:o:t:", NULL, help};
     CPIR_FREED char *list = NULL;
     for (int flag; (flag = cpir_flags_next(&flags, error)) != CPIR_FLAGS_END;) {

@@ -14,6 +14,8 @@ struct appearance {
     uint32_t uid;
     uint32_t gid;
     mode_t umask;
+    bool acls;       /* they are shown and enforced */
+    bool privileges; /* root has asked for suid */
 };
 
 struct invocation {
@@ -27,6 +29,7 @@ struct invocation {
     bool foreground;
     bool auto_unmount;
     bool nosymfollow;
+    bool acls_chosen;
     struct appearance appearance;
     char *client_options; /* lists as after -o; may be NULL */
     char *fuse_options;

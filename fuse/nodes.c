@@ -6,6 +6,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/thread.h"
+#include "drive/xattrs.h"
 #include "renames.h"
 
 #define FOLLOW_SECONDS 1.0
@@ -33,6 +34,8 @@ static void keep_remains(struct node *node, const struct cpir_generation *genera
     node->remains->node = *last;
     node->remains->node.link_count = 0;
     node->remains->since = cpir_now();
+    if (last->xattrs != 0)
+        node->remains->xattrs = cpir_copy_bytes(cpir_xattrs_of(&generation->catalog, last));
     if (S_ISLNK(last->mode))
         node->remains->target = cpir_copy_string(cpir_link_target(&generation->catalog, last));
     if (S_ISREG(last->mode))
@@ -47,6 +50,7 @@ static void free_remains(struct node *node)
     if (node->remains->file != NULL)
         cpir_kept_file_free(node->remains->file);
     free(node->remains->target);
+    cpir_buffer_free(&node->remains->xattrs);
     free(node->remains);
     node->remains = NULL;
 }
@@ -234,6 +238,13 @@ const struct cpir_node *nodes_describe(const struct nodes *nodes, const struct n
 {
     return node->index == CPIR_NO_NODE ? &node->remains->node
                                        : &nodes->generation->catalog.nodes[node->index];
+}
+
+struct cpir_bytes nodes_xattrs(const struct nodes *nodes, const struct node *node)
+{
+    return node->index == CPIR_NO_NODE
+               ? cpir_bytes_of(node->remains->xattrs)
+               : cpir_xattrs_of(&nodes->generation->catalog, nodes_describe(nodes, node));
 }
 
 bool nodes_just_left(const struct nodes *nodes, const struct node *node)

@@ -15,6 +15,7 @@
 struct remains {
     struct cpir_node node;
     char *target;
+    struct cpir_buffer xattrs;
     struct cpir_kept_file *file;
     double since;
     atomic_bool refused;
@@ -69,6 +70,7 @@ struct node *nodes_get(struct nodes *nodes, fuse_ino_t id);
 
 /* Its attributes, whether it is in the catalog or not. */
 const struct cpir_node *nodes_describe(const struct nodes *nodes, const struct node *node);
+struct cpir_bytes nodes_xattrs(const struct nodes *nodes, const struct node *node);
 
 /* Whether the node has left so lately that the kernel may still reach it by its old path. On
  * ESTALE the kernel walks the path again, once. */

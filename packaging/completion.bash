@@ -43,11 +43,11 @@ _cpirfs_options() {
 	scan=*) echo scan={section,drive} ;;
 	*)
 		echo scheme= cache= pad= scan= burst cover= cover_width= collude= timeout= refresh= trim \
-			whole_limit= allow_http ca_file= proxy= state_dir= \
+			whole_limit= allow_http ca_file= proxy= state_dir= keep_catalog= \
 			audited trust=
 		[[ $1 != mount.cpirfs ]] ||
 			echo foreground allow_other allow_root auto_unmount uid= gid= umask= noexec \
-				subdir= symfollow nosymfollow
+				subdir= symfollow nosymfollow acl noacl
 		;;
 	esac
 }

@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 FRAME = 128 * 1024
 COLUMNS = ["segments", "page_hashes", "dictionary", "settings", "names", "modes", "links", "inodes",
            "owners", "mtimes", "ctimes", "sizes", "targets", "contents", "forms", "frames",
-           "places"]
+           "places", "xattrs"]
 
 
 def derive(key, salt, info):
@@ -96,7 +96,7 @@ class Column:
 
 
 class Catalog2:
-    """The same. It reads only the columns that lead to the bytes of files."""
+    """The same. It reads only the columns that lead to the bytes of files, and `xattrs`."""
 
     def __init__(self, manifest, read_key, fetch):
         self.manifest, self.page_size = manifest, manifest["code"]["k"] * manifest["share_size"]
@@ -110,8 +110,17 @@ class Catalog2:
         self.page_hashes = self.columns["page_hashes"].content
         self.dictionary = self.columns["dictionary"].content
         self.files, self.nodes, self.ends = {}, [None], {}
+        self.first_paths = [b"."]
         self.columns["modes"].number()
         self.list_directory(b"")
+        self.xattrs = dict(self.take_xattrs())
+
+    def take_xattrs(self):
+        column, node = self.columns["xattrs"], -1
+        while column.at < len(column.content):
+            node += 1 + column.number()
+            yield self.first_paths[node], {name.decode(): column.take(column.number())
+                                           for name in iter(column.text, b"")}
 
     def list_directory(self, path):
         directories = []
@@ -122,6 +131,7 @@ class Catalog2:
                 continue
             self.files[child] = self.take_file() if stat.S_ISREG(mode) else None
             self.nodes.append(self.files[child])
+            self.first_paths.append(child)
             if stat.S_ISDIR(mode):
                 directories.append(child + b"/")
         for directory in directories:

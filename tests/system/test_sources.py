@@ -5,12 +5,12 @@ import itertools
 import mmap
 import os
 import shutil
-import struct
 
 import pytest
 
 from harness import CPIRFS, KIB, cpirfs, cpirfs_json, run, write_tree
 from owning import read_tree, restored
+from trees import acl
 
 
 @pytest.fixture
@@ -191,14 +191,6 @@ def test_what_vanishes_meanwhile_is_left_out(s3, new_drive, small_tree, victim, 
         assert summary[change] == len(paths)
         assert paths == {item["path"] for item in summary["changes"]
                          if item["change"] == change and item["path"][-1] != "/"}
-
-
-def acl(group, mask, others, user=None, named_group=None):
-    """In the kernel's form. The named user and group are 1234."""
-    entries = [(1, 7), (2, user), (4, group), (8, named_group), (16, mask), (32, others)]
-    return struct.pack("<I", 2) + b"".join(
-        struct.pack("<HHi", tag, granted, 1234 if tag in (2, 8) else -1)
-        for tag, granted in entries if granted is not None)
 
 
 def test_dropping_an_acl_never_widens_access(drive, tmp_path):

@@ -2,8 +2,22 @@
 
 import os
 import stat
+import struct
 
 AS_PUBLISHED = "uid=published,gid=published"
+
+
+def acl(group, mask, others, user=None, named_group=None):
+    """In the kernel's form. The named user and group are 1234."""
+    entries = [(1, 7), (2, user), (4, group), (8, named_group), (16, mask), (32, others)]
+    return struct.pack("<I", 2) + b"".join(
+        struct.pack("<HHi", tag, granted, 1234 if tag in (2, 8) else -1)
+        for tag, granted in entries if granted is not None)
+
+
+def xattrs_of(path):
+    return {name: os.getxattr(path, name, follow_symlinks=False)
+            for name in os.listxattr(path, follow_symlinks=False)}
 
 
 def walk(directory, path=b""):
