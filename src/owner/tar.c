@@ -1,18 +1,21 @@
 #include "owner/tar.h"
 
 #include <archive.h>
-#include <unistd.h>
+#include <errno.h>
 
 #include "base/log.h"
 #include "owner/access.h"
 #include "owner/tar_xattrs.h"
+#include "owner/unpack.h"
 
 #define BLOCK_SIZE 512
-#define MOST_PADDING CPIR_MIB
+#define MOST_PADDING (64 * CPIR_MIB)
 
 struct tar {
     struct cpir_source *source;
     struct cpir_draft *draft;
+    struct cpir_unpacker *unpacker;
+    uint64_t size, start_of_zeros; /* of what it has given so far */
     struct archive *archive;
     const char *to;
     bool owns_root;
@@ -198,40 +201,71 @@ static bool take_members(struct tar *tar, struct cpir_error *error)
         if (tar->source->catalog.node_count - tar->first_node > CPIR_TAR_MOST_NODES)
             return CPIR_FAIL(error, "it has more than %zu files", CPIR_TAR_MOST_NODES);
     }
-    /* libarchive takes a stream that breaks off between two members for a whole one. */
-    return archive_filter_bytes(tar->archive, 0) - archive_read_header_position(tar->archive) >=
-               BLOCK_SIZE ||
+    return true;
+}
+
+static la_ssize_t read_block(struct archive *archive, void *context, const void **block)
+{
+    struct tar *tar = context;
+    struct cpir_bytes bytes;
+    struct cpir_error error;
+    if (!cpir_unpack(tar->unpacker, &bytes, &error)) {
+        archive_set_error(archive, EIO, "%s", error.text);
+        return ARCHIVE_FATAL;
+    }
+    size_t used = bytes.size;
+    while (used > 0 && bytes.data[used - 1] == 0)
+        used--;
+    if (used > 0)
+        tar->start_of_zeros = tar->size + used;
+    tar->size += bytes.size;
+    *block = bytes.data;
+    return (la_ssize_t)bytes.size;
+}
+
+/* libarchive takes for the end a stream that breaks off between two members, and a header that is
+ * wiped out. Reading on also reaches the checksums, and spares the writer a broken pipe. */
+static bool check_end(struct tar *tar, struct cpir_error *error)
+{
+    uint64_t end = (uint64_t)archive_read_header_position(tar->archive);
+    const void *block = NULL;
+    for (la_ssize_t got = 1; got != 0;) {
+        got = read_block(tar->archive, tar, &block);
+        if (got < 0)
+            return fail(tar, error);
+        if (tar->start_of_zeros > end || tar->size - end > MOST_PADDING)
+            return CPIR_FAIL(error, "not a whole tar archive: more follows the mark of its end");
+    }
+    return tar->size - end >= BLOCK_SIZE ||
            CPIR_FAIL(error, "not a whole tar archive: it ends without the mark of its end");
 }
 
-/* So that the program that writes the stream does not die of a broken pipe. */
-static void take_padding(struct tar *tar, int descriptor)
+static bool read_archive(struct tar *tar, struct cpir_error *error)
 {
-    ssize_t got = 1;
-    for (size_t taken = 0; got > 0 && taken < MOST_PADDING; taken += (size_t)got)
-        got = read(descriptor, tar->frame, CPIR_FRAME_SIZE);
+    if (tar->unpacker == NULL)
+        return CPIR_FAIL_IN(error, "not a whole tar archive");
+    if (tar->archive == NULL || archive_read_support_format_tar(tar->archive) != ARCHIVE_OK)
+        return CPIR_FAIL(error, "not enough memory to read it");
+    return (archive_read_open(tar->archive, tar, NULL, read_block, NULL) == ARCHIVE_OK ||
+            fail(tar, error)) &&
+           take_members(tar, error) && check_end(tar, error);
 }
 
 bool cpir_read_tar(struct cpir_source *source, struct cpir_draft *draft, int descriptor,
                    const char *label, const char *to, bool owns_root, struct cpir_error *error)
 {
     CPIR_FREED uint8_t *frame = cpir_alloc(CPIR_FRAME_SIZE, 1);
-    struct tar tar = {source, draft, archive_read_new(), to, owns_root, source->catalog.node_count,
-                      frame,  {0}};
-    /* A filter that is not built in warns, and would run another program. */
-    bool ok = (tar.archive != NULL && archive_read_support_format_tar(tar.archive) == ARCHIVE_OK &&
-               archive_read_support_filter_gzip(tar.archive) == ARCHIVE_OK &&
-               archive_read_support_filter_bzip2(tar.archive) == ARCHIVE_OK &&
-               archive_read_support_filter_xz(tar.archive) == ARCHIVE_OK &&
-               archive_read_support_filter_zstd(tar.archive) == ARCHIVE_OK) ||
-              CPIR_FAIL(error, "libarchive lacks one of gzip, bzip2, xz and zstd");
-    ok = ok &&
-         (archive_read_open_fd(tar.archive, descriptor, CPIR_FRAME_SIZE) == ARCHIVE_OK ||
-          fail(&tar, error)) &&
-         take_members(&tar, error);
+    struct tar tar = {.source = source,
+                      .draft = draft,
+                      .unpacker = cpir_unpacker_new(descriptor, error),
+                      .archive = archive_read_new(),
+                      .to = to,
+                      .owns_root = owns_root,
+                      .first_node = source->catalog.node_count,
+                      .frame = frame};
+    bool ok = read_archive(&tar, error);
     archive_read_free(tar.archive);
-    if (ok)
-        take_padding(&tar, descriptor);
+    cpir_unpacker_free(tar.unpacker);
     cpir_stripped_warn(&tar.stripped);
     return ok || CPIR_FAIL_IN(error, "%s", label);
 }
