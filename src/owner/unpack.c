@@ -9,6 +9,8 @@
 #include <unistd.h>
 #include <zlib.h>
 
+#include "base/arith.h"
+
 struct cpir_unpacker {
     gzFile file;
     struct archive *archive;
