@@ -2,11 +2,12 @@
 
 import os
 import re
-import signal
+from contextlib import closing
 
 import pytest
 
-from harness import (BUILD, MIB, ROOT, Process, assert_same_tree, cpirfs, cpirfs_json, free_port,
+from guides import Guide, blocks
+from harness import (BUILD, MIB, Process, assert_same_tree, cpirfs, cpirfs_json, free_port,
                      is_mounted, run, wait_for, write_tree)
 from owning import certify_loopback, read_tree, restored
 
@@ -54,42 +55,39 @@ def test_a_wrong_secret_is_refused(ceph, tmp_path, monkeypatch):
     assert "SignatureDoesNotMatch" in error and "hunter2" not in error
 
 
-class Guide:
-    """Runs the guide's blocks in order, with its example hosts moved to loopback."""
+class Owner:
+    """Follows the guides, with their example hosts moved to loopback."""
 
     def __init__(self, ceph, home):
         self.home, self.backends = home, []
-        self.ports = [free_port() for _ in range(3)]
-        text = (ROOT / "docs/owner-guide.md").read_text()
-        self.blocks = re.findall(r"^```\w+\n(.*?)^```", text, re.M | re.S)
+        self.ports = {letter: free_port() for letter in "abc"}
         # The keys must come from the profiles. The endpoint stays, so that nothing can reach AWS.
         self.environment = {**os.environ, "HOME": str(home), "AWS_ACCESS_KEY_ID": "",
                             "AWS_SECRET_ACCESS_KEY": "",
                             "PATH": f"{BUILD}/bin:{os.environ['PATH']}"}
-        profiles = re.sub(r"https://s3\.\w+\.example", ceph.url, self.blocks.pop(0))
+        [profiles] = blocks("owner-guide.md", "ini")
+        profiles = re.sub(r"https://s3\.\w+\.example", ceph.url, profiles)
         profiles = re.sub(r"(\w+) = \.\.\.",
                           lambda key: f"{key[1]} = {ceph.environment()[key[1].upper()]}", profiles)
         write_tree(home, {".aws/credentials": profiles.encode()})
         certify_loopback(home)
 
-    def run_next(self, start):
-        script = self.blocks.pop(0)
-        assert script.startswith(start)
-        for letter, port in zip("abc", self.ports):
+    def run(self, script):
+        for letter, port in self.ports.items():
             script = script.replace(f"{letter}.example:8443", f"127.0.0.1:{port}")
         script = script.replace("init photos.drive", "init photos.drive --ca-file cert.pem") \
             .replace("refresh=60", "refresh=0.05")
         assert ".example" not in script
-        return run("sh", "-ec", script, cwd=self.home, env=self.environment).stdout
+        return run("bash", "-eo", "pipefail", "-c", script, cwd=self.home,
+                   env=self.environment).stdout
 
-    def start_backends(self, public_key):
-        script = self.blocks.pop(0)
+    def start_backends(self, script, public_key):
         assert "0.0.0.0:8443" in script
-        for i, profile in enumerate(["alpha", "beta", "gamma"]):
-            own = script.replace("0.0.0.0:8443", f"127.0.0.1:{self.ports[i]}") \
+        for i, (profile, port) in enumerate(zip(["alpha", "beta", "gamma"], self.ports.values())):
+            own = script.replace("0.0.0.0:8443", f"127.0.0.1:{port}") \
                 .replace("-0", f"-{i}").replace("alpha", profile)
             self.backends.append(Process(self.home / f"backend{i}.log"))
-            self.backends[i].spawn("sh", "-c", f"exec {own}", cwd=self.home,
+            self.backends[i].spawn("sh", "-c", f"exec {own.strip()} --refresh 0.2", cwd=self.home,
                                    env={**self.environment, "PUBLIC_KEY": public_key})
             self.backends[i].wait_for_log("serving share")
 
@@ -101,38 +99,36 @@ class Guide:
 
 
 @pytest.fixture
-def guide(ceph, tmp_path):
+def owner(ceph, tmp_path):
     for name in 0, 1, 2, "spare":
         ceph.create_bucket(f"photos-{name}")
-    guide = Guide(ceph, tmp_path)
-    yield guide
-    guide.close()
+    with closing(Owner(ceph, tmp_path)) as owner:
+        yield owner
 
 
-def test_the_owners_guide(ceph, guide, tmp_path):
+def test_the_owners_guides(ceph, owner, tmp_path):
+    guide = Guide("owner-guide.md")
     pictures = write_tree(tmp_path / "Pictures", {"a.jpg": MIB, "b.jpg": 9000, "c.tmp": 1})
-    public_key = re.search("[0-9a-f]{64}", guide.run_next("cpirfs init"))[0]
-    guide.start_backends(public_key)
-    assert guide.run_next("cpirfs status").endswith("a.jpg\nb.jpg\n")
+    public_key = re.search("[0-9a-f]{64}", owner.run(guide.next("cpirfs init")))[0]
+    owner.start_backends(guide.next("cpirfs-backend"), public_key)
+    assert owner.run(guide.next("mount.cpirfs")).endswith("a.jpg\nb.jpg\n")
 
     write_tree(pictures, {"b.jpg": b"retouched"})
-    assert "changed b.jpg" in guide.run_next("cpirfs publish")
-    for backend in guide.backends:
-        backend.signal(signal.SIGHUP)
+    assert "changed b.jpg" in owner.run(guide.next("cpirfs publish"))
     (pictures / "c.tmp").unlink()
     wait_for(lambda: read_tree(tmp_path / "photos") == read_tree(pictures), "the update")
-    assert "Took 8.8 KiB" in guide.run_next("cpirfs gc")
-    assert guide.run_next("cpirfs verify").count("is whole in all 3 stores") == 2
-    guide.run_next("cpirfs repair")
+    assert "Took 8.8 KiB" in owner.run(guide.next("cpirfs gc"))
+    assert owner.run(guide.next("cpirfs verify")).count("is whole in all 3 stores") == 2
+    owner.run(guide.next("--replace"))
     assert ceph.objects("photos-spare") == ceph.objects("photos-1")
 
-    guide.close()
-    guide.run_next("cpirfs restore")
+    owner.close()
+    owner.run(guide.next("cpirfs restore"))
     (tmp_path / "photos.drive.owner").unlink()
-    guide.run_next("cpirfs restore")
+    owner.run(guide.next("cpirfs restore"))
     assert_same_tree(pictures, tmp_path / "recovered")
     assert_same_tree(pictures, tmp_path / "recovered-too")
 
     write_tree(tmp_path / "Notes", {"todo.txt": b"buy film"})
-    assert guide.run_next("cpirfs init").endswith("buy film")
-    assert not guide.blocks
+    assert owner.run(guide.next("cpirfs init")).endswith("buy film")
+    assert not guide.left
