@@ -6,6 +6,7 @@
 
 #include "base/arith.h"
 #include "base/file.h"
+#include "base/log.h"
 #include "base/text_file.h"
 
 struct cpir_exclude {
@@ -97,6 +98,27 @@ bool cpir_excludes_add(struct cpir_excludes *excludes, const char *pattern,
     return true;
 }
 
+static bool add_line(struct cpir_excludes *excludes, const char *line, struct cpir_error *error)
+{
+    return strchr("#;", line[0]) != NULL || cpir_excludes_add(excludes, line, error);
+}
+
+/* For rsync, spaces around a pattern belong to it. They are mostly a slip, which must not publish
+ * what the pattern was to hide. */
+static bool add_without_spaces(struct cpir_excludes *excludes, char *line, const char *path,
+                               struct cpir_error *error)
+{
+    size_t length = strlen(line);
+    char *bare = line + (cpir_skip_spaces(line) - line), *end = bare;
+    for (const char *next; *(next = cpir_skip_spaces(end)) != '\0';)
+        end += next - end + 1;
+    *end = '\0';
+    if (strlen(bare) == length || strchr("#;", bare[0]) != NULL)
+        return true;
+    cpir_log_warning("%s: '%s' has spaces around it, and counts with and without them", path, bare);
+    return add_line(excludes, bare, error);
+}
+
 bool cpir_excludes_load(struct cpir_excludes *excludes, const char *path, struct cpir_error *error)
 {
     CPIR_BUFFER content = {0};
@@ -105,7 +127,7 @@ bool cpir_excludes_load(struct cpir_excludes *excludes, const char *path, struct
     CPIR_FREED char *text = cpir_text_file_decode(cpir_bytes_of(content), error);
     bool ok = text != NULL;
     for (char *rest = text, *line; ok && (line = strsep(&rest, "\n")) != NULL;)
-        ok = strchr("#;", line[0]) != NULL || cpir_excludes_add(excludes, line, error);
+        ok = add_line(excludes, line, error) && add_without_spaces(excludes, line, path, error);
     return ok || CPIR_FAIL_IN(error, "%s", path);
 }
 

@@ -16,7 +16,8 @@ void cpir_excludes_free(struct cpir_excludes *excludes);
 CPIR_MUST_CHECK bool cpir_excludes_add(struct cpir_excludes *excludes, const char *pattern,
                                        struct cpir_error *error);
 
-/* One pattern a line; blank lines and those that start with '#' or ';' are skipped. */
+/* One pattern a line; blank lines and those that start with '#' or ';' are skipped. One with
+ * spaces around it counts with and without them. */
 CPIR_MUST_CHECK bool cpir_excludes_load(struct cpir_excludes *excludes, const char *path,
                                         struct cpir_error *error);
 

@@ -92,6 +92,14 @@ def test_patterns_from_a_file(new_drive, small_tree, tmp_path):
                                         ok=False).stderr
 
 
+def test_spaces_around_a_pattern_publish_nothing_by_mistake(new_drive, tmp_path):
+    drive = new_drive(2, 1)
+    source = write_tree(tmp_path / "source", dict.fromkeys(["a b", "a b ", "c", "d.key", "#"], 1))
+    (tmp_path / "list").write_text("a b \n\t*.key\u00a0\n  #\n \n")
+    said = cpirfs("publish", drive.file, source, "--exclude-from", tmp_path / "list").stderr
+    assert said.count("has spaces around it") == 2 and set(restored(drive.file)) == {"c", "#"}
+
+
 def test_emptying_a_drive_needs_a_flag(new_drive, small_tree, tmp_path):
     drive = new_drive()
     drive.publish(small_tree)
