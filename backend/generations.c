@@ -176,15 +176,26 @@ struct loaded_generation *generations_find(struct generations *generations, enum
     return NULL;
 }
 
-size_t generations_describe(struct generations *generations, uint8_t out[CPIR_HEAD_ROOM])
+size_t generations_describe(struct generations *generations, uint64_t end,
+                            uint8_t out[CPIR_HEAD_ROOM])
 {
     CPIR_LOCK(&generations->mutex);
     memcpy(out, generations->raw_head, CPIR_HEAD_SIZE);
     size_t size = CPIR_HEAD_SIZE;
-    for (size_t i = 0; i < generations->count; i++, size += sizeof(struct cpir_256))
-        memcpy(out + size, &generations->loaded[i]->generation.manifest.hash,
-               sizeof(struct cpir_256));
+    for (size_t i = 0; i < generations->count; i++) {
+        const struct cpir_generation_ref *generation = &generations->loaded[i]->generation;
+        if (end > 0 && generation->number >= end)
+            continue;
+        memcpy(out + size, &generation->manifest.hash, sizeof(struct cpir_256));
+        size += sizeof(struct cpir_256);
+    }
     return size;
+}
+
+bool generations_keep_before(struct generations *generations, uint64_t number)
+{
+    CPIR_LOCK(&generations->mutex);
+    return generations->head.current.number == number && generations->head.previous.number > 0;
 }
 
 unsigned generations_share(struct generations *generations)

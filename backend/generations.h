@@ -53,6 +53,11 @@ enum wanted_by {
 struct loaded_generation *generations_find(struct generations *generations, enum wanted_by by,
                                            const uint8_t *hash);
 
-/* The reply to CPIR_ROUTE_HEAD. Returns its size. */
-size_t generations_describe(struct generations *generations, uint8_t out[CPIR_HEAD_ROOM]);
+/* The reply to CPIR_ROUTE_HEAD, with the generations that are numbered below `end`, or all if that
+ * is 0. Returns its size. */
+size_t generations_describe(struct generations *generations, uint64_t end,
+                            uint8_t out[CPIR_HEAD_ROOM]);
+
+/* Whether the head names that generation as the newest, and still names the one before it. */
+bool generations_keep_before(struct generations *generations, uint64_t number);
 unsigned generations_share(struct generations *generations);

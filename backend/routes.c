@@ -16,6 +16,7 @@ struct request {
     struct query query;
     bool is_query;
     struct cpir_256 hash; /* in its path */
+    uint64_t retired_at;  /* the first generation that its token is not for; 0 if there is none */
     struct loaded_generation *loaded;
 };
 
@@ -131,7 +132,8 @@ static enum MHD_Result answer_get(struct backend *backend, struct MHD_Connection
         return say(backend, connection, MHD_HTTP_OK, "ok");
     if (strcmp(path, CPIR_ROUTE_HEAD) == 0) {
         uint8_t head[CPIR_HEAD_ROOM];
-        struct cpir_buffer bytes = {head, generations_describe(&backend->generations, head)};
+        struct cpir_buffer bytes = {
+            head, generations_describe(&backend->generations, request->retired_at, head)};
         return send_bytes(backend, connection, bytes, MHD_RESPMEM_MUST_COPY);
     }
     if (find_by_route(backend, request, path, CPIR_ROUTE_MANIFEST, BY_MANIFEST))
@@ -153,9 +155,11 @@ static const char *header(struct MHD_Connection *connection, const char *name)
 }
 
 /* These checks return 0, or a status with `error`. */
-static unsigned check_token(struct MHD_Connection *connection, const struct cpir_manifest *manifest,
-                            unsigned share, struct cpir_error *error)
+static unsigned check_token(struct generations *generations, struct MHD_Connection *connection,
+                            const struct cpir_manifest *manifest, uint64_t *retired_at,
+                            struct cpir_error *error)
 {
+    unsigned share = generations_share(generations);
     const char *value = header(connection, "Authorization");
     bool has_token = value != NULL && strncasecmp(value, BEARER, strlen(BEARER)) == 0;
     struct cpir_256 hash = cpir_token_hash(has_token ? value + strlen(BEARER) : "");
@@ -166,6 +170,13 @@ static unsigned check_token(struct MHD_Connection *connection, const struct cpir
             return 0;
         cpir_error_set(error, "this backend serves share %u, not share %u", share, i);
         return CPIR_STATUS_OTHER_SHARE;
+    }
+    *retired_at = has_token ? cpir_token_retired_at(&manifest->key_history, share, &hash) : 0;
+    if (*retired_at > 0) {
+        cpir_error_set(error, CPIR_KEY_RETIRED);
+        /* A rekey ends by dropping the generation before. Until then the owner's drive file may
+         * have the old key, and there is nothing new to read. */
+        return generations_keep_before(generations, *retired_at) ? 0 : CPIR_STATUS_KEY_RETIRED;
     }
     cpir_error_set(error, "the token is missing, or not one of this drive");
     return CPIR_STATUS_OTHER_DRIVE;
@@ -178,10 +189,10 @@ static unsigned unavailable(const char *why, struct cpir_error *error)
 }
 
 static unsigned check_reader(struct backend *backend, struct MHD_Connection *connection,
-                             const struct cpir_manifest *manifest, struct cpir_error *error)
+                             const struct cpir_manifest *manifest, uint64_t *retired_at,
+                             struct cpir_error *error)
 {
-    unsigned status =
-        check_token(connection, manifest, generations_share(&backend->generations), error);
+    unsigned status = check_token(&backend->generations, connection, manifest, retired_at, error);
     if (status != 0)
         return status;
     if (!connections_admit(&backend->connections, connection))
@@ -191,7 +202,7 @@ static unsigned check_reader(struct backend *backend, struct MHD_Connection *con
 }
 
 static unsigned check_access(struct backend *backend, struct MHD_Connection *connection,
-                             const char *path, struct cpir_error *error)
+                             const char *path, uint64_t *retired_at, struct cpir_error *error)
 {
     struct loaded_generation *newest = generations_find(&backend->generations, BY_MANIFEST, NULL);
     unsigned status = 0;
@@ -200,7 +211,7 @@ static unsigned check_access(struct backend *backend, struct MHD_Connection *con
     else if (backend->stopping)
         status = unavailable("is shutting down", error);
     else if (strcmp(path, CPIR_ROUTE_HEALTH) != 0)
-        status = check_reader(backend, connection, &newest->manifest, error);
+        status = check_reader(backend, connection, &newest->manifest, retired_at, error);
     if (status == 0 && backend->role.front != NULL &&
         !front_can_serve(backend->role.front, &newest->generation.manifest.hash, error))
         status = MHD_HTTP_SERVICE_UNAVAILABLE;
@@ -234,15 +245,16 @@ static enum MHD_Result admit(struct backend *backend, struct MHD_Connection *con
                              const char *path, const char *method, void **state)
 {
     struct cpir_error error;
-    uint64_t length = 0;
+    uint64_t length = 0, retired_at = 0;
     bool is_query = strcmp(path, CPIR_ROUTE_QUERY) == 0;
-    unsigned status = check_access(backend, connection, path, &error);
+    unsigned status = check_access(backend, connection, path, &retired_at, &error);
     if (status == 0)
         status = check_body(connection, method, is_query, &length, &error);
     if (status != 0)
         return say(backend, connection, status, error.text);
     struct request *request = cpir_alloc(1, sizeof *request);
     request->is_query = is_query;
+    request->retired_at = retired_at;
     request->query.backend = backend;
     request->query.length = length;
     backend->requests++;

@@ -25,7 +25,9 @@ _cpirfs_flags() {
 	cat) echo --offset --length -o ;;
 	audit) echo --all --allow-missing --quiet --json -o ;;
 	status | privacy) echo --json -o ;;
-	verify | certificate) echo --json ;;
+	verify | certificate | rekey) echo --json ;;
+	backend) echo --pin --json ;;
+	accept) echo --dry-run --json -n -o ;;
 	repair) echo --replace --json ;;
 	restore) echo --store --json ;;
 	upgrade) echo --compression --dry-run --json -n ;;
@@ -71,7 +73,7 @@ _cpirfs() {
 		choices=$(_cpirfs_flags "$command")
 	elif [[ -z $command || $command == help ]]; then
 		choices='demo init publish ls cat status verify repair restore gc upgrade plan explain privacy help'
-		choices+=' add rm log rollback audit get serve certificate'
+		choices+=' add rm log rollback audit get serve certificate rekey backend accept'
 	fi
 
 	COMPREPLY=()

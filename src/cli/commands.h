@@ -5,8 +5,10 @@
 
 typedef bool cpir_command(int argc, char **argv, struct cpir_error *error);
 
+cpir_command cpir_accept_command;
 cpir_command cpir_add_command;
 cpir_command cpir_audit_command;
+cpir_command cpir_backend_command;
 cpir_command cpir_cat_command;
 cpir_command cpir_certificate_command;
 cpir_command cpir_demo_command;
@@ -20,6 +22,7 @@ cpir_command cpir_ls_command;
 cpir_command cpir_plan_command;
 cpir_command cpir_privacy_command;
 cpir_command cpir_publish_command;
+cpir_command cpir_rekey_command;
 cpir_command cpir_repair_command;
 cpir_command cpir_restore_command;
 cpir_command cpir_rm_command;

@@ -34,6 +34,7 @@ static const struct {
     {READERS, "status", cpir_status_command, "show a drive's backends, or a mount's counters"},
     {READERS, "privacy", cpir_privacy_command, "show among how many files each file hides"},
     {READERS, "audit", cpir_audit_command, "check that the owner has marked no file"},
+    {READERS, "accept", cpir_accept_command, "take the new addresses of backends that moved"},
 
     {OWNERS, "init", cpir_init_command, "create a drive"},
     {OWNERS, "publish", cpir_publish_command, "make a directory the drive's next generation"},
@@ -42,6 +43,8 @@ static const struct {
     {OWNERS, "log", cpir_log_command, "list the generations that the stores hold"},
     {OWNERS, "rollback", cpir_rollback_command, "publish an earlier generation anew"},
     {OWNERS, "gc", cpir_gc_command, "give back the space of replaced and deleted files"},
+    {OWNERS, "rekey", cpir_rekey_command, "shut old copies of the drive file out"},
+    {OWNERS, "backend", cpir_backend_command, "record a backend's new address or pin"},
     {OWNERS, "upgrade", cpir_upgrade_command, "rewrite a drive in the newest format"},
     {OWNERS, "verify", cpir_verify_command, "check every object in every store"},
     {OWNERS, "repair", cpir_repair_command, "rebuild missing and damaged shares"},

@@ -7,6 +7,7 @@
 #include "cli/commands.h"
 #include "cli/mount_status.h"
 #include "cli/weakenings_report.h"
+#include "client/backends/announced.h"
 
 static const char help[] =
     "Usage: cpirfs status DRIVE|MOUNTPOINT [--json] [-o OPTIONS]\n"
@@ -29,6 +30,15 @@ static void print_backends(const json_t *backends)
         else
             cpir_say("%5zu  down   %10s  %8s  %s: %s", i, "-", "-", url,
                      cpir_json_get_text(backend, "problem"));
+    }
+    for (size_t i = 0; i < json_array_size(backends); i++) {
+        const json_t *announced = json_object_get(json_array_get(backends, i), "announced");
+        const char *pin = cpir_json_get_text(announced, "pin");
+        if (json_is_object(announced))
+            cpir_say("moved       the owner says that backend %zu is now %s %s%s; cpirfs accept "
+                     "takes that",
+                     i, cpir_json_get_text(announced, "url"),
+                     pin[0] != '\0' ? "with the pin " : "without a pin", pin);
     }
 }
 
@@ -71,6 +81,7 @@ static bool show_drive(const char *path, const char *options, bool json, struct 
     atomic_bool stop = false;
     struct cpir_pool *pool = cpir_pool_start(&config, &stop);
     cpir_pool_settle(pool, config.drive.n);
+    cpir_announced_try(pool, &config);
     struct cpir_offer offer = cpir_offer_of_backends(pool, &config);
     struct cpir_choice choice = {0};
     struct cpir_standing standing;
@@ -86,7 +97,7 @@ static bool show_drive(const char *path, const char *options, bool json, struct 
     cpir_json_count(status, "n", config.drive.n);
     cpir_json_count(status, "k", config.drive.k);
     cpir_json_count(status, "needed", cpir_backends_needed(&config));
-    json_object_set_new(status, "backends", cpir_status_of_backends(pool, &config.drive));
+    json_object_set_new(status, "backends", cpir_status_of_backends(pool, &config));
     json_object_set_new(status, "weakenings", cpir_weakenings_json(&config.weakenings));
     stop = true;
     cpir_pool_free(pool);

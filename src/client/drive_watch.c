@@ -1,8 +1,10 @@
 #include "client/drive_watch.h"
 
+#include <linux/magic.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 
 #include "base/file.h"
 #include "base/log.h"
@@ -61,15 +63,29 @@ void cpir_drive_watch_free(struct cpir_drive_watch *watch)
     free(watch);
 }
 
+const char *cpir_drive_watch_path(const struct cpir_drive_watch *watch)
+{
+    return watch->path;
+}
+
 const struct cpir_drive_version *cpir_drive_now(const struct cpir_drive_watch *watch)
 {
     return watch->newest;
 }
 
+/* With the drive mounted over the file's folder, the owner could publish one of that name. */
+static bool is_covered(const struct cpir_drive_watch *watch, const struct stat *now)
+{
+    struct statfs kind;
+    return now->st_dev != watch->seen.st_dev &&
+           (statfs(watch->path, &kind) != 0 || kind.f_type == FUSE_SUPER_MAGIC);
+}
+
 static bool has_changed(struct cpir_drive_watch *watch)
 {
     struct stat now, before = watch->seen;
-    if (stat(watch->path, &now) != 0 || !S_ISREG(now.st_mode))
+    if (!S_ISREG(before.st_mode) || stat(watch->path, &now) != 0 || !S_ISREG(now.st_mode) ||
+        is_covered(watch, &now))
         return false;
     watch->seen = now;
     return now.st_ino != before.st_ino || now.st_size != before.st_size ||

@@ -17,6 +17,9 @@ struct cpir_drive_watch *cpir_drive_watch_new(const char *path, const struct cpi
                                               bool proxied);
 void cpir_drive_watch_free(struct cpir_drive_watch *watch);
 
+/* Absolute. */
+const char *cpir_drive_watch_path(const struct cpir_drive_watch *watch);
+
 /* Of the drive, only the keys and backends are filled in. The result does not change, and lives as
  * long as the watch. Any thread may call it. */
 const struct cpir_drive_version *cpir_drive_now(const struct cpir_drive_watch *watch);

@@ -59,14 +59,17 @@ bool cpir_rekey(const char *drive_path, struct cpir_amendment *result, struct cp
     CPIR_OWNED_DRIVE owned = {0};
     if (!cpir_owned_read_files(&owned, drive_path, error) || !prepare(&owned, error))
         return false;
-    if (owned.loaded.number == 0) {
-        struct cpir_256 key = cpir_256_random();
-        return cpir_drive_edit(drive_path, (struct cpir_drive_edit){.read_key = &key}, error);
+    /* Stores without a head may be disks that are not mounted, whose key must not be lost. */
+    if (!cpir_stores_check_published(&owned.stores, error)) {
+        cpir_error_add_line(error,
+                            "If nothing was ever published, make the drive anew with cpirfs init.");
+        return false;
     }
     if (owned.manifest.format == 1) {
         cpir_error_set(error, "%s is in format 1, whose data is encrypted with the read key itself",
                        drive_path);
-        cpir_error_add_line(error, "Run cpirfs upgrade first.");
+        cpir_error_add_line(error,
+                            "Run cpirfs upgrade, which needs no source tree, and then this again.");
         return false;
     }
     if (!change_key(&owned, error) || !commit_again(&owned, result, error))

@@ -61,9 +61,13 @@ bool cpir_load_remains(struct cpir_owned_drive *owned, struct cpir_error *error)
         "%s is lost in every store, so all files count as new and no saved exclude is known",
         name.text);
     cpir_catalog_free(&owned->catalog);
-    enum cpir_layout layout = owned->manifest.layout;
+    struct cpir_manifest remains = {
+        .layout = owned->manifest.layout,
+        .key_history = cpir_key_history_copy(&owned->manifest.key_history),
+        .moves = cpir_copy_bytes(cpir_bytes_of(owned->manifest.moves)),
+    };
     cpir_manifest_free(&owned->manifest);
-    owned->manifest.layout = layout;
+    owned->manifest = remains;
     owned->has_losses = true;
     return true;
 }

@@ -48,10 +48,10 @@ static bool load_manifest(struct cpir_owned_drive *owned, struct cpir_error *err
 {
     const struct cpir_manifest *manifest = &owned->manifest;
     struct cpir_256 *key = &owned->drive.read_key;
-    if (!cpir_stores_read_manifest(&owned->stores, &owned->loaded, &owned->manifest, error))
-        return false;
+    /* Even if its list of segments is lost: a publish must not go back to a retired key. */
+    bool ok = cpir_stores_read_manifest(&owned->stores, &owned->loaded, &owned->manifest, error);
     if (owned->owner.format == 0)
-        return true;
+        return ok;
     owned->stores.signing_key = &owned->owner.signing_key;
     owned->stores.newest_manifest = manifest;
     uint64_t retired = cpir_key_retired_at(manifest, key);
@@ -60,7 +60,7 @@ static bool load_manifest(struct cpir_owned_drive *owned, struct cpir_error *err
                                        retired - 1, manifest->generation);
         owned->has_newer_key = true;
     }
-    return true;
+    return ok;
 }
 
 bool cpir_owned_load_keys(struct cpir_owned_drive *owned, struct cpir_error *error)

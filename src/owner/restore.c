@@ -41,6 +41,12 @@ static bool open_stores(struct cpir_owned_drive *owned, const struct cpir_restor
         return false;
     }
     cpir_stores_open(&owned->stores, drive, locations, NULL);
+    /* The signing key leads an old backup of the drive file to the newest read key. */
+    if (owned->owner.format > 0 && owned->stores.newest.current.number > 0 &&
+        !cpir_owned_load_keys(owned, error))
+        return false;
+    owned->stores.signing_key = NULL;
+    owned->stores.newest_manifest = NULL;
     cpir_owner_free(&owned->owner); /* so that the owner's notes are not needed */
     return true;
 }

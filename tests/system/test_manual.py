@@ -71,7 +71,7 @@ def test_every_setting_is_described():
 
 
 @pytest.mark.parametrize("line, choices", [
-    ("cpirfs re", {"repair", "restore"}),
+    ("cpirfs re", {"rekey", "repair", "restore"}),
     ("cpirfs publish a.drive --layout f", {"files"}),
     ("cpirfs publish a.dr", set()),  # left to bash, as a file
     ("mount.cpirfs a b -o trim,sch", {"trim,scheme="}),

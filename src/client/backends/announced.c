@@ -1,10 +1,11 @@
 #include "client/backends/announced.h"
 
 #include "client/backends/fetch.h"
+#include "client/backends/history.h"
 #include "client/backends/probe.h"
 
-struct cpir_generation_ref cpir_newest_anywhere(struct cpir_pool *pool,
-                                                const struct cpir_config *config)
+static struct cpir_generation_ref newest_anywhere(struct cpir_pool *pool,
+                                                  const struct cpir_config *config)
 {
     struct cpir_generation_ref newest = {0};
     for (unsigned i = 0; i < config->drive.n; i++) {
@@ -32,14 +33,27 @@ bool cpir_announced_take(struct cpir_pool *pool, const struct cpir_config *confi
 bool cpir_announced_fetch(struct cpir_pool *pool, const struct cpir_config *config,
                           struct cpir_error *error)
 {
-    struct cpir_generation_ref newest = cpir_newest_anywhere(pool, config);
+    struct cpir_generation_ref newest = newest_anywhere(pool, config);
     if (newest.number == 0) {
         cpir_pool_explain(pool, NULL, error);
         return false;
     }
+    if (newest.number <= cpir_pool_announced_by(pool))
+        return true;
+    /* A backend must not lead a reader back to an address that the owner has since given up. */
+    if (!cpir_history_check(config, newest.number, error) ||
+        !cpir_history_check_fork(config, &newest, error))
+        return false;
     CPIR_BUFFER json = {0};
     CPIR_SCOPED(cpir_manifest_free) struct cpir_manifest manifest = {0};
     return cpir_fetch(pool, config, &newest, CPIR_ROUTE_MANIFEST, &newest.manifest, &json, error) &&
            cpir_manifest_decode(cpir_bytes_of(json), &manifest, error) &&
            cpir_announced_take(pool, config, &manifest, error);
+}
+
+void cpir_announced_try(struct cpir_pool *pool, const struct cpir_config *config)
+{
+    struct cpir_error ignored;
+    bool is_known = cpir_announced_fetch(pool, config, &ignored);
+    (void)is_known;
 }

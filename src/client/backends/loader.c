@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "client/backends/announced.h"
 #include "client/backends/fetch.h"
 #include "client/backends/history.h"
 
@@ -23,6 +24,8 @@ static bool hear_backends(struct cpir_loader *loader, struct cpir_offer *offer,
                      loader->audits ? drive->n : cpir_backends_needed(loader->config));
     *offer = look(loader);
     bool offered = offer->usable_count > 0;
+    if (!offered || cpir_offer_holds_back(offer))
+        cpir_announced_try(loader->pool, loader->config);
     unsigned up = 0, misplaced = 0;
     for (unsigned i = 0; i < drive->n; i++) {
         struct cpir_health health = cpir_pool_health(loader->pool, i);
@@ -48,6 +51,14 @@ static bool hear_backends(struct cpir_loader *loader, struct cpir_offer *offer,
     return ok;
 }
 
+/* Backends do this for their readers. */
+static void pass_over_unfinished_rekey(const struct cpir_loader *loader, struct cpir_offer *offer)
+{
+    offer->usable[0] = cpir_stores_readable(&loader->stores, &loader->config->drive.read_key);
+    if (offer->usable[0].number < loader->stores.newest.current.number)
+        offer->usable_count = 1;
+}
+
 bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *config,
                       struct cpir_generation_ref *generation, struct cpir_error *error)
 {
@@ -62,6 +73,7 @@ bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *conf
         if (!cpir_stores_check_published(&loader->stores, error))
             return false;
         offer = look(loader);
+        pass_over_unfinished_rekey(loader, &offer);
     }
     struct cpir_choice choice;
     if (!cpir_choose_first(&offer, config, !loader->audits, &choice, error))
@@ -142,6 +154,11 @@ bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
         if (generation->number > after)
             return true;
         watch_lag(&lag, &offer, loader->config->options.refresh);
+        /* A backend that has moved may be why there is no generation to learn that from. */
+        if (loader->pool != NULL && (offer.usable_count == 0 || lag.told)) {
+            cpir_announced_try(loader->pool, loader->config);
+            cpir_pool_warn_of_moves(loader->pool);
+        }
         known = cpir_max(after, offered);
     }
 }
@@ -174,10 +191,22 @@ static bool get_part(void *download, const struct cpir_object *object, struct cp
                       content, error);
 }
 
+/* Reads do not depend on it. */
+static void tell_of_moves(const struct cpir_loader *loader, const struct cpir_manifest *manifest)
+{
+    struct cpir_error error;
+    if (cpir_announced_take(loader->pool, loader->config, manifest, &error))
+        cpir_pool_warn_of_moves(loader->pool);
+    else
+        cpir_log_warning("%s", error.text);
+}
+
 static bool download(struct cpir_loader *loader, struct cpir_generation *generation,
                      struct cpir_error *error)
 {
-    const struct cpir_drive *drive = &loader->config->drive;
+    if (loader->pool == NULL) /* which would look by itself */
+        cpir_drive_watch_poll(loader->config->watch);
+    const struct cpir_drive *drive = &cpir_drive_now(loader->config->watch)->drive;
     const struct cpir_generation_ref *ref = &generation->ref;
     struct cpir_manifest *manifest = &generation->manifest;
     struct download download = {loader, ref};
@@ -192,6 +221,7 @@ static bool download(struct cpir_loader *loader, struct cpir_generation *generat
                               manifest, error) &&
            cpir_drive_check_code(drive, &manifest->code, error) &&
            cpir_history_check_fork(loader->config, &manifest->parent, error) &&
+           cpir_manifest_check_key(manifest, &drive->read_key, error) &&
            cpir_catalog_load(&parts, &drive->read_key, manifest,
                              loader->last != NULL ? &older : NULL, &generation->catalog, error);
 }
@@ -205,6 +235,8 @@ struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
     generation->users = 1;
     if (download(loader, generation, error)) {
         generation->by_inode = cpir_nodes_by_inode(&generation->catalog);
+        if (loader->pool != NULL)
+            tell_of_moves(loader, &generation->manifest);
         cpir_generation_release(loader->last);
         loader->last = cpir_generation_hold(generation);
         return generation;

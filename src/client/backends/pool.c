@@ -12,6 +12,7 @@
 #include "client/backends/timing.h"
 
 #define RETRY_SECONDS 2.0 /* between probes of a backend that is down */
+#define WATCH_SECONDS 0.5 /* between looks at the drive file */
 #define LEAST_PENALTY 0.5
 #define MOST_PENALTY 60.0
 #define STRAGGLER_SECONDS 1.0 /* that a mount waits for backends that it can do without */
@@ -21,6 +22,7 @@ struct backend {
     struct cpir_pool *pool;
     unsigned share;
     struct cpir_address announced;
+    bool has_warned; /* of that */
     pthread_t prober;
     struct cpir_health health;
     double due;    /* of the next probe */
@@ -37,6 +39,8 @@ struct cpir_pool {
     struct cpir_http *probe_http; /* so that probes never hold a connection that a read wants */
     struct cpir_http_traffic traffic;
     unsigned started;
+    pthread_t watcher;
+    bool has_watcher;
     pthread_mutex_t mutex;
     pthread_cond_t changed;
     bool settled;
@@ -124,6 +128,39 @@ static void *probe_on_timer(void *context)
     return NULL;
 }
 
+/* Asks every backend again at once, and leaves out those that have moved until they answer. */
+static void reconnect(struct cpir_pool *pool)
+{
+    const struct cpir_drive *drive = &cpir_drive_now(pool->config->watch)->drive;
+    for (unsigned i = 0; i < pool->started; i++) {
+        struct backend *backend = &pool->backends[i];
+        if (strcmp(drive->backends[i].text, pool->connected->backends[i].text) != 0)
+            change_health(backend, &(struct cpir_health){.problem = "no reply yet"});
+        backend->began = backend->due = backend->penalty = 0;
+    }
+    pool->connected = drive;
+    pthread_cond_broadcast(&pool->changed);
+}
+
+static void *watch_drive_file(void *context)
+{
+    struct cpir_pool *pool = context;
+    CPIR_LOCK(&pool->mutex);
+    for (double due = cpir_now() + WATCH_SECONDS; !*pool->stop;) {
+        if (cpir_now() < due) {
+            cpir_wait_until(&pool->changed, &pool->mutex, due);
+            continue;
+        }
+        pthread_mutex_unlock(&pool->mutex);
+        bool has_changed = cpir_drive_watch_poll(pool->config->watch);
+        pthread_mutex_lock(&pool->mutex);
+        if (has_changed)
+            reconnect(pool);
+        due = cpir_now() + WATCH_SECONDS;
+    }
+    return NULL;
+}
+
 struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic_bool *stop)
 {
     struct cpir_error error; /* a backend without a prober counts as down */
@@ -156,6 +193,9 @@ struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic
         else
             snprintf(backend->health.problem, sizeof backend->health.problem, "%.300s", error.text);
     }
+    pool->has_watcher = cpir_thread_start(&pool->watcher, watch_drive_file, pool, &error);
+    if (!pool->has_watcher)
+        cpir_log_warning("changes to %s will not be seen: %s", config->path, error.text);
     return pool;
 }
 
@@ -172,6 +212,8 @@ void cpir_pool_hang_up(struct cpir_pool *pool)
     cpir_pool_wake(pool);
     for (unsigned i = 0; i < pool->started; i++)
         pthread_join(pool->backends[i].prober, NULL);
+    if (pool->has_watcher)
+        pthread_join(pool->watcher, NULL);
     cpir_http_free(pool->http);
     cpir_http_free(pool->probe_http);
     pool->http = pool->probe_http = NULL;
@@ -290,45 +332,60 @@ struct cpir_generation_ref cpir_pool_newest(struct cpir_pool *pool, uint64_t aft
     }
 }
 
-void cpir_pool_reconnect(struct cpir_pool *pool)
-{
-    CPIR_LOCK(&pool->mutex);
-    const struct cpir_drive *drive = &cpir_drive_now(pool->config->watch)->drive;
-    for (unsigned i = 0; i < pool->started; i++) {
-        struct backend *backend = &pool->backends[i];
-        if (strcmp(drive->backends[i].text, pool->connected->backends[i].text) != 0)
-            change_health(backend, &(struct cpir_health){.problem = "no reply yet"});
-        backend->began = backend->due = backend->penalty = 0;
-    }
-    pool->connected = drive;
-    pthread_cond_broadcast(&pool->changed);
-}
-
 void cpir_pool_announce(struct cpir_pool *pool, uint64_t generation, const struct cpir_moves *moves)
 {
     CPIR_LOCK(&pool->mutex);
     if (generation <= pool->announced_by)
         return;
     pool->announced_by = generation;
-    const struct cpir_drive *drive = &cpir_drive_now(pool->config->watch)->drive;
-    for (unsigned i = 0; i < drive->n; i++) {
-        const struct cpir_address *address = &moves->of[i];
-        bool is_known = memcmp(address, &pool->backends[i].announced, sizeof *address) == 0;
-        pool->backends[i].announced = *address;
-        if (is_known || !cpir_address_is_news(address, drive, i))
-            continue;
-        CPIR_FREED char *text = cpir_address_text(address, drive, i);
-        cpir_log_warning(
-            "the owner says that backend %u is now %s; if you trust its operator to be "
-            "none of the others, run: cpirfs accept %s",
-            i, text, pool->config->path);
+    for (unsigned i = 0; i < pool->config->drive.n; i++) {
+        struct backend *backend = &pool->backends[i];
+        backend->has_warned &= memcmp(&moves->of[i], &backend->announced, sizeof *moves->of) == 0;
+        backend->announced = moves->of[i];
     }
+}
+
+uint64_t cpir_pool_announced_by(struct cpir_pool *pool)
+{
+    CPIR_LOCK(&pool->mutex);
+    return pool->announced_by;
+}
+
+static bool has_moved(const struct backend *backend)
+{
+    return cpir_address_is_news(
+        &backend->announced, &cpir_drive_now(backend->pool->config->watch)->drive, backend->share);
 }
 
 struct cpir_address cpir_pool_announced(struct cpir_pool *pool, unsigned share)
 {
     CPIR_LOCK(&pool->mutex);
-    return pool->backends[share].announced;
+    const struct backend *backend = &pool->backends[share];
+    return has_moved(backend) ? backend->announced : (struct cpir_address){0};
+}
+
+/* For free(). */
+static char *describe_move(const struct backend *backend)
+{
+    const struct cpir_drive_watch *watch = backend->pool->config->watch;
+    CPIR_FREED char *text =
+        cpir_address_text(&backend->announced, &cpir_drive_now(watch)->drive, backend->share);
+    return cpir_format("the owner says that backend %u is now %s. If you trust its operator to run "
+                       "none of the others, run: cpirfs accept %s",
+                       backend->share, text, cpir_drive_watch_path(watch));
+}
+
+void cpir_pool_warn_of_moves(struct cpir_pool *pool)
+{
+    CPIR_LOCK(&pool->mutex);
+    for (unsigned i = 0; i < pool->config->drive.n; i++) {
+        struct backend *backend = &pool->backends[i];
+        if (backend->has_warned || !has_moved(backend))
+            continue;
+        CPIR_FREED char *text = describe_move(backend);
+        cpir_log_warning("%s", text);
+        backend->has_warned = true;
+    }
 }
 
 static void set_aside(struct backend *backend, enum cpir_fault fault, const char *problem)
@@ -378,4 +435,10 @@ void cpir_pool_explain(struct cpir_pool *pool, const struct cpir_generation_ref 
     for (unsigned i = 0; i < pool->config->drive.n; i++)
         healths[i] = pool->backends[i].health;
     cpir_health_explain(healths, pool->config, generation, error);
+    for (unsigned i = 0; i < pool->config->drive.n; i++) {
+        CPIR_FREED char *text =
+            has_moved(&pool->backends[i]) ? describe_move(&pool->backends[i]) : NULL;
+        if (text != NULL)
+            cpir_error_add_line(error, "%s", text);
+    }
 }

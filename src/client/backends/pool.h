@@ -1,5 +1,6 @@
 /* A drive's backends: which of them answer, and which generations they serve. A thread for each
- * asks for its head on a timer. Any thread may call these functions. */
+ * asks for its head on a timer, and one more obeys changes to the drive file. Any thread may call
+ * these functions. */
 #pragma once
 
 #include "base/http.h"
@@ -19,6 +20,7 @@ static inline unsigned cpir_set_size(cpir_backend_set set)
 struct cpir_health {
     bool up;
     bool misplaced; /* it serves another share of this drive */
+    bool retired;   /* it says that the drive file's key has been replaced */
     uint64_t lies;  /* answers that were proved wrong */
     double latency; /* of its last head */
     struct cpir_head head;
@@ -65,15 +67,16 @@ double cpir_pool_outage(struct cpir_pool *pool);
 struct cpir_generation_ref cpir_pool_newest(struct cpir_pool *pool, uint64_t after,
                                             double deadline);
 
-/* After a change to the drive file: asks every backend again at once, and leaves out those with a
- * new address until they have answered. */
-void cpir_pool_reconnect(struct cpir_pool *pool);
-
-/* Notes the addresses that a generation announces, unless a later one has, and warns of those that
- * are news. They are never used. */
+/* Notes the addresses that a generation announces, unless a later one has. They are never used. */
 void cpir_pool_announce(struct cpir_pool *pool, uint64_t generation,
                         const struct cpir_moves *moves);
+uint64_t cpir_pool_announced_by(struct cpir_pool *pool);
+
+/* Empty unless it differs from what the drive file has now. */
 struct cpir_address cpir_pool_announced(struct cpir_pool *pool, unsigned share);
+
+/* Logs each such address, once. */
+void cpir_pool_warn_of_moves(struct cpir_pool *pool);
 
 enum cpir_fault {
     CPIR_FAULT_FAILED,
@@ -89,7 +92,8 @@ void cpir_pool_set_aside(struct cpir_pool *pool, unsigned share, enum cpir_fault
  */
 void cpir_pool_praise(struct cpir_pool *pool, cpir_backend_set set, cpir_backend_set laggards);
 
-/* Says how many backends serve `generation` (any, if NULL), and what is wrong with the others. */
+/* Says how many backends serve `generation` (any, if NULL), what is wrong with the others, and
+ * where the owner says that they are now. */
 void cpir_pool_explain(struct cpir_pool *pool, const struct cpir_generation_ref *generation,
                        struct cpir_error *error);
 

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/arith.h"
+#include "drive/manifest.h"
 
 static bool read_reply(struct cpir_bytes reply, const struct cpir_drive *drive, unsigned share,
                        struct cpir_health *health, struct cpir_error *error)
@@ -30,11 +31,17 @@ struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request reques
 
     struct cpir_health health = {.latency = request.seconds};
     struct cpir_error error;
+    health.retired = request.status == CPIR_STATUS_KEY_RETIRED &&
+                     strstr(request.problem, CPIR_KEY_RETIRED) != NULL;
     if (request.ok)
         health.up =
             read_reply((struct cpir_bytes){room, request.received}, drive, share, &health, &error);
     else if (request.status == CPIR_STATUS_OTHER_DRIVE)
-        cpir_error_set(&error, "serves another drive, or the drive file's keys are wrong");
+        cpir_error_set(
+            &error,
+            "serves another drive, or the drive file's keys are wrong or newer than it knows");
+    else if (health.retired)
+        cpir_error_set(&error, "says that the drive file's key has been replaced");
     else if (request.status == CPIR_STATUS_OTHER_SHARE)
         cpir_error_set(&error, "listed in the wrong order (%s)", request.problem);
     else
@@ -58,10 +65,14 @@ bool cpir_health_serves(const struct cpir_health *health,
 void cpir_health_explain(const struct cpir_health healths[], const struct cpir_config *config,
                          const struct cpir_generation_ref *generation, struct cpir_error *error)
 {
-    unsigned n = config->drive.n, needed = cpir_backends_needed(config), up = 0;
-    for (unsigned i = 0; i < n; i++)
+    unsigned n = config->drive.n, needed = cpir_backends_needed(config), up = 0, retired = 0;
+    for (unsigned i = 0; i < n; i++) {
         up += healths[i].up;
-    if (up < needed)
+        retired += healths[i].retired;
+    }
+    if (up < needed && retired > up)
+        cpir_error_set(error, CPIR_KEY_RETIRED);
+    else if (up < needed)
         cpir_error_set(error, "%u of %u backends answer, and a private read needs %u", up, n,
                        needed);
     else

@@ -3,8 +3,16 @@
 #include "base/json.h"
 #include "base/thread.h"
 
-json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_drive *drive)
+static json_t *announced_json(struct cpir_address address)
 {
+    return address.url[0] == '\0' ? json_null()
+                                  : json_pack("{s:s, s:s?}", "url", address.url, "pin",
+                                              address.pin[0] != '\0' ? address.pin : NULL);
+}
+
+json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_config *config)
+{
+    const struct cpir_drive *drive = &cpir_drive_now(config->watch)->drive;
     json_t *array = json_array();
     for (unsigned i = 0; pool != NULL && i < drive->n; i++) {
         struct cpir_health health = cpir_pool_health(pool, i);
@@ -17,6 +25,7 @@ json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_drive 
                             health.up ? json_real(health.latency * 1e3) : json_null());
         cpir_json_count(item, "wrong_answers", health.lies);
         cpir_json_text(item, "problem", health.up ? NULL : health.problem);
+        json_object_set_new(item, "announced", announced_json(cpir_pool_announced(pool, i)));
         json_array_append_new(array, item);
     }
     return array;
@@ -86,8 +95,7 @@ json_t *cpir_status_of_client(struct cpir_client *client)
     cpir_json_real(status, "capacity",
                    cpir_capacity(manifest->code.n, manifest->code.k, manifest->page_count));
     json_object_set_new(status, "weakenings", cpir_weakenings_json(&config->weakenings));
-    json_object_set_new(status, "backends",
-                        cpir_status_of_backends(client->loader.pool, &config->drive));
+    json_object_set_new(status, "backends", cpir_status_of_backends(client->loader.pool, config));
     CPIR_LOCK(&client->mutex);
     cpir_json_count(status, "cache_bytes",
                     client->planner.table.count * client->planner.table.page_size);

@@ -12,7 +12,7 @@
 
 /* Both are for json_decref(). */
 json_t *cpir_status_of_client(struct cpir_client *client);
-json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_drive *drive);
+json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_config *config);
 
 /* Adds the generation that is read, which may be none, and how it stands to those on offer. */
 void cpir_status_put_generation(json_t *status, const struct cpir_generation_ref *generation,
