@@ -118,6 +118,9 @@ def test_the_owners_guides(ceph, owner, tmp_path):
     (pictures / "c.tmp").unlink()
     wait_for(lambda: read_tree(tmp_path / "photos") == read_tree(pictures), "the update")
     assert "Took 8.8 KiB" in owner.run(guide.next("cpirfs gc"))
+    owner.run(guide.next("cpirfs backend", {"d.example:8443": f"localhost:{owner.ports['b']}"}))
+    assert "no other address" in owner.run(guide.next("cpirfs accept"))
+    assert "has a new read key" in owner.run(guide.next("cpirfs rekey"))
     assert owner.run(guide.next("cpirfs verify")).count("is whole in all 3 stores") == 2
     owner.run(guide.next("--replace"))
     assert ceph.objects("photos-spare") == ceph.objects("photos-1")
