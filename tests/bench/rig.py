@@ -96,6 +96,11 @@ def timed(*command: object) -> float:
     return time.perf_counter() - started
 
 
+def cpu_seconds(*programs: Process) -> float:
+    """So far, from the clock that clock_getcpuclockid(3) would name: /proc counts only ticks."""
+    return sum(time.clock_gettime(~program.process.pid << 3 | 2) for program in programs)
+
+
 def read_file(name: str) -> Callable[[Path], float]:
     """Timed in this process: starting another would show in a read of milliseconds."""
     def read(root: Path) -> float:
