@@ -2,6 +2,7 @@
 configuration and certificates that the package brings."""
 
 import itertools
+import re
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -162,5 +163,8 @@ def test_each_is_killed_stalled_and_cut_off_in_turn(tmp_path):
 
 
 def is_meshed(server):
-    return server.log.count("Route connection created") - \
-        server.log.count("Router connection closed") >= 2
+    """A route whose handshake fails is logged as closed, but never as created."""
+    log = server.log
+    created, closed = (set(re.findall(rf"rid:(\d+) - {event}", log))
+                       for event in ("Route connection created", "Router connection closed"))
+    return len(created - closed) >= 2
