@@ -52,8 +52,10 @@ class Browser:
                         expression)
 
     def open(self, url):
-        self.call("Page.navigate", url=url)
-        self.wait_for("true")
+        """What the page before has begun, such as sending a form, can abort the first try."""
+        self.value("window.isPageBefore = true")
+        wait_for(lambda: self.call("Page.navigate", url=url).get("errorText") != "net::ERR_ABORTED")
+        self.wait_for("!window.isPageBefore")
 
     def replies(self):
         """The status of each URL so far."""
