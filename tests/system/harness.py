@@ -230,8 +230,11 @@ class Drive:
         cpirfs("init", self.file, "-k", k, *pairs, *init_flags)
 
     def publish(self, source, *flags):
-        """Publishes, and waits for the running backends to serve the result."""
-        summary = cpirfs_json("publish", self.file, source, *flags)
+        return self.change("publish", source, *flags)
+
+    def change(self, command, *arguments):
+        """Makes a generation, and waits for the running backends to serve it."""
+        summary = cpirfs_json(command, self.file, *arguments)
         for backend in self.backends:
             if backend.running and summary["committed"]:
                 backend.catch_up(summary["generation"])

@@ -65,6 +65,8 @@ bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *conf
     loader->config = config;
     struct cpir_offer offer;
     if (cpir_drive_has_backends(&config->drive)) {
+        if (!loader->audits)
+            loader->kept = cpir_kept_objects_of(&config->options, &config->drive.public_key);
         loader->pool = cpir_pool_start(config, &loader->stop);
         if (!hear_backends(loader, &offer, error))
             return false;
@@ -96,6 +98,7 @@ void cpir_loader_close(struct cpir_loader *loader)
     cpir_generation_release(loader->last);
     cpir_pool_free(loader->pool);
     cpir_stores_close(&loader->stores);
+    cpir_kept_objects_free(&loader->kept);
 }
 
 /* `known` is the newest number that is no news. */
@@ -179,9 +182,14 @@ static bool get_object(const struct download *download, const char *route, struc
                        struct cpir_error *error)
 {
     struct cpir_loader *loader = download->loader;
-    return loader->pool == NULL ? cpir_stores_read(&loader->stores, name, object, content, error)
-                                : cpir_fetch(loader->pool, loader->config, download->ref, route,
-                                             object, content, error);
+    if (cpir_kept_get(&loader->kept, object, content))
+        return true;
+    bool ok = loader->pool == NULL ? cpir_stores_read(&loader->stores, name, object, content, error)
+                                   : cpir_fetch(loader->pool, loader->config, download->ref, route,
+                                                object, content, error);
+    if (ok)
+        cpir_kept_put(&loader->kept, object, cpir_bytes_of(*content));
+    return ok;
 }
 
 static bool get_part(void *download, const struct cpir_object *object, struct cpir_buffer *content,
@@ -234,6 +242,7 @@ struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
     generation->ref = *ref;
     generation->users = 1;
     if (download(loader, generation, error)) {
+        cpir_kept_prune(&loader->kept, ref, &generation->manifest);
         generation->by_inode = cpir_nodes_by_inode(&generation->catalog);
         if (loader->pool != NULL)
             tell_of_moves(loader, &generation->manifest);
