@@ -32,7 +32,7 @@ _cpirfs_flags() {
 	restore) echo --store --json ;;
 	upgrade) echo --compression --dry-run --json -n ;;
 	gc) echo --keep --dry-run --json -n ;;
-	plan) echo --collude --files --layout --compression --json -n -k -t -m ;;
+	plan) echo --collude --files --latency --up-to --machine --layout --compression --json -n -k -t -m ;;
 	explain) echo --want --scheme --collude -n -k -m ;;
 	esac
 }

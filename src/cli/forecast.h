@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/json.h"
+#include "cli/sizing.h"
 #include "client/options.h"
 #include "owner/geometry.h"
 #include "owner/source.h"
@@ -12,6 +13,7 @@ struct cpir_prospect {
     const struct cpir_catalog *catalog; /* with stored sizes; NULL if only the size is known */
     enum cpir_layout layout;
     struct cpir_options options;
+    struct cpir_goal goal;
 };
 
 /* One row of `cpirfs plan --json`, for json_decref(). */

@@ -3,7 +3,7 @@
 #include "base/flags.h"
 #include "base/units.h"
 #include "cli/commands.h"
-#include "cli/forecast.h"
+#include "cli/plan_report.h"
 #include "owner/compress.h"
 #include "owner/estimate.h"
 
@@ -11,18 +11,27 @@
 
 static const char help[] =
     "Usage: cpirfs plan DIR|SIZE [-n N] [-k K] [--collude T] [--layout packed|files] [--json]\n"
-    "Tabulates what a drive would cost on each code, to help choose N and K.\n\n"
+    "                   [--latency DURATION [--up-to SIZE] [--machine LIST]]\n"
+    "Tabulates what a drive would cost on each code, to help choose N and K, and the\n"
+    "machines that its backends need.\n\n"
     "  -n N, -k K       only codes with so many shares, or of which so many suffice\n"
     "  -t, --collude T  reads stay private against T backends that pool what they see\n"
     "  --compression LEVEL|none\n"
     "                   as for publish; DIR is sampled to predict what it saves\n"
-    "  -m, --files M    with a SIZE and --layout files: the number of equal files\n\n"
+    "  -m, --files M    with a SIZE and --layout files: the number of equal files\n"
+    "  --latency DURATION\n"
+    "                   the memory, disk and parts that answer a query in that time\n"
+    "  --up-to SIZE     only files of up to that size need be so fast\n"
+    "  --machine LIST   each one's cores=, memory=, and rates scan=, star= and disk=\n\n"
     "Example:\n"
-    "  cpirfs plan 10G -n 5\n";
+    "  cpirfs plan 100G -n 5 --latency 1s\n";
 
 enum {
     LAYOUT = CPIR_FLAG_LONG_ONLY,
     COMPRESSION,
+    LATENCY,
+    UP_TO,
+    MACHINE,
     JSON
 };
 
@@ -31,6 +40,9 @@ static const struct option words[] = {
     {"files", required_argument, NULL, 'm'},
     {"layout", required_argument, NULL, LAYOUT},
     {"compression", required_argument, NULL, COMPRESSION},
+    {"latency", required_argument, NULL, LATENCY},
+    {"up-to", required_argument, NULL, UP_TO},
+    {"machine", required_argument, NULL, MACHINE},
     {"json", no_argument, NULL, JSON},
     {0},
 };
@@ -40,8 +52,20 @@ struct wishes {
     uint64_t n, k, collude, files;
     enum cpir_layout layout;
     unsigned compression;
+    struct cpir_goal goal;
+    bool needs_latency; /* for a flag that was given */
     bool json;
 };
+
+static bool take_goal(int flag, struct cpir_goal *goal, struct cpir_error *error)
+{
+    if (flag == LATENCY)
+        return cpir_parse_interval(optarg, 0.001, &goal->latency, error) ||
+               CPIR_FAIL_IN(error, "--latency");
+    if (flag == UP_TO)
+        return cpir_parse_size(optarg, &goal->up_to, error) || CPIR_FAIL_IN(error, "--up-to");
+    return cpir_machine_parse(optarg, &goal->machine, error) || CPIR_FAIL_IN(error, "--machine");
+}
 
 static bool take_flag(int flag, struct wishes *wishes, struct cpir_error *error)
 {
@@ -50,6 +74,9 @@ static bool take_flag(int flag, struct wishes *wishes, struct cpir_error *error)
                        : flag == 't' ? &wishes->collude
                                      : &wishes->files;
     wishes->json |= flag == JSON;
+    wishes->needs_latency |= flag == UP_TO || flag == MACHINE;
+    if (flag == LATENCY || flag == UP_TO || flag == MACHINE)
+        return take_goal(flag, &wishes->goal, error);
     if (flag == COMPRESSION)
         return cpir_compression_parse(optarg, &wishes->compression, error);
     if (flag == LAYOUT)
@@ -98,41 +125,22 @@ static bool forecast_codes(const struct cpir_prospect *prospect, const struct wi
     return json_array_size(rows) > 0;
 }
 
-static void print_table(const json_t *rows)
-{
-    puts("                                               one small read         each backend     "
-         "may fail\n"
-         " N  K  scheme          storage capacity  rate        up       down     memory      scans "
-         "reads data");
-    for (size_t i = 0; i < json_array_size(rows); i++) {
-        const json_t *row = json_array_get(rows, i);
-        printf("%2" PRIu64 " %2" PRIu64 "  %-14s %7.2fx    %.3f %.3f %9s %10s %10s %10s %5" PRIu64
-               " %4" PRIu64 "\n",
-               cpir_json_get_count(row, "n"), cpir_json_get_count(row, "k"),
-               cpir_json_get_text(row, "scheme"), cpir_json_get_real(row, "storage_overhead"),
-               cpir_json_get_real(row, "capacity"), cpir_json_get_real(row, "rate"),
-               cpir_json_get_size(row, "bytes_up").text, cpir_json_get_size(row, "bytes_down").text,
-               cpir_json_get_size(row, "backend_memory").text,
-               cpir_json_get_size(row, "backend_scan").text,
-               cpir_json_get_count(row, "may_fail_private"),
-               cpir_json_get_count(row, "may_fail_safe"));
-    }
-    puts("\nrate: bytes read for each byte downloaded; capacity is the best possible for T = 1.\n"
-         "scans: the bytes that a backend goes through for each retrieval, whatever its width.\n"
-         "may fail: backends, with private reads still working; stores, with the data still safe.");
-}
-
 bool cpir_plan_command(int argc, char **argv, struct cpir_error *error)
 {
-    struct wishes wishes = {.collude = 1, .compression = CPIR_DEFAULT_COMPRESSION};
+    struct wishes wishes = {.collude = 1,
+                            .compression = CPIR_DEFAULT_COMPRESSION,
+                            .goal = {.up_to = UINT64_MAX, .machine = cpir_default_machine}};
     struct cpir_flags flags = {argc, argv, ":n:k:t:m:", words, help};
     for (int flag; (flag = cpir_flags_next(&flags, error)) != CPIR_FLAGS_END;)
         if (!take_flag(flag, &wishes, error))
             return false;
     if (!cpir_flags_check_operands(&flags, 1, 1, "DIR or SIZE", error))
         return false;
+    if (wishes.needs_latency && wishes.goal.latency == 0)
+        return CPIR_FAIL(error, "--up-to and --machine need --latency");
     CPIR_SCOPED(cpir_source_free) struct cpir_source source = {.path = argv[optind]};
-    struct cpir_prospect prospect = {.layout = wishes.layout, .options = cpir_default_options()};
+    struct cpir_prospect prospect = {
+        .layout = wishes.layout, .options = cpir_default_options(), .goal = wishes.goal};
     prospect.options.collude = (unsigned)wishes.collude;
     json_auto_t *rows = json_array();
     if (!measure(&source, &wishes, &prospect, error) ||
@@ -140,18 +148,24 @@ bool cpir_plan_command(int argc, char **argv, struct cpir_error *error)
         return false;
 
     if (!wishes.json) {
-        printf("For %s", cpir_size_text(prospect.plain_bytes).text);
-        if (prospect.tree.bytes < prospect.plain_bytes)
-            printf(" (about %s when compressed)", cpir_size_text(prospect.tree.bytes).text);
-        printf(", with --layout %s and T = %" PRIu64 ":\n\n", cpir_layout_name(wishes.layout),
-               wishes.collude);
-        print_table(rows);
+        cpir_plan_print(&prospect, rows);
         return true;
     }
     json_auto_t *report = json_object();
     cpir_json_count(report, "bytes", prospect.plain_bytes);
     cpir_json_count(report, "compressed_bytes", prospect.tree.bytes);
     cpir_json_text(report, "layout", cpir_layout_name(wishes.layout));
+    const struct cpir_machine *machine = &wishes.goal.machine;
+    if (wishes.goal.latency > 0) {
+        json_t *assumed = json_object();
+        cpir_json_count(assumed, "cores", machine->cores);
+        cpir_json_count(assumed, "memory", machine->memory);
+        cpir_json_count(assumed, "scan", machine->scan);
+        cpir_json_count(assumed, "star", machine->star);
+        cpir_json_count(assumed, "disk", machine->disk);
+        json_object_set_new(report, "machine", assumed);
+        cpir_json_real(report, "latency", wishes.goal.latency);
+    }
     json_object_set(report, "codes", rows);
     cpir_json_print(report);
     return true;

@@ -1,12 +1,15 @@
 """cpirfs plan against real drives."""
 
 import os
+import re
 
 import pytest
 
 from contents import prose
-from harness import KIB, MIB, cpirfs, cpirfs_json, write_tree
+from harness import KIB, MIB, ROOT, cpirfs, cpirfs_json, write_tree
 from relay import Relay
+
+GIB = 1024 * MIB
 
 
 @pytest.mark.parametrize("n, k, t, layout, count", [
@@ -18,7 +21,7 @@ def test_plan_agrees_with_a_real_retrieval(new_drive, tmp_path, n, k, t, layout,
     os.link(source / "1/1", source / "same")
     [plan] = cpirfs_json("plan", source, "-n", n, "-k", k, "-t", t, "--layout", layout)["codes"]
 
-    drive = new_drive(n, k, front=Relay, init_flags=["--format", 2]).serve(source, "--layout", layout)
+    drive = new_drive(n, k, front=Relay).serve(source, "--layout", layout)
     mount = drive.mount(f"collude={t}")
     (mount / "small").read_bytes()
     status = mount.settle()
@@ -57,7 +60,66 @@ def test_a_size_gives_a_choice_of_codes():
     assert " 5  3  rotation" in cpirfs("plan", "1 GiB").stdout
 
 
-@pytest.mark.parametrize("arguments, cause", [(["absent"], "neither a directory nor a size"),
+def plan_for(what, latency, machine, *flags):
+    [code] = cpirfs_json("plan", what, "-n", 4, "-k", 2, "--compression", "none", "--latency",
+                         latency, "--machine", machine, *flags)["codes"]
+    return code
+
+
+@pytest.mark.parametrize("latency, machine, parts, resident, seconds", [
+    ("1s", "cores=4,memory=64G,scan=10G", 1, 50, 25 / 40),
+    ("1s", "cores=64,memory=64G,scan=10G", 1, 50, 25 / 80),  # a pass takes eight cores at most
+    ("1s", "cores=1,memory=64G,scan=10G", 3, 50 / 3, 25 / 30),
+    ("1s", "cores=4,memory=16G,scan=10G", 4, 50 / 4, 25 / 160),
+    ("30s", "memory=16G,disk=2G/s", 1, 0, 25)])
+def test_machines_for_a_latency(latency, machine, parts, resident, seconds):
+    """A share has 50 GiB, of which a query in memory touches half. Parts are not quite equal."""
+    needs = plan_for("100G", latency, machine)["needs"]
+    assert needs["parts"] == parts
+    for name, least in [("resident", resident * GIB), ("disk", 50 * GIB / parts),
+                        ("slowest_seconds", seconds)]:
+        assert least * 0.999 <= needs[name] <= least * 1.05, name
+    assert 0 < needs["memory"] - needs["resident"] < GIB
+    assert needs["timeout"] == pytest.approx(max(30, 3 * seconds), abs=1)
+
+
+def test_a_latency_that_cannot_be_had():
+    assert plan_for("1T", "1ms", "cores=1")["needs"] is None
+    assert "no number of parts" in cpirfs("plan", "1T", "--latency", "1ms").stdout
+
+
+def test_small_files_are_fast_while_large_ones_stay_on_disk(tmp_path):
+    for count, size in (300, 4 * MIB), (100, GIB):
+        for i in range(count):
+            with open(tmp_path / f"{size}-{i}", "wb") as file:
+                file.truncate(size)
+    machine = "cores=1,memory=8G,scan=10G,disk=1G"
+    code = plan_for(tmp_path, "100ms", machine, "--up-to", "4M")
+    assert [(section["files"], section["bytes"], section["resident"])
+            for section in code["sections"]] == [(300, 1200 * MIB, True), (100, 100 * GIB, False)]
+    assert code["backend_scan"] == 300 * MIB
+    assert (code["needs"]["parts"], code["needs"]["resident"]) == (1, 600 * MIB)
+    assert code["sections"][1]["seconds"] == code["needs"]["slowest_seconds"] == 50
+    assert plan_for(tmp_path, "100ms", machine, "--up-to", "5M")["needs"]["parts"] > 25
+    text = cpirfs("plan", tmp_path, "-n", 4, "-k", 2, "--compression", "none", "--latency", "100ms",
+                  "--machine", machine, "--up-to", "4M").stdout
+    assert re.search(r"4.0 MiB +1.2 GiB +300 files +300.0 MiB +memory +29 ms\n", text), text
+
+
+def test_the_manual_has_the_machine_that_is_assumed():
+    stated = re.findall(r"(?m)^\.BR? ((?:cores|memory|scan|star|disk)=\d\S*)",
+                        (ROOT / "man/cpirfs.1").read_text())
+    plan = "plan", "1G", "--latency", "1s"
+    assert len(stated) == 5
+    assert cpirfs_json(*plan) == cpirfs_json(*plan, "--machine", ",".join(stated))
+
+
+@pytest.mark.parametrize("arguments, cause", [(["1G", "--latency", "0"], "--latency"),
+                                              (["1G", "--up-to", "1M"], "need --latency"),
+                                              (["1G", "--machine", "disk=0"], "disk: it must"),
+                                              (["1G", "--machine", "cores"], "'cores' is none"),
+                                              (["1G", "--machine", "ram=1G"], "'ram' is none"),
+                                              (["absent"], "neither a directory nor a size"),
                                               (["1G", "-n", 3, "-k", 3], "no code fits"),
                                               (["1G", "-n", 33], "-n: '33'"),
                                               (["1G", "--layout", "files"], "needs a directory"),

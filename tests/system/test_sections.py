@@ -53,6 +53,10 @@ def test_files_of_one_class_look_alike_anywhere_in_their_section(memory, new_dri
 
     drive.serve(source, "--compression", "none")
     lower, length = section_of("a-small", "z-small")
+    [plan] = cpirfs_json("plan", source, "-n", 5, "-k", 4, "--compression", "none")["codes"]
+    assert plan["bytes_up"] == 5 * length
+    assert [{name: section[name] for name in ("bytes", "files", "largest")}
+            for section in plan["sections"]] == cpirfs_json("privacy", drive.file)["sections"]
     upper, _ = section_of("upper00", "upper65")
     assert section_of("a-medium", "z-medium")[0] == lower and lower[1] < upper[0]
     [whole] = cold_read("a-small", "scan=drive").queries
