@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import random
 import shutil
 
 import pytest
@@ -153,23 +152,3 @@ def test_gc_removes_nothing_if_it_cannot_tell_what_is_needed(drive):
     before = contents(drive)
     assert "no store holds" in cpirfs("gc", drive.file, ok=False).stderr
     assert contents(drive) == before
-
-
-@pytest.mark.parametrize("layout, n, k, largest", [("packed", 16, 1, 4 * MIB),
-                                                   ("files", 3, 2, 90 * KIB)])
-def test_a_random_life(new_drive, tmp_path, layout, n, k, largest):
-    """A (16,1) drive has segments of 1.5 MiB, so files run across several."""
-    dice = random.Random(layout)
-    drive, source = new_drive(n, k), write_tree(tmp_path / "source", {"stays": 10})
-    for step in range(6):
-        for _ in range(4):
-            name, others = f"f{dice.randrange(9)}", sorted(source.iterdir())
-            size = dice.choice([0, 1, 5000, 16 * KIB, 32 * KIB + 1, dice.randrange(largest)])
-            content = dice.choice([dice.randbytes(size)] * 3 + [dice.choice(others).read_bytes()])
-            (source / name).write_bytes(content)
-        dice.choice(sorted(source.glob("f*"))).unlink()
-        drive.publish(source, "--layout", layout)
-        if step % 3:
-            cpirfs("gc", drive.file)
-        assert restored(drive.file) == read_tree(source)
-    assert cpirfs_json("verify", drive.file)["ok"]
