@@ -5,6 +5,7 @@
 
 #include "code/recoder.h"
 #include "drive/catalog_columns.h"
+#include "owner/compress.h"
 
 static bool bends(const char *way)
 {
@@ -31,6 +32,7 @@ __typeof__(cpir_catalog_seal) __real_cpir_catalog_seal, __wrap_cpir_catalog_seal
 __typeof__(cpir_catalog_encode) __real_cpir_catalog_encode, __wrap_cpir_catalog_encode;
 __typeof__(cpir_recode) __real_cpir_recode, __wrap_cpir_recode;
 __typeof__(cpir_code_create) __real_cpir_code_create, __wrap_cpir_code_create;
+__typeof__(cpir_compress_frame) __real_cpir_compress_frame, __wrap_cpir_compress_frame;
 
 bool __wrap_cpir_catalog_seal(struct cpir_catalog *catalog, const struct cpir_256 *read_key,
                               struct cpir_manifest *manifest, struct cpir_buffer *sealed,
@@ -73,5 +75,23 @@ bool __wrap_cpir_code_create(unsigned n, unsigned k, struct cpir_code *code,
     if (ok && bends("code"))
         code->generator[n - 1][0] ^= 0x80;
     return ok;
+}
+
+/* A whole frame that starts with '!' becomes a zstd frame of 1 GiB, which does not state its size.
+ */
+size_t __wrap_cpir_compress_frame(struct cpir_compressor *compressor,
+                                  const struct cpir_compression *compression, uint64_t file_size,
+                                  struct cpir_bytes frame, uint8_t *out)
+{
+    static const uint8_t header[] = {0x28, 0xb5, 0x2f, 0xfd, 0, 0xa0};
+    static const uint8_t run[] = {2, 0, 0x10, '!'}; /* 128 KiB of one byte */
+    if (!bends("large frame") || frame.size < CPIR_FRAME_SIZE || frame.data[0] != '!')
+        return __real_cpir_compress_frame(compressor, compression, file_size, frame, out);
+    size_t size = sizeof header;
+    memcpy(out, header, size);
+    for (size_t i = 0; i < CPIR_GIB / CPIR_FRAME_SIZE; i++, size += sizeof run)
+        memcpy(out + size, run, sizeof run);
+    out[size - sizeof run] |= 1; /* the last block */
+    return size;
 }
 /* NOLINTEND(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */

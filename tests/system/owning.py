@@ -1,5 +1,6 @@
 """What the tests of an owner's commands have in common."""
 
+import json
 import os
 import shutil
 import ssl
@@ -7,8 +8,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from harness import CPIRFS, KIB, cpirfs, run
+from harness import BUILD, CPIRFS, KIB, cpirfs, run
 
+BENT = BUILD / "tests/bent-cpirfs"
 FILES = {"note": b"first", "empty": 0, "dir/small": 700, "dir/deep/large": 200 * KIB}
 
 
@@ -44,6 +46,15 @@ def only(paths):
 def start_cpirfs(*arguments):
     return subprocess.Popen([CPIRFS, *map(os.fspath, arguments)], stdout=subprocess.PIPE,
                             stderr=subprocess.PIPE, text=True)
+
+
+def publish_bent(drive, source, way):
+    """As the owner of bent_owner.c."""
+    summary = run(BENT, "publish", drive.file, source, "--json",
+                  env={**os.environ, "BEND": way})
+    for backend in drive.backends:
+        if backend.running:
+            backend.catch_up(json.loads(summary.stdout)["generation"])
 
 
 def copy_of_files(drive, directory):

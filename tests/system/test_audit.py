@@ -2,15 +2,13 @@
 
 import os
 import random
-import re
 
 import pytest
 
-from harness import BUILD, CPIRFS, KIB, MIB, MOUNT, PAGE, cpirfs, cpirfs_json, run, write_tree
-from owning import flip_a_bit
+from harness import CPIRFS, KIB, MIB, MOUNT, PAGE, cpirfs, cpirfs_json, run, write_tree
+from owning import BENT, flip_a_bit, publish_bent
 from relay import Relay
 
-BENT = BUILD / "tests/bent-cpirfs"
 FORMATS = pytest.mark.parametrize("version", [1, 2])
 
 
@@ -32,22 +30,8 @@ def source(tmp_path):
     return root
 
 
-def in_format(drive, version):
-    text = drive.owner_file.read_text()
-    drive.owner_file.write_text(re.sub(r"format = \d", f"format = {version}", text))
-    return drive
-
-
 def make(new_drive, version, n=3, k=2, **more):
-    return in_format(new_drive(n, k, **more), version)
-
-
-def publish_bent(drive, source, way):
-    summary = run(BENT, "publish", drive.file, source, "--json", env={**os.environ, "BEND": way})
-    generation = int(re.search(r'"generation": (\d+)', summary.stdout)[1])
-    for backend in drive.backends:
-        if backend.running:
-            backend.catch_up(generation)
+    return new_drive(n, k, init_flags=["--format", version], **more)
 
 
 def audit(drive, *flags, ok=True):

@@ -1,9 +1,13 @@
 """What compression saves, and what it must not cost."""
 
+import errno
 import os
 
-from contents import prose
-from harness import KIB, MIB, cpirfs_json, write_tree
+import pytest
+
+from contents import FRAME, prose
+from harness import KIB, MIB, cpirfs, cpirfs_json, data, wait_for, write_tree
+from owning import publish_bent, refused, restored
 
 
 def test_pages_follow_the_stored_size(new_drive, tmp_path):
@@ -16,3 +20,56 @@ def test_pages_follow_the_stored_size(new_drive, tmp_path):
     with open(drive.start().mount() / "image", "rb") as image:
         assert os.pread(image.fileno(), 8, MIB - 4) == prose(MIB)[-4:] + bytes(4)
         assert os.pread(image.fileno(), 8, (1 << 40) - 4) == bytes(4)
+
+
+def test_the_level_is_chosen_and_remembered(new_drive, tmp_path):
+    files = {"text": prose(300 * KIB), "zeros": bytes(2 * FRAME), "noise": data(50 * KIB)}
+    source, drive = write_tree(tmp_path / "source", files), new_drive(2, 1)
+    none, low, high = (drive.publish(source, "--rewrite", "--compression", level)["stored_bytes"]
+                       for level in ("none", 1, 19))
+    assert sum(map(len, files.values())) == none > 4 * low > 4 * high > 200 * KIB
+    assert drive.publish(source, "--rewrite")["stored_bytes"] == high
+    assert "from 1 to 19" in refused(drive, "publish", source, "--compression", 20)
+    assert "never compressed" in \
+        refused(drive, "publish", source, "--layout", "files", "--compression", 3)
+    assert drive.publish(source, "--layout", "files")["stored_bytes"] == none
+    assert restored(drive.file) == files
+
+
+@pytest.mark.parametrize("way", ["frame", "large frame"])
+def test_a_bad_frame_fails_alone_and_takes_no_memory(new_drive, tmp_path, way):
+    content = b"!" + prose(4 * FRAME)
+    source = write_tree(tmp_path / "source", {"marked": content, "other": prose(FRAME)})
+    (source / "marked").chmod(0o1644)
+    drive = new_drive(2, 1)
+    publish_bent(drive, source, way)
+    mount = drive.start().mount()
+    assert (mount / "other").read_bytes() == prose(FRAME)
+    before = mount.memory()
+    with open(mount / "marked", "rb") as file:
+        with pytest.raises(OSError) as failure:
+            os.pread(file.fileno(), 10, 5)
+        assert failure.value.errno == errno.EIO
+        assert os.pread(file.fileno(), FRAME, 3 * FRAME) == content[3 * FRAME:4 * FRAME]
+    assert mount.memory() < before + 32 * MIB
+    for command in ["cat", drive.file, "marked"], ["restore", drive.file, tmp_path / "out"]:
+        result = cpirfs(*command, ok=False)
+        assert "marked" in result.stderr and "published damaged" in result.stderr
+        assert "!" not in result.stdout
+
+
+def test_cached_pages_outlast_a_generation_that_renumbers_them(new_drive, tmp_path):
+    content = data(400 * KIB).hex().encode()
+    source = write_tree(tmp_path / "source", {"long": content})
+    drive = new_drive(2, 1).serve(source)
+    mount = drive.mount("refresh=0.3")
+    assert (mount / "long").read_bytes() == content
+    mount.settle()
+    before = drive.queries()
+    drive.publish(write_tree(source, {"of a lower class": 40 * KIB}))
+    wait_for((mount / "of a lower class").exists)
+    with open(mount / "long", "rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        assert file.read() == content
+    mount.settle()
+    assert drive.queries() == before

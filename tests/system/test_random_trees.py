@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+import contents
 from harness import KIB, MIB
 from trees import AS_PUBLISHED, assert_faithful
 
@@ -24,10 +25,10 @@ class Gardener:
         return self.new_path() if os.path.lexists(path) else path
 
     def write(self, path):
-        near_an_edge = self.page * self.random.randint(1, 3) + self.random.randint(-1, 1)
+        unit = self.random.choice([self.page, contents.FRAME])
+        near_an_edge = unit * self.random.randint(1, 3) + self.random.randint(-1, 1)
         size = self.random.choice([0, near_an_edge, int(MIB ** self.random.random())])
-        with open(path, "wb") as file:
-            file.write(self.random.randbytes(size))
+        contents.write(path, self.random.choice(contents.KINDS), size, self.random)
 
     def dress(self, path):
         os.lchown(path, self.random.randrange(1 << 31), self.random.randrange(1 << 31))
@@ -76,17 +77,27 @@ def read_at_random(gardener, mount):
             assert os.pread(file.fileno(), length, offset) == content[offset:offset + length], path
 
 
-@pytest.mark.parametrize("seed, n, k, options", [
-    (1, 5, 3, ""), (2, 3, 2, "cache=none"), (3, 2, 1, "cache=1M"), (4, 5, 2, "collude=2")])
-def test_random_tree(new_drive, tmp_path, seed, n, k, options):
+@pytest.mark.parametrize("seed, n, k, options, formats", [
+    (1, 5, 3, "", (2, 2)), (2, 3, 2, "cache=none", (2, 2)), (3, 2, 1, "cache=1M", (1, 2)),
+    (4, 5, 2, "collude=2", (1, 1))])
+def test_random_tree(new_drive, tmp_path, seed, n, k, options, formats):
+    def check():
+        mount = drive.mount(f"{AS_PUBLISHED},{options}")
+        read_at_random(gardener, mount)  # first, while the kernel has nothing cached
+        assert_faithful(source, mount.path)
+
     source = tmp_path / "source"
     gardener = Gardener(source, seed, page=k * 16 * KIB)
-    drive = new_drive(n, k)
-    for generation in range(2):
+    drive = new_drive(n, k, init_flags=["--format", formats[0]])
+    for generation, version in enumerate(formats):
+        if version > formats[0]:
+            drive.change("upgrade")
+            check()
         for _ in range(25 * generation):
             gardener.change()
         for _ in range(60):
             gardener.add()
-        mount = drive.serve(source).mount(f"{AS_PUBLISHED},{options}")
-        read_at_random(gardener, mount)  # first, while the kernel has nothing cached
-        assert_faithful(source, mount.path)
+        summary = drive.publish(source)
+        assert (summary["stored_bytes"] < 0.9 * summary["new_bytes"]) == (version == 2)
+        drive.start()
+        check()
