@@ -17,27 +17,22 @@ import releases
 from cluster import Asker
 from datasets import files_in, made_once
 from harness import KIB, MIB, Backend, Drive, Mount, run, wait_for
-from rig import GIB, TABLE_HEAD, Row, cpu_seconds, medians, read_file, scratch, some_of, timed
+from rig import (GIB, NO_COMPRESSION, TABLE_HEAD, Row, cpu_seconds, medians, read_file, scratch,
+                 some_of, timed, write_sparse)
 
 N, K = 5, 3
 PARTS = ["cpu", "old", "disk"]
-FRAME = 128 * KIB
 SMALLEST_CLASS = 256 * KIB
 SMALL, WIDE = 6, 1366  # the lanes of 256 KiB and of 64 MiB
 
 
 def write_packages(source: Path, every: int) -> None:
-    """Sparse, which saves time; encrypted, it is like any other data. Each frame has a mark, since
-    frames of zeros and copies of files are not stored."""
     listed = re.findall(r"(?ms)^Filename: (\S+)$.*?^Size: (\d+)$",
                         run("apt-cache", "dumpavail").stdout)
     if not listed:
         raise SystemExit("apt lists no packages; run apt-get update")
     for name, size in listed[every - 1::every]:
-        with open(source / Path(name).name, "wb") as file:
-            for offset in range(0, int(size), FRAME):
-                os.pwrite(file.fileno(), os.urandom(16), offset)
-            file.truncate(int(size))
+        write_sparse(source / Path(name).name, int(size))
 
 
 def size_class(size: int) -> int:
@@ -102,7 +97,7 @@ class Data:
         return made_once(self.home / "old", partial(self.publish, release=release))
 
     def make_drive(self, home: Path) -> None:
-        self.publish(home, releases.TODAY, "--compression", "none")
+        self.publish(home, releases.TODAY, *NO_COMPRESSION)
         for i in range(N):
             fill_cache(home / f"store{i}", home / f"cache{i}")
         with open(home / "share", "wb") as share:

@@ -17,6 +17,8 @@ from harness import KIB, MIB, Drive, Process, free_port, is_mounted, run, wait_f
 
 GIB = 1024 * MIB
 SMALL = 64 * KIB
+FRAME = 128 * KIB
+NO_COMPRESSION = ("--compression", "none")
 TABLE_HEAD = "| what | cpirfs | baseline | ratio | target | holds |\n|---|---|---|---|---|---|"
 
 
@@ -61,6 +63,15 @@ def write_random(path: Path, size: int) -> None:
             file.write(os.urandom(min(size - at, 16 * MIB)))
 
 
+def write_sparse(path: Path, size: int) -> None:
+    """Saves time and disk. Published with NO_COMPRESSION it is like any other data: each frame has
+    a mark, since frames of zeros and copies of files are not stored."""
+    with open(path, "wb") as file:
+        for at in range(0, size, FRAME):
+            os.pwrite(file.fileno(), os.urandom(16), at)
+        file.truncate(size)
+
+
 def copy_small_files(target: Path, count: int) -> int:
     """Real files of up to 64 KiB from /usr, in their directories. Returns their bytes."""
     total = 0
@@ -77,10 +88,10 @@ def copy_small_files(target: Path, count: int) -> int:
 
 
 @contextmanager
-def served_drive(home: Path, source: Path, **more: Any) -> Iterator[Drive]:
+def served_drive(home: Path, source: Path, *flags: str, **more: Any) -> Iterator[Drive]:
     drive = Drive(home, **more)
     try:
-        drive.publish(source)
+        drive.publish(source, *flags)
         for backend in drive.backends:
             backend.start()
         os.sync()

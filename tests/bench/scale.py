@@ -9,8 +9,9 @@ from pathlib import Path
 
 from harness import CPIRFS, KIB, MIB, ROOT, Drive, run
 from plots import new_figure, save
-from rig import (GIB, medians, on_cold_mount, read_file, read_in_parts, scratch, served_drive,
-                 timed, write_random)
+from rig import (GIB, NO_COMPRESSION, medians, on_cold_mount, read_file, read_in_parts, scratch,
+                 served_drive, timed, write_random, write_sparse)
+from storage import first_download
 
 LONG = 256 * MIB
 SIZES = [GIB // 2, GIB, 2 * GIB, 5 * GIB, 10 * GIB]
@@ -20,9 +21,9 @@ def mib(size: float) -> str:
     return f"{size / MIB:.0f} MiB"
 
 
-def publish(drive: Drive, source: Path) -> tuple[float, int]:
+def publish(drive: Drive, source: Path, *flags: str) -> tuple[float, int]:
     """Seconds and peak memory, from GNU time: a child of Python would inherit its peak."""
-    result = run("/usr/bin/time", "-f", "%e %M", CPIRFS, "publish", drive.file, source,
+    result = run("/usr/bin/time", "-f", "%e %M", CPIRFS, "publish", drive.file, source, *flags,
                  timeout=3600)
     seconds, kib = result.stderr.split()[-2:]
     return float(seconds), int(kib) * KIB
@@ -36,13 +37,11 @@ class Point:
 
 
 def measure_size(work: Path, size: int) -> Point:
-    """The filler is sparse, which saves disk; encrypted, it is like any other data."""
     source = work / "source"
-    with open(source / "rest", "wb") as rest:
-        rest.truncate(size - LONG)
+    write_sparse(source / "rest", size - LONG)
     drive = Drive(work / "drive")
     try:
-        seconds, publisher = publish(drive, source)
+        seconds, publisher = publish(drive, source, *NO_COMPRESSION)
         for backend in drive.backends:
             backend.start()
         latency, long = medians(5, partial(on_cold_mount, drive, read_file("small")),
@@ -79,7 +78,7 @@ def measure_files(work: Path, count: int) -> None:
     drive = Drive(work / "drive")
     try:
         seconds, publisher = publish(drive, source)
-        catalog = next((drive.stores[0] / "catalogs").iterdir()).stat().st_size
+        catalog = first_download(drive.stores[0])
         (source / "new").write_bytes(b"one more")
         again, updater = publish(drive, source)
         drive.start()
@@ -134,7 +133,7 @@ def main() -> None:
         plot([measure_size(work, size) for size in SIZES])
 
         os.truncate(work / "source/rest", GIB - LONG)
-        with served_drive(work / "drive", work / "source") as drive:
+        with served_drive(work / "drive", work / "source", *NO_COMPRESSION) as drive:
             table("readers of one mount", "together", "mount's memory")
             for count in 1, 8, 1000:
                 measure_readers(drive, count)
