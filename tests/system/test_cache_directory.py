@@ -2,14 +2,15 @@
 
 import os
 import shutil
+import signal
 import struct
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
 
-from harness import BACKEND, KIB, MIB, cpirfs, data, run, wait_for, write_tree
-from relay import Relay, read_message
+from harness import BACKEND, KIB, MIB, Mount, cpirfs, data, run, wait_for, write_tree
+from relay import QUERY_HEADER, Relay, read_message
 from visitor import CONTENT, Visitor
 
 MODES = {"mapped": [], "on disk": ["--memory", 0], "resident": ["--memory", "1G"]}
@@ -155,6 +156,39 @@ def test_answers_from_disk_are_those_from_memory(serve, source, pending):
         assert list(pool.map(visitor.ask, requests[:3] * 2)) == right[:3] * 2
     assert visitor.drive.cat("file", options="scheme=whole") == CONTENT
     assert backend.metrics()["resident_bytes"] == resident
+
+
+def test_a_stalled_disk_delays_no_resident_section_and_its_queries_share_a_pass(new_drive, source,
+                                                                                cache):
+    """The disk is a mount of another drive, so that it can be stopped."""
+    drive, disk = new_drive(2, 1, front=Relay), new_drive(2, 1)
+    for i in range(8):
+        drive.publish(write_tree(source, {"tiny": 100, f"segment{i}": 300 * KIB}))
+    backend = drive.backends[0]
+    backend.flags += ["--cache-dir", cache, "--memory", 100 * KIB]
+    visitor = Visitor(drive.start())
+    tiny = visitor.request(b"CPQ\2" + visitor.query[4:8] + struct.pack("<I", 1)
+                           + visitor.query[12:QUERY_HEADER] + bytes(3))
+    right, right_tiny = visitor.ask(visitor.request()), visitor.ask(tiny)
+    assert right[0] == right_tiny[0] == 200
+    backend.stop()
+    disk.serve((cache / "shares").rename(cache.with_name("shares")))
+    disk.mounts.append(mount := Mount(disk.file, cache / "shares", "scheme=whole"))
+    backend.start()
+
+    with ThreadPoolExecutor(3) as pool:
+        mount.signal(signal.SIGSTOP)
+        try:
+            answers = pool.map(visitor.ask, [visitor.request()] * 3)
+            wait_for(lambda: backend.metrics()["waiting_queries"] == 3)
+            assert visitor.ask(tiny) == right_tiny
+            assert backend.metrics()["waiting_queries"] == 3
+        finally:
+            mount.signal(signal.SIGCONT)
+        assert list(answers) == [right] * 3
+    metrics = backend.metrics()
+    on_disk = metrics["share_bytes"] - metrics["resident_bytes"]
+    assert on_disk <= metrics["disk_scan_bytes_total"] < 2 * on_disk
 
 
 def test_memory_needs_a_cache(tmp_path):
