@@ -10,7 +10,7 @@ import pytest
 
 from certificates import Certificate
 from cluster import Asker, Nats, Part, await_twins, fill_parts, part_of_segment, twins
-from harness import BACKEND, MIB, Backend, assert_same_tree, run, wait_for, write_tree
+from harness import BACKEND, MIB, Backend, assert_same_tree, cpirfs_json, run, wait_for, write_tree
 
 pytestmark = pytest.mark.clocked
 
@@ -104,6 +104,18 @@ def test_parts_load_their_own_segments_and_a_front_waits_for_them(cluster):
     behind.signal(signal.SIGHUP)
     wait_for((mount / "new").exists)
     assert_same_tree(cluster.source, mount.path)
+
+
+def test_a_front_and_its_parts_take_up_a_rekey(cluster):
+    mount = cluster.drive.mount("cache=none,refresh=50ms")
+    generation = cpirfs_json("rekey", cluster.drive.file)["generation"]
+    for backend in cluster.drive.backends:
+        backend.signal(signal.SIGHUP)
+    assert (mount / "small").read_bytes() == b"text"
+    wait_for(lambda: cluster.asker.ask(cluster.front.url, "/v1/head")[0] == 403)
+    mount.wait_for_log(f"now reading generation {generation}")
+    assert all(f"generation {generation}:" in part.log for part in cluster.parts)
+    assert (mount / "small").read_bytes() == b"text"
 
 
 def test_a_twin_covers_and_without_one_the_front_fails_fast(cluster):

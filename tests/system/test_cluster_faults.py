@@ -11,7 +11,8 @@ from contextlib import ExitStack
 import pytest
 
 from cluster import NATS, Asker, Part, await_twins, fill_parts
-from harness import BACKEND, KIB, ROOT, Backend, Drive, Process, run, wait_for, write_tree
+from harness import (BACKEND, KIB, ROOT, Backend, Drive, Process, cpirfs_json, run, wait_for,
+                     write_tree)
 from network import private_network
 
 pytestmark = [pytest.mark.plain, pytest.mark.clocked]
@@ -128,17 +129,23 @@ def test_each_is_killed_stalled_and_cut_off_in_turn(tmp_path):
             assert asker.ask(front.url, "/v1/query", query) == \
                 asker.ask(single.url, "/v1/query", query)
 
-        def publish():
+        def publish(without):
             name = f"new{next(numbers)}"
-            drive.publish(write_tree(source, {name: 10 * KIB}))
+            summary = cpirfs_json("publish", drive.file, write_tree(source, {name: 10 * KIB}))
+            for backend in drive.backends:
+                if backend.running and backend is not without:
+                    backend.catch_up(summary["generation"])
             wait_for((mount / name).exists)
             assert (mount / name).read_bytes() == (source / name).read_bytes()
 
-        def suffer(fault, process, loads, also=lambda: None):
+        def suffer(fault, process, loads, publishes):
             for _ in fault(process):
                 for load in loads:
                     load.goes_on()
-                also()
+                if publishes:
+                    publish(without=process)
+            if process is front:
+                front.catch_up(mount.status()["generation"])
             await_twins(front, 2, 2, 2)
 
         # Every read needs the front, and unlike a reader `ask` never tries again.
@@ -149,17 +156,16 @@ def test_each_is_killed_stalled_and_cut_off_in_turn(tmp_path):
             loads = [reads, Load(asking, ask)]
             for turn, fault in enumerate([kill, stall, cut_off]):
                 for process in parts[turn % 2::2]:
-                    suffer(fault, process, loads, publish if process is parts[2 + turn % 2] else
-                           lambda: None)
+                    suffer(fault, process, loads, process is parts[2 + turn % 2])
                 for process in servers:
-                    suffer(fault, process, loads)
+                    suffer(fault, process, loads, process is servers[turn])
                     wait_for(lambda: all(map(is_meshed, servers)))
             loads[1].goes_on()
 
         # Without the front, readers go on with the other backends.
         drive.start()
         for fault in kill, stall, cut_off:
-            suffer(fault, front, [reads])
+            suffer(fault, front, [reads], True)
 
 
 def is_meshed(server):
