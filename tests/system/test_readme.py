@@ -22,7 +22,7 @@ def test_the_demo_prints_what_the_readme_shows(tmp_path):
     command, this_test = (line.split()[0] for line in FIRST.splitlines())
     assert os.access(ROOT / this_test, os.X_OK)
     demo = Process(tmp_path / "demo.log")
-    demo.spawn(ROOT / command)
+    demo.spawn(ROOT / command, "/usr/include/linux")  # all of /usr/include takes long
     try:
         demo.wait_for_log("Ctrl-C")
         demo.signal(signal.SIGINT)
