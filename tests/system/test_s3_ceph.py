@@ -7,8 +7,9 @@ from contextlib import closing
 import pytest
 
 from guides import Guide, blocks
-from harness import (BUILD, MIB, Process, assert_same_tree, cpirfs, cpirfs_json, free_port,
+from harness import (BUILD, KIB, MIB, Process, assert_same_tree, cpirfs, cpirfs_json, free_port,
                      is_mounted, run, wait_for, write_tree)
+from life import STEPS, Life
 from owning import certify_loopback, read_tree, restored
 
 
@@ -45,6 +46,15 @@ def test_publish_serve_mount_update_repair_gc_restore(ceph, new_drive, small_tre
     assert_same_tree(small_tree, mount.path)
     drive.close()
     assert cpirfs_json("verify", drive.file)["ok"] and restored(drive.file) == read_tree(small_tree)
+
+
+def test_every_change_under_a_mount(ceph, new_drive):
+    ceph.create_bucket("changes")
+    drive = new_drive(2, 1, stores=["s3://changes/0", "s3://changes/1"], init_flags=["--format", 1])
+    life = Life(drive, "ceph", "packed", 40 * KIB)
+    life.take("add")
+    life.take("upgrade")
+    life.go_on([step for step in STEPS if step != "repair"])
 
 
 def test_a_wrong_secret_is_refused(ceph, tmp_path, monkeypatch):
@@ -113,14 +123,27 @@ def test_the_owners_guides(ceph, owner, tmp_path):
     owner.start_backends(guide.next("cpirfs-backend"), public_key)
     assert owner.run(guide.next("mount.cpirfs")).endswith("a.jpg\nb.jpg\n")
 
+    write_tree(tmp_path / "Notes", {"todo.txt": b"buy film"})
+    assert owner.run(guide.next("cpirfs init")).endswith("buy film")
+    assert not guide.left
+
+    guide = Guide("changing.md")
     write_tree(pictures, {"b.jpg": b"retouched"})
     assert "changed b.jpg" in owner.run(guide.next("cpirfs publish"))
     (pictures / "c.tmp").unlink()
     wait_for(lambda: read_tree(tmp_path / "photos") == read_tree(pictures), "the update")
+    for folder in tmp_path, pictures / "2026":
+        write_tree(folder, {"beach.jpg": 500, "Alps/summit.jpg": 600})
+    assert "1 removed" in owner.run(guide.next("cpirfs add"))
+    assert "that of generation 4" in owner.run(guide.next("cpirfs rollback"))
+    wait_for(lambda: (tmp_path / "photos/2026/Alps/summit.jpg").exists(), "the rollback")
     assert "Took 8.8 KiB" in owner.run(guide.next("cpirfs gc"))
     owner.run(guide.next("cpirfs backend", {"d.example:8443": f"localhost:{owner.ports['b']}"}))
     assert "no other address" in owner.run(guide.next("cpirfs accept"))
     assert "has a new read key" in owner.run(guide.next("cpirfs rekey"))
+    assert not guide.left
+
+    guide = Guide("recovery.md")
     assert owner.run(guide.next("cpirfs verify")).count("is whole in all 3 stores") == 2
     owner.run(guide.next("--replace"))
     assert ceph.objects("photos-spare") == ceph.objects("photos-1")
@@ -131,7 +154,6 @@ def test_the_owners_guides(ceph, owner, tmp_path):
     owner.run(guide.next("cpirfs restore"))
     assert_same_tree(pictures, tmp_path / "recovered")
     assert_same_tree(pictures, tmp_path / "recovered-too")
-
-    write_tree(tmp_path / "Notes", {"todo.txt": b"buy film"})
-    assert owner.run(guide.next("cpirfs init")).endswith("buy film")
+    assert "is whole in all 3 stores" in owner.run(guide.next("new.drive", {":9443": ":8443"}))
+    assert restored(tmp_path / "new.drive", "--store", "s3://photos-2/new") == read_tree(pictures)
     assert not guide.left
