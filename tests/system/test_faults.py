@@ -233,7 +233,7 @@ def test_redirects_are_not_followed(drive):
 
 def test_a_trickled_catalog_comes_from_another_backend(drive):
     drive.relays[0].inflict(faults.trickle(50), "/v1/catalog")
-    result = cpirfs("ls", drive.file, "-o", "timeout=4")
+    result = cpirfs("ls", drive.file, "-o", "timeout=4,keep_catalog=no")
     assert result.stdout.split() == sorted(FILES)
     assert drive.relays[0].strikes == 1 and "set aside" not in result.stderr
 

@@ -1,6 +1,7 @@
 """Commands that are killed, run out of space or meet each other."""
 
 import itertools
+import json
 import resource
 import signal
 import threading
@@ -10,6 +11,17 @@ import pytest
 from harness import KIB, cpirfs, cpirfs_json, write_tree
 from owning import copy_of_files, read_tree, restored, start_cpirfs
 from s3_mock import HANG_UP, Stored, refusal
+
+
+def needed(objects):
+    """The names that a store's head leads to, which has no previous generation."""
+    assert not any(objects["head"][96:144])
+    name = "manifests/" + objects["head"][64:96].hex()
+    manifest = json.loads(objects[name])
+    parts = [part for document in (manifest["catalog"], manifest["notes"])
+             for part in (document["base"], document.get("patch"), *document["steps"]) if part]
+    return {"head", name, *(f"catalogs/{part['hash']}" for part in parts),
+            *(f"segments/{segment['salt']}" for segment in manifest["segments"])}
 
 
 class Scene:
@@ -58,7 +70,7 @@ class Scene:
         assert restored(self.drive.file) == self.new
         assert not any("leases/" in key for keys in self.s3.buckets.values() for key in keys)
         if self.name == "gc":
-            assert all(len(objects) == 5 for objects in self.s3.buckets.values())
+            assert all(set(objects) == needed(objects) for objects in self.s3.contents().values())
         if self.name == "repair":
             assert self.s3.contents()["spare"] == self.whole["b1"]
         return tree == self.new

@@ -19,7 +19,7 @@ def test_it_is_served_from_the_cache_directory(new_drive, tmp_path):
     source = write_tree(tmp_path / "source", {"a": 3 * MIB})
     run("truncate", "-s", CAP + 32 * MIB, source / "b")
     drive = new_drive(2, 1, backend_flags=["--threads", 1])
-    drive.publish(source)
+    drive.publish(source, "--compression", "none")
     backend = drive.backends[0]
 
     backend.start(wait=False, preexec_fn=cap_memory)

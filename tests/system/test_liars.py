@@ -143,7 +143,7 @@ def test_a_wrong_or_endless_object_comes_from_another_backend(new_drive, source,
     drive = new_drive(front=Faulty).serve(source)
     for fault in faults.flip(100), faults.endless:
         drive.relays[0].inflict(fault, route)
-        result = cpirfs("cat", drive.file, "tail", "-o", "scheme=whole", text=False)
+        result = cpirfs("cat", drive.file, "tail", "-o", "scheme=whole,keep_catalog=no", text=False)
         assert result.stdout == PACKED["tail"]
         assert result.stderr.decode().count("is set aside") == 1
         assert f"{drive.relays[0].url} is set aside" in result.stderr.decode()

@@ -54,7 +54,7 @@ def test_three_lost_stores_are_too_many(drive, tmp_path):
                          ids=["flipped", "missing", "emptied", "grown"])
 def test_damage_to_any_object_is_found_and_repaired(drive, harm):
     before = contents(drive)
-    assert len(before[0]) == 7
+    assert len(before[0]) == 9  # the head, and twice a manifest, catalog, notes and segment
     # Every store is damaged, but each object in two of them only.
     damaged = {(share % 5, name) for i, name in enumerate(before[0]) for share in (i, i + 2)}
     for share, name in damaged:
@@ -134,7 +134,7 @@ def test_gc_gives_space_back(drive, small_tree):
     before = contents(drive)
     planned = cpirfs_json("gc", drive.file, "--dry-run")
     assert planned["dead_bytes"] == 200 * KIB + len(b"first")
-    assert planned["objects_removed"] == 2 + 5 * 4  # and two old manifests and catalogs a store
+    assert planned["objects_removed"] == 2 + 5 * 6  # two old manifests, catalogs and notes each
     assert contents(drive) == before
 
     report = cpirfs_json("gc", drive.file)

@@ -185,4 +185,4 @@ def test_a_proxy_on_the_way_to_a_web_store_is_asked_once(s3, new_drive):
     backend.store = f"{s3.url}/b0"
     backend.start(wait=False)
     backend.wait_for_log("the proxy wants a valid user and password")
-    assert "tries" not in backend.log
+    assert backend.process.wait(60) == 1 and "tries" not in backend.log
