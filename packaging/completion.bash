@@ -22,6 +22,8 @@ _cpirfs_flags() {
 	ls) echo -l -R -0 --json -o ;;
 	get) echo --overwrite --xattrs --json -o ;;
 	serve) echo --listen --allow-other --allow-scripts -o ;;
+	pin) echo --list --json -o ;;
+	unpin) echo --all -o ;;
 	cat) echo --offset --length -o ;;
 	audit) echo --all --allow-missing --quiet --json -o ;;
 	status | privacy) echo --json -o ;;
@@ -46,7 +48,7 @@ _cpirfs_options() {
 	*)
 		echo scheme= cache= pad= scan= burst cover= cover_width= collude= timeout= refresh= trim \
 			whole_limit= allow_http ca_file= proxy= state_dir= keep_catalog= \
-			audited trust=
+			cache_dir= cache_size= offline audited trust=
 		[[ $1 != mount.cpirfs ]] ||
 			echo foreground allow_other allow_root auto_unmount uid= gid= umask= noexec \
 				subdir= symfollow nosymfollow acl noacl
@@ -73,7 +75,7 @@ _cpirfs() {
 		choices=$(_cpirfs_flags "$command")
 	elif [[ -z $command || $command == help ]]; then
 		choices='demo init publish ls cat status verify repair restore gc upgrade plan explain privacy help'
-		choices+=' add rm log rollback audit get serve certificate rekey backend accept'
+		choices+=' add rm log rollback audit get serve pin unpin certificate rekey backend accept'
 	fi
 
 	COMPREPLY=()

@@ -2,6 +2,8 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -9,6 +11,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "base/random.h"
 #include "base/units.h"
 
 void cpir_close_at(const int *descriptor)
@@ -79,6 +82,21 @@ bool cpir_create_private_file(const char *path, struct cpir_bytes content, struc
         return true;
     cpir_error_set_errno(error, "cannot write %s", path);
     unlink(path);
+    return false;
+}
+
+bool cpir_replace_private_file(const char *path, struct cpir_bytes content,
+                               struct cpir_error *error)
+{
+    uint64_t unique = 0;
+    cpir_random_bytes((uint8_t *)&unique, sizeof unique);
+    CPIR_FREED char *partial = cpir_format("%s.%016" PRIx64, path, unique);
+    if (!cpir_create_private_file(partial, content, error))
+        return false;
+    if (rename(partial, path) == 0)
+        return true;
+    cpir_error_set_errno(error, "%s", path);
+    unlink(partial);
     return false;
 }
 

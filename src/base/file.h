@@ -25,6 +25,10 @@ CPIR_MUST_CHECK bool cpir_read_small_file(const char *path, size_t limit,
 CPIR_MUST_CHECK bool cpir_create_private_file(const char *path, struct cpir_bytes content,
                                               struct cpir_error *error);
 
+/* The same, but it takes the place of any file at `path`, all at once. */
+CPIR_MUST_CHECK bool cpir_replace_private_file(const char *path, struct cpir_bytes content,
+                                               struct cpir_error *error);
+
 /* Warns if anyone can read this file, which holds a key. A group may have been let in on purpose.
  */
 void cpir_warn_if_exposed(const char *path);

@@ -107,7 +107,7 @@ bool cpir_accept_command(int argc, char **argv, struct cpir_error *error)
     CPIR_SCOPED(cpir_config_free) struct cpir_config config = {0};
     cpir_backend_set shares = 0;
     if (!cpir_flags_check_operands(&flags, 1, 1 + CPIR_MAX_SHARES, "DRIVE [SHARE...]", error) ||
-        !cpir_config_load(&config, argv[optind], options, error) ||
+        !cpir_config_load_online(&config, argv[optind], options, error) ||
         !parse_shares(argv + optind + 1, config.drive.n, &shares, error))
         return false;
     if (!cpir_drive_has_backends(&config.drive))

@@ -121,7 +121,7 @@ bool cpir_audit_command(int argc, char **argv, struct cpir_error *error)
     CPIR_SCOPED(cpir_config_free) struct cpir_config config = {0};
     if (!cpir_flags_take_options(&flags, &options, error) ||
         !cpir_flags_check_operands(&flags, 1, 1, "DRIVE", error) ||
-        !cpir_config_load(&config, argv[optind], options, error))
+        !cpir_config_load_online(&config, argv[optind], options, error))
         return false;
     CPIR_SCOPED(cpir_audit_result_free) struct cpir_audit_result result = {0};
     if (!cpir_audit_drive(&config, (struct cpir_audit_wishes){all, allow_missing}, &result, error))

@@ -31,6 +31,8 @@ static const struct {
     {READERS, "cat", cpir_cat_command, "read files to standard output"},
     {READERS, "get", cpir_get_command, "copy files and folders"},
     {READERS, "serve", cpir_serve_command, "serve the drive to a browser, apt or a file manager"},
+    {READERS, "pin", cpir_pin_command, "fetch files and keep them, for use offline"},
+    {READERS, "unpin", cpir_unpin_command, "let pinned files leave the cache"},
     {READERS, "status", cpir_status_command, "show a drive's backends, or a mount's counters"},
     {READERS, "privacy", cpir_privacy_command, "show among how many files each file hides"},
     {READERS, "audit", cpir_audit_command, "check that the owner has marked no file"},

@@ -54,4 +54,9 @@ void cpir_mount_status_print(const json_t *status)
     cpir_say("cache       hits %" PRIu64 ", misses %" PRIu64 ", %s held",
              cpir_json_get_count(status, "cache_hits"), cpir_json_get_count(status, "cache_misses"),
              cpir_json_get_size(status, "cache_bytes").text);
+    if (json_is_string(json_object_get(status, "cache_dir")))
+        cpir_say("disk        %s loaded from %s%s",
+                 cpir_count_text(cpir_json_get_count(status, "disk_hits"), "page", "pages").text,
+                 cpir_json_get_text(status, "cache_dir"),
+                 json_is_true(json_object_get(status, "offline")) ? ", offline" : "");
 }

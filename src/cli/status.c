@@ -74,7 +74,7 @@ static bool show_mount(const char *mountpoint, bool json, struct cpir_error *err
 static bool show_drive(const char *path, const char *options, bool json, struct cpir_error *error)
 {
     CPIR_SCOPED(cpir_config_free) struct cpir_config config = {0};
-    if (!cpir_config_load(&config, path, options, error))
+    if (!cpir_config_load_online(&config, path, options, error))
         return false;
     if (!cpir_drive_has_backends(&config.drive))
         return CPIR_FAIL(error, "%s has no backends; cpirfs verify checks its stores", path);

@@ -3,6 +3,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/arith.h"
+
+#define DEFAULT_CACHE_SIZE (4 * CPIR_GIB)
+
 static bool check_scheme(const struct cpir_options *options, const struct cpir_drive *drive,
                          struct cpir_error *error)
 {
@@ -30,6 +34,17 @@ static bool check_scheme(const struct cpir_options *options, const struct cpir_d
     return true;
 }
 
+static bool check_disk(const struct cpir_options *options, struct cpir_error *error)
+{
+    if (options->cache_dir == NULL && (options->offline || options->cache_size > 0))
+        return CPIR_FAIL(error, "%s needs cache_dir=DIR%s",
+                         options->offline ? "offline" : "cache_size",
+                         options->offline ? "" : "; the memory for pages is cache=SIZE");
+    if (options->cache_dir != NULL && options->cache == 0)
+        return CPIR_FAIL(error, "cache=none keeps nothing, so it does not go with cache_dir");
+    return true;
+}
+
 bool cpir_options_resolve(struct cpir_options *options, const struct cpir_drive *drive,
                           const char *path, const char *list, struct cpir_error *error)
 {
@@ -42,7 +57,15 @@ bool cpir_options_resolve(struct cpir_options *options, const struct cpir_drive 
     options->whole |= options->scheme == NULL && !cpir_drive_has_backends(drive);
     if (options->cache == 0 && !options->pad_given)
         options->pad = CPIR_PAD_NONE;
-    return check_scheme(options, drive, error);
+    if (!check_scheme(options, drive, error) || !check_disk(options, error))
+        return false;
+    if (options->cache_size == 0)
+        options->cache_size = DEFAULT_CACHE_SIZE;
+    if (options->offline) { /* there is no traffic to shape */
+        options->pad = CPIR_PAD_NONE;
+        options->cover = 0;
+    }
+    return true;
 }
 
 bool cpir_config_load(struct cpir_config *config, const char *path, const char *list,
@@ -63,6 +86,20 @@ bool cpir_config_load(struct cpir_config *config, const char *path, const char *
     config->watch = cpir_drive_watch_new(path, &config->drive, options->proxy != NULL);
     return cpir_drive_check_privacy(&config->drive, options->proxy != NULL, error) ||
            CPIR_FAIL_IN(error, "%s", path);
+}
+
+bool cpir_config_load_online(struct cpir_config *config, const char *path, const char *list,
+                             struct cpir_error *error)
+{
+    return cpir_config_load(config, path, list, error) &&
+           (!config->options.offline ||
+            CPIR_FAIL(error, "this command asks the backends, so it does not go with offline"));
+}
+
+char *cpir_cache_path(const struct cpir_config *config, const char *name)
+{
+    return cpir_format("%s/%s/%s", config->options.cache_dir,
+                       cpir_256_hex(&config->drive.public_key).text, name);
 }
 
 void cpir_config_free(struct cpir_config *config)

@@ -34,6 +34,7 @@ struct cpir_options cpir_default_options(void)
 void cpir_options_free(struct cpir_options *options)
 {
     free(options->ca_file);
+    free(options->cache_dir);
     free(options->proxy);
     free(options->state_dir);
     free(options->trust);
@@ -188,11 +189,33 @@ static bool set_trust(const struct use *use)
 }
 
 /* A drive file comes from someone else, who must not choose where the reader writes. */
+static bool is_from_user(const struct use *use)
+{
+    return use->beside == NULL || CPIR_FAIL(use->error, "it can only be given with -o");
+}
+
 static bool set_state_dir(const struct use *use)
 {
-    return use->beside == NULL
-               ? replace(&use->options->state_dir, cpir_absolute_path(use->value, NULL))
-               : CPIR_FAIL(use->error, "it can only be given with -o");
+    return is_from_user(use) &&
+           replace(&use->options->state_dir, cpir_absolute_path(use->value, NULL));
+}
+
+static bool set_cache_dir(const struct use *use)
+{
+    return is_from_user(use) &&
+           replace(&use->options->cache_dir, cpir_absolute_path(use->value, NULL));
+}
+
+static bool set_cache_size(const struct use *use)
+{
+    return is_from_user(use) &&
+           cpir_parse_size(use->value, &use->options->cache_size, use->error) &&
+           (use->options->cache_size >= CPIR_MIB || CPIR_FAIL(use->error, "the least is 1M"));
+}
+
+static bool set_offline(const struct use *use)
+{
+    return is_from_user(use) && cpir_parse_switch(use->value, &use->options->offline, use->error);
 }
 
 /* The error does not repeat the value, which may hold a password. */
@@ -213,6 +236,9 @@ static const struct option_kind {
 } kinds[] = {
     {"scheme", set_scheme, NULL},
     {"cache", set_cache, NULL},
+    {"cache_dir", set_cache_dir, NULL},
+    {"cache_size", set_cache_size, NULL},
+    {"offline", set_offline, "yes"},
     {"keep_catalog", set_keep_catalog, "yes"},
     {"pad", set_pad, NULL},
     {"cover", set_cover, NULL},

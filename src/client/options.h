@@ -19,6 +19,8 @@ struct cpir_options {
     bool trim;
     uint64_t cache;        /* 0 for none */
     uint64_t keep_catalog; /* the most bytes on disk; 0 for none */
+    char *cache_dir;
+    uint64_t cache_size; /* 0 until it is given or resolved */
     enum cpir_pad pad;
     bool pad_given;
     double cover; /* seconds between retrievals; 0 for no cover */
@@ -29,6 +31,7 @@ struct cpir_options {
     double refresh; /* 0 for never */
     bool allow_http;
     bool audited;
+    bool offline;
     char *ca_file;
     char *proxy;
     char *state_dir;
@@ -48,6 +51,8 @@ bool cpir_is_option(const char *option);
 #define CPIR_OPTIONS_HELP                                                                          \
     "  scheme=NAME        auto, rotation, banawan-ulukus, star or whole\n"                         \
     "  cache=SIZE|none    memory for pages (default 256M)\n"                                       \
+    "  cache_dir=DIR      keep pages on disk too, up to cache_size=SIZE (default 4G)\n"            \
+    "  offline            read only what is there, and send nothing\n"                             \
     "  pad=NAME           what a read shows of a file's size: class (default), pow2, max, none\n"  \
     "  burst              hide a whole visit, such as a page with its images\n"                    \
     "  cover=SECONDS      one retrieval each interval, whether anyone reads or not\n"              \

@@ -131,6 +131,11 @@ void cpir_apply_stream(const struct cpir_256 *key, uint64_t stream, uint8_t *dat
     EVP_CIPHER_CTX_free(run_cipher(EVP_aes_256_ctr(), key, iv, true, data, size));
 }
 
+void cpir_permute_blocks(const struct cpir_256 *key, uint8_t *data, size_t size)
+{
+    EVP_CIPHER_CTX_free(run_cipher(EVP_aes_256_ecb(), key, NULL, true, data, size));
+}
+
 static const uint8_t zero_nonce[12];
 
 void cpir_seal(const struct cpir_256 *key, uint8_t *data, size_t size)

@@ -51,6 +51,9 @@ struct cpir_256 cpir_derive(const struct cpir_256 *key, const struct cpir_256 *s
 /* AES-256-CTR in place, on the `stream`-th of the key's 2^64 key streams. Its own inverse. */
 void cpir_apply_stream(const struct cpir_256 *key, uint64_t stream, uint8_t *data, size_t size);
 
+/* AES-256 on each 16 bytes in place. Equal blocks stay equal, so it is only for naming things. */
+void cpir_permute_blocks(const struct cpir_256 *key, uint8_t *data, size_t size);
+
 /* AES-256-GCM in place, with the tag behind the `size` bytes. The nonce is zero: a key seals
  * one message only. */
 void cpir_seal(const struct cpir_256 *key, uint8_t *data, size_t size);

@@ -57,6 +57,7 @@ bool cpir_head_decode(struct cpir_bytes bytes, struct cpir_head *head, struct cp
     if (!cpir_is_signed(&head->public_key, (struct cpir_bytes){in, AT_SIGNATURE},
                         in + AT_SIGNATURE))
         return CPIR_FAIL(error, "its head is damaged or forged: the signature is wrong");
+    memcpy(head->encoded, in, CPIR_HEAD_SIZE);
     head->format = (unsigned)cpir_get_number(in + AT_VERSION, 4);
     head->share = (unsigned)cpir_get_number(in + AT_SHARE, 4);
     head->current = get_generation(in + AT_CURRENT);

@@ -20,6 +20,7 @@ struct cpir_head {
     unsigned share;
     struct cpir_generation_ref current;
     struct cpir_generation_ref previous;
+    uint8_t encoded[CPIR_HEAD_SIZE]; /* what it was decoded from, with the signature */
 };
 
 void cpir_head_encode(const struct cpir_head *head, const struct cpir_256 *signing_key,

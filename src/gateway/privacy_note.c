@@ -28,7 +28,11 @@ static void put_verdict(FILE *out, const struct cpir_config *config, unsigned up
 {
     const struct cpir_options *options = &config->options;
     const char *host = options->whole ? NULL : shared_host(&config->drive);
-    if (options->whole) {
+    if (options->offline) {
+        fputs("good><summary><b>Offline.</b> Only what is in the cache can be read, and nothing is "
+              "sent.",
+              out);
+    } else if (options->whole) {
         fputs("good><summary><b>Private.</b> The whole drive is in memory, and reading sends "
               "nothing.",
               out);
@@ -53,6 +57,8 @@ static void put_verdict(FILE *out, const struct cpir_config *config, unsigned up
 
 static const char *what_shows(const struct cpir_options *options)
 {
+    if (options->offline)
+        return "nothing";
     if (options->whole)
         return "that you have fetched the drive";
     if (options->cover > 0)

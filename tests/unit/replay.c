@@ -34,6 +34,7 @@ struct world {
     struct program programs[MOST_READERS];
     unsigned program_count;
     struct flight flights[MOST_JOBS];
+    bool knows_losses;
     double now;
 };
 
@@ -78,6 +79,18 @@ static void open_next(struct world *world, struct program *program)
                                .count = 1};
 }
 
+/* As in the client, the first page that is not found brings all losses to light. */
+static void load(struct world *world, const struct cpir_wait *wait)
+{
+    struct extent lost = world->drive->lost;
+    bool found = world->knows_losses || wait->seat->number - lost.first >= lost.pages;
+    for (uint32_t i = 0; !found && i < lost.pages; i++)
+        cpir_table_lost_from_disk(&world->planner.table, lost.first + i);
+    world->knows_losses |= !found;
+    world->trace->loads += found;
+    cpir_planner_loaded(&world->planner, wait, found);
+}
+
 /* A read that fails is made again. Returns whether the program got anywhere. */
 static bool step_program(struct world *world, struct program *program)
 {
@@ -90,6 +103,8 @@ static bool step_program(struct world *world, struct program *program)
             wait->file->sent = 0;
         program->last_read = world->now;
         cpir_planner_wait(planner, wait, world->now);
+        if (wait->loads)
+            load(world, wait);
         program->is_waiting = true;
         return true;
     }
@@ -176,6 +191,7 @@ static bool end_job(struct world *world, struct flight *flight)
                                    : fate < weather->failures + weather->updates
                                        ? CPIR_PAGE_OUTDATED
                                        : CPIR_PAGE_READY;
+    flight->job->is_on_disk = outcome == CPIR_PAGE_READY && world->drive->disk_limit > 0;
     cpir_planner_finish(&world->planner, flight->job, outcome, world->now, RETRY_SECONDS);
     flight->job = NULL;
     if (outcome == CPIR_PAGE_OUTDATED)
@@ -219,14 +235,18 @@ void replay(const struct drive_model *drive, const struct extent files[], size_t
                           .next_file = files,
                           .end = files + file_count,
                           .program_count = readers};
-    trace->count = trace->pages = trace->dummies = trace->most_cached = 0;
+    trace->count = trace->pages = trace->dummies = trace->most_cached = trace->loads = 0;
     cpir_planner_init(&world.planner, &drive->options);
     cpir_planner_adopt(&world.planner, &world.sections, NULL);
+    world.planner.table.disk_limit = drive->disk_limit;
+    for (uint32_t i = 0; i < drive->on_disk.pages; i++)
+        cpir_table_found_on_disk(&world.planner.table, drive->on_disk.first + i, CPIR_DISK_OLD);
     for (unsigned i = 0; i < readers; i++)
         open_next(&world, &world.programs[i]);
-    for (; world.now < CPIR_NEVER; world.now = next_event(&world))
-        while (step(&world))
-            continue;
+    while (world.now < CPIR_NEVER) {
+        if (!step(&world))
+            world.now = next_event(&world);
+    }
     for (unsigned i = 0; i < readers; i++)
         REQUIRE(world.programs[i].extent == NULL, "a reader waits for ever");
     REQUIRE(cpir_planner_is_idle(&world.planner), "padding is still owed");

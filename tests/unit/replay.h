@@ -31,12 +31,16 @@ struct trace {
     uint64_t pages; /* the widths, added up */
     uint64_t dummies;
     uint64_t most_cached;
+    uint64_t loads; /* from the disk */
 };
 
 struct drive_model {
     struct cpir_options options;
     uint32_t page_count;
     uint32_t largest;
+    uint64_t disk_limit;   /* 0 for no disk */
+    struct extent on_disk; /* from the start */
+    struct extent lost;    /* of those, what turns out not to be there */
 };
 
 #define MODEL_PAGE_SIZE (48 * CPIR_KIB)

@@ -11,9 +11,12 @@ static const struct weather calm = {0};
 
 static struct drive_model model(const char *options, uint64_t drive_bytes, uint64_t largest_bytes)
 {
-    struct drive_model drive = {cpir_default_options(), PAGES(drive_bytes), PAGES(largest_bytes)};
+    struct drive_model drive = {.options = cpir_default_options(),
+                                .page_count = PAGES(drive_bytes),
+                                .largest = PAGES(largest_bytes)};
     struct cpir_error error;
     REQUIRE(cpir_options_parse(&drive.options, options, NULL, &error), "%s", error.text);
+    drive.disk_limit = drive.options.cache_size / MODEL_PAGE_SIZE;
     return drive;
 }
 
@@ -55,6 +58,9 @@ static const struct setting {
     {"cache=300K", 2 * CPIR_MIB, 3},
     {"pad=max", 100 * CPIR_MIB, 6},
     {"pad=max,cache=8M", 9 * CPIR_MIB, 4},
+    {"cache=4M,cache_size=80M", 70 * CPIR_MIB, 6},
+    {"cache=1M,cache_size=3M", 12 * CPIR_MIB, 4},
+    {"pad=max,cache=2M,cache_size=30M", 20 * CPIR_MIB, 5},
 };
 
 static unsigned traces_that_differ(const struct setting *setting, unsigned rounds, double timer)
@@ -66,7 +72,8 @@ static unsigned traces_that_differ(const struct setting *setting, unsigned round
         struct weather weather = seeded_weather();
         weather.timer = timer;
         /* Where the cache cannot hold a run, the program's pace moves a failure to another step. */
-        if (drive.largest * MODEL_PAGE_SIZE > drive.options.cache)
+        if (drive.largest * MODEL_PAGE_SIZE >
+            cpir_max(drive.options.cache, drive.options.cache_size))
             weather.failures = weather.updates = 0;
         for (unsigned size_class = 0; size_class < setting->classes; size_class++) {
             for (unsigned which = 0; which < 4; which++) {
@@ -120,6 +127,65 @@ START_TEST(a_run_that_the_cache_holds_goes_out_at_the_same_times)
         read_one(&drive, size_in_class(5, 1 + round, drive.largest), &weather, &other);
         ck_assert(same_widths(&first, &other));
         ck_assert_mem_eq(first.times, other.times, first.count * sizeof *first.times);
+    }
+}
+END_TEST
+
+static unsigned times_that_differ(const char *options)
+{
+    struct drive_model drive = model(options, 100 * CPIR_MIB, 60 * CPIR_MIB);
+    unsigned differ = 0;
+    for (unsigned round = 0; round < 12; round++) {
+        struct weather weather = seeded_weather();
+        weather.longest_pause = 40;
+        read_one(&drive, drive.largest, &weather, &first);
+        ck_assert_uint_le(first.most_cached, drive.options.cache / MODEL_PAGE_SIZE * 3 / 2);
+        read_one(&drive, size_in_class(4, 1 + round, drive.largest), &weather, &other);
+        differ += !same_widths(&first, &other) ||
+                  memcmp(first.times, other.times, first.count * sizeof *first.times) != 0;
+    }
+    return differ;
+}
+
+START_TEST(with_a_disk_so_does_a_run_that_is_larger_than_memory)
+{
+    ck_assert_uint_eq(times_that_differ("cache=4M,cache_size=60M"), 0);
+    ck_assert_uint_gt(first.loads, 0);
+    ck_assert_uint_eq(times_that_differ("pad=max,cache=4M,cache_size=60M"), 0);
+    ck_assert_uint_gt(times_that_differ("cache=4M"), 0);
+}
+END_TEST
+
+START_TEST(pages_on_disk_cause_no_retrieval_and_earn_nothing)
+{
+    struct drive_model drive = model("cache=4M,cache_size=99M", 100 * CPIR_MIB, 40 * CPIR_MIB);
+    for (unsigned round = 0; round < 20; round++) {
+        struct weather weather = seeded_weather();
+        weather.longest_pause = weather.failures = weather.updates = 0;
+        const struct extent files[] = {{0, 1 + seeded_below(drive.largest)},
+                                       {1000, 1 + seeded_below(drive.largest)}};
+        drive.on_disk = files[0];
+        replay(&drive, files, 1, 1, &weather, &first);
+        ck_assert_uint_eq(first.count, 0);
+        ck_assert_uint_eq(first.loads, files[0].pages);
+        replay(&drive, files + 1, 1, 1, &weather, &first);
+        replay(&drive, files, 2, 1, &weather, &other);
+        ck_assert(same_widths(&first, &other));
+    }
+}
+END_TEST
+
+START_TEST(a_file_that_the_disk_has_lost_is_read_like_a_cold_one)
+{
+    struct drive_model drive = model("cache=4M,cache_size=99M", 100 * CPIR_MIB, 40 * CPIR_MIB);
+    for (unsigned round = 0; round < 20; round++) {
+        struct weather weather = seeded_weather();
+        const struct extent file = {500, 1 + seeded_below(drive.largest)};
+        drive.on_disk = drive.lost = (struct extent){0};
+        replay(&drive, &file, 1, 1, &weather, &first);
+        drive.on_disk = drive.lost = file;
+        replay(&drive, &file, 1, 1, &weather, &other);
+        ck_assert(same_widths(&first, &other));
     }
 }
 END_TEST
@@ -270,6 +336,9 @@ SUITE(planner)
     tcase_add_test(tests, a_planner_with_a_timer_is_found_out);
     tcase_add_loop_test(tests, every_size_takes_the_run_that_is_reported, 0, 5);
     tcase_add_loop_test(tests, a_run_that_the_cache_holds_goes_out_at_the_same_times, 0, 2);
+    tcase_add_test(tests, with_a_disk_so_does_a_run_that_is_larger_than_memory);
+    tcase_add_test(tests, pages_on_disk_cause_no_retrieval_and_earn_nothing);
+    tcase_add_test(tests, a_file_that_the_disk_has_lost_is_read_like_a_cold_one);
     tcase_add_test(tests, a_look_at_the_end_first_shows_no_more);
     tcase_add_test(tests, paused_readers_do_not_push_each_other_out_for_ever);
     tcase_add_test(tests, runs_end_on_the_tops_of_classes);

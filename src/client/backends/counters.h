@@ -14,4 +14,5 @@ struct cpir_counters {
     atomic_uint_least64_t read_bytes;   /* that programs were given */
     atomic_uint_least64_t cache_hits;   /* reads that found their page at hand */
     atomic_uint_least64_t cache_misses;
+    atomic_uint_least64_t disk_hits; /* pages that were loaded from cache_dir */
 };

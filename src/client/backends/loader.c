@@ -1,5 +1,6 @@
 #include "client/backends/loader.h"
 
+#include <inttypes.h>
 #include <math.h>
 
 #include "base/clock.h"
@@ -7,6 +8,7 @@
 #include "client/backends/announced.h"
 #include "client/backends/fetch.h"
 #include "client/backends/history.h"
+#include "client/backends/offline.h"
 
 #define TRUST_POLL 1.0 /* seconds between looks at the lists, while a generation is refused */
 
@@ -59,14 +61,48 @@ static void pass_over_unfinished_rekey(const struct cpir_loader *loader, struct 
         offer->usable_count = 1;
 }
 
+static void note_head(struct cpir_loader *loader, const struct cpir_offer *offer,
+                      const struct cpir_generation_ref *chosen)
+{
+    for (const struct cpir_head *head = offer->heads; head < offer->heads + offer->head_count;
+         head++)
+        if (cpir_same_generation(&head->current, chosen) ||
+            cpir_same_generation(&head->previous, chosen))
+            loader->head = *head;
+}
+
+/* No server can use this to take a reader back, so a generation that is older than one read
+ * elsewhere only gets a warning. */
+static bool open_offline(struct cpir_loader *loader, struct cpir_generation_ref *generation,
+                         struct cpir_error *error)
+{
+    struct cpir_offer offer;
+    if (!cpir_offer_of_cache(loader->config, &loader->kept, &offer, error))
+        return false;
+    struct cpir_choice choice = cpir_choose(&offer, loader->config, true, error);
+    cpir_standing_set(&loader->standing, &offer, &choice);
+    *generation = choice.generation;
+    if (generation->number > 0 && generation->number < offer.newest_signed)
+        cpir_log_warning("the cache holds generation %" PRIu64
+                         ", and the owner has signed generation %" PRIu64,
+                         generation->number, offer.newest_signed);
+    return generation->number > 0;
+}
+
 bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *config,
                       struct cpir_generation_ref *generation, struct cpir_error *error)
 {
     loader->config = config;
+    if (!loader->audits && config->options.cache_dir != NULL)
+        loader->kept = (struct cpir_kept_objects){.directory = cpir_cache_path(config, "catalog"),
+                                                  .drive = config->drive.public_key,
+                                                  .limit = UINT64_MAX};
+    else if (!loader->audits && cpir_drive_has_backends(&config->drive))
+        loader->kept = cpir_kept_objects_of(&config->options, &config->drive.public_key);
+    if (config->options.offline)
+        return open_offline(loader, generation, error);
     struct cpir_offer offer;
     if (cpir_drive_has_backends(&config->drive)) {
-        if (!loader->audits)
-            loader->kept = cpir_kept_objects_of(&config->options, &config->drive.public_key);
         loader->pool = cpir_pool_start(config, &loader->stop);
         if (!hear_backends(loader, &offer, error))
             return false;
@@ -82,6 +118,7 @@ bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *conf
         return false;
     cpir_standing_set(&loader->standing, &offer, &choice);
     *generation = choice.generation;
+    note_head(loader, &offer, generation);
     return true;
 }
 
@@ -154,6 +191,7 @@ bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
             told = offered;
         }
         *generation = choice.generation;
+        note_head(loader, &offer, generation);
         if (generation->number > after)
             return true;
         watch_lag(&lag, &offer, loader->config->options.refresh);
@@ -168,6 +206,8 @@ bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
 
 void cpir_loader_remember(const struct cpir_loader *loader, const struct cpir_generation_ref *ref)
 {
+    if (loader->config->options.offline)
+        return;
     bool unsettled = loader->pool == NULL && ref->number > cpir_stores_settled(&loader->stores);
     cpir_history_record(loader->config, unsettled ? &loader->stores.newest.previous : ref);
 }
@@ -184,6 +224,10 @@ static bool get_object(const struct download *download, const char *route, struc
     struct cpir_loader *loader = download->loader;
     if (cpir_kept_get(&loader->kept, object, content))
         return true;
+    if (loader->config->options.offline) {
+        cpir_offline_explain(loader->config, error);
+        return false;
+    }
     bool ok = loader->pool == NULL ? cpir_stores_read(&loader->stores, name, object, content, error)
                                    : cpir_fetch(loader->pool, loader->config, download->ref, route,
                                                 object, content, error);
@@ -220,7 +264,8 @@ static bool download(struct cpir_loader *loader, struct cpir_generation *generat
     struct download download = {loader, ref};
     const struct cpir_part_store parts = {.get = get_part, .context = &download};
     struct cpir_older older = {0};
-    if (loader->last != NULL)
+    /* Steps would not leave the next mount a whole catalog in cache_dir. */
+    if (loader->last != NULL && loader->config->options.cache_dir == NULL)
         older = (struct cpir_older){&loader->last->manifest, &loader->last->catalog};
     CPIR_BUFFER json = {0};
     return get_object(&download, CPIR_ROUTE_MANIFEST, cpir_manifest_name(&ref->manifest.hash),
@@ -231,7 +276,7 @@ static bool download(struct cpir_loader *loader, struct cpir_generation *generat
            cpir_history_check_fork(loader->config, &manifest->parent, error) &&
            cpir_manifest_check_key(manifest, &drive->read_key, error) &&
            cpir_catalog_load(&parts, &drive->read_key, manifest,
-                             loader->last != NULL ? &older : NULL, &generation->catalog, error);
+                             older.manifest != NULL ? &older : NULL, &generation->catalog, error);
 }
 
 struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
@@ -242,7 +287,11 @@ struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
     generation->ref = *ref;
     generation->users = 1;
     if (download(loader, generation, error)) {
-        cpir_kept_prune(&loader->kept, ref, &generation->manifest);
+        /* In this order, the cache holds a whole generation whenever the process dies. */
+        if (!loader->audits && !loader->config->options.offline) {
+            cpir_offline_save(loader->config, &loader->head);
+            cpir_kept_prune(&loader->kept, ref, &generation->manifest);
+        }
         generation->by_inode = cpir_nodes_by_inode(&generation->catalog);
         if (loader->pool != NULL)
             tell_of_moves(loader, &generation->manifest);

@@ -1,4 +1,5 @@
-/* Where a reader gets generations from: the drive's backends, or else its bare stores. */
+/* Where a reader gets generations from: the drive's backends, or else its bare stores. Under
+ * `offline`, the one that `cache_dir` holds. */
 #pragma once
 
 #include "client/backends/choice.h"
@@ -13,6 +14,7 @@ struct cpir_loader {
     struct cpir_pool *pool; /* NULL if there are no backends */
     struct cpir_store_set stores;
     struct cpir_kept_objects kept;
+    struct cpir_head head;        /* that names the generation it last chose */
     struct cpir_generation *last; /* that it loaded */
 };
 

@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <pwd.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
 #include <sys/stat.h>
@@ -61,13 +60,5 @@ bool cpir_state_replace(const struct cpir_config *config, const char *suffix,
                         struct cpir_bytes content, struct cpir_error *error)
 {
     CPIR_FREED char *path = cpir_state_path(config, suffix);
-    struct cpir_256 unique = cpir_256_random();
-    CPIR_FREED char *partial = cpir_format("%s.%.16s", path, cpir_256_hex(&unique).text);
-    if (!make_directory(config, error) || !cpir_create_private_file(partial, content, error))
-        return false;
-    if (rename(partial, path) == 0)
-        return true;
-    cpir_error_set_errno(error, "%s", path);
-    unlink(partial);
-    return false;
+    return make_directory(config, error) && cpir_replace_private_file(path, content, error);
 }

@@ -74,20 +74,27 @@ static bool download_from_backends(struct cpir_loader *loader, struct cpir_gener
     return true;
 }
 
-bool cpir_whole_download(struct cpir_loader *loader, struct cpir_generation *generation,
-                         const struct cpir_generation *older, struct cpir_error *error)
+bool cpir_whole_allocate(const struct cpir_config *config, struct cpir_generation *generation,
+                         struct cpir_error *error)
 {
     uint64_t size = generation->manifest.page_count * cpir_page_size(&generation->manifest);
-    uint64_t limit = loader->config->options.whole_limit;
+    uint64_t limit = config->options.whole_limit;
     if (size > limit) {
         cpir_error_set(error, "scheme=whole would download %s into memory, and the limit is %s",
                        cpir_size_text(size).text, cpir_size_text(limit).text);
         cpir_error_add_line(error, "Raise it with -o whole_limit=SIZE.");
         return false;
     }
+    return cpir_buffer_alloc(&generation->whole, size, error);
+}
+
+bool cpir_whole_download(struct cpir_loader *loader, struct cpir_generation *generation,
+                         const struct cpir_generation *older, struct cpir_error *error)
+{
+    if (!cpir_whole_allocate(loader->config, generation, error))
+        return false;
     cpir_log_info("scheme=whole: downloading the whole drive, %s, into memory",
-                  cpir_size_text(size).text);
-    return cpir_buffer_alloc(&generation->whole, size, error) &&
-           (loader->pool != NULL ? download_from_backends(loader, generation, error)
-                                 : download_from_stores(loader, generation, older, error));
+                  cpir_size_text(generation->whole.size).text);
+    return loader->pool != NULL ? download_from_backends(loader, generation, error)
+                                : download_from_stores(loader, generation, older, error);
 }

@@ -23,7 +23,7 @@ uint32_t cpir_held_ahead(const struct cpir_planner *planner, struct cpir_file *f
     if (file->gap_known != table->removals)
         file->gap = file->position;
     file->gap_known = table->removals;
-    while (file->gap < file->pages && cpir_table_find(table, file->first + file->gap) != NULL)
+    while (file->gap < file->pages && cpir_table_holds(table, file->first + file->gap))
         file->gap++;
     return file->gap - file->position;
 }

@@ -27,6 +27,7 @@ struct filling {
     struct cpir_job *job;
     const struct cpir_span *section;
     struct candidate *best; /* for each lane */
+    unsigned file_count;    /* that it serves */
 };
 
 static bool is_in_section(const struct filling *filling, uint32_t number)
@@ -69,7 +70,7 @@ static uint32_t first_missing(const struct filling *filling, int64_t number, int
     const struct cpir_page_table *table = &filling->planner->table;
     uint64_t steps = CACHES_TO_SEARCH * table->limit / filling->job->width + 1;
     for (; steps-- > 0 && number >= 0 && is_in_section(filling, (uint32_t)number); number += stride)
-        if (number < needed_end ? cpir_table_find(table, (uint32_t)number) == NULL
+        if (number < needed_end ? !cpir_table_holds(table, (uint32_t)number)
                                 : cpir_table_lacks(table, (uint32_t)number))
             return (uint32_t)number;
     return CPIR_NO_PAGE;
@@ -100,8 +101,11 @@ static void offer_around(struct filling *filling, struct cpir_file *file)
 static void spare_what_is_next(struct cpir_planner *planner, struct cpir_file *file)
 {
     uint32_t here = file->first + file->position;
-    for (uint32_t i = cpir_held_ahead(planner, file); i-- > 0;)
-        cpir_table_spare(&planner->table, cpir_table_find(&planner->table, here + i));
+    for (uint32_t i = cpir_held_ahead(planner, file); i-- > 0;) {
+        struct cpir_page *page = cpir_table_find(&planner->table, here + i);
+        if (page != NULL)
+            cpir_table_spare(&planner->table, page);
+    }
 }
 
 /* A guess that no miss has prompted does not push out what may still be read. */
@@ -113,6 +117,19 @@ static enum cpir_claim claim_of(const struct cpir_job *job, const struct candida
                                                                         : CPIR_CLAIM_ANY;
 }
 
+/* The files that ride along share the disk, so that none pushes out its own next pages. */
+static struct cpir_page *find_room(const struct filling *filling, const struct candidate *candidate)
+{
+    struct cpir_page_table *table = &filling->planner->table;
+    enum cpir_claim claim = claim_of(filling->job, candidate);
+    bool may_spill = cpir_table_spills(table) && candidate->reason != AWAITED &&
+                     (claim == CPIR_CLAIM_ALWAYS ||
+                      candidate->distance * filling->file_count < table->disk_limit);
+    struct cpir_page *page = cpir_table_add(
+        table, candidate->number, may_spill && claim == CPIR_CLAIM_ALWAYS ? CPIR_CLAIM_ANY : claim);
+    return page == NULL && may_spill ? cpir_table_add_for_disk(table, candidate->number) : page;
+}
+
 static void take_candidates(struct filling *filling)
 {
     struct cpir_job *job = filling->job;
@@ -121,7 +138,7 @@ static void take_candidates(struct filling *filling)
     enum reason worst = job->schedule.brings_neighbours ? NEIGHBOUR : REST_OF_FILE;
     for (const struct candidate *best = filling->best;
          best < filling->best + job->width && best->reason <= worst; best++) {
-        struct cpir_page *page = cpir_table_add(table, best->number, claim_of(job, best));
+        struct cpir_page *page = find_room(filling, best);
         if (page == NULL)
             continue;
         job->lanes[lane_of(filling, best->number)] = (struct cpir_lane){best->number, page, 0};
@@ -175,7 +192,7 @@ static void fill_for_one_read(struct filling *filling, struct cpir_wait *miss)
 void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_job *job, struct cpir_wait *miss)
 {
     CPIR_FREED struct candidate *best = cpir_alloc(job->width, sizeof *best);
-    struct filling filling = {planner, job, &job->schedule.section, best};
+    struct filling filling = {planner, job, &job->schedule.section, best, 0};
     for (uint32_t lane = 0; lane < job->width; lane++) {
         best[lane].reason = NOTHING;
         job->lanes[lane].number = CPIR_NO_PAGE;
@@ -186,6 +203,7 @@ void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_job *job, struct 
         return;
     }
     struct cpir_active active = cpir_active_files(planner, job->file);
+    filling.file_count = active.count;
     planner->table.round++;
     if (miss != NULL)
         offer_awaited(&filling, miss);

@@ -26,8 +26,8 @@ static void move_to(struct cpir_page *page, struct cpir_page_list *list)
 static void unlist(struct cpir_page_table *table, struct cpir_page *page)
 {
     table->by_number[page->number] = NULL;
-    table->count--;
-    table->removals++;
+    table->count -= !page->is_for_disk;
+    table->removals += table->on_disk[page->number] == CPIR_NOT_ON_DISK;
     page->number = CPIR_NO_PAGE;
     if (page->pins == 0)
         move_to(page, &table->dropped);
@@ -56,7 +56,10 @@ void cpir_table_renumber(struct cpir_page_table *table, const uint32_t numbers[]
                          uint32_t page_count, uint64_t page_size, uint64_t limit)
 {
     struct cpir_page **by_number = cpir_alloc(page_count, sizeof(struct cpir_page *));
+    uint8_t *on_disk = cpir_alloc(page_count, sizeof *on_disk);
     for (uint32_t old = 0; old < table->page_count; old++) {
+        if (numbers != NULL && numbers[old] != CPIR_NO_PAGE)
+            on_disk[numbers[old]] = table->on_disk[old];
         struct cpir_page *page = table->by_number[old];
         if (page != NULL && (numbers == NULL || numbers[old] == CPIR_NO_PAGE)) {
             unlist(table, page);
@@ -67,6 +70,8 @@ void cpir_table_renumber(struct cpir_page_table *table, const uint32_t numbers[]
     }
     free(table->by_number);
     table->by_number = by_number;
+    free(table->on_disk);
+    table->on_disk = on_disk;
     free(table->is_passed);
     table->is_passed = cpir_alloc(page_count, sizeof *table->is_passed);
     table->page_count = page_count;
@@ -80,6 +85,8 @@ void cpir_table_free(struct cpir_page_table *table)
     cpir_table_renumber(table, NULL, 0, 0, 0);
     free(table->by_number);
     free(table->is_passed);
+    free(table->on_disk);
+    table->on_disk = NULL;
     table->by_number = NULL;
     table->is_passed = NULL;
 }
@@ -110,11 +117,34 @@ struct cpir_page *cpir_table_add(struct cpir_page_table *table, uint32_t number,
     return page;
 }
 
+struct cpir_page *cpir_table_add_for_disk(struct cpir_page_table *table, uint32_t number)
+{
+    struct cpir_page *page = cpir_table_unlisted(1);
+    page->number = number;
+    page->is_for_disk = true;
+    table->by_number[number] = page;
+    return page;
+}
+
+void cpir_table_found_on_disk(struct cpir_page_table *table, uint32_t number,
+                              enum cpir_disk_state state)
+{
+    if (table->on_disk[number] == CPIR_NOT_ON_DISK)
+        table->on_disk[number] = (uint8_t)state;
+}
+
+void cpir_table_lost_from_disk(struct cpir_page_table *table, uint32_t number)
+{
+    table->on_disk[number] = CPIR_NOT_ON_DISK;
+    table->is_passed[number] = false;
+    table->removals++;
+}
+
 void cpir_table_settle(struct cpir_page_table *table, struct cpir_page *page,
                        enum cpir_page_state state)
 {
-    page->state = state;
-    if (state != CPIR_PAGE_READY && page->number != CPIR_NO_PAGE)
+    page->state = page->is_for_disk && state == CPIR_PAGE_READY ? CPIR_PAGE_ELSEWHERE : state;
+    if (page->state != CPIR_PAGE_READY && page->number != CPIR_NO_PAGE)
         unlist(table, page);
 }
 

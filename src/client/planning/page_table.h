@@ -1,6 +1,6 @@
 /* Which pages are cached or on their way, and which of them goes when there is no room: first
  * those that programs have read through, since the kernel has a copy, and then the one that was
- * touched longest ago. The table never looks at a page's bytes. */
+ * touched longest ago. It also knows which pages are on disk. It never looks at their bytes. */
 #pragma once
 
 #include <stdbool.h>
@@ -14,7 +14,15 @@ enum cpir_page_state {
     CPIR_PAGE_COMING,
     CPIR_PAGE_READY,
     CPIR_PAGE_FAILED,
-    CPIR_PAGE_OUTDATED, /* the backends had moved on to a newer generation */
+    CPIR_PAGE_OUTDATED,  /* the backends had moved on to a newer generation */
+    CPIR_PAGE_ELSEWHERE, /* it has gone to the disk, or was not found there: ask again */
+};
+
+enum cpir_disk_state {
+    CPIR_NOT_ON_DISK,
+    CPIR_DISK_OLD,   /* from another process, or used before: reading it earns nothing */
+    CPIR_DISK_FILL,  /* new, in a lane that no file needed */
+    CPIR_DISK_AHEAD, /* new, for a file that is being read */
 };
 
 TAILQ_HEAD(cpir_page_list, cpir_page);
@@ -27,8 +35,11 @@ struct cpir_page {
     uint64_t used;        /* of its bytes, by programs */
     uint64_t brought_for; /* the id of a file; 0 if it came as a neighbour */
     uint64_t spared_in;   /* the round in which it may not be evicted */
-    uint8_t *bytes;       /* these two belong to whoever provides the memory */
+    bool is_for_disk;     /* it is coming, and gets no memory */
+    bool is_old;          /* loaded as CPIR_DISK_OLD */
+    uint8_t *bytes;       /* these three belong to whoever provides the memory */
     struct cpir_arena *arena;
+    bool is_renewed;
     struct cpir_page_list *list; /* NULL while it is pinned */
     TAILQ_ENTRY(cpir_page) link;
 };
@@ -40,7 +51,9 @@ struct cpir_page_table {
     uint32_t page_count;
     uint64_t page_size;
     uint64_t limit;
-    uint64_t count;
+    uint64_t count;      /* in memory */
+    uint8_t *on_disk;    /* a `cpir_disk_state` for each page */
+    uint64_t disk_limit; /* the pages that may wait there for their readers; 0 without a disk */
     uint64_t round;
     uint64_t removals; /* so far: what was found cached still is while this stays the same */
     struct cpir_page_list spent, unspent;
@@ -70,10 +83,22 @@ static inline struct cpir_page *cpir_table_find(const struct cpir_page_table *ta
     return table->by_number[number];
 }
 
+/* Whether a page can be read without another retrieval. */
+static inline bool cpir_table_holds(const struct cpir_page_table *table, uint32_t number)
+{
+    return table->by_number[number] != NULL || table->on_disk[number] != CPIR_NOT_ON_DISK;
+}
+
+/* Whether what has no room in memory is worth bringing all the same. */
+static inline bool cpir_table_spills(const struct cpir_page_table *table)
+{
+    return table->disk_limit > table->limit;
+}
+
 /* Whether a page that nobody waits for is worth bringing. */
 static inline bool cpir_table_lacks(const struct cpir_page_table *table, uint32_t number)
 {
-    return table->by_number[number] == NULL && !table->is_passed[number];
+    return !cpir_table_holds(table, number) && !table->is_passed[number];
 }
 
 /* A program waits for a page that is not listed. */
@@ -82,6 +107,14 @@ void cpir_table_note_miss(struct cpir_page_table *table, uint32_t number);
 /* Lists a page as coming, with one pin. NULL if `claim` finds no room. */
 struct cpir_page *cpir_table_add(struct cpir_page_table *table, uint32_t number,
                                  enum cpir_claim claim);
+
+/* The same for a page that goes to the disk alone. */
+struct cpir_page *cpir_table_add_for_disk(struct cpir_page_table *table, uint32_t number);
+
+/* A page that is known to be on disk keeps its state. */
+void cpir_table_found_on_disk(struct cpir_page_table *table, uint32_t number,
+                              enum cpir_disk_state state);
+void cpir_table_lost_from_disk(struct cpir_page_table *table, uint32_t number);
 
 /* Pages that are coming for one read alone, with one pin. They are never listed. */
 struct cpir_page *cpir_table_unlisted(uint32_t count);

@@ -132,6 +132,14 @@ void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file)
     forget_if_done(planner, file);
 }
 
+void cpir_planner_waive_run(struct cpir_planner *planner, struct cpir_file *file)
+{
+    if (file->sent > 0 || cpir_missing_ahead(planner, file) > 0)
+        return;
+    file->owed = 0;
+    forget_if_done(planner, file);
+}
+
 static void note_event(struct cpir_planner *planner, double now)
 {
     if (planner->jobs == 0 && planner->waits == 0 && now - planner->last_event > LAPSE_SECONDS)
@@ -152,19 +160,43 @@ static void move_position(struct cpir_planner *planner, struct cpir_file *file, 
     TAILQ_INSERT_HEAD(&planner->files, file, by_use);
 }
 
+/* It may push out any page, since the disk has those too. A page that this run has put there
+ * counts as if it had stayed in memory, so that the run takes the same steps. */
+static struct cpir_page *seat_for_loading(struct cpir_page_table *table,
+                                          const struct cpir_file *file, uint32_t number)
+{
+    table->round++;
+    struct cpir_page *page = cpir_table_add(table, number, CPIR_CLAIM_ALWAYS);
+    page->is_old = table->on_disk[number] == CPIR_DISK_OLD;
+    page->used = page->is_old ? table->page_size : 0;
+    page->brought_for = table->on_disk[number] == CPIR_DISK_AHEAD ? file->id : 0;
+    return page;
+}
+
+void cpir_planner_loaded(struct cpir_planner *planner, const struct cpir_wait *wait, bool found)
+{
+    if (!found && wait->seat->number != CPIR_NO_PAGE)
+        cpir_table_lost_from_disk(&planner->table, wait->seat->number);
+    cpir_table_settle(&planner->table, wait->seat, found ? CPIR_PAGE_READY : CPIR_PAGE_ELSEWHERE);
+}
+
 void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, double now)
 {
     note_event(planner, now);
     move_position(planner, wait->file, wait->page);
     planner->waits++;
     planner->was_needed = true;
-    wait->seat = cpir_table_find(&planner->table, wait->file->first + wait->page);
-    wait->is_queued = wait->seat == NULL;
-    if (wait->seat != NULL) {
+    uint32_t number = wait->file->first + wait->page;
+    wait->seat = cpir_table_find(&planner->table, number);
+    wait->is_queued = !cpir_table_holds(&planner->table, number);
+    wait->loads = wait->seat == NULL && !wait->is_queued;
+    if (wait->loads)
+        wait->seat = seat_for_loading(&planner->table, wait->file, number);
+    else if (wait->seat != NULL)
         cpir_table_pin(wait->seat);
+    if (!wait->is_queued)
         return;
-    }
-    cpir_table_note_miss(&planner->table, wait->file->first + wait->page);
+    cpir_table_note_miss(&planner->table, number);
     wait->file->misses++;
     TAILQ_INSERT_TAIL(&planner->queue, wait, link);
     if (planner->options->cover > 0)
@@ -197,8 +229,12 @@ bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait
     earn(&planner->credit, bytes);
     if (wait->seat->brought_for != file->id)
         earn(&planner->neighbour_credit, bytes);
-    planner->earner =
-        planner->earner == 0 || planner->earner == file->id ? file->id : CPIR_MANY_EARNERS;
+    if (!wait->seat->is_old)
+        planner->earner =
+            planner->earner == 0 || planner->earner == file->id ? file->id : CPIR_MANY_EARNERS;
+    uint32_t number = wait->seat->number;
+    if (number != CPIR_NO_PAGE && planner->table.on_disk[number] != CPIR_NOT_ON_DISK)
+        planner->table.on_disk[number] = CPIR_DISK_OLD;
     owe(planner, file, cpir_debt_of_use(planner, file));
     struct cpir_demand demand;
     return planner->options->cover == 0 && cpir_unprompted_demand(planner, now, &demand);
@@ -276,11 +312,21 @@ double cpir_planner_wake_time(const struct cpir_planner *planner, double now)
     return planner->resume_at > now ? planner->resume_at : CPIR_NEVER;
 }
 
+static void note_on_disk(struct cpir_page_table *table, const struct cpir_lane *lane)
+{
+    uint32_t number = lane->page != NULL ? lane->page->number : lane->number;
+    if (number != CPIR_NO_PAGE)
+        cpir_table_found_on_disk(table, number,
+                                 cpir_lane_is_needed(lane) ? CPIR_DISK_AHEAD : CPIR_DISK_FILL);
+}
+
 void cpir_planner_finish(struct cpir_planner *planner, struct cpir_job *job,
                          enum cpir_page_state outcome, double now, double pause)
 {
     note_event(planner, now);
     for (const struct cpir_lane *lane = job->lanes; lane < job->lanes + job->width; lane++) {
+        if (job->is_on_disk)
+            note_on_disk(&planner->table, lane);
         if (lane->page != NULL && lane->index == 0) {
             cpir_table_settle(&planner->table, lane->page, outcome);
             cpir_table_unpin(&planner->table, lane->page);

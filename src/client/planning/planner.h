@@ -45,14 +45,21 @@ struct cpir_wait {
     uint32_t count;         /* that the read spans; only cache=none heeds it */
     struct cpir_page *seat; /* pinned for the reader, once the page is cached or on its way */
     bool is_queued;         /* if it has neither this nor a seat, the reader must ask again */
+    bool loads;             /* the reader is to fill the seat from the disk */
     TAILQ_ENTRY(cpir_wait) link;
 };
 
 struct cpir_lane {
-    uint32_t number;        /* CPIR_NO_PAGE for a random one */
-    struct cpir_page *page; /* where it goes; NULL if it is checked and dropped */
+    uint32_t number;        /* CPIR_NO_PAGE for a random one, which the caller may then name */
+    struct cpir_page *page; /* where it goes; NULL for a random one */
     uint32_t index;         /* among the pages of `page` */
 };
+
+/* Whether it brings a page of a file that is being read, and no mere guess. */
+static inline bool cpir_lane_is_needed(const struct cpir_lane *lane)
+{
+    return lane->page != NULL && lane->page->brought_for != 0;
+}
 
 /* One retrieval. */
 struct cpir_job {
@@ -62,6 +69,7 @@ struct cpir_job {
     struct cpir_file *file; /* whose run it belongs to; NULL under cover */
     bool is_for_miss;
     bool is_dummy;
+    bool is_on_disk; /* the caller has written all its lanes there */
 };
 
 struct cpir_planner {
@@ -109,10 +117,17 @@ void cpir_planner_place(struct cpir_file *file, uint32_t first, uint32_t pages);
 struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first, uint32_t pages);
 void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file);
 
+/* Under pad=max, takes back the run of a file that has only just been opened, if all of it is
+ * held. */
+void cpir_planner_waive_run(struct cpir_planner *planner, struct cpir_file *file);
+
 /* `wait` has its first three fields set, and must stay where it is until it leaves. Its seat's pin
  * is then the caller's. */
 void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, double now);
 void cpir_planner_leave(struct cpir_planner *planner, struct cpir_wait *wait, double now);
+
+/* Ends the loading that a wait was told to do. */
+void cpir_planner_loaded(struct cpir_planner *planner, const struct cpir_wait *wait, bool found);
 
 /* A program has been given `bytes` of a wait's page. Returns whether a retrieval has fallen due. */
 bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait, uint64_t bytes,

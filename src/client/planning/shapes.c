@@ -51,7 +51,7 @@ static uint64_t pages_lacking(const struct cpir_planner *planner, const struct c
 /* The pages that can come without pushing out any that are about to be read. */
 static uint64_t room_in_cache(const struct cpir_planner *planner, struct cpir_file *file)
 {
-    uint64_t room = planner->table.limit;
+    uint64_t room = cpir_max(planner->table.limit, planner->table.disk_limit);
     struct cpir_active active = cpir_active_files(planner, file);
     for (unsigned i = 0; i < active.count; i++)
         room -= cpir_min(room, cpir_held_ahead(planner, active.files[i]));
@@ -160,10 +160,13 @@ static bool demand_of_debt(struct cpir_planner *planner, struct cpir_demand *dem
     return false;
 }
 
-/* Only a read that has come as far as half of the widest rung is worth the risk. */
+/* Only a read that has come as far as half of the widest rung is worth the risk. What the disk
+ * alone has served starts no run. */
 static bool is_running_low(const struct cpir_planner *planner, struct cpir_file *file)
 {
     const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
+    if (file->sent == 0 && planner->table.disk_limit > 0)
+        return false;
     return !file->is_debtor && schedule->pad != CPIR_PAD_MAX && cpir_is_active(planner, file) &&
            file->streak >= schedule->widest / 2 && cpir_missing_ahead(planner, file) > 0 &&
            cpir_held_ahead(planner, file) <=

@@ -8,7 +8,7 @@
 #include "base/log.h"
 #include "base/thread.h"
 #include "base/units.h"
-#include "client/backends/whole.h"
+#include "client/reading/disk_pages.h"
 #include "client/reading/renumber.h"
 #include "client/reading/worker.h"
 
@@ -37,15 +37,18 @@ static bool outgrows_cache(const struct cpir_planner *planner)
 {
     const struct cpir_schedule *schedule = &planner->sections.of[0];
     return schedule->pad == CPIR_PAD_MAX &&
-           schedule->section.largest > cpir_max(planner->table.limit, 1);
+           schedule->section.largest >
+               cpir_max(cpir_max(planner->table.limit, planner->table.disk_limit), 1);
 }
 
 static void warn_of_pace(const struct cpir_planner *planner)
 {
     uint64_t largest = planner->sections.of[0].section.largest * planner->table.page_size;
     cpir_log_warning("pad=max cannot hide the pace of a reader of the largest file (%s), which "
-                     "does not fit the cache; use -o cache=%" PRIu64 "M",
-                     cpir_size_text(largest).text, cpir_divide_up(largest, CPIR_MIB));
+                     "does not fit the cache; use -o cache=%" PRIu64
+                     "M, or cache_dir with cache_size=%" PRIu64 "M",
+                     cpir_size_text(largest).text, cpir_divide_up(largest, CPIR_MIB),
+                     cpir_divide_up(cpir_disk_size_for(largest), CPIR_MIB));
 }
 
 static void follow_open_files(struct cpir_client *client)
@@ -68,6 +71,8 @@ static void switch_to(struct cpir_client *client, struct cpir_generation *next,
                       const struct cpir_sections *sections)
 {
     struct cpir_planner *planner = &client->planner;
+    CPIR_FREED bool *is_on_disk =
+        sections != NULL && client->disk != NULL ? cpir_disk_survey(client->disk, next) : NULL;
     CPIR_LOCK(&client->mutex);
     if (client->has_hung_up)
         return;
@@ -75,6 +80,10 @@ static void switch_to(struct cpir_client *client, struct cpir_generation *next,
         bool has_warned = outgrows_cache(planner);
         CPIR_FREED uint32_t *numbers = cpir_new_numbers(&planner->table, client->generation, next);
         cpir_planner_adopt(planner, sections, numbers);
+        for (uint32_t i = 0; is_on_disk != NULL && i < planner->table.page_count; i++)
+            if (is_on_disk[i])
+                cpir_table_found_on_disk(&planner->table, i, CPIR_DISK_OLD);
+        cpir_set_disk_limit(client);
         cpir_page_memory_collect(&planner->table);
         cpir_page_memory_expect(&client->pages, planner->table.page_size,
                                 cpir_min(planner->table.limit, planner->table.page_count));
@@ -104,7 +113,7 @@ static bool take_up(struct cpir_client *client, const struct cpir_generation_ref
         struct cpir_census census = cpir_census_of(&next->manifest, &next->catalog);
         if (!cpir_sections_init(&sections, &next->manifest, &census, options, error))
             return false;
-    } else if (use != CPIR_TO_LIST && !cpir_whole_download(loader, next, old, error)) {
+    } else if (use != CPIR_TO_LIST && !cpir_hold_whole_drive(client, next, old, error)) {
         return false;
     }
     cpir_loader_remember(loader, ref);
@@ -140,6 +149,8 @@ static void *follow_generations(void *context)
 static bool start_threads(struct cpir_client *client, struct cpir_error *error)
 {
     const struct cpir_options *options = &client->config.options;
+    if (options->offline)
+        return true;
     if (options->cover > 0 && !options->burst && !options->whole) {
         say_cost_of_cover(&client->planner.sections.of[0], options->cover);
         cpir_cover_start(&client->planner.cover, cpir_now());
@@ -150,6 +161,44 @@ static bool start_threads(struct cpir_client *client, struct cpir_error *error)
                                client, error))
             return false;
     return true;
+}
+
+static bool start(struct cpir_client *client, enum cpir_client_use use, struct cpir_error *error)
+{
+    struct cpir_generation_ref first;
+    return cpir_loader_open(&client->loader, &client->config, &first, error) &&
+           take_up(client, &first, use, error) &&
+           (use == CPIR_TO_LIST || start_threads(client, error));
+}
+
+static void stop(struct cpir_client *client)
+{
+    cpir_loader_stop(&client->loader);
+    pthread_mutex_lock(&client->mutex);
+    pthread_cond_broadcast(&client->work);
+    pthread_mutex_unlock(&client->mutex);
+    while (client->thread_count > 0)
+        pthread_join(client->threads[--client->thread_count], NULL);
+}
+
+bool cpir_client_reconnect(struct cpir_client *client)
+{
+    struct cpir_error error;
+    pthread_mutex_unlock(&client->mutex);
+    stop(client);
+    cpir_loader_close(&client->loader);
+    client->loader = (struct cpir_loader){0};
+    client->has_hung_up = false;
+    /* Or the workers might leave again before the reader has asked. */
+    client->planner.has_all_files = false;
+    bool ok = start(client, CPIR_TO_READ, &error);
+    if (!ok)
+        stop(client);
+    pthread_mutex_lock(&client->mutex);
+    client->has_hung_up = !ok;
+    if (!ok)
+        client->failure = error;
+    return ok;
 }
 
 struct cpir_client *cpir_client_open(const char *drive_path, const char *options,
@@ -166,10 +215,9 @@ struct cpir_client *cpir_client_open(const char *drive_path, const char *options
     bool ok = cpir_config_load(&client->config, drive_path, options, error);
     cpir_planner_init(&client->planner, &client->config.options);
 
-    struct cpir_generation_ref first;
-    if (ok && !(cpir_loader_open(&client->loader, &client->config, &first, error) &&
-                take_up(client, &first, use, error) &&
-                (use == CPIR_TO_LIST || start_threads(client, error))))
+    if (ok && client->config.options.cache_dir != NULL)
+        ok = cpir_disk_open(&client->config, &client->disk, error);
+    if (ok && !start(client, use, error))
         ok = CPIR_FAIL_IN(error, "%s", drive_path);
     if (ok)
         return client;
@@ -194,13 +242,7 @@ void cpir_client_drain(struct cpir_client *client)
 
 void cpir_client_close(struct cpir_client *client)
 {
-    cpir_loader_stop(&client->loader);
-    pthread_mutex_lock(&client->mutex);
-    pthread_cond_broadcast(&client->work);
-    pthread_mutex_unlock(&client->mutex);
-    for (unsigned i = 0; i < client->thread_count; i++)
-        pthread_join(client->threads[i], NULL);
-
+    stop(client);
     cpir_drop_retries(client);
     cpir_planner_free(&client->planner);
     cpir_page_memory_collect(&client->planner.table);
@@ -208,6 +250,7 @@ void cpir_client_close(struct cpir_client *client)
     cpir_generation_release(client->generation);
     cpir_frame_cache_free(&client->frames);
     cpir_loader_close(&client->loader);
+    cpir_disk_close(client->disk);
     cpir_config_free(&client->config);
     free(client);
 }

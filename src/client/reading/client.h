@@ -4,6 +4,7 @@
 #include "base/budget.h"
 #include "client/backends/counters.h"
 #include "client/backends/loader.h"
+#include "client/disk/page_files.h"
 #include "client/planning/planner.h"
 #include "client/reading/frame_cache.h"
 #include "client/reading/kept_file.h"
@@ -25,6 +26,7 @@ struct cpir_client {
     struct cpir_counters counters;
     struct cpir_budget memory; /* of the retrievals in progress */
     struct cpir_frame_cache frames;
+    struct cpir_disk *disk; /* NULL without cache_dir */
     pthread_t threads[CPIR_WORKERS + 1];
     unsigned thread_count;
 
@@ -71,6 +73,10 @@ static inline void cpir_client_close_at(struct cpir_client *const *client)
  * client then leaves its backends as soon as it holds the rest, so that they cannot time a slow
  * program. */
 void cpir_client_expect_no_more(struct cpir_client *client);
+
+/* Goes back to the backends after leaving them, for a page that the disk has lost. For the one
+ * thread that reads, with the mutex held; lets go of it meanwhile. Else sets `failure`. */
+CPIR_MUST_CHECK bool cpir_client_reconnect(struct cpir_client *client);
 
 /* Waits until all that is owed has been sent, unless the backends keep failing. Cover ends as a
  * burst does. No file may be open. */

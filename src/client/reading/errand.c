@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "client/reading/disk_pages.h"
 
 /* Before what is owed is sent again. Wrong answers cost a download each, and seldom pass. */
 #define PAUSE_SECONDS 1.0
@@ -50,26 +51,51 @@ uint64_t cpir_errand_memory(const struct cpir_errand *errand)
     return cpir_exchange_memory(&errand->retrieval.shape) + job->width * job->schedule.page_size;
 }
 
+static bool stays_in_memory(const struct cpir_lane *lane)
+{
+    return lane->page != NULL && !lane->page->is_for_disk;
+}
+
 bool cpir_errand_allocate(struct cpir_client *client, struct cpir_errand *errand,
                           struct cpir_error *error)
 {
     const struct cpir_job *job = errand->job;
     uint64_t page_size = job->schedule.page_size, spare = 0;
     for (uint32_t i = 0; i < job->width; i++)
-        spare += job->lanes[i].page == NULL;
+        spare += !stays_in_memory(&job->lanes[i]);
     if (!cpir_buffer_alloc(&errand->spare, spare * page_size, error))
         return false;
     cpir_page_memory_collect(&client->planner.table);
     for (uint32_t i = 0; i < job->width; i++) {
         const struct cpir_lane *lane = &job->lanes[i];
-        if (lane->page != NULL && lane->page->bytes == NULL &&
+        if (stays_in_memory(lane) && lane->page->bytes == NULL &&
             !cpir_page_memory_give(&client->pages, lane->page, page_size, error))
             return false;
-        errand->retrieval.pages[i] = lane->page != NULL
+        errand->retrieval.pages[i] = stays_in_memory(lane)
                                          ? lane->page->bytes + lane->index * page_size
                                          : errand->spare.data + --spare * page_size;
     }
     return true;
+}
+
+/* Every lane is written, the random ones too, so that a dummy takes as long as any retrieval. */
+void cpir_errand_keep(struct cpir_client *client, struct cpir_errand *errand)
+{
+    struct cpir_job *job = errand->job;
+    const struct cpir_retrieval *retrieval = &errand->retrieval;
+    if (client->disk == NULL)
+        return;
+    CPIR_FREED struct cpir_new_page *pages = cpir_alloc(job->width, sizeof *pages);
+    for (uint32_t i = 0; i < job->width; i++)
+        pages[i] = (struct cpir_new_page){retrieval->first_page + retrieval->wanted[i],
+                                          retrieval->pages[i], cpir_lane_is_needed(&job->lanes[i])};
+    pthread_mutex_unlock(&client->mutex);
+    bool written = cpir_disk_write(client->disk, errand->generation, pages, job->width);
+    pthread_mutex_lock(&client->mutex);
+    job->is_on_disk = written;
+    cpir_set_disk_limit(client);
+    for (uint32_t i = 0; errand->generation == client->generation && i < job->width; i++)
+        job->lanes[i].number = pages[i].number;
 }
 
 void cpir_errand_finish(struct cpir_client *client, struct cpir_errand *errand,

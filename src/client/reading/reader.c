@@ -7,6 +7,7 @@
 #include "base/clock.h"
 #include "base/thread.h"
 #include "client/backends/timing.h"
+#include "client/reading/disk_pages.h"
 
 #define INTERRUPT_SECONDS 0.1
 #define MOST_DEBTORS 2 /* under pad=max, opening waits while more closed files owe dummies */
@@ -59,15 +60,27 @@ static bool is_served(const struct cpir_wait *wait)
     return !wait->is_queued && (wait->seat == NULL || wait->seat->state != CPIR_PAGE_COMING);
 }
 
-/* Returns 0 with the seat ready, EAGAIN to start over, or EINTR, EIO or ETIMEDOUT. */
+/* Returns 0 with the seat ready, EAGAIN to start over, or EINTR, EIO, ENODATA or ETIMEDOUT. */
 static int await_page(struct cpir_client *client, struct cpir_wait *wait,
                       const struct cpir_interrupt *interrupt)
 {
     const struct cpir_options *options = &client->config.options;
     uint64_t generation = client->generation->ref.number;
+    if (!cpir_look_on_disk(client, wait->file->first + wait->page))
+        return EAGAIN;
+    if (!cpir_table_holds(&client->planner.table, wait->file->first + wait->page)) {
+        if (options->offline) {
+            client->counters.cache_misses++;
+            return ENODATA;
+        }
+        if (client->has_hung_up && client->disk != NULL)
+            return cpir_client_reconnect(client) ? EAGAIN : EIO;
+    }
     double since = cpir_now();
     int result = 0;
     cpir_planner_wait(&client->planner, wait, since);
+    if (wait->loads)
+        cpir_load_from_disk(client, wait);
     *(is_served(wait) ? &client->counters.cache_hits : &client->counters.cache_misses) += 1;
     if (wait->is_queued)
         pthread_cond_signal(&client->work);
@@ -79,7 +92,7 @@ static int await_page(struct cpir_client *client, struct cpir_wait *wait,
             result = EIO;
     }
     cpir_planner_leave(&client->planner, wait, cpir_now());
-    if (result != 0 || wait->seat == NULL)
+    if (result != 0 || wait->seat == NULL || wait->seat->state == CPIR_PAGE_ELSEWHERE)
         return result != 0 ? result : EAGAIN;
     if (wait->seat->state != CPIR_PAGE_OUTDATED)
         return wait->seat->state == CPIR_PAGE_READY ? 0 : EIO;
@@ -121,6 +134,7 @@ static int read_spot(struct cpir_reader *reader, struct spot spot,
                             cpir_min(spot.length, wait.seat->count * page_size - spot.offset)};
     if (cpir_planner_use(&client->planner, &wait, excerpt->bytes.size, cpir_now()))
         pthread_cond_signal(&client->work);
+    cpir_renew_on_disk(client, wait.seat);
     return 0;
 }
 
@@ -146,8 +160,11 @@ static bool plan(struct cpir_reader *reader, const struct cpir_interrupt *interr
            cpir_planner_closed_debtors(&client->planner) > MOST_DEBTORS)
         if (!wait_for_news(client, interrupt))
             return false;
+    bool has_had_run = options->pad == CPIR_PAD_MAX && cpir_note_run_on_disk(client, kept);
     reader->file.planned = cpir_planner_open(
         &client->planner, kept->is_gone ? CPIR_NO_PAGE : kept->node.file.first_page, kept->pages);
+    if (has_had_run)
+        cpir_planner_waive_run(&client->planner, reader->file.planned);
     if (reader->file.planned->is_debtor)
         pthread_cond_signal(&client->work);
     return reader->size > 0 || options->pad == CPIR_PAD_MAX ||
@@ -281,9 +298,11 @@ int cpir_reader_read_stored(struct cpir_reader *reader, uint64_t offset, size_t 
         *error = client->failure;
     if (result == ETIMEDOUT)
         cpir_error_set(error, "the backends have moved on to a generation that is not loaded yet");
+    if (result == ENODATA)
+        cpir_error_set(error, "it is not in the cache, and the option offline is set");
     if (result == EIO && !echoes)
         reader->failed = cpir_now();
-    return result == ETIMEDOUT ? EIO : result;
+    return result == ETIMEDOUT || result == ENODATA ? EIO : result;
 }
 
 void cpir_excerpt_release(struct cpir_excerpt *excerpt)

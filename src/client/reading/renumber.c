@@ -16,6 +16,12 @@ struct renumbering {
     size_t stray_count;
 };
 
+/* Old pages on disk are found again by looking there. */
+static bool is_followed(const struct cpir_page_table *table, uint32_t page)
+{
+    return cpir_table_find(table, page) != NULL || table->on_disk[page] > CPIR_DISK_OLD;
+}
+
 static void follow_segment(struct renumbering *renumbering, const struct cpir_page_table *table,
                            const struct cpir_segment *was, size_t *hint)
 {
@@ -24,7 +30,8 @@ static void follow_segment(struct renumbering *renumbering, const struct cpir_pa
     bool searched = false;
     for (uint32_t i = 0; i < was->page_count; i++) {
         uint32_t page = was->first_page + i;
-        if (cpir_table_find(table, page) == NULL)
+        renumbering->numbers[page] = CPIR_NO_PAGE;
+        if (!is_followed(table, page))
             continue;
         if (!searched && (is = cpir_segment_named(manifest, &was->salt, *hint)) != NULL)
             *hint = (size_t)(is - manifest->segments);
@@ -77,11 +84,14 @@ static void follow_hashes(struct renumbering *renumbering)
 uint32_t *cpir_new_numbers(const struct cpir_page_table *table, const struct cpir_generation *old,
                            const struct cpir_generation *next)
 {
-    if (old == NULL || table->count == 0 ||
+    size_t count = 0;
+    for (uint32_t page = 0; page < table->page_count; page++)
+        count += is_followed(table, page);
+    if (old == NULL || count == 0 ||
         cpir_page_size(&old->manifest) != cpir_page_size(&next->manifest))
         return NULL;
     CPIR_FREED bool *is_taken = cpir_alloc(next->manifest.page_count, sizeof *is_taken);
-    CPIR_FREED struct stray *strays = cpir_alloc(table->count, sizeof *strays);
+    CPIR_FREED struct stray *strays = cpir_alloc(count, sizeof *strays);
     struct renumbering renumbering = {
         old, next, cpir_alloc(old->manifest.page_count, sizeof(uint32_t)), is_taken, strays, 0};
     for (size_t i = 0, hint = 0; i < old->manifest.segment_count; i++)

@@ -62,10 +62,13 @@ static void put_counters(json_t *status, struct cpir_client *client)
     cpir_json_count(status, "bytes_up", pool != NULL ? cpir_pool_traffic(pool)->up : 0);
     cpir_json_count(status, "bytes_down",
                     pool != NULL ? cpir_pool_traffic(pool)->down
-                                 : cpir_stores_bytes_read(&client->loader.stores));
+                    : client->config.options.offline
+                        ? 0
+                        : cpir_stores_bytes_read(&client->loader.stores));
     cpir_json_count(status, "read_bytes", counters->read_bytes);
     cpir_json_count(status, "cache_hits", counters->cache_hits);
     cpir_json_count(status, "cache_misses", counters->cache_misses);
+    cpir_json_count(status, "disk_hits", counters->disk_hits);
     json_object_set_new(status, "rate",
                         answers > 0 ? json_real((double)pages / (double)answers) : json_null());
 }
@@ -92,6 +95,8 @@ json_t *cpir_status_of_client(struct cpir_client *client)
     cpir_json_count(status, "pages", manifest->page_count);
     cpir_json_count(status, "page_size", cpir_page_size(manifest));
     put_counters(status, client);
+    cpir_json_text(status, "cache_dir", config->options.cache_dir);
+    cpir_json_flag(status, "offline", config->options.offline);
     cpir_json_real(status, "capacity",
                    cpir_capacity(manifest->code.n, manifest->code.k, manifest->page_count));
     json_object_set_new(status, "weakenings", cpir_weakenings_json(&config->weakenings));

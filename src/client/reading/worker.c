@@ -5,6 +5,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/thread.h"
+#include "client/disk/eviction.h"
 #include "client/reading/errand.h"
 
 #define LOG_SECONDS 5     /* between messages that say the same */
@@ -133,8 +134,10 @@ static void run_errand(struct cpir_client *client, struct cpir_errand *errand)
     enum cpir_attempt outcome = retrieve(client, errand, &error);
     if (outcome == CPIR_ATTEMPT_FAILED)
         note_failure(client, &error);
-    if (outcome == CPIR_ATTEMPT_DONE)
+    if (outcome == CPIR_ATTEMPT_DONE) {
         client->succeeded = cpir_now();
+        cpir_errand_keep(client, errand);
+    }
     if (outcome == CPIR_ATTEMPT_AGAIN) {
         TAILQ_INSERT_TAIL(&client->retries, errand, link);
     } else {
@@ -146,11 +149,22 @@ static void run_errand(struct cpir_client *client, struct cpir_errand *errand)
     pthread_cond_broadcast(&client->news);
 }
 
+static void trim_disk(struct cpir_client *client)
+{
+    if (client->disk == NULL)
+        return;
+    pthread_cond_signal(&client->work); /* what is due does not wait for this worker */
+    pthread_mutex_unlock(&client->mutex);
+    cpir_disk_trim(client->disk);
+    pthread_mutex_lock(&client->mutex);
+}
+
 void *cpir_worker_run(void *context)
 {
     struct cpir_client *client = context;
     CPIR_LOCK(&client->mutex);
-    for (struct cpir_errand *errand; (errand = next_errand(client)) != NULL;)
+    trim_disk(client);
+    for (struct cpir_errand *errand; (errand = next_errand(client)) != NULL; trim_disk(client))
         run_errand(client, errand);
     return NULL;
 }

@@ -1,0 +1,41 @@
+#include "client/disk/usage.h"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/file.h"
+
+int cpir_usage_open(const struct cpir_config *config)
+{
+    CPIR_FREED char *path = cpir_cache_path(config, "usage");
+    return open(path, O_WRONLY | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC,
+                S_IRUSR | S_IWUSR);
+}
+
+bool cpir_usage_add(const struct cpir_config *config, uint64_t bytes, struct cpir_error *error)
+{
+    size_t units = bytes / CPIR_USAGE_UNIT;
+    CPIR_FREED uint8_t *zeros = cpir_alloc(units, 1);
+    CPIR_CLOSED int file = cpir_usage_open(config);
+    return (file >= 0 && cpir_write_fully(file, (struct cpir_bytes){zeros, units})) ||
+           CPIR_FAIL_ERRNO(error, "%s", config->options.cache_dir);
+}
+
+void cpir_usage_forget(const struct cpir_config *config)
+{
+    CPIR_CLOSED int file = cpir_usage_open(config);
+    cpir_usage_set(file, 0);
+}
+
+uint64_t cpir_usage_get(int file)
+{
+    struct stat status;
+    return fstat(file, &status) == 0 ? (uint64_t)status.st_size * CPIR_USAGE_UNIT : 0;
+}
+
+void cpir_usage_set(int file, uint64_t bytes)
+{
+    /* A count that stays too high only brings the next eviction sooner. */
+    __attribute__((unused)) int result = ftruncate(file, (off_t)(bytes / CPIR_USAGE_UNIT));
+}

@@ -1,0 +1,156 @@
+#include "client/reading/pinning.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/progress.h"
+#include "client/disk/eviction.h"
+#include "client/reading/stored_bytes.h"
+#include "drive/walk.h"
+
+static bool choose(void *is_chosen, const struct cpir_place *place, struct cpir_error *error)
+{
+    (void)error;
+    ((bool *)is_chosen)[place->node] = true;
+    return true;
+}
+
+/* For each node, whether it is at or below `path`; NULL if there is no such path. For free(). */
+static bool *nodes_below(const struct cpir_catalog *catalog, const char *path)
+{
+    struct cpir_error gone;
+    uint32_t top = CPIR_NO_NODE;
+    if (!cpir_catalog_resolve(catalog, path, true, &top, &gone))
+        return NULL;
+    bool *is_chosen = cpir_alloc(catalog->node_count, sizeof *is_chosen);
+    const struct cpir_walker walker = {.visit = choose, .context = is_chosen};
+    is_chosen[top] =
+        !S_ISDIR(catalog->nodes[top].mode) || cpir_walk(catalog, top, "", -1, &walker, &gone);
+    return is_chosen;
+}
+
+/* The pages of the chosen files, each once, and their names. */
+struct pages {
+    uint32_t *numbers;
+    struct cpir_name_set names; /* in the same order */
+};
+
+static void free_pages(struct pages *pages)
+{
+    cpir_free_at(&pages->numbers);
+    cpir_name_set_free(&pages->names);
+}
+
+static struct pages pages_of(const struct cpir_config *config,
+                             const struct cpir_generation *generation, const bool is_chosen[])
+{
+    const struct cpir_catalog *catalog = &generation->catalog;
+    const struct cpir_manifest *manifest = &generation->manifest;
+    CPIR_FREED bool *is_used = cpir_alloc(manifest->page_count, sizeof *is_used);
+    for (size_t id = 0; is_chosen != NULL && id < catalog->node_count; id++) {
+        const struct cpir_node *node = &catalog->nodes[id];
+        if (is_chosen[id] && cpir_has_pages(manifest, node))
+            memset(is_used + node->file.first_page, true,
+                   cpir_pages_of_file(manifest, node->file.stored_size));
+    }
+    size_t count = 0;
+    uint32_t *numbers = cpir_alloc(manifest->page_count, sizeof *numbers);
+    for (uint32_t page = 0; page < manifest->page_count; page++)
+        if (is_used[page])
+            numbers[count++] = page;
+    CPIR_FREED struct cpir_256 *hashes = cpir_alloc(count, sizeof *hashes);
+    for (size_t i = 0; i < count; i++)
+        hashes[i] = catalog->page_hashes[numbers[i]];
+    struct cpir_disk_name *names = cpir_alloc(count, sizeof *names);
+    cpir_disk_names(config, hashes, count, names);
+    return (struct pages){numbers, {names, count, count}};
+}
+
+static bool read_through(struct cpir_client *client, struct cpir_generation *generation,
+                         uint32_t node, struct cpir_progress *progress, struct cpir_error *error)
+{
+    struct cpir_reader *reader = cpir_reader_open(client, generation, node, NULL);
+    uint64_t size = generation->catalog.nodes[node].file.stored_size, at = 0;
+    struct cpir_excerpt excerpt;
+    while (at < size &&
+           cpir_reader_read_stored(reader, at, size - at, NULL, &excerpt, error) == 0) {
+        at += excerpt.bytes.size;
+        client->counters.read_bytes += excerpt.bytes.size;
+        cpir_progress_advance(progress, excerpt.bytes.size);
+        cpir_excerpt_release(&excerpt);
+    }
+    cpir_reader_close(reader);
+    return at == size;
+}
+
+static bool fetch(struct cpir_client *client, struct cpir_generation *generation,
+                  const bool is_chosen[], struct cpir_error *error)
+{
+    const struct cpir_catalog *catalog = &generation->catalog;
+    CPIR_FREED uint32_t *files = cpir_files_by_place(catalog, &generation->manifest);
+    uint64_t total = 0;
+    for (const uint32_t *file = files; *file != CPIR_NO_NODE; file++)
+        total += is_chosen[*file] ? catalog->nodes[*file].file.stored_size : 0;
+    struct cpir_progress progress = cpir_progress_start("pinning", total);
+    bool ok = true;
+    for (const uint32_t *file = files; ok && *file != CPIR_NO_NODE; file++)
+        ok = !is_chosen[*file] || read_through(client, generation, *file, &progress, error);
+    cpir_progress_end(&progress);
+    cpir_client_drain(client);
+    return ok;
+}
+
+/* Pins are saved first, so that no page is evicted while the others come. */
+bool cpir_pin_all(struct cpir_client *client, struct cpir_generation *generation,
+                  struct cpir_pins *pins, struct cpir_error *error)
+{
+    size_t node_count = generation->catalog.node_count;
+    CPIR_FREED bool *is_wanted = cpir_alloc(node_count, sizeof *is_wanted);
+    for (struct cpir_pin *pin = pins->items; pin < pins->items + pins->count; pin++) {
+        CPIR_FREED bool *is_chosen = nodes_below(&generation->catalog, pin->path);
+        for (size_t id = 0; is_chosen != NULL && id < node_count; id++)
+            is_wanted[id] |= is_chosen[id];
+        CPIR_SCOPED(free_pages)
+        struct pages pages = pages_of(&client->config, generation, is_chosen);
+        cpir_name_set_free(&pin->pages);
+        pin->pages = pages.names;
+        pages.names = (struct cpir_name_set){0};
+        cpir_name_set_sort(&pin->pages);
+        if (!cpir_pin_save(&client->config, pin, error))
+            return false;
+    }
+    if (!fetch(client, generation, is_wanted, error))
+        return false;
+    if (!client->config.options.whole)
+        cpir_disk_recount(client->disk);
+    CPIR_CLOSED int directory = open(client->config.options.cache_dir, O_RDONLY | O_CLOEXEC);
+    return (directory >= 0 && syncfs(directory) == 0) ||
+           CPIR_FAIL_ERRNO(error, "%s", client->config.options.cache_dir);
+}
+
+struct cpir_pin_state *cpir_pin_states(const struct cpir_client *client,
+                                       const struct cpir_generation *generation,
+                                       const struct cpir_pins *pins)
+{
+    const struct cpir_catalog *catalog = &generation->catalog;
+    CPIR_FREED bool *is_there = cpir_disk_survey(client->disk, generation);
+    struct cpir_pin_state *states = cpir_alloc(pins->count, sizeof *states);
+    for (size_t i = 0; i < pins->count; i++) {
+        CPIR_FREED bool *is_chosen = nodes_below(catalog, pins->items[i].path);
+        CPIR_SCOPED(free_pages)
+        struct pages pages = pages_of(&client->config, generation, is_chosen);
+        struct cpir_pin_state state = {.is_gone = is_chosen == NULL, .is_recorded = true};
+        for (size_t id = 0; is_chosen != NULL && id < catalog->node_count; id++) {
+            bool counts = is_chosen[id] && S_ISREG(catalog->nodes[id].mode);
+            state.files += counts;
+            state.bytes += counts ? catalog->nodes[id].size : 0;
+        }
+        for (size_t j = 0; j < pages.names.count; j++) {
+            state.missing += !is_there[pages.numbers[j]];
+            state.is_recorded &= cpir_name_set_has(&pins->items[i].pages, &pages.names.names[j]);
+        }
+        states[i] = state;
+    }
+    return states;
+}

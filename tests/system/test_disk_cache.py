@@ -1,0 +1,221 @@
+"""cache_dir: what is kept, what that saves, and that nothing about it can fail a read."""
+
+import os
+import random
+import subprocess
+import time
+
+import pytest
+
+from harness import CPIRFS, KIB, MIB, PAGE, cpirfs, data, run, wait_for, write_tree
+
+SECRET = b"a line that must never reach the disk\n"
+HEADERS = {f"include/h{i}.h": f"// {data(20 * KIB, i).hex()}\nint f{i}(void) {{ return {i}; }}\n"
+           .encode() for i in range(12)}
+FILES = {**HEADERS, "secret": data(100 * KIB) + SECRET + data(100 * KIB, 1), "one": 1500 * KIB,
+         "two": 3 * MIB, "large": 6 * MIB, "larger": 9 * MIB}
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    return write_tree(tmp_path_factory.mktemp("kept"), FILES)
+
+
+@pytest.fixture(scope="module")
+def drive(new_shared_drive, source):
+    return new_shared_drive(3, 2).serve(source)
+
+
+@pytest.fixture
+def cache(tmp_path):
+    return tmp_path / "cache"
+
+
+def page_files(cache):
+    return sorted(cache.glob("*/pages/" + "?" * 32))
+
+
+def room(cache):
+    return sum(path.stat().st_size for path in cache.glob("*/pages/*"))
+
+
+def cost(drive, source, name, options):
+    """The retrievals of a cat, which must give the right bytes."""
+    before = drive.queries()[0]
+    assert drive.cat(name, options=options) == (source / name).read_bytes()
+    return drive.queries()[0] - before
+
+
+def test_a_second_mount_repeats_a_job_for_nothing_also_after_an_update(new_drive, tmp_path, cache):
+    tree = write_tree(tmp_path / "tree", {**HEADERS, "other": 400 * KIB})
+    drive = new_drive(3, 2).serve(tree)
+    program = "".join(f"#include <h{i}.h>\n" for i in (1, 5, 11))
+
+    def job():
+        before = drive.queries()
+        mount = drive.mount(f"cache_dir={cache}")
+        output = run("cc", "-xc", "-S", "-o-", "-I", mount / "include", "-", input=program).stdout
+        status = mount.settle()
+        mount.stop()
+        assert "f11:" in output and (drive.queries() == before) == (status["retrievals"] == 0)
+        return status["generation"], status["retrievals"] > 0, status["disk_hits"] > 0
+
+    assert job()[:2] == (1, True)
+    assert job() == (1, False, True)
+    drive.publish(write_tree(tree, {"other": 500 * KIB, "include/a-new.h": 9000}))
+    assert job() == (2, False, True)
+
+
+def test_what_one_program_brings_serves_a_mount_that_is_running(drive, source, cache, tmp_path):
+    mount = drive.mount(f"cache_dir={cache}")
+    cpirfs("get", drive.file, "secret", "two", tmp_path / "copy", "-o", f"cache_dir={cache}")
+    for name in "secret", "two":
+        assert (mount / name).read_bytes() == (source / name).read_bytes()
+    assert mount.settle()["retrievals"] == 0
+    for path in cache.rglob("*"):
+        assert path.stat().st_mode & 0o077 == 0
+        assert path.is_dir() or SECRET not in path.read_bytes()
+
+
+def test_a_dummy_writes_as_much_as_a_real_retrieval(drive, cache):
+    mount = drive.mount(f"cache_dir={cache},pad=max,cache=2M")
+    for _ in range(3):  # in the end nothing is left to bring
+        for name in "secret", "one", "two":
+            (mount / name).read_bytes()
+    status = mount.settle()
+    assert status["dummies"] > 0 and list(cache.glob("*/pages/*.partial"))
+    assert room(cache) == status["page_bytes"]
+
+
+def test_under_pad_max_only_a_file_that_has_had_its_run_goes_without(drive, source, cache):
+    options = f"cache_dir={cache},pad=max"
+    whole_run = cost(drive, source, "include/h1.h", options)
+    assert cost(drive, source, "include/h1.h", options) == 0
+    assert cost(drive, source, "include/h2.h", f"cache_dir={cache}") == 0
+    assert cost(drive, source, "include/h2.h", options) == whole_run
+
+
+@pytest.mark.parametrize("options", ["", "pad=max"])
+def test_a_run_goes_out_whole_while_its_reader_pauses(drive, source, cache, options):
+    seen = []
+    for name in "large", "larger":
+        mount = drive.mount(f"cache=1M,cache_dir={cache / name},{options}")
+        with open(mount / name, "rb") as file:
+            start = file.read(5 * MIB if options == "" else 10)
+            seen.append(mount.settle()["retrievals"])
+            assert start + file.read() == (source / name).read_bytes()
+        status = mount.settle()
+        assert status["retrievals"] == seen[0] and status["cache_bytes"] <= MIB + PAGE
+        assert "cannot hide" not in mount.log
+        mount.stop()
+
+
+def test_pad_max_warns_if_the_disk_is_too_small_as_well(drive, cache):
+    assert "cache_size=12M" in drive.mount(f"pad=max,cache=1M,cache_dir={cache},cache_size=2M").log
+
+
+def flip(path):
+    path.write_bytes(b"x" + path.read_bytes()[:-1])
+
+
+def make_pipe(path):
+    path.unlink()
+    os.mkfifo(path)
+
+
+@pytest.mark.parametrize("harm", [flip, make_pipe, lambda path: os.truncate(path, 0)])
+def test_a_damaged_cache_costs_a_cold_read_and_heals(drive, source, cache, harm):
+    options = f"cache_dir={cache}"
+    cold = cost(drive, source, "one", options)
+    for path in [path for path in cache.rglob("*") if path.is_file()]:
+        if path.name != "usage":
+            harm(path)
+    assert cost(drive, source, "one", options) == cold
+    assert cost(drive, source, "one", options) == 0
+
+
+def test_a_cache_may_be_removed_under_a_mount(drive, source, cache):
+    cold = cost(drive, source, "two", f"cache_dir={cache}")
+    mount = drive.mount(f"cache_dir={cache}")
+    run("rm", "-r", cache)
+    assert (mount / "two").read_bytes() == (source / "two").read_bytes()
+    assert mount.settle()["retrievals"] == cold
+    assert cost(drive, source, "two", f"cache_dir={cache}") == 0
+
+
+def test_cat_returns_to_its_backends_for_a_page_that_is_lost(drive, source, cache):
+    cost(drive, source, "two", f"cache_dir={cache}")
+    with subprocess.Popen([CPIRFS, "cat", drive.file, "two", "-o", f"cache_dir={cache}"],
+                          stdout=subprocess.PIPE) as cat:
+        start = cat.stdout.read(10)
+        wait_for(lambda: len(os.listdir(f"/proc/{cat.pid}/task")) <= 2, "cat to hang up")
+        for path in page_files(cache):
+            path.unlink()
+        assert start + cat.stdout.read() == (source / "two").read_bytes()
+    assert cat.returncode == 0
+
+
+@pytest.mark.parametrize("how", ["size=1m", "size=1m,ro"])
+def test_a_full_or_unwritable_disk_fails_no_read(drive, source, cache, how):
+    cache.mkdir()
+    run("mount", "-t", "tmpfs", "-o", how, "tmpfs", cache)
+    try:
+        result = cpirfs("cat", drive.file, "large", "-o", f"cache=1M,cache_dir={cache}", text=False)
+        assert result.stdout == (source / "large").read_bytes()
+        assert result.stderr.count(b"cannot keep pages on disk") == 1
+    finally:
+        run("umount", cache)
+
+
+def test_eviction_keeps_the_limit_and_what_was_read_last(drive, source, cache):
+    options = f"cache_dir={cache},cache_size=4M"
+    for name in "secret", "one", "secret", "two":
+        cost(drive, source, name, options)
+        assert room(cache) <= 4 * MIB
+    assert [cost(drive, source, name, options) > 0 for name in ("two", "secret", "one")] == \
+        [False, False, True]
+
+
+def test_readers_that_share_a_small_cache_may_be_killed_at_any_moment(drive, source, cache):
+    options = f"cache=1M,cache_dir={cache},cache_size=3M"
+    dice = random.Random(1)
+    for _ in range(5):
+        readers = [subprocess.Popen([CPIRFS, "cat", drive.file, name, "-o", options],
+                                    stdout=subprocess.PIPE if name == "one" else subprocess.DEVNULL)
+                   for name in ("large", "larger", "one")]
+        for victim in readers[:2]:
+            seen = set(cache.glob("*/pages/*"))
+            wait_for(lambda: set(cache.glob("*/pages/*")) != seen or victim.poll() is not None)
+            time.sleep(dice.random() / 20)
+            victim.kill()
+            victim.wait()
+        assert readers[2].communicate()[0] == (source / "one").read_bytes()
+    cost(drive, source, "large", options)
+    cost(drive, source, "one", options)
+    assert cost(drive, source, "one", options) == 0 and room(cache) <= 3 * MIB
+
+
+def test_the_whole_drive_is_downloaded_once(drive, source, cache):
+    def says():
+        return cpirfs("cat", drive.file, "include/h1.h", "-o", f"scheme=whole,cache_dir={cache}")
+
+    assert "downloading" in says().stderr
+    assert "downloading" not in says().stderr
+    flip(page_files(cache)[3])
+    result = says()
+    assert "downloading" in result.stderr and result.stdout.encode() == HEADERS["include/h1.h"]
+
+
+@pytest.mark.parametrize("options, message", [
+    ("cache_size=1G", "needs cache_dir"), ("offline", "needs cache_dir"),
+    ("cache_dir=x,cache=none", "keeps nothing"), ("cache_dir=x,cache_size=10", "least is 1M")])
+def test_options_that_make_no_sense(drive, options, message):
+    assert message in cpirfs("cat", drive.file, "one", "-o", options, ok=False).stderr
+
+
+def test_neither_a_drive_file_nor_another_user_chooses_the_place(drive, source, cache, tmp_path):
+    (tmp_path / "a.drive").write_text(f"{drive.file.read_text()}\n[options]\ncache_dir = {cache}\n")
+    assert "only be given with -o" in cpirfs("ls", tmp_path / "a.drive", ok=False).stderr
+    cost(drive, source, "secret", f"cache_dir={cache}")
+    os.chown(next(cache.iterdir()), 65534, 65534)
+    assert "another user" in cpirfs("ls", drive.file, "-o", f"cache_dir={cache}", ok=False).stderr
