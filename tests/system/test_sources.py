@@ -168,11 +168,13 @@ def replace_by_symlink(path):
     ("new/file", os.unlink), ("new", shutil.rmtree), ("new/file", replace_by_directory),
     ("new/file", replace_by_symlink), ("dir/small", os.unlink), ("a-link", os.unlink)])
 def test_what_vanishes_meanwhile_is_left_out(s3, new_drive, small_tree, victim, harm, moment):
-    """The leases are listed before files are compared, and the segments before they are packed."""
+    """The leases are listed before files are compared, and the segments when the first is packed.
+    Reading runs ahead of that by some dozens of files."""
     drive = new_drive(2, 1, stores=s3.locations(2))
     drive.publish(small_tree)
     before = read_tree(small_tree)
-    write_tree(small_tree, {"0": 1, "new/file": 700, "dir/small": b"changed", "z": 80 * KIB})
+    write_tree(small_tree, {f"0/{i}": 1 for i in range(50)})
+    write_tree(small_tree, {"new/file": 700, "dir/small": b"changed", "z": 80 * KIB})
     os.link(small_tree / "z", small_tree / "a-link")
     expected = {path: content for path, content in read_tree(small_tree).items()
                 if not f"{path}/".startswith(victim + "/")}
