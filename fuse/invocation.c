@@ -44,6 +44,7 @@ static const char *const ignored[] = {
     "group",       "_netdev",
     "nofail",      "x-",
     "X-",          "comment=",
+    "user_id=",    "group_id=",
     "atime",       "noatime",
     "relatime",    "norelatime",
     "strictatime", "nostrictatime",
@@ -204,19 +205,11 @@ static char *next_option(char **rest)
     return option;
 }
 
-/* Other FUSE programs have flags such as --foreground and --allow-other. */
-static bool refuse_flag(const char *argument, struct cpir_error *error)
+static bool is_option(const char *option)
 {
-    if (strncmp(argument, "--", 2) != 0)
-        return false;
-    CPIR_FREED char *option = cpir_copy_string(argument + 2);
-    for (char *at = option; *at != '\0' && *at != '='; at++)
-        if (*at == '-')
-            *at = '_';
     CPIR_FREED char *with_value = cpir_format("%s=", option);
-    if (use_of(option) != FOR_CLIENT || use_of(with_value) != FOR_CLIENT || cpir_is_option(option))
-        cpir_error_add_line(error, "Did you mean '-o %s'?", option);
-    return false;
+    return use_of(option) != FOR_CLIENT || use_of(with_value) != FOR_CLIENT ||
+           cpir_is_option(option);
 }
 
 bool invocation_parse(int argc, char **argv, struct invocation *invocation,
@@ -226,9 +219,10 @@ bool invocation_parse(int argc, char **argv, struct invocation *invocation,
         (struct invocation){.appearance = {.uid = getuid(), .gid = getgid(), .acls = true}};
     struct cpir_flags flags = {argc, argv, ":sfnvN:o:t:", NULL, help};
     CPIR_FREED char *list = NULL;
+    cpir_flags_know_options(is_option);
     for (int flag; (flag = cpir_flags_next(&flags, error)) != CPIR_FLAGS_END;) {
         if (flag == CPIR_FLAG_WRONG)
-            return refuse_flag(argv[optind - 1], error);
+            return false;
         invocation->sloppy |= flag == 's';
         invocation->fake |= flag == 'f';
         invocation->verbose |= flag == 'v';

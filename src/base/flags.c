@@ -11,7 +11,27 @@ enum {
     MOST_WORDS = 32,
 };
 
-static void describe_unknown(const char *argument, const struct option *words,
+static cpir_option_test *is_option;
+
+void cpir_flags_know_options(cpir_option_test *test)
+{
+    is_option = test;
+}
+
+/* Other programs have flags such as --foreground and --cache-dir. */
+static bool suggest_option(const char *argument, struct cpir_error *error)
+{
+    CPIR_FREED char *option = cpir_copy_string(argument + 2);
+    for (char *at = option; *at != '\0' && *at != '='; at++)
+        if (*at == '-')
+            *at = '_';
+    if (is_option == NULL || !is_option(option))
+        return false;
+    cpir_error_add_line(error, "Did you mean '-o %s'?", option);
+    return true;
+}
+
+static void describe_unknown(const char *argument, const struct option *words, bool takes_options,
                              struct cpir_error *error)
 {
     CPIR_FREED char *name = cpir_copy_string(argument + 2);
@@ -24,7 +44,8 @@ static void describe_unknown(const char *argument, const struct option *words,
         return;
     }
     cpir_error_set(error, "unknown flag '--%s'", name);
-    cpir_suggestion_add(&suggestion, "--", error);
+    if (!takes_options || !suggest_option(argument, error))
+        cpir_suggestion_add(&suggestion, "--", error);
 }
 
 int cpir_flags_next(const struct cpir_flags *flags, struct cpir_error *error)
@@ -49,7 +70,7 @@ int cpir_flags_next(const struct cpir_flags *flags, struct cpir_error *error)
     if (flag == ':')
         cpir_error_set(error, "%s needs a value", argument);
     else if (strncmp(argument, "--", 2) == 0)
-        describe_unknown(argument, words, error);
+        describe_unknown(argument, words, strstr(letters, "o:") != NULL, error);
     else
         cpir_error_set(error, "unknown flag '-%c'", optopt);
     return CPIR_FLAG_WRONG;

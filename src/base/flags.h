@@ -19,6 +19,12 @@ struct cpir_flags {
     const char *help;           /* printed for --help */
 };
 
+/* Of a name, with or without "=VALUE". */
+typedef bool cpir_option_test(const char *option);
+
+/* From now on, commands with -o point there when an unknown flag passes `test`. */
+void cpir_flags_know_options(cpir_option_test *test);
+
 /* Returns the next flag's `val`, with its value in `optarg`. After CPIR_FLAGS_END the operands
  * are argv[optind..]. CPIR_FLAG_WRONG comes with `error`. --help and --version print and exit. */
 CPIR_MUST_CHECK int cpir_flags_next(const struct cpir_flags *flags, struct cpir_error *error);

@@ -3,9 +3,11 @@
 #include <string.h>
 
 #include "base/core_dumps.h"
+#include "base/flags.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "cli/commands.h"
+#include "client/options.h"
 
 enum audience {
     NEWCOMERS,
@@ -65,7 +67,8 @@ static const struct {
     {"keygen", "certificate"}, {"list", "ls"},         {"new", "init"},     {"prune", "gc"},
     {"pull", "get"},           {"push", "publish"},    {"put", "add"},      {"read", "cat"},
     {"remove", "rm"},          {"revert", "rollback"}, {"sync", "publish"}, {"undo", "rollback"},
-    {"update", "publish"},     {"upload", "publish"},  {"webdav", "serve"},
+    {"update", "publish"},     {"upload", "publish"},  {"webdav", "serve"}, {"revoke", "rekey"},
+    {"rotate", "rekey"},       {"find", "ls"},         {"tree", "ls"},      {"migrate", "upgrade"},
 };
 
 static void print_help(FILE *out)
@@ -129,6 +132,7 @@ int main(int argc, char **argv)
 {
     cpir_forbid_core_dumps();
     cpir_log_start("cpirfs");
+    cpir_flags_know_options(cpir_is_option);
     if (argc < 2) {
         print_help(stderr);
         return EXIT_FAILURE;
