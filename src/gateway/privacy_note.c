@@ -43,6 +43,8 @@ static void put_verdict(FILE *out, const struct cpir_config *config, unsigned up
                 up, config->drive.n, cpir_backends_needed(config));
     } else if (is_plain_to_the_network(&config->drive)) {
         fputs("weak><summary><b>Not private from the network:</b> a backend uses plain HTTP.", out);
+    } else if (config->weakenings.count > 0) {
+        fputs("weak><summary><b>The drive file weakens privacy.</b>", out);
     } else if (host != NULL) {
         fputs("weak><summary><b>Private from each backend,</b> but not from whoever runs ", out);
         cpir_put_markup_text(out, host);
@@ -61,11 +63,20 @@ static const char *what_shows(const struct cpir_options *options)
         return "nothing";
     if (options->whole)
         return "that you have fetched the drive";
+    if (options->burst)
+        return "when a visit begins, and roughly how long it lasts";
     if (options->cover > 0)
         return "that you are connected";
     return options->pad == CPIR_PAD_MAX    ? "who reads, and when"
            : options->pad == CPIR_PAD_NONE ? "who reads, when, and how much"
                                            : "who reads, when, and a file's size class";
+}
+
+static void put_weakenings(FILE *out, const struct cpir_weakenings *weakenings)
+{
+    for (size_t i = 0; i < weakenings->count; i++)
+        fprintf(out, "%s<dd>its %s %s", i == 0 ? "<dt>Drive file" : "",
+                weakenings->items[i].setting, weakenings->items[i].effect);
 }
 
 static void put_backends(FILE *out, const json_t *backends)
@@ -102,6 +113,7 @@ void cpir_put_privacy_note(FILE *out, struct cpir_client *client)
         cpir_json_get_count(status, "collude"),
         cpir_count_text(cpir_json_get_count(status, "retrievals"), "retrieval", "retrievals").text,
         cpir_json_get_size(status, "bytes_down").text);
+    put_weakenings(out, &client->config.weakenings);
     if (json_array_size(backends) > 0)
         put_backends(out, backends);
     fputs("</dl></details>\n", out);

@@ -43,7 +43,10 @@ def test_every_reader_says_that_all_goes_through_one_party(site, proxy, tmp_path
                     ["status"], ["privacy"]):
         assert warned_of(cpirfs(command[0], drive.file, *command[1:]).stderr) == both, command
     mount = drive.mount()
-    assert warned_of(mount.log) == warned_of(Gateway(drive).log) == both
+    gateway = Gateway(drive)
+    assert warned_of(mount.log) == warned_of(gateway.log) == both
+    assert re.search(b"weakens privacy.*through one party", gateway.ask("/").body)
+    gateway.stop()
     for command in ["status", drive.file], ["status", mount.path], ["privacy", drive.file]:
         assert listed(cpirfs_json(*command)) == both
         text = cpirfs(*command).stdout
