@@ -55,7 +55,8 @@ def follow(machine, script, user=None, before=()):
     """Returns what it has printed. That goes to a file, as a block may leave programs running."""
     output = machine / HOME / "output"
     output.unlink(missing_ok=True)
-    shell = "bash", "-eo", "pipefail", "-c", f"cd {HOME}; exec >output 2>&1\n{script}"
+    start = f"PATH=/usr/local/bin:$PATH; cd {HOME}; exec >output 2>&1\n"
+    shell = "bash", "-eo", "pipefail", "-c", start + script
     result = run(*before, *machine.command(*shell, user=user), ok=None, timeout=120)
     assert result.returncode == 0, script + output.read_text()
     return output.read_text()

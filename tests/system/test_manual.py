@@ -46,9 +46,28 @@ def test_every_flag_is_described_and_completed():
     assert complete("cpirfs ") == {*subcommands(), "help"}
 
 
+def entries(page):
+    """The first lines of a page's list entries, without their markup."""
+    source = (ROOT / "man" / page).read_text()
+    return re.sub(r"\\f.|\\", "", "\n".join(re.findall(r"(?m)^\.T[PQ].*\n(.*)", source)))
+
+
+def test_no_flag_is_described_that_has_gone():
+    known = {"--help", "--version"}.union(*map(flags_of, commands()))
+    for page in "cpirfs.1", "cpirfs-backend.8", "mount.cpirfs.8":
+        described = set(re.findall(r"--[\w-]+", entries(page)))
+        assert described and described <= known, page
+
+
+def test_every_command_has_a_section():
+    headings = re.findall(r"(?m)^\.SS cpirfs (\w+)", (ROOT / "man/cpirfs.1").read_text())
+    assert sorted(headings) == sorted(subcommands())
+
+
 def test_every_option_is_described_and_completed():
     options = reader_options() | mount_options("ours", "for_libfuse", "ignored")
     assert options - words_in(text_of("mount.cpirfs.8")) == set()
+    assert reader_options() - words_in(entries("mount.cpirfs.8")) == set()
 
     def offered(command):
         return {choice.rstrip("=") for choice in complete(command + " a.drive -o ")}
@@ -78,3 +97,16 @@ def test_every_setting_is_described():
     ("mount.cpirfs a b -o cache=1G,pad=m", {"max"})])
 def test_completion(line, choices):
     assert complete(line) == choices
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    def anchors(page):
+        headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    readme, guides = ROOT / "README.md", list((ROOT / "docs").glob("*.md"))
+    for page in readme, *guides:
+        for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists() and (not anchor or anchor in anchors(target)), page.name
+    assert [page.name for page in guides if f"(docs/{page.name})" not in readme.read_text()] == []

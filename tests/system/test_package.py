@@ -1,11 +1,12 @@
 """What cmake --install and the .deb put on a machine."""
 
+import gzip
 import re
 from contextlib import closing
 
 import pytest
 
-from harness import BUILD, ROOT, write_tree
+from harness import BUILD, ROOT, cpirfs, run, write_tree
 from machine import Machine
 
 pytestmark = pytest.mark.plain
@@ -26,9 +27,17 @@ def test_the_deb(machine):
     usr = machine / "/run/tree/usr"
     for name in PROGRAMS:
         assert (usr / "bin" / name).stat().st_mode & 0o7777 == 0o755
-        assert (usr / "share/bash-completion/completions" / name).is_file()
+        assert (usr / "share/bash-completion/completions" / name).read_bytes() == \
+            (ROOT / "packaging/completion.bash").read_bytes()
     for page in (ROOT / "man").iterdir():
-        assert (usr / f"share/man/man{page.suffix[1:]}/{page.name}.gz").is_file()
+        packed = usr / f"share/man/man{page.suffix[1:]}/{page.name}.gz"
+        assert gzip.decompress(packed.read_bytes()) == page.read_bytes()
+    run("diff", "-r", "--exclude=example", ROOT / "docs", usr / "share/doc/cpirfs")
+    assert machine.run("/run/tree/usr/bin/cpirfs", "--help").stdout == cpirfs("--help").stdout
+    for name in "cpirfs.h", "libcpirfs.so.1", "libcpirfs.so", "cpirfs.pc":
+        assert any(usr.rglob(name)), name
+    version = machine.run("dpkg-deb", "--field", package, "Version").stdout
+    assert cpirfs("--version").stdout == f"cpirfs {version}"
     assert (usr / "sbin/mount.cpirfs").samefile(usr / "bin/mount.cpirfs")
     assert all((usr / "lib/systemd/system" / unit).is_file() for unit in UNITS)
     assert (usr / "share/cpirfs/nats.conf").is_file()
@@ -36,7 +45,8 @@ def test_the_deb(machine):
 
     depends = machine.run("dpkg-deb", "--field", package, "Depends").stdout
     names = {item.split()[0] for item in depends.split(",")}
-    assert {"ca-certificates", "fuse3", "libfuse3-3", "libisal2", "liberasurecode1"} <= names
+    assert {"ca-certificates", "fuse3", "libisal2", "liberasurecode1"} <= names
+    assert any(name.startswith("libfuse3-") for name in names)
 
 
 def test_the_installed_demo_finds_its_programs(machine):
