@@ -83,6 +83,7 @@ def test_reading(machine, new_drive, source):
     guide = Guide("reading.md")
     assert "film" in follow(machine, guide.next("cpirfs get"), "reader")
     assert_same_tree(source, machine / HOME / "Downloads")
+    assert "buy film" in follow(machine, guide.next("cpirfs pin"), "reader")
     follow(machine, guide.next("cpirfs serve"), "reader")
     assert_same_tree(source / "2026", machine / HOME / "2026")
     assert not guide.left
