@@ -67,6 +67,15 @@ def test_the_first_read_after_a_change_of_network_works(new_drive, tmp_path, res
     assert (mount / "note").read_bytes() == b"text"
 
 
+def test_a_large_query_is_counted_once(new_drive, tmp_path):
+    """libcurl sends a body above 64 KiB apart from its header, and its own counts vary."""
+    link, source = Link(), write_tree(tmp_path / "source", dict.fromkeys("abcdef", 9))
+    drive = new_drive(front=functools.partial(Entrance, link)).serve(source, "--layout", "files")
+    mount = drive.mount()
+    assert (mount / "a").read_bytes() == (source / "a").read_bytes()
+    assert mount.settle()["bytes_up"] == link.bytes_up > drive.n * (64 << 10)
+
+
 def test_a_publish_outlasts_a_change_of_network(s3, uplink, new_drive, small_tree):
     def change_once(request):
         if request.key.startswith("segments/"):

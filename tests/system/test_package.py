@@ -49,6 +49,22 @@ def test_the_deb(machine):
     assert any(name.startswith("libfuse3-") for name in names)
 
 
+def test_the_build_needs_no_variable_that_a_distribution_has_added(tmp_path):
+    """This pkg-config knows only the flags, and the variables that every package has."""
+    write_tree(tmp_path, {"pkg-config": b"""#!/bin/sh
+        case "$*" in
+        *--variable=prefix* | *--variable=includedir* | *--variable=libdir*) ;;
+        *--variable*) echo "$*" >>"$0.refused"; exit 1 ;;
+        esac
+        echo "$*" >>"$0.asked"
+        exec pkg-config "$@"\n"""})
+    (tmp_path / "pkg-config").chmod(0o755)
+    run("cmake", "-S", ROOT, "-B", tmp_path / "build", "-G", "Ninja",
+        f"-DPKG_CONFIG_EXECUTABLE={tmp_path}/pkg-config")
+    assert "libcurl" in (tmp_path / "pkg-config.asked").read_text()
+    assert not (tmp_path / "pkg-config.refused").exists()
+
+
 def test_the_installed_demo_finds_its_programs(machine):
     script = ("cpirfs demo /usr/local/share/man ~/mount >~/log 2>&1 & "
               "until grep -qs capacity ~/log || ! kill -0 $!; do sleep 0.05; done; "
