@@ -1,17 +1,21 @@
 #include "drive/drive_edit.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
 #include <stdlib.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/file.h"
 #include "base/log.h"
 #include "base/text_file.h"
 #include "drive/settings.h"
 
 #define LARGEST_FILE (1 << 20)
+#define LOCK_SECONDS 30
 
 /* The text is copied up to each setting as the parser comes to it. */
 struct editor {
@@ -88,6 +92,7 @@ static char *edited_text(const char *path, struct cpir_drive_edit edit, struct c
 struct target {
     char *path; /* behind any links */
     char *draft;
+    int folder;
     struct stat status;
 };
 
@@ -95,24 +100,41 @@ static void target_free(struct target *target)
 {
     free(target->path);
     free(target->draft);
+    if (target->folder >= 0)
+        close(target->folder);
 }
 
-static bool write_draft(struct target *target, const char *path, const char *text,
+#define TARGET(name) CPIR_SCOPED(target_free) struct target name = {.folder = -1}
+
+/* The lock keeps two commands from losing each other's change, or taking each other's draft. It is
+ * on the folder, since the file is replaced. Not every filesystem has such locks. */
+static bool open_target(struct target *target, const char *path, const char *suffix,
                         struct cpir_error *error)
 {
     if (stat(path, &target->status) != 0 || (target->path = realpath(path, NULL)) == NULL)
         return CPIR_FAIL_ERRNO(error, "%s", path);
     if (!S_ISREG(target->status.st_mode))
         return CPIR_FAIL(error, "%s is not a regular file", path);
-    target->draft = cpir_format("%s.cpirfs-draft", target->path);
+    target->draft = cpir_format("%s%s", target->path, suffix);
+    CPIR_FREED char *copy = cpir_copy_string(target->path);
+    target->folder = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    for (double end = cpir_now() + LOCK_SECONDS;
+         flock(target->folder, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK; usleep(10000))
+        if (cpir_now() > end)
+            return CPIR_FAIL(error, "another program has locked the folder of %s", path);
+    return true;
+}
+
+static bool write_draft(const struct target *target, const char *text, struct cpir_error *error)
+{
     unlink(target->draft);
     return cpir_create_private_file(target->draft, cpir_bytes_of_text(text), error);
 }
 
 bool cpir_drive_check_editable(const char *path, struct cpir_error *error)
 {
-    CPIR_SCOPED(target_free) struct target target = {0};
-    if (!write_draft(&target, path, "", error))
+    TARGET(target);
+    if (!open_target(&target, path, ".cpirfs-trial", error) || !write_draft(&target, "", error))
         return CPIR_FAIL_IN(error, "the drive file cannot be replaced");
     unlink(target.draft);
     return true;
@@ -131,9 +153,11 @@ static void copy_access(const struct target *target)
 
 bool cpir_drive_edit(const char *path, struct cpir_drive_edit edit, struct cpir_error *error)
 {
-    CPIR_SCOPED(target_free) struct target target = {0};
+    TARGET(target);
+    if (!open_target(&target, path, ".cpirfs-draft", error))
+        return false;
     CPIR_FREED char *text = edited_text(path, edit, error);
-    if (text == NULL || !write_draft(&target, path, text, error))
+    if (text == NULL || !write_draft(&target, text, error))
         return false;
     copy_access(&target);
     if (rename(target.draft, target.path) != 0) {
@@ -141,6 +165,5 @@ bool cpir_drive_edit(const char *path, struct cpir_drive_edit edit, struct cpir_
         unlink(target.draft);
         return false;
     }
-    CPIR_CLOSED int folder = open(dirname(target.path), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    return folder < 0 || fsync(folder) == 0 || CPIR_FAIL_ERRNO(error, "cannot save %s", path);
+    return target.folder < 0 || fsync(target.folder) == 0 || CPIR_FAIL_ERRNO(error, "cannot save %s", path);
 }

@@ -8,8 +8,9 @@ import pytest
 
 from certificates import Certificate
 from gateway import Gateway
-from harness import Backend, Mount, cpirfs, cpirfs_json, run, snapshot, wait_for, write_tree
-from owning import copy_of_files
+from harness import (Backend, Mount, cpirfs, cpirfs_json, free_port, run, snapshot, wait_for,
+                     write_tree)
+from owning import copy_of_files, start_cpirfs
 
 PIN = "sha256//" + "A" * 43 + "="
 
@@ -155,6 +156,21 @@ def test_what_is_refused_changes_nothing(new_drive, small_tree):
         assert cause in cpirfs("backend", drive.file, *arguments, ok=False).stderr
     assert "cannot learn" in cpirfs("accept", drive.file, ok=False).stderr
     assert snapshot(drive.home) == before
+
+
+def test_changes_to_one_drive_file_at_once_are_all_kept(new_drive, small_tree):
+    drive = new_drive(4, 1).serve(small_tree)
+    owners = owners_copy(drive)
+    for share in 1, 2, 3:
+        announce(drive, owners, share, f"http://127.0.0.1:{free_port()}")
+    link = drive.home / "link.drive"
+    link.symlink_to(drive.file)
+    drive.file.chmod(0o640)
+    for command in [start_cpirfs("accept", link, str(share)) for share in (1, 2, 3)]:
+        _, error = command.communicate(timeout=60)
+        assert command.returncode == 0, error
+    assert drive.file.read_text() == owners.read_text()
+    assert link.is_symlink() and drive.file.stat().st_mode & 0o777 == 0o640
 
 
 def test_a_stale_backend_cannot_lead_a_reader_back(new_drive, small_tree):

@@ -60,7 +60,9 @@ def test_backends_refuse_the_old_file_and_readers_go_on_with_the_new(new_drive, 
     before, asker = segments_of(drive), Asker(drive)
     query = asker.query(drive.backends[0], 1)
 
+    cpirfs("audit", drive.file)
     summary = rekey(drive)
+    cpirfs("audit", drive.file)
     assert (summary["committed"], summary["generation"]) == (True, 2)
     assert segments_of(drive) == before and 0 < summary["uploaded_bytes"] < 16 * KIB
     assert drive.file.read_text() == old.read_text().replace(read_key(old).hex(),
