@@ -8,13 +8,14 @@
 
 #define GB 1000000000ULL
 
-/* The machine of docs/performance.md. cpirfs(1) states these too. */
+/* The machine of docs/performance.md, with the rates of docs/sizing.md: `scan` is 3/5 of M there,
+ * which counts all bytes of a (5,3) share. cpirfs(1) states these too. */
 const struct cpir_machine cpir_default_machine = {
     .cores = 2,
     .memory = 24 * CPIR_GIB,
-    .scan = 30 * GB,
-    .star = 28 * GB,
-    .disk = 1 * GB,
+    .scan = 19 * GB,
+    .star = 17 * GB, /* from its ratio to the other in the scan benchmark */
+    .disk = 17 * GB / 10,
 };
 
 /* Limits of cpirfs-backend. */
