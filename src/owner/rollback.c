@@ -8,17 +8,27 @@
 #include "owner/inventory.h"
 #include "owner/loss.h"
 
-static bool find_generation(struct cpir_history *history, uint64_t wanted, struct cpir_error *error)
+/* As after a rekey or the move of a backend. */
+static bool has_same_catalog(const struct cpir_manifest *a, const struct cpir_manifest *b)
+{
+    return a->format > 1 && b->format > 1 &&
+           cpir_256_equal(&a->documents[CPIR_CATALOG].hash, &b->documents[CPIR_CATALOG].hash);
+}
+
+static bool find_generation(struct cpir_history *history, const struct cpir_manifest *loaded,
+                            uint64_t wanted, struct cpir_error *error)
 {
     uint64_t newest = history->next.number;
     while (wanted <= history->next.number && cpir_history_step(history, error))
-        if (wanted == 0 ? history->generation.number < newest
+        if (wanted == 0 ? history->generation.number < newest &&
+                              !has_same_catalog(&history->manifest, loaded)
                         : history->generation.number == wanted)
             return true;
     if (history->is_cut_short)
         return false;
     if (wanted == 0)
-        cpir_error_set(error, "the stores hold no generation before %" PRIu64, newest);
+        cpir_error_set(error, "the stores hold no generation before %" PRIu64 " with another tree",
+                       newest);
     else
         cpir_error_set(error, "the stores do not hold generation %" PRIu64, wanted);
     cpir_error_add_line(error, "cpirfs log lists those that they do.");
@@ -168,7 +178,7 @@ bool cpir_rollback(const struct cpir_publish_request *request, uint64_t *generat
     }
     CPIR_HISTORY history = cpir_history_start(&owned.stores);
     CPIR_SCOPED(cpir_catalog_free) struct cpir_catalog catalog = {0};
-    if (!find_generation(&history, *generation, error))
+    if (!find_generation(&history, &owned.manifest, *generation, error))
         return false;
     *generation = history.generation.number;
     if (!cpir_owned_read_catalog(&owned, &history.manifest, &catalog, error))
