@@ -12,6 +12,7 @@
 struct program {
     const struct extent *extent; /* NULL once there are no more */
     struct cpir_wait wait;
+    uint32_t end; /* the page after its last */
     bool is_waiting;
     bool has_peeked;
     double busy_until;
@@ -69,14 +70,19 @@ static void collect(struct world *world)
 static void open_next(struct world *world, struct program *program)
 {
     program->extent = world->next_file < world->end ? world->next_file++ : NULL;
-    if (program->extent != NULL)
-        program->wait =
-            (struct cpir_wait){.file = cpir_planner_open(&world->planner, program->extent->first,
-                                                         program->extent->pages),
-                               .page = world->weather->peeks_at_end && !program->has_peeked
-                                           ? program->extent->pages - 1
-                                           : 0,
-                               .count = 1};
+    if (program->extent == NULL)
+        return;
+    uint32_t index = (uint32_t)(program - world->programs), pages = program->extent->pages;
+    program->wait = (struct cpir_wait){
+        .file = cpir_planner_open(&world->planner, program->extent->first, pages),
+        .reader = index + 1,
+        .page = world->weather->peeks_at_end && !program->has_peeked ? pages - 1 : 0,
+        .count = 1};
+    program->end = pages;
+    if (world->weather->divides) {
+        program->wait.page = pages * index / world->program_count;
+        program->end = pages * (index + 1) / world->program_count;
+    }
 }
 
 /* As in the client, the first page that is not found brings all losses to light. */
@@ -123,8 +129,8 @@ static bool step_program(struct world *world, struct program *program)
     if (is_ready && chance(world, 0, wait->page) < 0.05)
         program->busy_until =
             world->now + world->weather->longest_pause * chance(world, 1, wait->page);
-    if (is_ready && ++wait->page == program->extent->pages) {
-        cpir_planner_close(planner, wait->file);
+    if (is_ready && ++wait->page == program->end) {
+        cpir_planner_close(planner, wait->file, wait->reader);
         if (is_peek) {
             program->has_peeked = true;
             world->next_file--;

@@ -5,7 +5,7 @@
 #include "client/planning/planner.h"
 
 #define MOST_STEPS 4096
-#define MOST_READERS 16
+#define MOST_READERS 1000
 
 struct extent {
     uint32_t first;
@@ -20,6 +20,7 @@ struct weather {
     double longest_pause; /* of a program, now and then */
     unsigned failures;    /* of 100 retrievals */
     unsigned updates;     /* of 100 retrievals, which meet a new generation */
+    bool divides;         /* the files are one and the same, and each program reads a part */
     bool peeks_at_end;    /* as programs do at a zip file, in an open of its own */
     double timer; /* if not 0, a run starts afresh after so long without a read: a planted leak */
 };

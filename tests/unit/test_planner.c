@@ -302,6 +302,24 @@ START_TEST(long_reads_share_retrievals_and_a_small_cache)
 }
 END_TEST
 
+START_TEST(readers_of_parts_of_one_file_share_its_retrievals)
+{
+    static const unsigned counts[] = {2, 8, 50, MOST_READERS};
+    static struct extent files[MOST_READERS];
+    struct drive_model drive = model("", CPIR_GIB, 768 * CPIR_MIB);
+    for (unsigned i = 0; i < MOST_READERS; i++)
+        files[i] = (struct extent){100, drive.largest};
+    replay(&drive, files, 1, 1, &calm, &first);
+    for (uint64_t seed = 0; seed < 3; seed++) {
+        replay(&drive, files, counts[_i], counts[_i],
+               &(struct weather){seed, 0.1, seed == 2 ? 0.1 : 0, .divides = true}, &other);
+        ck_assert_uint_le(other.count, 2 * first.count);
+        ck_assert_uint_le(other.pages, first.pages * 3 / 2);
+        ck_assert_uint_le(other.most_cached, PAGES(drive.options.cache));
+    }
+}
+END_TEST
+
 START_TEST(sections_hold_a_gibibyte_and_64_files)
 {
     struct cpir_manifest manifest = {
@@ -347,5 +365,6 @@ SUITE(planner)
     tcase_add_loop_test(
         tests, a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive, 0, 4);
     tcase_add_loop_test(tests, long_reads_share_retrievals_and_a_small_cache, 0, 4);
+    tcase_add_loop_test(tests, readers_of_parts_of_one_file_share_its_retrievals, 0, 4);
     tcase_add_test(tests, sections_hold_a_gibibyte_and_64_files);
 }

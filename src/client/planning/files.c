@@ -21,21 +21,21 @@ uint32_t cpir_held_ahead(const struct cpir_planner *planner, struct cpir_file *f
     if (!is_readable(file))
         return 0;
     if (file->gap_known != table->removals)
-        file->gap = file->position;
+        file->gap = file->at.page;
     file->gap_known = table->removals;
     while (file->gap < file->pages && cpir_table_holds(table, file->first + file->gap))
         file->gap++;
-    return file->gap - file->position;
+    return file->gap - file->at.page;
 }
 
 uint32_t cpir_missing_ahead(const struct cpir_planner *planner, struct cpir_file *file)
 {
-    return is_readable(file) ? file->pages - file->position - cpir_held_ahead(planner, file) : 0;
+    return is_readable(file) ? file->pages - file->at.page - cpir_held_ahead(planner, file) : 0;
 }
 
 bool cpir_is_streaming(const struct cpir_planner *planner, const struct cpir_file *file)
 {
-    return file->streak >= cpir_class_top(planner->table.page_size, 0);
+    return file->at.streak >= cpir_class_top(planner->table.page_size, 0);
 }
 
 bool cpir_has_passed_floor(const struct cpir_planner *planner, const struct cpir_file *file)
@@ -59,7 +59,7 @@ bool cpir_is_active(const struct cpir_planner *planner, const struct cpir_file *
     if (planner->sections.of[0].pad == CPIR_PAD_MAX || (is_covered && planner->has_all_files))
         return true;
     return cpir_is_streaming(planner, file) &&
-           (is_covered || planner->used - file->read_at <= planner->options->cache / 2);
+           (is_covered || planner->used - file->at.read_at <= planner->options->cache / 2);
 }
 
 static void add_once(struct cpir_active *active, struct cpir_file *file)

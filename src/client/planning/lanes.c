@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "client/planning/positions.h"
+
 #define AHEAD_FOR_ONE_BEHIND 2
 #define CACHES_TO_SEARCH 8 /* the distance within which a page counts as a neighbour */
 
@@ -76,16 +78,20 @@ static uint32_t first_missing(const struct filling *filling, int64_t number, int
     return CPIR_NO_PAGE;
 }
 
-static void offer_around(struct filling *filling, struct cpir_file *file)
+/* In a divided file, what has been read is another reader's part. */
+static void offer_around(struct filling *filling, struct cpir_file *file, bool is_divided)
 {
     const struct cpir_job *job = filling->job;
-    int64_t width = job->width, here = file->first + file->position;
+    int64_t width = job->width, here = file->first + file->at.page;
     int64_t gap = here + cpir_held_ahead(filling->planner, file);
     enum reason own = file->users == 0                                         ? NEIGHBOUR
                       : file == job->file && job->schedule.pad == CPIR_PAD_MAX ? REST_OF_RUN
                                                                                : REST_OF_FILE;
+    if (is_divided)
+        own = START_OF_FILE;
     for (int64_t i = 0; i < width; i++) {
-        uint32_t ahead = first_missing(filling, gap + i, width, file->first + file->pages);
+        uint32_t ahead =
+            first_missing(filling, gap + i, width, is_divided ? 0 : file->first + file->pages);
         if (ahead != CPIR_NO_PAGE)
             offer(filling, (struct candidate){ahead < file->first + file->pages ? own : NEIGHBOUR,
                                               (uint64_t)(ahead - here), ahead, file});
@@ -100,12 +106,38 @@ static void offer_around(struct filling *filling, struct cpir_file *file)
 
 static void spare_what_is_next(struct cpir_planner *planner, struct cpir_file *file)
 {
-    uint32_t here = file->first + file->position;
+    uint32_t here = file->first + file->at.page;
     for (uint32_t i = cpir_held_ahead(planner, file); i-- > 0;) {
         struct cpir_page *page = cpir_table_find(&planner->table, here + i);
         if (page != NULL)
             cpir_table_spare(&planner->table, page);
     }
+}
+
+struct divided {
+    struct filling *filling;
+    struct cpir_file *file;
+};
+
+static void spare_or_offer(void *context, uint32_t number, uint32_t distance)
+{
+    const struct divided *divided = context;
+    struct cpir_page_table *table = &divided->filling->planner->table;
+    if (cpir_table_find(table, number) != NULL)
+        cpir_table_spare(table, cpir_table_find(table, number));
+    else if (!cpir_table_holds(table, number) && is_in_section(divided->filling, number))
+        offer(divided->filling, (struct candidate){REST_OF_FILE, distance, number, divided->file});
+}
+
+static void offer_for(struct filling *filling, struct cpir_file *file)
+{
+    bool is_divided = cpir_is_divided(filling->planner, file);
+    if (is_divided)
+        cpir_visit_parts(filling->planner, file, spare_or_offer, &(struct divided){filling, file});
+    else
+        spare_what_is_next(filling->planner, file);
+    if (is_in_section(filling, file->first))
+        offer_around(filling, file, is_divided);
 }
 
 /* A guess that no miss has prompted does not push out what may still be read. */
@@ -193,10 +225,11 @@ void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_job *job, struct 
 {
     CPIR_FREED struct candidate *best = cpir_alloc(job->width, sizeof *best);
     struct filling filling = {planner, job, &job->schedule.section, best, 0};
-    for (uint32_t lane = 0; lane < job->width; lane++) {
+    uint32_t lane = 0;
+    do {
         best[lane].reason = NOTHING;
         job->lanes[lane].number = CPIR_NO_PAGE;
-    }
+    } while (++lane < job->width);
     job->is_dummy = true;
     if (planner->options->cache == 0 && miss != NULL) {
         fill_for_one_read(&filling, miss);
@@ -211,11 +244,8 @@ void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_job *job, struct 
     TAILQ_FOREACH (wait, &planner->queue, link)
         if (wait->file == job->file || job->schedule.pad != CPIR_PAD_MAX)
             offer_awaited(&filling, wait);
-    for (unsigned i = 0; i < active.count; i++) {
-        spare_what_is_next(planner, active.files[i]);
-        if (is_in_section(&filling, active.files[i]->first))
-            offer_around(&filling, active.files[i]);
-    }
+    for (unsigned i = 0; i < active.count; i++)
+        offer_for(&filling, active.files[i]);
     take_candidates(&filling);
     seat_waits(planner);
 }

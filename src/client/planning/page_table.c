@@ -91,6 +91,12 @@ void cpir_table_free(struct cpir_page_table *table)
     table->is_passed = NULL;
 }
 
+bool cpir_table_was_read(const struct cpir_page_table *table, uint32_t number)
+{
+    const struct cpir_page *page = table->by_number[number];
+    return page != NULL ? page->list == &table->spent : table->is_passed[number];
+}
+
 void cpir_table_note_miss(struct cpir_page_table *table, uint32_t number)
 {
     if (table->is_passed[number] && ++table->returns % MOST_RETURNS == 0)

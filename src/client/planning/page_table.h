@@ -101,6 +101,9 @@ static inline bool cpir_table_lacks(const struct cpir_page_table *table, uint32_
     return !cpir_table_holds(table, number) && !table->is_passed[number];
 }
 
+/* Whether programs have read through a page, cached or not. */
+bool cpir_table_was_read(const struct cpir_page_table *table, uint32_t number);
+
 /* A program waits for a page that is not listed. */
 void cpir_table_note_miss(struct cpir_page_table *table, uint32_t number);
 

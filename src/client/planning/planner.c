@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "client/planning/lanes.h"
+#include "client/planning/positions.h"
 #include "client/planning/shapes.h"
 #include "drive/size_class.h"
 
@@ -40,6 +41,7 @@ static void forget_if_done(struct cpir_planner *planner, struct cpir_file *file)
     file->is_debtor = false;
     if (file->users == 0 && file != planner->last_closed) {
         TAILQ_REMOVE(&planner->files, file, by_use);
+        free(file->others);
         free(file);
     }
 }
@@ -48,6 +50,7 @@ void cpir_planner_free(struct cpir_planner *planner)
 {
     for (struct cpir_file *file = TAILQ_FIRST(&planner->files), *next; file != NULL; file = next) {
         next = TAILQ_NEXT(file, by_use);
+        free(file->others);
         free(file);
     }
     cpir_table_free(&planner->table);
@@ -67,7 +70,8 @@ void cpir_planner_adopt(struct cpir_planner *planner, const struct cpir_sections
     for (struct cpir_file *file = TAILQ_FIRST(&planner->files), *next; file != NULL; file = next) {
         next = TAILQ_NEXT(file, by_use);
         file->first = CPIR_NO_PAGE;
-        file->position = (uint32_t)(file->position * was / is);
+        file->other_count = 0;
+        file->at.page = (uint32_t)(file->at.page * was / is);
         file->largest = cpir_divide_up(file->largest * was, is);
         file->sent = file->sent * was / is;
         /* No query fits an empty drive. */
@@ -80,7 +84,7 @@ void cpir_planner_place(struct cpir_file *file, uint32_t first, uint32_t pages)
 {
     file->first = pages > 0 ? first : CPIR_NO_PAGE;
     file->pages = pages;
-    file->position = (uint32_t)cpir_min(file->position, pages);
+    file->at.page = (uint32_t)cpir_min(file->at.page, pages);
     file->gap_known = 0;
 }
 
@@ -120,11 +124,12 @@ struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first
     return file;
 }
 
-void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file)
+void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file, uint64_t reader)
 {
+    cpir_position_forget(file, reader);
     file->users--;
     if (planner->has_all_files)
-        file->position = file->gap = 0; /* whoever shares it has yet to begin */
+        file->at.page = file->gap = 0; /* whoever shares it has yet to begin */
     struct cpir_file *before = planner->last_closed;
     planner->last_closed = cpir_has_passed_floor(planner, file) ? NULL : file;
     if (before != NULL && before != file)
@@ -149,13 +154,12 @@ static void note_event(struct cpir_planner *planner, double now)
 
 static void move_position(struct cpir_planner *planner, struct cpir_file *file, uint32_t page)
 {
-    uint32_t stride = cpir_schedule_of(planner, file)->narrowest;
-    bool goes_on = page >= file->position && page - file->position <= stride;
-    file->streak = goes_on ? file->streak + (page - file->position) : 0;
-    if (page < file->position || page > file->gap)
+    bool goes_on = cpir_goes_on(planner, file, page);
+    file->at.streak = goes_on ? file->at.streak + (page - file->at.page) : 0;
+    if (page < file->at.page || page > file->gap)
         file->gap_known = 0;
-    file->position = page;
-    file->read_at = planner->used;
+    file->at.page = page;
+    file->at.read_at = planner->used;
     TAILQ_REMOVE(&planner->files, file, by_use);
     TAILQ_INSERT_HEAD(&planner->files, file, by_use);
 }
@@ -183,7 +187,10 @@ void cpir_planner_loaded(struct cpir_planner *planner, const struct cpir_wait *w
 void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, double now)
 {
     note_event(planner, now);
+    cpir_position_select(planner, wait);
     move_position(planner, wait->file, wait->page);
+    wait->file->at.is_waiting = true;
+    wait->is_in_order = cpir_is_streaming(planner, wait->file);
     planner->waits++;
     planner->was_needed = true;
     uint32_t number = wait->file->first + wait->page;
@@ -207,6 +214,7 @@ void cpir_planner_leave(struct cpir_planner *planner, struct cpir_wait *wait, do
 {
     note_event(planner, now);
     planner->waits--;
+    cpir_position_end_wait(wait);
     if (wait->is_queued)
         cpir_dequeue(planner, wait);
 }
@@ -342,7 +350,7 @@ void cpir_planner_finish(struct cpir_planner *planner, struct cpir_job *job,
         if (outcome != CPIR_PAGE_READY)
             file->sent -= cpir_min(file->sent, job->width);
         if (outcome == CPIR_PAGE_FAILED)
-            file->streak = 0; /* or reading ahead would try for ever */
+            file->at.streak = 0; /* or reading ahead would try for ever */
         file->in_flight--;
         forget_if_done(planner, file);
     }

@@ -11,6 +11,15 @@
 #include "client/planning/page_table.h"
 #include "client/planning/sections.h"
 
+/* Where a reader is in a file. */
+struct cpir_position {
+    uint64_t reader;  /* 0 once it has closed the file */
+    uint32_t page;    /* that was last asked for */
+    uint32_t streak;  /* pages that were read in order, up to there */
+    uint64_t read_at; /* the planner's `used`, when it last read */
+    bool is_waiting;
+};
+
 /* A file that is open, or still owes retrievals. Its pages are counted from its first. */
 struct cpir_file {
     uint64_t id;
@@ -21,11 +30,11 @@ struct cpir_file {
     unsigned users;
     unsigned misses; /* waits that no retrieval serves yet */
 
-    uint32_t position; /* the page that was last asked for */
-    uint32_t streak;   /* pages that were read in order, up to there */
-    uint64_t used;     /* bytes */
-    uint64_t read_at;  /* the planner's `used`, when it was last read */
-    uint32_t gap;      /* its first missing page from `position` on, while `gap_known` is */
+    struct cpir_position at; /* of the reader who read last */
+    struct cpir_position *others;
+    size_t other_count, other_capacity;
+    uint64_t used; /* bytes */
+    uint32_t gap;  /* its first missing page from `at` on, while `gap_known` is */
     uint64_t gap_known;
 
     uint64_t served_in; /* the round that last brought a page of it */
@@ -41,10 +50,12 @@ struct cpir_file {
 /* A reader's wish for a page of a file. */
 struct cpir_wait {
     struct cpir_file *file;
+    uint64_t reader; /* tells apart those who have the file open */
     uint32_t page;
     uint32_t count;         /* that the read spans; only cache=none heeds it */
     struct cpir_page *seat; /* pinned for the reader, once the page is cached or on its way */
     bool is_queued;         /* if it has neither this nor a seat, the reader must ask again */
+    bool is_in_order;       /* its reader was streaming */
     bool loads;             /* the reader is to fill the seat from the disk */
     TAILQ_ENTRY(cpir_wait) link;
 };
@@ -115,13 +126,13 @@ void cpir_planner_place(struct cpir_file *file, uint32_t first, uint32_t pages);
 
 /* Those who have one file open share its run, except under pad=max. */
 struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first, uint32_t pages);
-void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file);
+void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file, uint64_t reader);
 
 /* Under pad=max, takes back the run of a file that has only just been opened, if all of it is
  * held. */
 void cpir_planner_waive_run(struct cpir_planner *planner, struct cpir_file *file);
 
-/* `wait` has its first three fields set, and must stay where it is until it leaves. Its seat's pin
+/* `wait` has its first four fields set, and must stay where it is until it leaves. Its seat's pin
  * is then the caller's. */
 void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, double now);
 void cpir_planner_leave(struct cpir_planner *planner, struct cpir_wait *wait, double now);

@@ -1,5 +1,6 @@
 #include "client/planning/shapes.h"
 
+#include "client/planning/positions.h"
 #include "drive/size_class.h"
 
 /* Misses beyond these wait, and then share a retrieval. */
@@ -102,6 +103,17 @@ static uint32_t width_for_miss(const struct cpir_planner *planner, struct cpir_f
                                                      : width_among_others(planner, file, others);
 }
 
+/* Readers who divide a file widen as one reader does, a step at a time: several steps at once would
+ * spend the credit on narrow ones. Scattered reads have none, and do not wait. */
+static bool does_better_later(const struct cpir_planner *planner, const struct cpir_demand *demand,
+                              uint64_t room)
+{
+    const struct cpir_schedule *schedule = cpir_schedule_of(planner, demand->file);
+    return demand->file->in_flight > 0 && demand->width > schedule->narrowest &&
+           (demand->width < schedule->widest || demand->width > room) &&
+           cpir_is_divided(planner, demand->file);
+}
+
 bool cpir_demand_of_miss(struct cpir_planner *planner, struct cpir_demand *demand)
 {
     struct cpir_wait *wait = TAILQ_FIRST(&planner->queue);
@@ -109,19 +121,24 @@ bool cpir_demand_of_miss(struct cpir_planner *planner, struct cpir_demand *deman
         *demand = (struct cpir_demand){wait->file, next_step(planner, wait->file), wait};
         return true;
     }
+    const struct cpir_file *held_back = NULL;
     for (; wait != NULL && planner->jobs_for_misses < MOST_FOR_MISSES;
          wait = TAILQ_NEXT(wait, link)) {
         /* It rides in the next step that is owed, like the dummy that a smaller file sends. */
-        if (wait->file->is_debtor)
+        if (wait->file->is_debtor || wait->file == held_back)
             continue;
         const struct cpir_schedule *schedule = cpir_schedule_of(planner, wait->file);
         uint64_t room = room_in_flight(planner, schedule);
         if (room < schedule->narrowest)
             return false;
         *demand = (struct cpir_demand){wait->file, width_for_miss(planner, wait->file), wait};
+        if (does_better_later(planner, demand, room)) {
+            held_back = wait->file;
+            continue;
+        }
         if (demand->width <= room)
             return true;
-        if (!cpir_is_streaming(planner, wait->file)) {
+        if (!wait->is_in_order) {
             demand->width = cpir_rung_within(schedule, room);
             return true;
         }
@@ -137,9 +154,26 @@ static bool may_start(const struct cpir_planner *planner, const struct cpir_file
            width <= room_in_flight(planner, cpir_schedule_of(planner, file));
 }
 
+struct held_count {
+    const struct cpir_page_table *table;
+    uint64_t pages;
+};
+
+static void count_if_held(void *context, uint32_t number, uint32_t distance)
+{
+    (void)distance;
+    struct held_count *held = context;
+    held->pages += cpir_table_find(held->table, number) != NULL;
+}
+
 static bool cache_has_room(const struct cpir_planner *planner, struct cpir_file *file,
                            uint32_t width)
 {
+    if (file->misses == 0 && cpir_is_divided(planner, file)) {
+        struct held_count held = {&planner->table, 0};
+        cpir_visit_parts(planner, file, count_if_held, &held);
+        return held.pages + width <= cpir_divided_room(planner);
+    }
     uint64_t needed = cpir_min(width, cpir_missing_ahead(planner, file));
     return needed == 0 || file->misses > 0 || needed <= room_in_cache(planner, file);
 }
@@ -167,10 +201,12 @@ static bool is_running_low(const struct cpir_planner *planner, struct cpir_file 
     const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
     if (file->sent == 0 && planner->table.disk_limit > 0)
         return false;
+    if (cpir_is_divided(planner, file))
+        return false;
     return !file->is_debtor && schedule->pad != CPIR_PAD_MAX && cpir_is_active(planner, file) &&
-           file->streak >= schedule->widest / 2 && cpir_missing_ahead(planner, file) > 0 &&
+           file->at.streak >= schedule->widest / 2 && cpir_missing_ahead(planner, file) > 0 &&
            cpir_held_ahead(planner, file) <=
-               cpir_min(file->streak, schedule->widest + schedule->widest / 2);
+               cpir_min(file->at.streak, schedule->widest + schedule->widest / 2);
 }
 
 /* Beside other long reads, a step carries their pages too: it needs room for all its lanes, and

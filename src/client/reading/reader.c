@@ -119,6 +119,7 @@ static int read_spot(struct cpir_reader *reader, struct spot spot,
     uint64_t page_size = reader->file.kept->page_size;
     struct cpir_wait wait = {
         .file = reader->file.planned,
+        .reader = (uintptr_t)reader,
         .page = spot.page,
         .count = (uint32_t)cpir_divide_up(spot.offset + spot.length, page_size),
     };
@@ -248,7 +249,7 @@ void cpir_reader_close(struct cpir_reader *reader)
     pthread_mutex_lock(&client->mutex);
     LIST_REMOVE(&reader->file, link);
     if (reader->file.planned != NULL)
-        cpir_planner_close(&client->planner, reader->file.planned);
+        cpir_planner_close(&client->planner, reader->file.planned, (uintptr_t)reader);
     /* A run may have been waiting for room in the cache. */
     if (!TAILQ_EMPTY(&client->planner.debtors))
         pthread_cond_signal(&client->work);
