@@ -39,6 +39,7 @@ static bool is_in_section(const struct filling *filling, uint32_t number)
 
 static uint32_t lane_of(const struct filling *filling, uint32_t number)
 {
+    /* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): a retrieval has at least one lane */
     return (number - filling->section->first_page) % filling->job->width;
 }
 
@@ -225,11 +226,10 @@ void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_job *job, struct 
 {
     CPIR_FREED struct candidate *best = cpir_alloc(job->width, sizeof *best);
     struct filling filling = {planner, job, &job->schedule.section, best, 0};
-    uint32_t lane = 0;
-    do {
+    for (uint32_t lane = 0; lane < job->width; lane++) {
         best[lane].reason = NOTHING;
         job->lanes[lane].number = CPIR_NO_PAGE;
-    } while (++lane < job->width);
+    }
     job->is_dummy = true;
     if (planner->options->cache == 0 && miss != NULL) {
         fill_for_one_read(&filling, miss);
