@@ -3,17 +3,30 @@
 import os
 import random
 import subprocess
+import sys
 import time
 
 import pytest
 
-from harness import CPIRFS, KIB, MIB, PAGE, cpirfs, data, run, wait_for, write_tree
+from gateway import Gateway
+from harness import BUILD, CPIRFS, KIB, MIB, PAGE, cpirfs, data, run, wait_for, write_tree
 
 SECRET = b"a line that must never reach the disk\n"
 HEADERS = {f"include/h{i}.h": f"// {data(20 * KIB, i).hex()}\nint f{i}(void) {{ return {i}; }}\n"
            .encode() for i in range(12)}
 FILES = {**HEADERS, "secret": data(100 * KIB) + SECRET + data(100 * KIB, 1), "one": 1500 * KIB,
          "two": 3 * MIB, "large": 6 * MIB, "larger": 9 * MIB}
+READ_BY_LIBRARY = """
+import ctypes as c, os, sys
+library = c.CDLL(sys.argv[1])
+library.cpirfs_open_drive.restype = library.cpirfs_open.restype = c.c_void_p
+drive_file, options, path = map(os.fsencode, sys.argv[2:])
+drive = c.c_void_p(library.cpirfs_open_drive(drive_file, options))
+file = c.c_void_p(library.cpirfs_open(drive, path, None))
+room = c.create_string_buffer(1 << 20)
+size = library.cpirfs_pread(file, room, c.c_size_t(len(room)), c.c_uint64(0))
+sys.stdout.buffer.write(room.raw[:size])
+"""
 
 
 @pytest.fixture(scope="module")
@@ -87,12 +100,35 @@ def test_a_dummy_writes_as_much_as_a_real_retrieval(drive, cache):
     assert room(cache) == status["page_bytes"]
 
 
-def test_under_pad_max_only_a_file_that_has_had_its_run_goes_without(drive, source, cache):
-    options = f"cache_dir={cache},pad=max"
-    whole_run = cost(drive, source, "include/h1.h", options)
-    assert cost(drive, source, "include/h1.h", options) == 0
+def test_under_pad_max_silence_does_not_show_what_is_on_disk(drive, source, cache):
+    whole_run = cost(drive, source, "include/h1.h", f"cache_dir={cache},pad=max")
     assert cost(drive, source, "include/h2.h", f"cache_dir={cache}") == 0
-    assert cost(drive, source, "include/h2.h", options) == whole_run
+    assert cost(drive, source, "include/h2.h", f"cache_dir={cache},pad=max") == whole_run
+
+
+@pytest.mark.plain
+def test_the_gateway_and_the_library_use_it_too(drive, source, cache):
+    gateway = Gateway(drive, "-o", f"cache_dir={cache}")
+    assert gateway.ask("/secret").body == FILES["secret"]
+    gateway.stop()
+    before = drive.queries()
+    read = run(sys.executable, "-c", READ_BY_LIBRARY, BUILD / "lib/libcpirfs.so", drive.file,
+               f"cache_dir={cache}", "secret", text=False)
+    assert (read.stdout, drive.queries()) == (FILES["secret"], before)
+
+
+def test_a_new_generation_finds_the_pages_that_wait_on_disk(new_drive, tmp_path, cache):
+    tree = write_tree(tmp_path / "tree", {"film": 3 * MIB})
+    drive = new_drive(2, 1).serve(tree)
+    mount = drive.mount(f"cache=512K,cache_dir={cache},refresh=0.05")
+    with open(mount / "film", "rb") as file:
+        start = file.read(1500 * KIB)
+        wait_for(lambda: mount.status()["idle"], "the run to end")
+        run_length = mount.status()["retrievals"]
+        drive.publish(write_tree(tree, {"small, so stored before it": 100 * KIB}))
+        mount.wait_for_log("now reading generation 2")
+        assert start + file.read() == (tree / "film").read_bytes()
+    assert mount.status()["retrievals"] == run_length
 
 
 @pytest.mark.parametrize("options", ["", "pad=max"])

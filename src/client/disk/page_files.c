@@ -185,14 +185,3 @@ bool cpir_disk_renew(const struct cpir_disk *disk, const struct cpir_generation 
     CPIR_FREED char *path = path_of(disk, &generation->catalog.page_hashes[page]);
     return renew(path);
 }
-
-bool cpir_disk_mark(const struct cpir_disk *disk, const struct cpir_256 *subject)
-{
-    CPIR_FREED char *path = path_of(disk, subject);
-    if (renew(path))
-        return true;
-    struct cpir_error the_next_page_will_tell;
-    if (cpir_make_directories(disk->pages, S_IRWXU, NULL, &the_next_page_will_tell))
-        write_file(path, (struct cpir_bytes){0}, true);
-    return false;
-}

@@ -50,6 +50,3 @@ bool cpir_disk_write(struct cpir_disk *disk, const struct cpir_generation *gener
 /* Makes a page the last to be evicted. False if it is not there. */
 bool cpir_disk_renew(const struct cpir_disk *disk, const struct cpir_generation *generation,
                      uint32_t page);
-
-/* Leaves an empty file for `subject`, which is evicted like a page. Says whether it was there. */
-bool cpir_disk_mark(const struct cpir_disk *disk, const struct cpir_256 *subject);

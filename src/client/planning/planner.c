@@ -137,14 +137,6 @@ void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file, ui
     forget_if_done(planner, file);
 }
 
-void cpir_planner_waive_run(struct cpir_planner *planner, struct cpir_file *file)
-{
-    if (file->sent > 0 || cpir_missing_ahead(planner, file) > 0)
-        return;
-    file->owed = 0;
-    forget_if_done(planner, file);
-}
-
 static void note_event(struct cpir_planner *planner, double now)
 {
     if (planner->jobs == 0 && planner->waits == 0 && now - planner->last_event > LAPSE_SECONDS)

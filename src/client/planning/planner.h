@@ -128,10 +128,6 @@ void cpir_planner_place(struct cpir_file *file, uint32_t first, uint32_t pages);
 struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first, uint32_t pages);
 void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file, uint64_t reader);
 
-/* Under pad=max, takes back the run of a file that has only just been opened, if all of it is
- * held. */
-void cpir_planner_waive_run(struct cpir_planner *planner, struct cpir_file *file);
-
 /* `wait` has its first four fields set, and must stay where it is until it leaves. Its seat's pin
  * is then the caller's. */
 void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, double now);

@@ -1,6 +1,5 @@
 #include "client/reading/disk_pages.h"
 
-#include "base/encoding.h"
 #include "client/backends/whole.h"
 #include "client/disk/eviction.h"
 #include "client/disk/usage.h"
@@ -107,21 +106,6 @@ void cpir_renew_on_disk(struct cpir_client *client, struct cpir_page *page)
                         &(struct cpir_new_page){number, page->bytes, true}, 1))
         cpir_disk_trim(client->disk);
     pthread_mutex_lock(&client->mutex);
-}
-
-/* That a file's pages are on disk is not enough to go without a run: they may have come as fill,
- * which would show how small an earlier file was. */
-bool cpir_note_run_on_disk(struct cpir_client *client, const struct cpir_kept_file *file)
-{
-    if (client->disk == NULL)
-        return false;
-    struct cpir_256 subject = {{0}};
-    cpir_put_number(subject.bytes, 8, file->node.file.content);
-    cpir_put_number(subject.bytes + 8, 8, file->node.size);
-    pthread_mutex_unlock(&client->mutex);
-    bool was_marked = cpir_disk_mark(client->disk, &subject);
-    pthread_mutex_lock(&client->mutex);
-    return was_marked;
 }
 
 static bool load_whole(const struct cpir_disk *disk, struct cpir_generation *generation,

@@ -20,9 +20,6 @@ void cpir_load_from_disk(struct cpir_client *client, const struct cpir_wait *wai
 /* A program has used a page, which is pinned. */
 void cpir_renew_on_disk(struct cpir_client *client, struct cpir_page *page);
 
-/* Under pad=max: records that a file is being opened, and says whether it ever was before. */
-bool cpir_note_run_on_disk(struct cpir_client *client, const struct cpir_kept_file *file);
-
 /* Under scheme=whole, without the mutex: fills `generation->whole` from the disk, or downloads it
  * and keeps it there. `older` may be NULL. */
 CPIR_MUST_CHECK bool cpir_hold_whole_drive(struct cpir_client *client,

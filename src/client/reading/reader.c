@@ -161,11 +161,8 @@ static bool plan(struct cpir_reader *reader, const struct cpir_interrupt *interr
            cpir_planner_closed_debtors(&client->planner) > MOST_DEBTORS)
         if (!wait_for_news(client, interrupt))
             return false;
-    bool has_had_run = options->pad == CPIR_PAD_MAX && cpir_note_run_on_disk(client, kept);
     reader->file.planned = cpir_planner_open(
         &client->planner, kept->is_gone ? CPIR_NO_PAGE : kept->node.file.first_page, kept->pages);
-    if (has_had_run)
-        cpir_planner_waive_run(&client->planner, reader->file.planned);
     if (reader->file.planned->is_debtor)
         pthread_cond_signal(&client->work);
     return reader->size > 0 || options->pad == CPIR_PAD_MAX ||
