@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from harness import CPIRFS, cpirfs, cpirfs_json, run, write_tree
-from owning import read_tree, refused, restored
+from owning import read_tree, refused, restored, segments
 from trees import AS_PUBLISHED, assert_faithful
 
 
@@ -109,6 +109,18 @@ def test_mistakes_change_nothing(drive, tmp_path):
         assert cause in refused(drive, *line.split(), cwd=tmp_path), line
     assert "not in the drive" in refused(drive, "rm", "")
     assert cpirfs_json("add", drive.file, drive.stores[0], drive.owner_file)["skipped"] == 2
+
+
+def test_files_that_the_stores_have_lost_must_all_be_removed(drive, small_tree, tmp_path):
+    first = segments(drive)
+    cpirfs("add", drive.file, write_tree(tmp_path / "new", {"a": b"a"}))
+    for path in first:
+        path.unlink()
+    assert "is lost in the stores" in refused(drive, "rm", "note")
+    cpirfs("rm", drive.file, "note", "dir")
+    assert restored(drive.file) == {"empty": b"", "new/a": b"a"}
+    assert cpirfs_json("add", drive.file, small_tree / "note")["new_bytes"] == 5
+    assert restored(drive.file)["note"] == b"first" and cpirfs_json("verify", drive.file)["ok"]
 
 
 def test_saved_excludes(drive, small_tree, tmp_path):

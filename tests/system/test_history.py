@@ -120,3 +120,14 @@ def test_small_changes_upload_under_a_hundredth(new_drive, small_tree, tmp_path)
         assert 0 < uploaded < 8 * MIB / 100
         assert uploaded == sum(path.stat().st_size for store in drive.stores
                                for path in store.glob("*/*") if path not in before)
+
+
+def test_a_rollback_that_is_run_again_does_not_undo_itself(new_drive, small_tree):
+    drive = new_drive(2, 1)
+    drive.publish(small_tree)
+    cpirfs("rm", drive.file, "dir")
+    head = (drive.stores[1] / "head").read_bytes()
+    cpirfs("rollback", drive.file)
+    (drive.stores[1] / "head").write_bytes(head)  # as if it was killed between the two
+    assert "cut short" in cpirfs("rollback", drive.file, ok=False).stderr
+    assert numbers(drive) == [3, 2, 1] and restored(drive.file) == read_tree(small_tree)

@@ -128,3 +128,13 @@ def test_bad_archives_are_refused_whole(drive, tmp_path):
     assert b"TMPDIR" in refused(drive, "add", "-", input=whole, text=False,
                                 env={**os.environ, "TMPDIR": str(tmp_path / "absent")})
     assert read_tree(outside) == {"secret": b"secret"}
+
+
+def test_extended_attributes_come_along_and_outlast_other_changes(drive, small_tree):
+    stream = archive(member("f", b"1", pax_headers={"SCHILY.xattr.user.colour": "red"}))
+    assert b"extended attributes" in cpirfs("add", drive.file, "-", input=stream, text=False).stderr
+    cpirfs("add", drive.file, "-", "--xattrs", input=stream, text=False)
+    cpirfs("add", drive.file, small_tree / "note", "--to", "new/", "--rewrite")
+    cpirfs("rm", drive.file, "f")
+    cpirfs("rollback", drive.file)
+    assert os.getxattr(drive.start().mount() / "f", "user.colour") == b"red"
