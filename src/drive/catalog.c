@@ -8,6 +8,15 @@
 
 #define MOST_SYMLINKS 40 /* in one path, as in Linux */
 
+static void free_inherited(struct cpir_catalog *catalog)
+{
+    free(catalog->frames);
+    cpir_dictionary_release(catalog->dictionary);
+    cpir_buffer_free(&catalog->settings);
+    cpir_buffer_free(&catalog->owner_settings);
+    cpir_buffer_free(&catalog->departed);
+}
+
 void cpir_catalog_free(struct cpir_catalog *catalog)
 {
     free(catalog->nodes);
@@ -17,11 +26,7 @@ void cpir_catalog_free(struct cpir_catalog *catalog)
     free(catalog->page_hashes);
     free(catalog->segment_bytes);
     free(catalog->segment_keys);
-    free(catalog->frames);
-    cpir_dictionary_release(catalog->dictionary);
-    cpir_buffer_free(&catalog->settings);
-    cpir_buffer_free(&catalog->owner_settings);
-    cpir_buffer_free(&catalog->departed);
+    free_inherited(catalog);
     *catalog = (struct cpir_catalog){0};
 }
 
@@ -77,6 +82,7 @@ void cpir_catalog_add_frame(struct cpir_catalog *catalog, struct cpir_node *file
 void cpir_catalog_inherit(struct cpir_catalog *catalog, const struct cpir_catalog *old)
 {
     struct cpir_bytes frames = {(const void *)old->frames, old->frame_count * sizeof *old->frames};
+    free_inherited(catalog);
     catalog->frames = (void *)cpir_copy_bytes(frames).data;
     catalog->frame_count = catalog->frame_capacity = old->frame_count;
     catalog->dictionary = cpir_dictionary_hold(old->dictionary);

@@ -101,8 +101,8 @@ void cpir_catalog_add_segment(struct cpir_catalog *catalog, const struct cpir_25
 void cpir_catalog_add_frame(struct cpir_catalog *catalog, struct cpir_node *file, uint64_t index,
                             uint64_t stored_size);
 
-/* Gives a catalog that has no frames yet the frames, dictionary and settings of `old`, so that the
- * `file` of any old node can be copied into it. */
+/* Gives a catalog whose files use no frames the frames, dictionary and settings of `old`, so that
+ * the `file` of any old node can be copied into it. */
 void cpir_catalog_inherit(struct cpir_catalog *catalog, const struct cpir_catalog *old);
 
 /* From the path alone, so that it is the same in every generation. */
