@@ -57,9 +57,17 @@ static void look_at_the_tree(void)
     cpirfs_close_directory(directory);
 }
 
+static const int numbers[] = {SIGPIPE, SIGALRM, SIGINT, SIGTERM, SIGHUP, SIGCHLD, SIGUSR1, SIGXFSZ};
+
+/* A job in the background, or under nohup, starts with some of them ignored. */
+static void reset_signals(void)
+{
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
+        signal(numbers[i], SIG_DFL);
+}
+
 static void expect_default_signals(void)
 {
-    const int numbers[] = {SIGPIPE, SIGALRM, SIGINT, SIGTERM, SIGHUP, SIGCHLD, SIGUSR1, SIGXFSZ};
     sigset_t blocked;
     pthread_sigmask(SIG_BLOCK, NULL, &blocked);
     for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++) {
@@ -71,6 +79,7 @@ static void expect_default_signals(void)
 
 int main(int argc, char **argv)
 {
+    reset_signals();
     FILE *source = argc == 3 ? fopen(argv[2], "r") : NULL;
     EXPECT(source != NULL && fread(expected, 1, SIZE, source) == SIZE && fclose(source) == 0);
     EXPECT(cpirfs_open_drive("absent", NULL) == NULL && errno == ENOENT);
