@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdlib.h>
 
+#include "client/reading/frame_ahead.h"
 #include "filesystem.h"
 #include "signals.h"
 
@@ -112,5 +113,7 @@ void contents_read(fuse_req_t request, fuse_ino_t id, size_t size, off_t offset,
             return;
         }
     }
+    struct cpir_frame_ahead ahead = cpir_frame_ahead_start(reader, start, size);
     reply_send(request, &reply, size);
+    cpir_frame_ahead_finish(&ahead);
 }

@@ -6,7 +6,8 @@ import os
 import pytest
 
 from contents import FRAME, prose
-from harness import KIB, MIB, cpirfs, cpirfs_json, data, wait_for, write_tree
+from curious import Watch
+from harness import KIB, MIB, cpirfs, cpirfs_json, data, run, wait_for, write_tree
 from owning import publish_bent, refused, restored
 
 
@@ -34,6 +35,22 @@ def test_the_level_is_chosen_and_remembered(new_drive, tmp_path):
         refused(drive, "publish", source, "--layout", "files", "--compression", 3)
     assert drive.publish(source, "--layout", "files")["stored_bytes"] == none
     assert restored(drive.file) == files
+
+
+def test_frames_that_are_decompressed_ahead_change_no_retrieval(new_drive, tmp_path):
+    """The text halves, so its first 1.5 MiB end shortly before the second retrieval's pages do."""
+    source = write_tree(tmp_path / "source", {"text": data(2100 * KIB).hex().encode(),
+                                              "noise": 4 * MIB})
+    drive = new_drive().serve(source)
+
+    def shapes(name, size):
+        watch = Watch(drive).mounted()
+        run("cmp", "-n", size, watch.mount / name, source / name)
+        return watch.finish().shapes
+
+    whole = shapes("noise", 4 * MIB)
+    assert shapes("text", 4200 * KIB) == whole
+    assert shapes("text", 1536 * KIB) == whole[:2] != whole
 
 
 @pytest.mark.parametrize("way", ["frame", "large frame"])

@@ -16,6 +16,7 @@ struct cpir_frame_name {
 struct cpir_plain_frame {
     struct cpir_frame_name name;
     atomic_uint users;
+    atomic_bool is_unread; /* its stored bytes have not been read through the planner */
     uint8_t *bytes;
 };
 
@@ -25,6 +26,7 @@ struct cpir_frame_cache {
     struct cpir_plain_frame *frames[CPIR_CACHED_FRAMES]; /* the last used first */
     struct cpir_decompressor spares[CPIR_SPARE_DECOMPRESSORS];
     size_t spare_count;
+    _Atomic uint64_t last_read_end; /* plus the content of its file */
 };
 
 void cpir_frame_cache_free(struct cpir_frame_cache *cache);

@@ -10,6 +10,7 @@ static const uint8_t *zeros(void)
     return bytes;
 }
 
+/* `out` may be NULL. */
 static int gather(struct cpir_reader *reader, struct cpir_stretch stretch, uint8_t *out,
                   const struct cpir_interrupt *interrupt, struct cpir_error *error)
 {
@@ -20,7 +21,8 @@ static int gather(struct cpir_reader *reader, struct cpir_stretch stretch, uint8
                                     stretch.stored_size - done, interrupt, &excerpt, error);
         if (result != 0)
             return result;
-        memcpy(out + done, excerpt.bytes.data, excerpt.bytes.size);
+        if (out != NULL)
+            memcpy(out + done, excerpt.bytes.data, excerpt.bytes.size);
         done += excerpt.bytes.size;
         cpir_excerpt_release(&excerpt);
     }
@@ -39,6 +41,21 @@ static int decode(struct cpir_reader *reader, struct cpir_stretch stretch, uint8
     return result;
 }
 
+/* For a frame that was decompressed ahead: the planner sees the same reads as without that. */
+static int read_through(struct cpir_reader *reader, struct cpir_stretch stretch,
+                        struct cpir_plain_frame **frame, const struct cpir_interrupt *interrupt,
+                        struct cpir_error *error)
+{
+    int result = gather(reader, stretch, NULL, interrupt, error);
+    if (result == 0) {
+        (*frame)->is_unread = false;
+    } else {
+        cpir_plain_frame_release(*frame);
+        *frame = NULL;
+    }
+    return result;
+}
+
 static int find_frame(struct cpir_reader *reader, struct cpir_stretch stretch, bool wanted_whole,
                       const struct cpir_interrupt *interrupt, struct cpir_plain_frame **found,
                       struct cpir_error *error)
@@ -47,7 +64,7 @@ static int find_frame(struct cpir_reader *reader, struct cpir_stretch stretch, b
     struct cpir_frame_name name = {file.content, file.framing->size, stretch.offset};
     *found = cpir_frame_cache_find(&file.client->frames, name);
     if (*found != NULL)
-        return 0;
+        return (*found)->is_unread ? read_through(reader, stretch, found, interrupt, error) : 0;
     struct cpir_plain_frame *frame = cpir_plain_frame_new(name, stretch.size, error);
     int result = frame == NULL ? EIO : decode(reader, stretch, frame->bytes, interrupt, error);
     if (result != 0) {

@@ -303,6 +303,25 @@ int cpir_reader_read_stored(struct cpir_reader *reader, uint64_t offset, size_t 
     return result == ETIMEDOUT || result == ENODATA ? EIO : result;
 }
 
+bool cpir_reader_peek_stored(struct cpir_reader *reader, uint64_t offset, struct cpir_buffer out)
+{
+    struct cpir_client *client = reader->client;
+    const struct cpir_kept_file *kept = reader->file.kept;
+    CPIR_LOCK(&client->mutex);
+    if (kept->is_gone || client->config.options.whole)
+        return false;
+    for (size_t done = 0, size; done < out.size; done += size) {
+        uint64_t at = kept->node.file.offset + offset + done;
+        const struct cpir_page *page = cpir_table_find(
+            &client->planner.table, (uint32_t)(kept->node.file.first_page + at / kept->page_size));
+        if (page == NULL || page->state != CPIR_PAGE_READY || page->bytes == NULL)
+            return false;
+        size = cpir_min(out.size - done, kept->page_size - at % kept->page_size);
+        memcpy(out.data + done, page->bytes + at % kept->page_size, size);
+    }
+    return true;
+}
+
 void cpir_excerpt_release(struct cpir_excerpt *excerpt)
 {
     cpir_generation_release(excerpt->generation);

@@ -17,6 +17,10 @@ CPIR_MUST_CHECK int cpir_reader_read_stored(struct cpir_reader *reader, uint64_t
                                             size_t size, const struct cpir_interrupt *interrupt,
                                             struct cpir_excerpt *excerpt, struct cpir_error *error);
 
+/* Fills `out` if all of its pages are in memory. That does not count as reading them. */
+CPIR_MUST_CHECK bool cpir_reader_peek_stored(struct cpir_reader *reader, uint64_t offset,
+                                             struct cpir_buffer out);
+
 /* After ESTALE: a reader of the same content as the drive stores it now, after an upgrade or a
  * rewrite. It closes with `reader`. Returns 0, ESTALE or EINTR. */
 CPIR_MUST_CHECK int cpir_reader_successor(struct cpir_reader *reader,
