@@ -42,7 +42,7 @@ struct world {
 struct cpir_sections model_sections(const struct drive_model *drive)
 {
     struct cpir_manifest manifest = {
-        .format = 1, .code = {.n = 5, .k = 3}, .share_size = MODEL_PAGE_SIZE / 3};
+        .format = drive->format, .code = {.n = 5, .k = 3}, .share_size = MODEL_PAGE_SIZE / 3};
     struct cpir_census census = {.pages = {drive->page_count}};
     struct cpir_sections sections;
     struct cpir_error error;

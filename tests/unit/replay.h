@@ -37,6 +37,7 @@ struct trace {
 
 struct drive_model {
     struct cpir_options options;
+    unsigned format;
     uint32_t page_count;
     uint32_t largest;
     uint64_t disk_limit;   /* 0 for no disk */

@@ -12,6 +12,7 @@ static const struct weather calm = {0};
 static struct drive_model model(const char *options, uint64_t drive_bytes, uint64_t largest_bytes)
 {
     struct drive_model drive = {.options = cpir_default_options(),
+                                .format = CPIR_NEWEST_FORMAT,
                                 .page_count = PAGES(drive_bytes),
                                 .largest = PAGES(largest_bytes)};
     struct cpir_error error;
@@ -71,6 +72,7 @@ static unsigned traces_that_differ(const struct setting *setting, unsigned round
     for (unsigned round = 0; round < rounds; round++) {
         struct weather weather = seeded_weather();
         weather.timer = timer;
+        drive.format = 1 + round % 2;
         /* Where the cache cannot hold a run, the program's pace moves a failure to another step. */
         if (drive.largest * MODEL_PAGE_SIZE >
             cpir_max(drive.options.cache, drive.options.cache_size))

@@ -8,8 +8,6 @@
 #include "client/planning/shapes.h"
 #include "drive/size_class.h"
 
-#define CREDIT_PER_BYTE 4 /* the byte itself, and three more */
-
 #define MOST_CREDIT (128 * CPIR_MIB)
 #define LAPSE_SECONDS 1.0
 
@@ -211,9 +209,9 @@ void cpir_planner_leave(struct cpir_planner *planner, struct cpir_wait *wait, do
         cpir_dequeue(planner, wait);
 }
 
-static void earn(uint64_t *credit, uint64_t bytes)
+static void earn(uint64_t *credit, uint64_t amount)
 {
-    *credit = cpir_min(*credit + CREDIT_PER_BYTE * bytes, MOST_CREDIT);
+    *credit = cpir_min(*credit + amount, MOST_CREDIT);
 }
 
 /* Reading the same bytes again earns nothing. */
@@ -226,9 +224,10 @@ bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait
     wait->seat->used += bytes;
     file->used += bytes;
     planner->used += bytes;
-    earn(&planner->credit, bytes);
+    uint64_t earned = bytes * cpir_schedule_of(planner, file)->credit_per_byte;
+    earn(&planner->credit, earned);
     if (wait->seat->brought_for != file->id)
-        earn(&planner->neighbour_credit, bytes);
+        earn(&planner->neighbour_credit, earned);
     if (!wait->seat->is_old)
         planner->earner =
             planner->earner == 0 || planner->earner == file->id ? file->id : CPIR_MANY_EARNERS;

@@ -8,6 +8,11 @@
 #define LARGEST_DOWNLOAD (162 * CPIR_MIB) /* of one retrieval */
 #define RETRIEVALS_IN_CACHE 4
 
+/* Each includes the byte itself. A job on compressed files uses fewer stored bytes, and at the same
+ * rate it would wait for more narrow retrievals before it widens. */
+#define CREDIT_IN_FORMAT_1 4
+#define CREDIT_IN_FORMAT_2 5
+
 /* The widths under pad=pow2, of which the last repeats. They define that option's classes. */
 static const uint64_t pow2_steps[] = {
     256 * CPIR_KIB, 768 * CPIR_KIB, 3 * CPIR_MIB, 12 * CPIR_MIB, 16 * CPIR_MIB, 32 * CPIR_MIB,
@@ -61,6 +66,7 @@ bool cpir_schedule_for(struct cpir_schedule *schedule, const struct cpir_manifes
                   .trim = options->trim,
                   .section = section->classes},
         .page_size = cpir_page_size(manifest),
+        .credit_per_byte = manifest->format < 2 ? CREDIT_IN_FORMAT_1 : CREDIT_IN_FORMAT_2,
         .pad = options->cover > 0 ? CPIR_PAD_NONE : options->pad,
         .has_one_width = options->cover > 0 || options->cache == 0,
         .brings_neighbours = manifest->layout == CPIR_LAYOUT_PACKED,

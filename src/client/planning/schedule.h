@@ -20,6 +20,7 @@ struct cpir_schedule {
     uint64_t page_size;
     uint32_t narrowest;
     uint32_t widest;
+    unsigned credit_per_byte; /* of those stored that a program uses */
     enum cpir_pad pad;
     bool has_one_width; /* under cover and cache=none */
     bool brings_neighbours;

@@ -6,6 +6,7 @@
 /* Misses beyond these wait, and then share a retrieval. */
 #define MOST_FOR_MISSES 3
 #define CACHES_TO_COUNT 8
+#define SPARE_NARROWEST 11 /* a rung of 3 MiB */
 
 /* Two of the widest keep the link busy. The rest lets a small read pass them. */
 static uint64_t room_in_flight(const struct cpir_planner *planner,
@@ -38,12 +39,15 @@ static uint64_t pages_for_others(const struct cpir_planner *planner,
     return others * schedule->narrowest;
 }
 
-/* The pages of a section that are still worth bringing, unless they are too many to matter. */
-static uint64_t pages_lacking(const struct cpir_planner *planner, const struct cpir_span *section)
+/* The lanes that the rest of a section can use, unless they are too many to matter. A few more than
+ * its pages, since the last ones are scattered and would otherwise meet in a lane. */
+static uint64_t lanes_for_rest(const struct cpir_planner *planner,
+                               const struct cpir_schedule *schedule)
 {
+    const struct cpir_span *section = &schedule->section;
     if (section->page_count > CACHES_TO_COUNT * planner->table.limit)
         return UINT64_MAX;
-    uint64_t count = 0;
+    uint64_t count = SPARE_NARROWEST * (uint64_t)schedule->narrowest;
     for (uint32_t i = 0; i < section->page_count; i++)
         count += cpir_table_lacks(&planner->table, section->first_page + i);
     return count;
@@ -91,7 +95,7 @@ static uint32_t width_among_others(const struct cpir_planner *planner, struct cp
         paid = guess;
     if (paid > schedule->narrowest)
         paid = cpir_min(cpir_min(paid, room_in_cache(planner, file)),
-                        pages_lacking(planner, &schedule->section));
+                        lanes_for_rest(planner, schedule));
     return (uint32_t)cpir_max(cpir_rung_within(schedule, paid),
                               is_dense(planner, file) ? next_step(planner, file) : 0);
 }
@@ -224,9 +228,9 @@ static bool demand_ahead(struct cpir_planner *planner, struct cpir_file *file,
         return cache_has_room(planner, file, demand->width);
     if (demand->width > room_in_cache(planner, file))
         return false;
-    uint64_t lacking = pages_lacking(planner, &schedule->section);
-    if (lacking < demand->width)
-        demand->width = cpir_rung_within(schedule, lacking);
+    uint64_t lanes = lanes_for_rest(planner, schedule);
+    if (lanes < demand->width)
+        demand->width = cpir_rung_within(schedule, lanes);
     return true;
 }
 
