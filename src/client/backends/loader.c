@@ -50,6 +50,8 @@ static bool hear_backends(struct cpir_loader *loader, struct cpir_offer *offer,
     if (!ok && misplaced == 0 && up >= drive->k && up < cpir_backends_needed(loader->config))
         cpir_error_add_line(
             error, "Bring backends back, or use -o scheme=whole to download the whole drive.");
+    if (!offered && !loader->audits && loader->config->options.cache_dir != NULL)
+        cpir_error_add_line(error, "To read what the cache holds, add -o offline.");
     return ok;
 }
 

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "base/thread.h"
 #include "client/backends/timing.h"
 #include "client/reading/disk_pages.h"
@@ -70,7 +71,8 @@ static int await_page(struct cpir_client *client, struct cpir_wait *wait,
         return EAGAIN;
     if (!cpir_table_holds(&client->planner.table, wait->file->first + wait->page)) {
         if (options->offline) {
-            client->counters.cache_misses++;
+            if (client->counters.cache_misses++ == 0 && client->logs_failures)
+                cpir_log_warning("offline: reads of what is not in the cache fail");
             return ENODATA;
         }
         if (client->has_hung_up && client->disk != NULL)
