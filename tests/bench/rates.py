@@ -18,12 +18,13 @@ def measure(work: Path, n: int, k: int, m: int) -> tuple[float, str]:
     drive = Drive(work / "drive", n, k)
     try:
         mount = drive.serve(source, "--layout", "files").mount()
+        catalog = mount.settle()["bytes_down"]
         if (mount / "1").read_bytes() != (source / "1").read_bytes():
             raise SystemExit("the mount gave wrong bytes")
         status = mount.settle()
     finally:
         drive.close()
-    return size / status["bytes_down"], status["scheme"]
+    return size / (status["bytes_down"] - catalog), status["scheme"]
 
 
 def capacity(code_rate: float, m: int) -> float:

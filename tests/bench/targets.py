@@ -22,12 +22,11 @@ PARTS = ["mount", "text", "readers", "scans", "publish", "slow"]
 
 
 def make_source(source: Path) -> None:
-    """Small files lie far apart, so that reading one never fetches another."""
     left = GIB - LONG - copy_small_files(source / "tree", 10_000)
     write_random(source / "long", LONG)
     for name in SMALL_FILES:
         write_random(source / name, 4 * KIB)
-        write_random(source / f"{name}-spacer", left // len(SMALL_FILES) - 4 * KIB)
+        write_random(source / f"{name}-filler", left // len(SMALL_FILES) - 4 * KIB)
 
 
 def small_read(root: Path) -> float:
@@ -98,7 +97,8 @@ def slow_link_rows(source: Path, home: Path) -> Iterator[Row]:
     with served_drive(home, source, front=partial(Entrance, link)) as drive:
         def warm_read(delay: float) -> float:
             link.delay = delay
-            return on_cold_mount(drive, small_read)
+            # Small files are neighbours, so with a cache the first read would bring them all.
+            return on_cold_mount(drive, small_read, "cache=none")
 
         # Sending and scanning take the same time without the delay, so the rest is round trips.
         instant, delayed = warm_read(0), warm_read(ROUND_TRIP / 2)
