@@ -57,6 +57,10 @@ def room(cache):
     return sum(path.stat().st_size for path in cache.glob("*/pages/*"))
 
 
+def has_sockets(pid):
+    return "socket:" in run("ls", "-l", f"/proc/{pid}/fd", ok=None).stdout
+
+
 def cost(drive, source, name, options):
     """The retrievals of a cat, which must give the right bytes."""
     before = drive.queries()[0]
@@ -189,7 +193,7 @@ def test_cat_returns_to_its_backends_for_a_page_that_is_lost(drive, source, cach
     with subprocess.Popen([CPIRFS, "cat", drive.file, "two", "-o", f"cache_dir={cache}"],
                           stdout=subprocess.PIPE) as cat:
         start = cat.stdout.read(10)
-        wait_for(lambda: len(os.listdir(f"/proc/{cat.pid}/task")) <= 2, "cat to hang up")
+        wait_for(lambda: not has_sockets(cat.pid), "cat to hang up")
         for path in page_files(cache):
             path.unlink()
         assert start + cat.stdout.read() == (source / "two").read_bytes()
@@ -233,7 +237,8 @@ def test_readers_that_share_a_small_cache_may_be_killed_at_any_moment(drive, sou
         assert readers[2].communicate()[0] == (source / "one").read_bytes()
     cost(drive, source, "large", options)
     cost(drive, source, "one", options)
-    assert cost(drive, source, "one", options) == 0 and room(cache) <= 3 * MIB
+    assert room(cache) <= 3 * MIB
+    assert cost(drive, source, "one", options) == 0
 
 
 def test_the_whole_drive_is_downloaded_once(drive, source, cache):
@@ -279,7 +284,7 @@ def test_what_is_pinned_reads_offline_and_no_connection_is_made(drive, source, c
     with pytest.raises(OSError) as failure:
         (mount / "large").read_bytes()
     assert failure.value.errno == errno.EIO and "not in the cache" in mount.log
-    assert "sock" not in run("ls", "-l", f"/proc/{mount.process.pid}/fd").stdout
+    assert not has_sockets(mount.process.pid)
     status = mount.status()
     assert (status["offline"], status["bytes_up"], status["backends"]) == (True, 0, [])
     assert "not in the cache" in offline(drive, cache, "cat", "large", ok=False).stderr

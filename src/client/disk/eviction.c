@@ -33,9 +33,9 @@ static int by_rank(const void *left, const void *right)
 }
 
 /* A partial file that is new ranks by its time like a page, so that its writer is left alone. */
-static int64_t rank_of(const struct cpir_disk_entry *entry, const struct stat *status)
+static int64_t rank_of(bool is_partial, const struct stat *status)
 {
-    if (entry->is_partial && status->st_ctime + WRITING_SECONDS < time(NULL))
+    if (is_partial && status->st_ctime + WRITING_SECONDS < time(NULL))
         return INT64_MIN;
     uint64_t seconds = status->st_mtime > 0 ? cpir_min((uint64_t)status->st_mtime, UINT32_MAX) : 0;
     return (int64_t)seconds * 1000000000 + status->st_mtim.tv_nsec;
@@ -53,8 +53,8 @@ static struct candidates list_unpinned(const struct cpir_disk *disk)
             continue;
         uint64_t room = cpir_room_of(cpir_min((uint64_t)status.st_size, CPIR_MAX_PAGE_SIZE));
         all.items = cpir_grow(all.items, &all.capacity, all.count + 1, sizeof *all.items);
-        all.items[all.count++] =
-            (struct candidate){entry.name, entry.is_partial, rank_of(&entry, &status), room};
+        all.items[all.count++] = (struct candidate){entry.name, entry.is_partial,
+                                                    rank_of(entry.is_partial, &status), room};
         all.room += room;
     }
     return all;
@@ -71,6 +71,9 @@ static uint64_t evict(const struct cpir_disk *disk)
         const struct candidate *item = &all.items[i];
         CPIR_FREED char *path =
             cpir_disk_path(disk->pages, &item->name, item->is_partial ? CPIR_PARTIAL : "");
+        struct stat status;
+        if (lstat(path, &status) == 0 && rank_of(item->is_partial, &status) > item->rank)
+            continue; /* it has been read since it was listed */
         unlink(path);
         all.room -= item->room;
     }
@@ -92,10 +95,9 @@ static void trim(const struct cpir_disk *disk, bool is_forced)
            flock(usage, LOCK_EX | LOCK_NB) == 0) {
         uint64_t before = cpir_usage_get(usage), rest = evict(disk), after = cpir_usage_get(usage);
         uint64_t meanwhile = after - cpir_min(before, after);
-        cpir_usage_set(usage, cpir_room_of(rest + meanwhile));
-        flock(usage, LOCK_UN);
-        if (meanwhile == 0)
+        if (!cpir_usage_set(usage, cpir_room_of(rest + meanwhile)))
             return;
+        flock(usage, LOCK_UN);
         is_forced = false;
     }
 }

@@ -148,9 +148,11 @@ static bool write_pages(const struct cpir_disk *disk, const struct cpir_generati
     CPIR_BUFFER sealed = {0};
     if (!cpir_buffer_alloc(&sealed, cpir_page_size(&generation->manifest), error) ||
         (access(disk->pages, F_OK) != 0 &&
-         !cpir_make_directories(disk->pages, S_IRWXU, NULL, error)) ||
-        !cpir_usage_add(disk->config, count * cpir_room_of(sealed.size), error))
+         !cpir_make_directories(disk->pages, S_IRWXU, NULL, error)))
         return false;
+    CPIR_CLOSED int usage = cpir_usage_open(disk->config);
+    if (usage < 0)
+        return CPIR_FAIL_ERRNO(error, "%s", disk->config->options.cache_dir);
     for (const struct cpir_new_page *page = pages; page < pages + count; page++) {
         const struct cpir_256 *hash = &generation->catalog.page_hashes[page->number];
         memcpy(sealed.data, page->bytes, sealed.size);
@@ -158,7 +160,8 @@ static bool write_pages(const struct cpir_disk *disk, const struct cpir_generati
         CPIR_FREED char *partial = cpir_partial_path(disk->pages);
         CPIR_FREED char *path = path_of(disk, hash);
         if (!write_file(partial, cpir_bytes_of(sealed), page->is_needed) ||
-            !give_name(disk, partial, path, page->is_needed)) {
+            !give_name(disk, partial, path, page->is_needed) ||
+            !cpir_usage_add(usage, cpir_room_of(sealed.size))) {
             cpir_error_set_errno(error, "%s", disk->pages);
             unlink(partial);
             return false;

@@ -13,15 +13,6 @@ int cpir_usage_open(const struct cpir_config *config)
                 S_IRUSR | S_IWUSR);
 }
 
-bool cpir_usage_add(const struct cpir_config *config, uint64_t bytes, struct cpir_error *error)
-{
-    size_t units = bytes / CPIR_USAGE_UNIT;
-    CPIR_FREED uint8_t *zeros = cpir_alloc(units, 1);
-    CPIR_CLOSED int file = cpir_usage_open(config);
-    return (file >= 0 && cpir_write_fully(file, (struct cpir_bytes){zeros, units})) ||
-           CPIR_FAIL_ERRNO(error, "%s", config->options.cache_dir);
-}
-
 void cpir_usage_forget(const struct cpir_config *config)
 {
     CPIR_CLOSED int file = cpir_usage_open(config);
@@ -34,8 +25,14 @@ uint64_t cpir_usage_get(int file)
     return fstat(file, &status) == 0 ? (uint64_t)status.st_size * CPIR_USAGE_UNIT : 0;
 }
 
-void cpir_usage_set(int file, uint64_t bytes)
+bool cpir_usage_set(int file, uint64_t bytes)
 {
-    /* A count that stays too high only brings the next eviction sooner. */
-    __attribute__((unused)) int result = ftruncate(file, (off_t)(bytes / CPIR_USAGE_UNIT));
+    return ftruncate(file, (off_t)(bytes / CPIR_USAGE_UNIT)) == 0;
+}
+
+bool cpir_usage_add(int file, uint64_t bytes)
+{
+    size_t units = bytes / CPIR_USAGE_UNIT;
+    CPIR_FREED uint8_t *zeros = cpir_alloc(units, 1);
+    return cpir_write_fully(file, (struct cpir_bytes){zeros, units});
 }

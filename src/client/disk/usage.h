@@ -13,10 +13,6 @@ static inline uint64_t cpir_room_of(uint64_t size)
     return cpir_max(cpir_divide_up(size, CPIR_USAGE_UNIT), 1) * CPIR_USAGE_UNIT;
 }
 
-/* Before the pages are written, so that a death counts too much and not too little. */
-CPIR_MUST_CHECK bool cpir_usage_add(const struct cpir_config *config, uint64_t bytes,
-                                    struct cpir_error *error);
-
 /* Makes the next reader count afresh, by its own limit. */
 void cpir_usage_forget(const struct cpir_config *config);
 
@@ -25,4 +21,8 @@ int cpir_usage_open(const struct cpir_config *config);
 
 /* 0 if nothing has been counted, or the count is lost. */
 uint64_t cpir_usage_get(int file);
-void cpir_usage_set(int file, uint64_t bytes);
+bool cpir_usage_set(int file, uint64_t bytes);
+
+/* After each page is written, so that a count which runs meanwhile cannot miss it. False with errno
+ * set. */
+CPIR_MUST_CHECK bool cpir_usage_add(int file, uint64_t bytes);
