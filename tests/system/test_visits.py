@@ -3,7 +3,9 @@
 import random
 import shutil
 import sysconfig
+import time
 from pathlib import Path
+from statistics import mean
 
 import pytest
 
@@ -84,10 +86,16 @@ def drive(new_shared_drive, source, visits):
 @pytest.mark.clocked
 @pytest.mark.parametrize("kind", ["headers", "pages", "packages"])
 def test_a_burst_hides_what_the_widths_of_a_visit_show(drive, visits, kind):
+    prices = {"": [], "burst": []}
+
     def record(options):
         def visit(command):
             watch = Watch(drive).mounted(options)
+            started = time.monotonic()
             run(*command, cwd=watch.mount.path, text=False)
+            seconds = time.monotonic() - started
+            watch.mount.settle()
+            prices[options].append((seconds, watch.mount.status()["answer_bytes"] / 1e6))
             return watch.finish()
         # More compilers at once would be short of CPU, and their bursts would last longer.
         return at_once(visit, visits[kind], 4 if kind == "headers" else COUNT)
@@ -102,6 +110,9 @@ def test_a_burst_hides_what_the_widths_of_a_visit_show(drive, visits, kind):
     counts = [len(seen.queries) for seen in bursts]
     print(f"{kind}: {by_default} of {len(counts)} guessed by default, {under_burst} under burst, "
           f"with these slots: {counts}")
+    for options, price in prices.items():
+        print("  {}: a mean of {:.2f} s and {:.1f} MB".format(options or "by default",
+                                                              *map(mean, zip(*price))))
     # A program that is held up just as a burst ends starts another.
     assert all(count > 0 and count % 16 == 0 for count in counts)
     assert len({shape for seen in bursts for shape in seen.shapes}) == 1
