@@ -165,5 +165,6 @@ bool cpir_drive_edit(const char *path, struct cpir_drive_edit edit, struct cpir_
         unlink(target.draft);
         return false;
     }
-    return target.folder < 0 || fsync(target.folder) == 0 || CPIR_FAIL_ERRNO(error, "cannot save %s", path);
+    return target.folder < 0 || fsync(target.folder) == 0 ||
+           CPIR_FAIL_ERRNO(error, "cannot save %s", path);
 }

@@ -10,8 +10,6 @@
 #include "base/thread.h"
 #include "library/handle.h"
 
-#define POLL_SECONDS 0.1
-
 struct opening {
     char *path, *options;
     struct cpir_client *client;
@@ -48,8 +46,9 @@ static void *open_client(void *context)
 static bool await_opening(pthread_t thread, struct opening *opening)
 {
     for (;;) {
-        struct timespec deadline = cpir_timespec(cpir_now() + POLL_SECONDS);
-        if (pthread_clockjoin_np(thread, NULL, CLOCK_MONOTONIC, &deadline) == 0)
+        /* On the wall clock, since ThreadSanitizer does not know pthread_clockjoin_np. */
+        struct timespec deadline = cpir_timespec((double)time(NULL) + 1);
+        if (pthread_timedjoin_np(thread, NULL, &deadline) == 0)
             return true;
         if (cpir_library_is_stuck(NULL) && !atomic_exchange(&opening->left, true)) {
             pthread_detach(thread);

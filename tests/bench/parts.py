@@ -56,7 +56,8 @@ class Bench:
         one, both = (self.start(Backend, ["--threads", threads]) for threads in (1, 2))
         front, parts = self.cluster(2)
         for process, its_cores in ((one, cores[:1]), (both, cores), (front, cores),
-                                   (self.nats, cores), (parts[0], cores[:1]), (parts[1], cores[1:])):
+                                   (self.nats, cores), (parts[0], cores[:1]),
+                                   (parts[1], cores[1:])):
             on_cores(process, set(its_cores))
         for what, width, targets in (("one query", SMALL, (1.5, 0.9)),
                                      ("one query for 32 MiB", WIDE, (None, None))):
