@@ -89,7 +89,7 @@ static uint64_t top_above(const struct cpir_schedule *schedule, uint64_t pages)
 static uint64_t pow2_width(const struct cpir_schedule *schedule, uint64_t step)
 {
     uint64_t bytes = pow2_steps[cpir_min(step, CPIR_COUNT(pow2_steps) - 1)];
-    return cpir_min(cpir_divide_up(bytes, schedule->page_size), schedule->widest);
+    return cpir_max(cpir_min(cpir_divide_up(bytes, schedule->page_size), schedule->widest), 1);
 }
 
 static uint64_t pow2_steps_for(const struct cpir_schedule *schedule, uint64_t pages)
