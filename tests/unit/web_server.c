@@ -69,7 +69,8 @@ static void *serve(void *context)
     for (char head[1024]; read_head(&connection, head, sizeof head);) {
         server->requests++;
         bool dead = connection.network != server->network;
-        if (dead && server->resets) {
+        /* Only after the body: libcurl may try again, harmlessly, while it has sent none. */
+        if (dead && server->resets && read_body(&connection, head)) {
             struct linger at_once = {1, 0};
             setsockopt(connection.socket, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
             break;
