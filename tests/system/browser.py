@@ -20,6 +20,7 @@ class Browser:
             ["sh", "-c", 'exec "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1', "sh", "chromium",
              *flags], stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
         self.count, self.unread, self.events, self.session = 0, b"", [], {}
+        self.version = int(self.call("Browser.getVersion")["product"].split("/")[1].split(".")[0])
         tab = self.call("Target.createTarget", url="about:blank")["targetId"]
         self.session = self.call("Target.attachToTarget", targetId=tab, flatten=True)
         self.call("Network.enable")

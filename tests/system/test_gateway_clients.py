@@ -18,6 +18,8 @@ pytestmark = pytest.mark.plain
 CLONE_NEWNET = 0x40000000
 SITE = Path("/usr/share/doc/sqlite3")
 FIREFOX = "Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0"
+# Debian's Chromium is older without the security updates, and newer with them.
+FIRST_CONFINING_CHROME = 152
 
 # Each would tell the other server that the page was opened. {other} is its address.
 PASSIVE = """<link rel=stylesheet href={other}/css><link rel=prefetch href={other}/prefetch>
@@ -78,6 +80,7 @@ def source(tmp_path_factory, other):
     source = write_tree(tmp_path_factory.mktemp("clients"), {
         "files/a b#?%+é": b"odd", "files/sub/large": 2 * MIB, "files/sub/empty": b"",
         "files/" + "long" * 50: b"", "passive.html": PASSIVE.format(other=other.url).encode(),
+        "harmless.html": b'<script>document.title = "ran"</script>',
         **{f"{name}.html": text.format(other=other.url).encode() for name, text in LEAVING.items()}
     })
     add_repository(source, tmp_path_factory.mktemp("package"))
@@ -141,7 +144,8 @@ def test_chromium_browses_a_documentation_site(gateway, browser):
     browser.value("document.querySelector('a[href=\"docs.html\"]').click()")
     browser.wait_for("document.title == 'SQLite Documentation'")
     assert browser.value("document.querySelector('img').naturalWidth") > 0
-    assert browser.value("typeof toggle_div") == "function"
+    assert browser.value("typeof toggle_div") == (
+        "function" if browser.version >= FIRST_CONFINING_CHROME else "undefined")
     replies = browser.replies()
     assert replies[gateway.url + "site/sqlite.css"] == 200
 
@@ -159,18 +163,28 @@ def test_chromium_on_the_directory_page(gateway, browser):
 
 @pytest.mark.parametrize("user_agent", ["", FIREFOX])
 def test_a_page_tells_nobody(gateway, browser, other, user_agent):
+    confining = browser.version >= FIRST_CONFINING_CHROME
     browser.call("Network.setUserAgentOverride", userAgent=user_agent)
     other.seen.clear()
     browser.open(gateway.url + "passive.html")
     browser.value("document.querySelector('button').click()")
     for name in LEAVING:
         browser.open(f"{gateway.url}{name}.html")
-        if user_agent:  # nothing has run, so the page is still there
+        if user_agent or not confining:  # nothing has run, so the page is still there
             assert browser.value("document.title + location.pathname") == f"/{name}.html"
         else:
             browser.wait_for("location.protocol == 'chrome-error:'")
     browser.call("Network.setUserAgentOverride", userAgent="")
-    assert other.seen == []
+    # An older one connects to a frame's or a form's site before it checks the policy.
+    assert set(other.seen) <= (set() if confining else {b"a connection", b""})
+
+
+@pytest.mark.parametrize("flags, title", [([], ""), (["--allow-scripts"], "ran")])
+def test_scripts_in_other_browsers_only_on_demand(drive, browser, flags, title):
+    browser.call("Network.setUserAgentOverride", userAgent=FIREFOX)
+    browser.open(Gateway(drive, *flags).url + "harmless.html")
+    browser.call("Network.setUserAgentOverride", userAgent="")
+    assert browser.value("document.title") == title
 
 
 def test_another_site_gets_nothing(drive, gateway, browser, other):
