@@ -7,6 +7,8 @@ import pytest
 from harness import ROOT, run
 from programs import commands, flags_of, mount_options, reader_options, subcommands
 
+pytestmark = pytest.mark.plain
+
 
 def text_of(page):
     rendered = run("mandoc", "-T", "ascii", "-O", "width=1000", ROOT / "man" / page).stdout

@@ -111,6 +111,7 @@ def test_pad_max_with_a_cache_smaller_than_the_file(drive, source):
             assert os.pread(file.fileno(), 9, offset) == expected[offset:offset + 9]
 
 
+@pytest.mark.heavy
 def test_a_walk_over_small_files_takes_few_retrievals(new_drive, tmp_path):
     files = {f"{i // 50:02}/{i:04}": 10 * KIB for i in range(1000)}
     source = write_tree(tmp_path / "source", files)

@@ -1,3 +1,8 @@
+# They have one thread.
+if(CPIRFS_SANITIZE STREQUAL thread)
+  return()
+endif()
+
 pkg_check_modules(check REQUIRED IMPORTED_TARGET check)
 
 file(GLOB sources CONFIGURE_DEPENDS *.c)
