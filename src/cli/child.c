@@ -82,7 +82,8 @@ bool cpir_child_has_ended(pid_t *child, bool *ok)
 
 void cpir_child_stop(pid_t child)
 {
-    if (child > 0 && kill(child, SIGTERM) == 0 && kill(child, SIGCONT) == 0)
+    /* SIGCONT goes first: one that met the child's exit would hang LeakSanitizer's tracer. */
+    if (child > 0 && kill(child, SIGCONT) == 0 && kill(child, SIGTERM) == 0)
         waitpid(child, NULL, 0);
 }
 
