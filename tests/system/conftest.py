@@ -15,7 +15,8 @@ from s3_mock import S3Mock
 
 CLONE_NEWNS = 0x20000
 LONG_FILES = {"test_interrupted", "test_trees", "test_padding", "test_mount", "test_s3_ceph",
-              "test_liars", "test_storm", "test_faults", "test_cluster_faults", "test_sections"}
+              "test_liars", "test_storm", "test_faults", "test_cluster_faults", "test_sections",
+              "test_killed_changes"}
 
 
 def pytest_collection_modifyitems(items):

@@ -1,4 +1,4 @@
-"""`cpirfs rekey`. Killing it at every store operation is in test_interrupted.py."""
+"""`cpirfs rekey`. Killing it at every store operation is in test_killed_changes.py."""
 
 import configparser
 import itertools
