@@ -78,9 +78,11 @@ bool cpir_url_parse(const char *text, struct cpir_url *url, struct cpir_error *e
 
     CURLU *parsed = curl_url();
     CURLUcode code = curl_url_set(parsed, CURLUPART_URL, text, 0);
-    bool ok = code == CURLUE_OK
-                  ? take_parts(parsed, url, error) && check_plain_host(text, error)
-                  : CPIR_FAIL(error, "'%s' is not a URL: %s", text, curl_url_strerror(code));
+    /* Later versions of libcurl refuse some escapes themselves, without naming the cause. */
+    bool ok =
+        (code != CURLUE_OK || take_parts(parsed, url, error)) && check_plain_host(text, error);
+    if (ok && code != CURLUE_OK)
+        ok = CPIR_FAIL(error, "'%s' is not a URL: %s", text, curl_url_strerror(code));
     curl_url_cleanup(parsed);
     if (!ok)
         cpir_url_free(url);

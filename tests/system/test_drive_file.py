@@ -135,7 +135,7 @@ def test_names_keep_their_typographic_characters(new_drive, tmp_path):
     odd = "it\u2019s\u00a0\u201cso\u201d"
     drive = new_drive(2, 1, stores=[tmp_path / odd, tmp_path / " #;'\"\\x41\n\udcff"])
     text = re.sub("location = .*", lambda _: f"location = {tmp_path / odd}",
-                  drive.owner_file.read_text(), 1)
+                  drive.owner_file.read_text(), count=1)
     save(drive.owner_file, text)
     source = write_tree(tmp_path / "source", {odd: 1, "kept": 1})
     drive.serve(source, "--exclude-from", save(tmp_path / "excluded", odd))
