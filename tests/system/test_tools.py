@@ -46,7 +46,8 @@ def mounted(trees):
 
 @pytest.mark.parametrize("command", [
     'cp -a "$0/." "$1"', 'tar -C "$0" --format=posix -Sc . | tar -C "$1" -x',
-    'rsync -aHAXS "$0/" "$1"'])
+    # Otherwise rsync leaves a directory's time alone if it is right to the second.
+    'rsync -aHAXS --modify-window=-1 "$0/" "$1"'])
 def test_copies_keep_everything(source, mounted, tmp_path, command):
     copy = write_tree(tmp_path / "copy", {})
     assert run("bash", "-o", "pipefail", "-c", command, mounted, copy).stderr == ""
