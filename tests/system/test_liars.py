@@ -49,7 +49,6 @@ def reaction(served, name, fault):
                           if "http" in line and not line.endswith("is back"))
 
 
-@pytest.mark.heavy
 @pytest.mark.parametrize("fault, cause", [
     (faults.flip(), "it sent a wrong answer"),
     *(pytest.param(*case, marks=pytest.mark.heavy) for case in [
