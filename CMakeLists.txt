@@ -37,9 +37,10 @@ endforeach()
 find_library(ERASURECODE_LIBRARY erasurecode REQUIRED)
 find_path(ERASURECODE_HEADERS erasurecode.h PATH_SUFFIXES liberasurecode REQUIRED)
 
-# A layer is a folder, and links only to layers below it.
-function(add_layer name folder)
-  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.c)
+# A layer is one or more folders, and links only to layers below it.
+function(add_layer name folders)
+  list(TRANSFORM folders APPEND /*.c)
+  file(GLOB sources CONFIGURE_DEPENDS ${folders})
   list(FILTER sources EXCLUDE REGEX "/main\\.c$")
   add_library(cpir_${name} STATIC ${sources})
   target_link_libraries(cpir_${name} PUBLIC ${ARGN})
@@ -58,13 +59,13 @@ add_layer(code src/code cpir_base PkgConfig::libisal ${ERASURECODE_LIBRARY})
 target_include_directories(cpir_code SYSTEM PUBLIC ${ERASURECODE_HEADERS}
   ${ERASURECODE_HEADERS}/liberasurecode)
 add_layer(pir src/pir cpir_code)
-add_layer(drive src/drive cpir_code PkgConfig::libcrypto
+add_layer(drive "src/drive;src/drive/*" cpir_code PkgConfig::libcrypto
   PkgConfig::sqlite3 PkgConfig::libzstd)
 add_layer(store src/store cpir_drive PkgConfig::expat)
 add_layer(extract src/extract cpir_drive)
 add_layer(check src/check cpir_drive)
-add_layer(owner src/owner cpir_store cpir_check cpir_extract cpir_pir PkgConfig::libarchive
-  PkgConfig::zlib)
+add_layer(owner "src/owner;src/owner/*" cpir_store cpir_check cpir_extract cpir_pir
+  PkgConfig::libarchive PkgConfig::zlib)
 add_layer(options src/client cpir_drive cpir_pir)
 add_layer(planning src/client/planning cpir_options)
 add_layer(backends src/client/backends cpir_planning cpir_store)
@@ -72,10 +73,11 @@ add_layer(disk src/client/disk cpir_backends)
 add_layer(client src/client/reading cpir_disk)
 add_layer(audit src/client/audit cpir_backends cpir_check)
 add_layer(gateway src/gateway cpir_client PkgConfig::libmicrohttpd)
-add_layer(cli src/cli cpir_audit cpir_gateway cpir_owner)
+add_layer(cli "src/cli;src/cli/*" cpir_audit cpir_gateway cpir_owner)
 add_layer(cluster backend/cluster cpir_drive cpir_pir PkgConfig::libnats)
 target_include_directories(cpir_cluster PUBLIC backend)
-add_layer(backend backend cpir_cluster cpir_store PkgConfig::gnutls PkgConfig::libmicrohttpd)
+add_layer(backend "backend;backend/http;backend/scan;backend/share" cpir_cluster cpir_store
+  PkgConfig::gnutls PkgConfig::libmicrohttpd)
 add_layer(fuse fuse cpir_client PkgConfig::fuse3)
 target_compile_definitions(cpir_fuse PUBLIC FUSE_USE_VERSION=312)
 

@@ -1,7 +1,7 @@
 /* The command line of cpirfs-backend. */
 #pragma once
 
-#include "server.h"
+#include "http/server.h"
 
 struct arguments {
     struct server_settings server;

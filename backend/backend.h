@@ -2,11 +2,11 @@
 #pragma once
 
 #include "base/budget.h"
-#include "connections.h"
-#include "generations.h"
 #include "histogram.h"
+#include "http/connections.h"
 #include "role.h"
-#include "scanner.h"
+#include "scan/scanner.h"
+#include "share/generations.h"
 
 #define STATUS_CODES 600
 

@@ -6,8 +6,8 @@
 
 #include "cluster/front.h"
 #include "cluster/part.h"
-#include "loaded_generation.h"
 #include "pir/scan.h"
+#include "share/loaded_generation.h"
 
 struct role_settings {
     struct transport_settings transport; /* without URLs for a single backend */

@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/thread.h"
-#include "drive/xattrs.h"
+#include "drive/catalog/xattrs.h"
 #include "renames.h"
 
 #define FOLLOW_SECONDS 1.0

@@ -1,8 +1,8 @@
 /* Extended attributes, all from the catalog. */
 #include <errno.h>
 
-#include "drive/acl.h"
-#include "drive/xattrs.h"
+#include "drive/catalog/acl.h"
+#include "drive/catalog/xattrs.h"
 #include "filesystem.h"
 
 static bool starts_with(const char *name, const char *start)

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "base/arith.h"
-#include "drive/manifest.h"
+#include "drive/manifest/manifest.h"
 #include "pir/routes.h"
 #include "pir/scheme.h"
 

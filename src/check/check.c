@@ -5,7 +5,7 @@
 
 #include "check/codeword.h"
 #include "check/frame_check.h"
-#include "drive/walk.h"
+#include "drive/catalog/walk.h"
 
 /* In rising order of concern. */
 enum state {

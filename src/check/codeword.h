@@ -4,7 +4,7 @@
 #pragma once
 
 #include "code/recoder.h"
-#include "drive/manifest.h"
+#include "drive/manifest/manifest.h"
 
 /* In the sets, bit i stands for share i. */
 struct cpir_codeword {

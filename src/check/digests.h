@@ -2,7 +2,7 @@
  * Each covers all that the part's check depends on, and nothing that an update shifts. */
 #pragma once
 
-#include "drive/catalog.h"
+#include "drive/catalog/catalog.h"
 
 /* A set. Starts as zeros. */
 struct cpir_digests {

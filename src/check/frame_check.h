@@ -2,7 +2,7 @@
  * keeps one page and one frame. Only check.c uses this. */
 #pragma once
 
-#include "drive/frames.h"
+#include "drive/data/frames.h"
 
 struct cpir_frame_check {
     const struct cpir_catalog *catalog;

@@ -8,7 +8,7 @@
 
 #include "base/file.h"
 #include "base/log.h"
-#include "drive/keys.h"
+#include "drive/keys/keys.h"
 
 struct cpir_drive_watch {
     char *path;

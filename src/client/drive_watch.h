@@ -2,7 +2,7 @@
  * since only its user can put them there. */
 #pragma once
 
-#include "drive/drive_file.h"
+#include "drive/config/drive_file.h"
 
 struct cpir_drive_version {
     struct cpir_drive drive;

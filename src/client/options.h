@@ -1,7 +1,7 @@
 /* A reader's options, as after -o or under [options] in the drive file. */
 #pragma once
 
-#include "drive/drive_file.h"
+#include "drive/config/drive_file.h"
 #include "pir/scheme.h"
 
 enum cpir_pad {

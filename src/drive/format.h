@@ -1,7 +1,7 @@
 /* What all the stored formats share; docs/format.md is the reference. */
 #pragma once
 
-#include "drive/crypto.h"
+#include "drive/keys/crypto.h"
 
 #define CPIR_NEWEST_FORMAT 2
 

@@ -6,7 +6,7 @@
  * destination, from which the same job goes on where it stopped. */
 #pragma once
 
-#include "drive/catalog.h"
+#include "drive/catalog/catalog.h"
 
 struct cpir_extract_item {
     uint32_t node;

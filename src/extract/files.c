@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "base/encoding.h"
-#include "drive/xattrs.h"
+#include "drive/catalog/xattrs.h"
 #include "extract/attributes.h"
 #include "extract/contents.h"
 #include "extract/directories.h"

@@ -4,7 +4,7 @@
 
 #include <sys/stat.h>
 
-#include "drive/crypto.h"
+#include "drive/keys/crypto.h"
 
 struct cpir_journal {
     int file;

@@ -4,8 +4,8 @@
 #include <sys/xattr.h>
 #include <unistd.h>
 
-#include "drive/acl.h"
-#include "drive/xattrs.h"
+#include "drive/catalog/acl.h"
+#include "drive/catalog/xattrs.h"
 
 static bool is_in(const char *name, const char *namespace)
 {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/units.h"
-#include "drive/catalog.h"
+#include "drive/catalog/catalog.h"
 
 struct cpir_validators {
     struct cpir_label tag; /* in quotes; follows a file's content through all generations */

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "drive/catalog.h"
+#include "drive/catalog/catalog.h"
 #include "gateway/propfind.h"
 
 #define CPIR_MULTISTATUS_START                                                                     \

@@ -7,7 +7,7 @@
 #include <wctype.h>
 
 #include "base/arith.h"
-#include "drive/walk.h"
+#include "drive/catalog/walk.h"
 #include "gateway/path.h"
 
 struct search {

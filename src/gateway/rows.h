@@ -1,7 +1,7 @@
 /* What a directory's page lists, in order. It all comes from the catalog, and sends nothing. */
 #pragma once
 
-#include "drive/catalog.h"
+#include "drive/catalog/catalog.h"
 
 enum cpir_row_order {
     CPIR_BY_NAME,

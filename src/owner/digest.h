@@ -5,7 +5,7 @@
 #include <sys/types.h>
 
 #include "base/progress.h"
-#include "drive/catalog.h"
+#include "drive/catalog/catalog.h"
 
 /* Starts as zeros. */
 struct cpir_digest {

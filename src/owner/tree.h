@@ -1,7 +1,7 @@
 /* Changes to the tree of a catalog that is being built. */
 #pragma once
 
-#include "drive/catalog.h"
+#include "drive/catalog/catalog.h"
 
 #define CPIR_UNPLACED UINT32_MAX /* as a file's first page */
 

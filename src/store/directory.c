@@ -9,7 +9,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "drive/crypto.h"
+#include "drive/keys/crypto.h"
 
 #define OBJECT_MODE 0644
 

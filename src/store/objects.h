@@ -1,7 +1,7 @@
 /* A drive's objects in one store, checked as they are read. Errors name the store. */
 #pragma once
 
-#include "drive/manifest.h"
+#include "drive/manifest/manifest.h"
 #include "store/store.h"
 
 enum cpir_condition {

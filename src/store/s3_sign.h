@@ -3,7 +3,7 @@
 
 #include <time.h>
 
-#include "drive/crypto.h"
+#include "drive/keys/crypto.h"
 #include "store/s3_profile.h"
 
 struct cpir_s3_message {

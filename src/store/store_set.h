@@ -1,8 +1,8 @@
 /* The N stores of a drive. Reading needs any K of them. */
 #pragma once
 
-#include "drive/drive_file.h"
-#include "drive/pages.h"
+#include "drive/config/drive_file.h"
+#include "drive/data/pages.h"
 #include "store/objects.h"
 
 struct cpir_member {

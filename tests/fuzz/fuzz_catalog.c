@@ -5,8 +5,8 @@
 #include <sqlite3.h>
 #include <zstd.h>
 
-#include "drive/keys.h"
-#include "drive/walk.h"
+#include "drive/catalog/walk.h"
+#include "drive/keys/keys.h"
 #include "fuzz.h"
 
 static const struct cpir_256 zeros[CPIR_MAX_SHARES];

@@ -1,6 +1,6 @@
 /* A file of exclude patterns, each of which is also tried as a path. */
 #include "fuzz.h"
-#include "owner/exclude.h"
+#include "owner/source/exclude.h"
 
 bool fuzz(struct cpir_bytes input)
 {

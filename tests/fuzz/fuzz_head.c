@@ -1,5 +1,5 @@
 /* A head, as it is and then with a good signature, so that the checks behind that are reached. */
-#include "drive/head.h"
+#include "drive/manifest/head.h"
 #include "fuzz.h"
 
 #define AT_KEY 16

@@ -1,5 +1,5 @@
 /* A manifest. One that is accepted must hold together, and survive being written and read. */
-#include "drive/manifest.h"
+#include "drive/manifest/manifest.h"
 #include "fuzz.h"
 
 bool fuzz(struct cpir_bytes input)

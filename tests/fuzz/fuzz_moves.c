@@ -1,5 +1,5 @@
 /* The backends' new addresses, as if sealed and as they are within the seal. */
-#include "drive/moves.h"
+#include "drive/manifest/moves.h"
 #include "fuzz.h"
 
 bool fuzz(struct cpir_bytes input)

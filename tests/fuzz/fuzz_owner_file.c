@@ -1,5 +1,5 @@
 /* The owner's file of a drive with two shares, whose signing key is all zeros. */
-#include "drive/owner_file.h"
+#include "drive/config/owner_file.h"
 #include "fuzz.h"
 
 bool fuzz(struct cpir_bytes input)

@@ -1,7 +1,7 @@
 /* A tar stream. What is accepted must be a tree that readers would accept too. */
 
 #include "fuzz.h"
-#include "owner/edit.h"
+#include "owner/source/edit.h"
 
 static bool read_file(void *frame, struct cpir_source_file *file, struct cpir_error *error)
 {

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 
 #include "code/recoder.h"
-#include "drive/catalog_columns.h"
-#include "owner/compress.h"
+#include "drive/catalog/format2.h"
+#include "owner/pack/compress.h"
 
 static bool bends(const char *way)
 {

@@ -22,7 +22,7 @@ def invocation(command):
 
 def publishing_flags(name):
     """These commands share one table, and each says which rows are its own."""
-    table = (ROOT / "src/cli/publishing.c").read_text()
+    table = (ROOT / "src/cli/owner/publishing.c").read_text()
     rows = re.findall(r'\{"([\w-]+)", \w+_argument, NULL, (?:\'(\w)\')?', table)
     return {flag for word, letter in rows for flag in (f"--{word}", f"-{letter}") if flag != "-"
             and "unknown flag" not in cpirfs(name, flag, ok=False).stderr}
@@ -33,7 +33,7 @@ def flags_of(command):
     if (name := command.split()[-1]) in ("publish", "add", "rm", "rollback"):
         return publishing_flags(name)
     file = {"cpirfs-backend": "backend/arguments.c", "mount.cpirfs": "fuse/invocation.c"}.get(
-        command, f"src/cli/{name}.c")
+        command) or next(ROOT.glob(f"src/cli/*/{name}.c"))
     source = (ROOT / file).read_text()
     letters = re.search(r'\{argc, argv, "([^"]*)"', source)[1].replace(":", "")
     words = re.findall(r'\{"([\w-]+)",\s+\w+_argument', source)

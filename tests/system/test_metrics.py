@@ -39,5 +39,5 @@ def test_latency_and_contact_with_the_store(new_drive, tmp_path):
 def test_the_example_alerts_use_real_metrics():
     used = re.findall(r"cpirfs_backend_(\w+?)(?:_bucket)?\b",
                       (ROOT / "packaging/alerts.yml").read_text())
-    source = (ROOT / "backend/metrics.c").read_text()
+    source = (ROOT / "backend/http/metrics.c").read_text()
     assert used and [name for name in used if f'"{name}"' not in source] == []

@@ -1,6 +1,6 @@
 /* The planner alone: what a backend sees of a read, and what reading costs. */
 #include "dice.h"
-#include "drive/size_class.h"
+#include "drive/manifest/size_class.h"
 #include "replay.h"
 #include "suite.h"
 

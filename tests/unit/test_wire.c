@@ -1,7 +1,7 @@
 #include <string.h>
 
 #include "dice.h"
-#include "drive/class_pages.h"
+#include "drive/manifest/class_pages.h"
 #include "pir/packing.h"
 #include "pir/wire.h"
 #include "suite.h"

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "client/backends/pool.h"
-#include "drive/manifest.h"
+#include "drive/manifest/manifest.h"
 
 /* Passes a manifest's addresses to `cpir_pool_announce`. */
 CPIR_MUST_CHECK bool cpir_announced_take(struct cpir_pool *pool, const struct cpir_config *config,

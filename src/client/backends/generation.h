@@ -3,7 +3,7 @@
 
 #include <stdatomic.h>
 
-#include "drive/catalog.h"
+#include "drive/catalog/catalog.h"
 
 struct cpir_generation {
     struct cpir_generation_ref ref;

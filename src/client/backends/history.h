@@ -4,7 +4,7 @@
 #pragma once
 
 #include "client/config.h"
-#include "drive/head.h"
+#include "drive/manifest/head.h"
 
 /* Refuses a generation that is older than one that was read. */
 CPIR_MUST_CHECK bool cpir_history_check(const struct cpir_config *config, uint64_t generation,

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "client/options.h"
-#include "drive/manifest.h"
+#include "drive/manifest/manifest.h"
 
 struct cpir_kept_objects {
     char *directory; /* NULL to keep nothing */

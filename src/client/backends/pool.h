@@ -5,8 +5,8 @@
 
 #include "base/http.h"
 #include "client/config.h"
-#include "drive/head.h"
-#include "drive/moves.h"
+#include "drive/manifest/head.h"
+#include "drive/manifest/moves.h"
 #include "pir/routes.h"
 
 /* Bit i stands for the backend of share i. */

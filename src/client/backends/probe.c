@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "base/arith.h"
-#include "drive/manifest.h"
+#include "drive/manifest/manifest.h"
 
 static bool read_reply(struct cpir_bytes reply, const struct cpir_drive *drive, unsigned share,
                        struct cpir_health *health, struct cpir_error *error)

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "client/config.h"
-#include "drive/head.h"
+#include "drive/manifest/head.h"
 
 #define CPIR_LARGEST_TRUST_LIST (16 << 20)
 

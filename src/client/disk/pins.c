@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "drive/manifest.h"
+#include "drive/manifest/manifest.h"
 
 /* A file holds a salt, the sealed bytes and their tag. */
 #define SALT_SIZE sizeof(struct cpir_256)

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "client/planning/cover.h"
-#include "drive/size_class.h"
+#include "drive/manifest/size_class.h"
 
 static struct cpir_cost cost_of_burst(const struct cpir_schedule *schedule, uint64_t slots)
 {

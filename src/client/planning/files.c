@@ -1,6 +1,6 @@
 #include "client/planning/files.h"
 
-#include "drive/size_class.h"
+#include "drive/manifest/size_class.h"
 
 const struct cpir_schedule *cpir_schedule_of(const struct cpir_planner *planner,
                                              const struct cpir_file *file)

@@ -6,7 +6,7 @@
 #include "client/planning/lanes.h"
 #include "client/planning/positions.h"
 #include "client/planning/shapes.h"
-#include "drive/size_class.h"
+#include "drive/manifest/size_class.h"
 
 #define MOST_CREDIT (128 * CPIR_MIB)
 #define LAPSE_SECONDS 1.0

@@ -1,7 +1,7 @@
 #include "client/planning/positions.h"
 
 #include "client/planning/files.h"
-#include "drive/size_class.h"
+#include "drive/manifest/size_class.h"
 
 static struct cpir_position *find(const struct cpir_file *file, uint64_t reader)
 {

@@ -1,6 +1,6 @@
 #include "client/planning/schedule.h"
 
-#include "drive/size_class.h"
+#include "drive/manifest/size_class.h"
 #include "pir/banawan_ulukus.h"
 #include "pir/wire.h"
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "client/options.h"
-#include "drive/manifest.h"
+#include "drive/manifest/manifest.h"
 
 /* The pages of a section. */
 struct cpir_span {

@@ -1,6 +1,6 @@
 #include "client/planning/sections.h"
 
-#include "drive/size_class.h"
+#include "drive/manifest/size_class.h"
 
 #define LEAST_BYTES CPIR_GIB
 #define LEAST_FILES 64

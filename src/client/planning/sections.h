@@ -4,7 +4,7 @@
 #pragma once
 
 #include "client/planning/schedule.h"
-#include "drive/catalog.h"
+#include "drive/catalog/catalog.h"
 
 #define CPIR_CLASSES 21 /* enough for CPIR_MAX_PAGES of the largest pages */
 

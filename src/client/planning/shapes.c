@@ -1,7 +1,7 @@
 #include "client/planning/shapes.h"
 
 #include "client/planning/positions.h"
-#include "drive/size_class.h"
+#include "drive/manifest/size_class.h"
 
 /* Misses beyond these wait, and then share a retrieval. */
 #define MOST_FOR_MISSES 3

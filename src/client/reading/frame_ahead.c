@@ -1,7 +1,7 @@
 #include "client/reading/frame_ahead.h"
 
 #include "client/reading/stored_bytes.h"
-#include "drive/dictionary.h"
+#include "drive/catalog/dictionary.h"
 
 #define DISTANCE (4 * CPIR_FRAME_SIZE) /* enough for the frame to be ready in time */
 

@@ -4,7 +4,7 @@
 
 #include <pthread.h>
 
-#include "drive/frames.h"
+#include "drive/data/frames.h"
 
 #define CPIR_CACHED_FRAMES 32
 #define CPIR_SPARE_DECOMPRESSORS 8

@@ -3,7 +3,7 @@
 
 #include "client/backends/generation.h"
 #include "client/planning/page_table.h"
-#include "drive/frames.h"
+#include "drive/data/frames.h"
 
 struct cpir_kept_file {
     struct cpir_node node;       /* as it was last found; `first_page` is kept up to date */

@@ -7,7 +7,7 @@
 #include "base/progress.h"
 #include "client/disk/eviction.h"
 #include "client/reading/stored_bytes.h"
-#include "drive/walk.h"
+#include "drive/catalog/walk.h"
 
 static bool choose(void *is_chosen, const struct cpir_place *place, struct cpir_error *error)
 {

@@ -1,7 +1,0 @@
-/* The tables of `cpirfs plan`. */
-#pragma once
-
-#include "cli/forecast.h"
-
-/* `rows` come from `cpir_forecast`, and are at least one. */
-void cpir_plan_print(const struct cpir_prospect *prospect, const json_t *rows);

@@ -1,9 +1,0 @@
-/* A document as the manifest describes it. */
-#pragma once
-
-#include <jansson.h>
-
-#include "drive/document.h"
-
-json_t *cpir_document_to_json(const struct cpir_document *document);
-CPIR_MUST_CHECK bool cpir_document_from_json(json_t *object, struct cpir_document *document);

@@ -1,0 +1,66 @@
+/* The objects that each store must hold, because the newest head leads to them. */
+#pragma once
+
+#include "owner/change/owned_drive.h"
+
+/* The folders that hold them; the list ends in NULL. */
+extern const char *const cpir_object_folders[];
+
+struct cpir_item {
+    struct cpir_name name;
+    const struct cpir_manifest *manifest;
+    const struct cpir_segment *segment; /* NULL for an object that all stores hold alike */
+    struct cpir_object object;          /* of the latter */
+    bool current;                       /* else only earlier generations need it */
+    bool is_link; /* a manifest that no head names, which gc may be about to remove */
+};
+
+struct cpir_inventory {
+    struct cpir_manifest manifests[2];
+    struct cpir_earlier *earlier; /* what the items of other generations point to */
+    uint64_t oldest;              /* generation */
+    struct cpir_item *items;      /* sorted by name */
+    size_t count;
+    size_t capacity;
+};
+
+void cpir_inventory_free(struct cpir_inventory *inventory);
+#define CPIR_INVENTORY CPIR_SCOPED(cpir_inventory_free) struct cpir_inventory
+
+/* Needs no read key. A previous generation whose manifest is lost is left out, with a warning. */
+CPIR_MUST_CHECK bool cpir_inventory_take(struct cpir_inventory *inventory,
+                                         const struct cpir_store_set *stores,
+                                         struct cpir_error *error);
+
+/* Adds what the history needs, up to `most` generations with the newest. This needs the read key.
+ * After a failure the inventory has those up to the one that a store failed to give. */
+CPIR_MUST_CHECK bool cpir_inventory_add_history(struct cpir_inventory *inventory,
+                                                const struct cpir_store_set *stores, uint64_t most,
+                                                struct cpir_error *error);
+
+/* NULL if no store needs an object of this name. */
+const struct cpir_item *cpir_inventory_find(const struct cpir_inventory *inventory,
+                                            const char *name);
+
+struct cpir_object cpir_item_object(const struct cpir_item *item, unsigned share);
+
+/* Lists all object folders of a store. */
+CPIR_MUST_CHECK bool cpir_list_objects(struct cpir_store *store, struct cpir_listing *listing,
+                                       struct cpir_error *error);
+
+/* The segments in each store. Starts as zeros, and needs freeing even after a failure. */
+struct cpir_stock {
+    struct cpir_listing listings[CPIR_MAX_SHARES];
+};
+
+CPIR_MUST_CHECK bool cpir_stock_take(struct cpir_stock *stock, const struct cpir_store_set *stores,
+                                     struct cpir_error *error);
+void cpir_stock_free(struct cpir_stock *stock);
+
+/* Whether every store has it, by name and size. */
+bool cpir_stock_has(const struct cpir_stock *stock, const struct cpir_manifest *manifest,
+                    const struct cpir_segment *segment);
+
+/* Checks by name and size that every store holds the newest generation. */
+CPIR_MUST_CHECK bool cpir_check_stocked(const struct cpir_store_set *stores,
+                                        struct cpir_error *error);

@@ -1,8 +1,0 @@
-/* Puts the segments of a new generation of format 2 in the order of their size classes. */
-#pragma once
-
-#include "drive/catalog.h"
-
-/* Gives each segment the class of its files, which all have one; a segment without files keeps its
- * own. Within a class the order stays, so files that go on into the next segment still do. */
-void cpir_order_by_class(struct cpir_manifest *manifest, struct cpir_catalog *catalog);

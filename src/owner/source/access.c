@@ -1,0 +1,43 @@
+#include "owner/source/access.h"
+
+#include <errno.h>
+#include <linux/limits.h>
+#include <stdlib.h>
+#include <sys/xattr.h>
+
+#include "base/log.h"
+#include "base/units.h"
+#include "drive/catalog/acl.h"
+
+void cpir_stripped_add(struct cpir_stripped *stripped, const char *path)
+{
+    if (stripped->count++ == 0)
+        stripped->first = cpir_copy_string(path);
+}
+
+void cpir_stripped_warn(struct cpir_stripped *stripped)
+{
+    if (stripped->count > 0)
+        cpir_log_warning("the ACLs and extended attributes of %s are not published (first: %s); "
+                         "no mode grants more than its ACL did. --xattrs keeps them",
+                         cpir_count_text(stripped->count, "file", "files").text, stripped->first);
+    free(stripped->first);
+}
+
+bool cpir_drop_attributes(int descriptor, const char *path, mode_t *mode)
+{
+    char names[1024];
+    ssize_t size = descriptor >= 0 ? flistxattr(descriptor, names, sizeof names)
+                                   : llistxattr(path, names, sizeof names);
+    bool loses = size < 0 && (errno == ERANGE || errno == E2BIG);
+    for (ssize_t at = 0; at < size; at += (ssize_t)strlen(names + at) + 1)
+        loses |= strcmp(names + at, "security.selinux") != 0;
+    if (!loses)
+        return false;
+    CPIR_FREED uint8_t *acl = cpir_alloc(XATTR_SIZE_MAX, 1);
+    size = descriptor >= 0 ? fgetxattr(descriptor, CPIR_ACL_NAME, acl, XATTR_SIZE_MAX)
+                           : lgetxattr(path, CPIR_ACL_NAME, acl, XATTR_SIZE_MAX);
+    if (size >= 0 || (errno != ENODATA && errno != ENOTSUP))
+        *mode = cpir_mode_without_acl(*mode, (struct cpir_bytes){acl, size < 0 ? 0 : (size_t)size});
+    return true;
+}

@@ -1,0 +1,281 @@
+#include "owner/source/edit.h"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include "base/file.h"
+#include "base/log.h"
+#include "base/progress.h"
+#include "drive/catalog/walk.h"
+#include "owner/change/stored_files.h"
+#include "owner/source/tar.h"
+
+#define LOST UINT64_MAX /* as the `source_id` of a file that the stores no longer have */
+
+static bool fetch_file(struct cpir_stored_files *files, uint32_t id, struct cpir_source *source,
+                       uint8_t *frame, struct cpir_error *error)
+{
+    const struct cpir_catalog *old = &files->owned->catalog;
+    const struct cpir_node *node = &old->nodes[id];
+    bool has_list = node->file.compressed_in != 0;
+    uint64_t count =
+        has_list ? node->file.frame_count : cpir_divide_up(node->size, CPIR_FRAME_SIZE);
+    for (uint64_t i = 0; i < count; i++) {
+        uint64_t index = has_list ? old->frames[node->file.first_frame + i].index : i;
+        size_t size = cpir_frame_size(node->size, index);
+        if (!cpir_stored_files_read(files, id, index * CPIR_FRAME_SIZE, frame, size, error)) {
+            cpir_error_set(error, "not every file can be read from the stores");
+            cpir_error_add_line(error, "Run cpirfs repair first.");
+            return false;
+        }
+        if (!cpir_spool_add(&source->spool, index, frame, size, error))
+            return false;
+    }
+    return true;
+}
+
+/* The source's nodes are still those of the loaded generation. */
+static bool fetch_files(const struct cpir_owned_drive *owned, struct cpir_source *source,
+                        struct cpir_error *error)
+{
+    CPIR_FREED uint32_t *order = cpir_files_by_place(&owned->catalog, &owned->manifest);
+    CPIR_FREED uint8_t *frame = cpir_alloc(CPIR_FRAME_SIZE, 1);
+    CPIR_SCOPED(cpir_stored_files_free) struct cpir_stored_files files = {.owned = owned};
+    struct cpir_node *nodes = source->catalog.nodes;
+    cpir_source_count(source);
+    struct cpir_progress progress = cpir_progress_start("fetching", source->bytes);
+    bool ok = true;
+    for (const uint32_t *id = order; ok && *id != CPIR_NO_NODE; id++) {
+        if (nodes[*id].source_id == LOST)
+            continue;
+        cpir_spool_begin(&source->spool, &nodes[*id]);
+        ok = fetch_file(&files, *id, source, frame, error);
+        cpir_progress_advance(&progress, nodes[*id].size);
+    }
+    cpir_progress_end(&progress);
+    for (size_t id = 0; id < source->catalog.node_count; id++)
+        if (S_ISREG(nodes[id].mode) && !(nodes[id].source_id & CPIR_SPOOLED))
+            cpir_spool_begin(&source->spool, &nodes[id]); /* all zeros */
+    return ok;
+}
+
+static struct cpir_node directory_of_now(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return cpir_plain_directory(now);
+}
+
+static bool start(const struct cpir_owned_drive *owned, bool fetches, struct cpir_source *source,
+                  struct cpir_error *error)
+{
+    struct cpir_catalog *catalog = &source->catalog;
+    if (owned->catalog.node_count == 0) {
+        struct cpir_node root = directory_of_now();
+        cpir_catalog_add_node(catalog, &root);
+        return !owned->has_losses ||
+               CPIR_FAIL(error, "the drive's catalog is lost; publish the whole tree again");
+    }
+    *catalog = cpir_tree_copy(&owned->catalog);
+    for (size_t id = 0; id < catalog->node_count; id++)
+        if (S_ISREG(catalog->nodes[id].mode) && catalog->nodes[id].file.first_page == CPIR_UNPLACED)
+            catalog->nodes[id].source_id = LOST;
+    return !fetches || fetch_files(owned, source, error);
+}
+
+static bool check_not_lost(void *catalog, const struct cpir_place *place, struct cpir_error *error)
+{
+    if (((const struct cpir_catalog *)catalog)->nodes[place->node].source_id != LOST)
+        return true;
+    cpir_error_set(error, "%s is lost in the stores", place->path);
+    cpir_error_add_line(error, "Publish the whole tree, or remove at once all that cpirfs verify "
+                               "names as lost.");
+    return false;
+}
+
+static bool finish(struct cpir_source *source, struct cpir_draft *draft, struct cpir_error *error)
+{
+    cpir_draft_finish(draft);
+    cpir_source_count(source);
+    struct cpir_walker walker = {.visit = check_not_lost, .context = &source->catalog};
+    return cpir_walk(&source->catalog, CPIR_ROOT, "", -1, &walker, error);
+}
+
+bool cpir_source_from_stores(const struct cpir_owned_drive *owned, struct cpir_source *source,
+                             struct cpir_error *error)
+{
+    return start(owned, true, source, error);
+}
+
+static bool add_tar(struct cpir_source *source, struct cpir_draft *draft, const char *path,
+                    const char *to, bool owns_root, struct cpir_error *error)
+{
+    if (strcmp(path, "-") == 0)
+        return isatty(STDIN_FILENO)
+                   ? CPIR_FAIL(error, "'-' stands for a tar stream, but the input is a terminal")
+                   : cpir_read_tar(source, draft, STDIN_FILENO, "standard input", to, owns_root,
+                                   error);
+    CPIR_CLOSED int file = open(path, O_RDONLY | O_NOCTTY | O_CLOEXEC);
+    return file < 0 ? CPIR_FAIL_ERRNO(error, "%s", path)
+                    : cpir_read_tar(source, draft, file, path, to, owns_root, error);
+}
+
+bool cpir_source_from_tar(const char *path, struct cpir_source *source, struct cpir_error *error)
+{
+    CPIR_SCOPED(cpir_draft_free) struct cpir_draft draft = {.catalog = &source->catalog};
+    struct cpir_node root = cpir_plain_directory((struct timespec){0});
+    cpir_catalog_add_node(&source->catalog, &root);
+    return add_tar(source, &draft, path, "", true, error) && finish(source, &draft, error);
+}
+
+static bool merge(struct cpir_source *source, struct cpir_draft *draft, uint32_t parent,
+                  const char *path, uint32_t added, struct cpir_error *error);
+
+static bool merge_entries(struct cpir_source *source, struct cpir_draft *draft, uint32_t directory,
+                          const char *path, uint32_t added, struct cpir_error *error)
+{
+    const struct cpir_catalog *catalog = &source->catalog;
+    for (size_t i = 0; i < catalog->nodes[added].directory.entry_count; i++) {
+        const struct cpir_entry *entry = cpir_entry_at(catalog, &catalog->nodes[added], i);
+        CPIR_FREED char *child = cpir_join_path(path, cpir_entry_name(catalog, entry));
+        if (entry->node != CPIR_NO_NODE &&
+            !merge(source, draft, directory, child, entry->node, error))
+            return false;
+    }
+    return true;
+}
+
+/* As cp -a does: files are replaced, and directories joined. */
+static bool merge(struct cpir_source *source, struct cpir_draft *draft, uint32_t parent,
+                  const char *path, uint32_t added, struct cpir_error *error)
+{
+    struct cpir_node *nodes = source->catalog.nodes;
+    uint32_t before = cpir_draft_get(draft, parent, cpir_last_name(path));
+    bool is_directory = S_ISDIR(nodes[added].mode);
+    if (before != CPIR_NO_NODE && S_ISDIR(nodes[before].mode) != is_directory) {
+        cpir_error_set(error, "%s is %s directory in the drive, and what would replace it is%s",
+                       path, is_directory ? "no" : "a", is_directory ? "" : " not");
+        cpir_error_add_line(error, "Remove it first with cpirfs rm.");
+        return false;
+    }
+    if (before == CPIR_NO_NODE || !is_directory) {
+        if (before != CPIR_NO_NODE)
+            cpir_source_note_replaced(source, path);
+        cpir_draft_set(draft, parent, cpir_last_name(path), added);
+        return true;
+    }
+    if (!merge_entries(source, draft, before, path, added, error))
+        return false;
+    struct cpir_node joined = nodes[added];
+    joined.directory = nodes[before].directory;
+    nodes[before] = joined;
+    return true;
+}
+
+static const char *extension_of(const char *name)
+{
+    const char *dot = strrchr(name, '.');
+    return dot != NULL && dot != name ? dot : name;
+}
+
+/* Whether `to` is the new name of a single file, and not its directory. */
+static bool names_the_file(const struct cpir_edit *edit, const struct cpir_draft *draft,
+                           const char *to, const char *name)
+{
+    if (edit->count > 1 || *to == '\0' || edit->to[strlen(edit->to) - 1] == '/')
+        return false;
+    uint32_t before = cpir_draft_find(draft, to);
+    return before != CPIR_NO_NODE
+               ? S_ISREG(draft->catalog->nodes[before].mode)
+               : strcasecmp(extension_of(cpir_last_name(to)), extension_of(name)) == 0;
+}
+
+/* Empty for "dir/." and the like, which stand for what is in a directory. For free(). */
+static char *name_of(const char *operand)
+{
+    CPIR_FREED char *text = cpir_copy_string(operand);
+    for (size_t length = strlen(text); length > 0 && text[length - 1] == '/';)
+        text[--length] = '\0';
+    const char *name = cpir_last_name(text);
+    return cpir_copy_string(strcmp(name, ".") == 0 || strcmp(name, "..") == 0 ? "" : name);
+}
+
+static bool add_from_disk(const struct cpir_edit *edit, struct cpir_source *source,
+                          struct cpir_draft *draft, const char *operand, const char *to,
+                          struct cpir_error *error)
+{
+    struct stat status;
+    if (lstat(operand, &status) != 0)
+        return CPIR_FAIL_ERRNO(error, "%s", operand);
+    CPIR_FREED char *name = name_of(operand);
+    bool is_contents = *name == '\0';
+    if (is_contents && edit->count > 1)
+        return CPIR_FAIL(error, "%s stands for all that is in it, so add it on its own", operand);
+    bool is_to = is_contents || (!S_ISDIR(status.st_mode) && names_the_file(edit, draft, to, name));
+    CPIR_FREED char *path = is_to ? cpir_copy_string(to) : cpir_join_path(to, name);
+    CPIR_FREED char *parent_path = is_contents ? cpir_copy_string(to) : cpir_parent_path(path);
+    if (cpir_source_excludes(source, path, S_ISDIR(status.st_mode))) {
+        cpir_log_warning("skipping %s: the drive's path %s is excluded", operand, path);
+        source->skipped++;
+        return true;
+    }
+    uint32_t added = CPIR_NO_NODE, parent = CPIR_NO_NODE;
+    struct cpir_node model = directory_of_now();
+    return cpir_source_scan_for(source, operand, path, &added, error) &&
+           (added == CPIR_NO_NODE ||
+            (cpir_draft_make_directory(draft, parent_path, &model, &parent, error) &&
+             (is_contents ? merge_entries : merge)(source, draft, parent, path, added, error)));
+}
+
+bool cpir_edit_add(const struct cpir_owned_drive *owned, const struct cpir_edit *edit,
+                   struct cpir_source *source, struct cpir_error *error)
+{
+    CPIR_FREED char *to = cpir_clean_path(edit->to, error);
+    bool ok = to != NULL && start(owned, edit->afresh, source, error);
+    CPIR_SCOPED(cpir_draft_free)
+    struct cpir_draft draft = {.catalog = &source->catalog,
+                               .first_new = source->catalog.node_count};
+    for (size_t i = 0; ok && i < edit->count; i++)
+        ok = edit->are_tars || strcmp(edit->operands[i], "-") == 0
+                 ? add_tar(source, &draft, edit->operands[i], to, false, error)
+                 : add_from_disk(edit, source, &draft, edit->operands[i], to, error);
+    return ok && finish(source, &draft, error);
+}
+
+static bool remove_path(const struct cpir_edit *edit, struct cpir_draft *draft, const char *operand,
+                        struct cpir_error *error)
+{
+    CPIR_FREED char *path = cpir_clean_path(operand, error);
+    if (path == NULL)
+        return false;
+    /* As they were, so that one path may lie within another. */
+    const struct cpir_draft before = {.catalog = draft->catalog};
+    if (operand[0] == '\0' || cpir_draft_find(&before, path) == CPIR_NO_NODE)
+        return edit->force ||
+               CPIR_FAIL(error, "'%s' is not in the drive; nothing was removed", operand);
+    CPIR_FREED char *parent = cpir_parent_path(path);
+    if (*path != '\0') {
+        cpir_draft_set(draft, cpir_draft_find(&before, parent), cpir_last_name(path), CPIR_NO_NODE);
+        return true;
+    }
+    const struct cpir_catalog *catalog = draft->catalog;
+    for (size_t i = 0; i < catalog->nodes[CPIR_ROOT].directory.entry_count; i++)
+        cpir_draft_set(draft, CPIR_ROOT,
+                       cpir_entry_name(catalog, cpir_entry_at(catalog, catalog->nodes, i)),
+                       CPIR_NO_NODE);
+    return edit->allow_empty ||
+           CPIR_FAIL(error, "'%s' is the whole drive; to empty it, add --allow-empty", operand);
+}
+
+bool cpir_edit_remove(const struct cpir_owned_drive *owned, const struct cpir_edit *edit,
+                      struct cpir_source *source, struct cpir_error *error)
+{
+    bool ok = cpir_stores_check_published(&owned->stores, error) &&
+              start(owned, edit->afresh, source, error);
+    CPIR_SCOPED(cpir_draft_free)
+    struct cpir_draft draft = {.catalog = &source->catalog,
+                               .first_new = source->catalog.node_count};
+    for (size_t i = 0; ok && i < edit->count; i++)
+        ok = remove_path(edit, &draft, edit->operands[i], error);
+    return ok && finish(source, &draft, error);
+}
