@@ -12,6 +12,7 @@ from ceph import Ceph
 from harness import Drive, run, write_tree
 from owning import FILES
 from s3_mock import S3Mock
+from socks import Socks
 
 CLONE_NEWNS = 0x20000
 LONG_FILES = {"test_interrupted", "test_trees", "test_padding", "test_mount", "test_s3_ceph",
@@ -118,6 +119,13 @@ def ceph(tmp_path_factory):
     with pytest.MonkeyPatch.context() as monkeypatch:
         yield from use_server(Ceph(directory), monkeypatch)
     shutil.rmtree(directory)
+
+
+@pytest.fixture
+def proxy():
+    with Socks() as server:
+        yield server
+        server.shutdown()
 
 
 @pytest.fixture(scope="session")

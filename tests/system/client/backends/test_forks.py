@@ -5,7 +5,6 @@ import shutil
 import pytest
 
 from harness import cpirfs, cpirfs_json, wait_for, write_tree
-from test_audit import make
 
 
 @pytest.fixture(autouse=True)
@@ -28,7 +27,7 @@ def go_back(drive, name, shares=None):
 
 def fork(new_drive, source, version):
     """Saves the stores with two different generations 2, as a and b, and serves a."""
-    drive = make(new_drive, version, 4, 2)
+    drive = new_drive(4, 2, init_flags=["--format", version])
     drive.publish(source)
     save(drive, "first")
     for name in "ba":

@@ -18,7 +18,7 @@ START_TEST(placement_is_even_and_moves_little)
 
 END_TEST
 
-/* Parts of two versions must agree. These are from the function in tests/system/cluster.py. */
+/* Parts of two versions must agree. These are from the function in support/cluster.py. */
 START_TEST(placement_never_changes)
 {
     static const unsigned expected[] = {31, 48, 40, 28, 55, 2, 7, 87};

@@ -42,7 +42,7 @@ def new_host():
 @pytest.fixture
 def machine(new_host):
     with closing(Machine()) as machine:
-        machine.run("sh", "-ec", SET_UP, "sh", BUILD, ROOT / "tests/system/systemctl")
+        machine.run("sh", "-ec", SET_UP, "sh", BUILD, ROOT / "tests/system/support/systemctl")
         yield machine
 
 
@@ -188,6 +188,6 @@ def test_a_share_on_several_machines(machine, new_host, new_drive, source):
 
 def test_every_page_with_commands_is_followed():
     tests = "".join((ROOT / "tests/system" / name).read_text()
-                    for name in ("test_guides.py", "test_s3_ceph.py"))
+                    for name in ("docs/test_guides.py", "store/test_s3_ceph.py"))
     assert [page.name for page in (ROOT / "docs").glob("*.md")
             if blocks(page.name) and f'"{page.name}"' not in tests] == []

@@ -12,7 +12,7 @@ import time
 import urllib.request
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parents[3]
 BUILD = Path(os.environ.get("CPIRFS_BUILD", ROOT / "build")).resolve()
 CPIRFS = BUILD / "bin/cpirfs"
 BACKEND = BUILD / "bin/cpirfs-backend"

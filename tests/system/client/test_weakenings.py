@@ -7,7 +7,6 @@ import pytest
 from certificates import Certificate
 from gateway import Gateway
 from harness import cpirfs, cpirfs_json, write_tree
-from test_proxy import proxy  # noqa: F401, a fixture
 
 
 @pytest.fixture(scope="module")

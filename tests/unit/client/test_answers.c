@@ -2,8 +2,8 @@
 
 #include "client/backends/answers.h"
 #include "dice.h"
+#include "pir/trial.h"
 #include "suite.h"
-#include "trial.h"
 
 #define N 5
 #define K 3

@@ -15,7 +15,7 @@ from other_catalog import read_document
 from other_client import Client
 from trees import xattrs_of
 
-FROZEN = Path(__file__).parent / "frozen"
+FROZEN = Path(__file__).parents[1] / "frozen"
 
 
 @pytest.mark.parametrize("n, k, version", [(5, 3, 1), (6, 2, 2)])
