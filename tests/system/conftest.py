@@ -1,4 +1,3 @@
-import contextlib
 import ctypes
 import os
 import shutil
@@ -14,7 +13,7 @@ from owning import FILES
 from s3_mock import S3Mock
 from socks import Socks
 
-CLONE_NEWNS = 0x20000
+CLONE_NEWNS, CLONE_NEWNET = 0x20000, 0x40000000
 LONG_FILES = {"test_interrupted", "test_trees", "test_padding", "test_mount", "test_s3_ceph",
               "test_liars", "test_storm", "test_faults", "test_cluster_faults", "test_sections",
               "test_killed_changes"}
@@ -26,15 +25,16 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def private_mounts():
-    """No test meets the dying mounts of another worker, or keeps them alive in a namespace."""
-    if ctypes.CDLL(None, use_errno=True).unshare(CLONE_NEWNS) != 0:
-        pytest.fail(f"a mount namespace needs root: {os.strerror(ctypes.get_errno())}")
+def private_namespaces():
+    """No test meets the ports or the dying mounts of another worker, or can reach a network."""
+    if ctypes.CDLL(None, use_errno=True).unshare(CLONE_NEWNS | CLONE_NEWNET) != 0:
+        pytest.fail(f"namespaces need root: {os.strerror(ctypes.get_errno())}")
+    run("ip", "link", "set", "lo", "up")
     run("mount", "--make-rprivate", "/")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def sealed_environment():
+def sealed_environment(private_namespaces):
     """Nothing of the user's reaches a test: no proxy, no credentials, no remembered generation."""
     home = Path(tempfile.mkdtemp(prefix="cpirfs-tests-"))
     home.chmod(0o755)
@@ -61,17 +61,6 @@ def no_sanitizer_reports(sealed_environment):
         report.unlink()
     if text.strip():
         pytest.fail(text, pytrace=False)
-
-
-@pytest.fixture(autouse=True)
-def priority(request):
-    """What a test starts inherits this, so that the tests beside it cannot make it miss a clock."""
-    before = os.getpriority(os.PRIO_PROCESS, 0)
-    if request.node.get_closest_marker("clocked"):
-        with contextlib.suppress(PermissionError):
-            os.setpriority(os.PRIO_PROCESS, 0, before - 8)  # more would starve the others
-    yield
-    os.setpriority(os.PRIO_PROCESS, 0, before)
 
 
 def drives_in(directory):
