@@ -5,8 +5,6 @@ import pytest
 from harness import MIB, MOUNT, assert_same_tree, cpirfs, run, write_tree
 from relay import Relay
 
-pytestmark = pytest.mark.clocked
-
 
 @pytest.fixture
 def source(tmp_path):

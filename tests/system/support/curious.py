@@ -1,26 +1,20 @@
 """A curious backend: it records one mount's queries with their times, and guesses what was read."""
 
 import itertools
-import os
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 from faults import Faulty
-from harness import KIB, Mount, wait_for
+from harness import Mount, wait_for
 
 _numbers = itertools.count()
 
 
 class Recorder(Faulty):
-    """Also notes when each answer has been sent, and counts the open connections."""
+    """Also counts the open connections."""
 
     def __init__(self, backend):
-        self.sent_at, self.clients = {}, set()
+        self.clients = set()
         super().__init__(backend)
-
-    def deliver(self, client, exchange, head, body):
-        super().deliver(client, exchange, head, body)
-        self.sent_at[id(exchange)] = time.monotonic()
 
     def finish_request(self, client, address):
         self.clients.add(client)
@@ -33,13 +27,6 @@ class Recorder(Faulty):
     def shapes(self):
         """All that the queries show, apart from their times."""
         return [(query.width, query.header, len(query.body)) for query in self.queries]
-
-    @property
-    def pauses(self):
-        """Before each query but the first, for how long the reader had left the backend idle."""
-        queries = self.queries
-        return [max(query.time - self.sent_at.get(id(before), query.time), 0)
-                for before, query in zip(queries, queries[1:])]
 
 
 class Watch:
@@ -80,16 +67,6 @@ class Watch:
 def at_once(function, items, most=None):
     with ThreadPoolExecutor(most or len(items)) as pool:
         return list(pool.map(function, items))
-
-
-def read_slowly(path, bytes_a_second):
-    """Time spent waiting for the mount is not made up for, as with a program that computes."""
-    pieces = []
-    with open(path, "rb", buffering=0) as file:
-        while piece := os.read(file.fileno(), 128 * KIB):
-            pieces.append(piece)
-            time.sleep(len(piece) / bytes_a_second)
-    return b"".join(pieces)
 
 
 def guessed_rightly(known, observed, alike):

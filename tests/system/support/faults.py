@@ -35,6 +35,11 @@ class Faulty(Relay):
             self.last_answer = body if exchange.is_query else self.last_answer
             client.sendall(head + body)
 
+    def reset(self):
+        self.heal()
+        self.strikes = 0
+        super().reset()
+
     def stop(self):
         self.heal()
         super().stop()

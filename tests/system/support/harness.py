@@ -53,10 +53,8 @@ def wait_for(condition, what="a condition", seconds=60):
     return result
 
 
-# Below the range for outgoing connections, and apart from those of other pytest workers, so that
-# a port stays free while its backend is down.
-_first_port = 10000 + 2500 * (int(os.environ.get("PYTEST_XDIST_WORKER", "gw7")[2:]) % 8)
-_ports = itertools.cycle(range(_first_port, _first_port + 2500))
+# Below the range for outgoing connections, so that a port stays free while its backend is down.
+_ports = itertools.cycle(range(10000, 30000))
 
 
 def free_port():
@@ -262,6 +260,17 @@ class Drive:
 
     def queries(self):
         return [backend.metrics()["queries_total"] for backend in self.backends]
+
+    def reset(self):
+        """Readies a drive for the next test that shares it, whatever the last one did to it."""
+        for mount in self.mounts:
+            mount.stop()
+        for relay in self.relays:
+            relay.reset()
+        for backend in self.backends:
+            if backend.running:
+                backend.signal(signal.SIGCONT)
+        return self.start()
 
     def close(self):
         problems = []

@@ -100,6 +100,9 @@ class Relay(socketserver.ThreadingTCPServer):
         except OSError:
             pass
 
+    def reset(self):
+        self.exchanges.clear()
+
     def stop(self):
         self.shutdown()
         self.server_close()

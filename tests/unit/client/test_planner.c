@@ -133,6 +133,20 @@ START_TEST(a_run_that_the_cache_holds_goes_out_at_the_same_times)
 }
 END_TEST
 
+/* Below its class's floor a run follows the program, but alike for all files of the class. */
+START_TEST(a_backend_with_a_clock_learns_only_the_class)
+{
+    struct drive_model drive = model("cache=20M", 40 * CPIR_MIB, 15 * CPIR_MIB);
+    for (unsigned round = 0; round < 40; round++) {
+        struct weather weather = seeded_weather();
+        read_one(&drive, size_in_class(round % 4, 0, drive.largest), &weather, &first);
+        read_one(&drive, size_in_class(round % 4, 1 + round / 4, drive.largest), &weather, &other);
+        ck_assert(same_widths(&first, &other));
+        ck_assert_mem_eq(first.times, other.times, first.count * sizeof *first.times);
+    }
+}
+END_TEST
+
 static unsigned times_that_differ(const char *options)
 {
     struct drive_model drive = model(options, 100 * CPIR_MIB, 60 * CPIR_MIB);
@@ -356,6 +370,7 @@ SUITE(planner)
     tcase_add_test(tests, a_planner_with_a_timer_is_found_out);
     tcase_add_loop_test(tests, every_size_takes_the_run_that_is_reported, 0, 5);
     tcase_add_loop_test(tests, a_run_that_the_cache_holds_goes_out_at_the_same_times, 0, 2);
+    tcase_add_test(tests, a_backend_with_a_clock_learns_only_the_class);
     tcase_add_test(tests, with_a_disk_so_does_a_run_that_is_larger_than_memory);
     tcase_add_test(tests, pages_on_disk_cause_no_retrieval_and_earn_nothing);
     tcase_add_test(tests, a_file_that_the_disk_has_lost_is_read_like_a_cold_one);

@@ -14,7 +14,7 @@ from faults import Faulty, health, wait_until_all_are_up
 from harness import CPIRFS, KIB, MIB, MOUNT, cpirfs, data, run, wait_for, write_tree
 from relay import QUERY_HEADER
 
-pytestmark = pytest.mark.clocked
+pytestmark = pytest.mark.threads
 
 FILES = {"small": data(5000), "large": data(5 * MIB, 1)}
 
@@ -24,9 +24,15 @@ def source(tmp_path_factory):
     return write_tree(tmp_path_factory.mktemp("source"), FILES)
 
 
+@pytest.fixture(scope="module")
+def shared(new_shared_drive, source):
+    return new_shared_drive(front=Faulty).serve(source)
+
+
 @pytest.fixture
-def drive(new_drive, source):
-    return new_drive(front=Faulty).serve(source)
+def drive(shared):
+    yield shared
+    shared.reset()
 
 
 def read(mount):
@@ -50,6 +56,7 @@ def seconds_until_eio(mount):
     return time.monotonic() - started
 
 
+@pytest.mark.quick
 def test_reads_go_on_at_the_capacity_of_the_smaller_code(new_drive, source):
     drive = new_drive(6, 3).serve(source)
     mount = drive.mount("cache=none")
@@ -68,6 +75,8 @@ def test_reads_go_on_at_the_capacity_of_the_smaller_code(new_drive, source):
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP])
 def test_mounting_with_a_backend_down(drive, how):
     drive.backends[0].signal(how)
+    if how == signal.SIGKILL:
+        drive.backends[0].process.wait()
     mount = drive.mount("timeout=600")
     assert f"{drive.relays[0].url} is set aside" in mount.log
     assert (mount / "large").read_bytes() == FILES["large"]
@@ -121,11 +130,19 @@ def test_a_failing_backend_is_set_aside_and_the_retry_is_a_new_draw(drive, fault
 
 def test_one_that_is_always_last_by_far_is_set_aside(drive):
     mount = drive.mount("cache=none,timeout=600")
-    # The busier the machine, the longer it takes to stand out.
-    for seconds in [0.4] * 3 + [1.5] * 3 + [5] * 3:
-        if "set aside" not in mount.log:
-            drive.relays[1].inflict(faults.delay(seconds))
-            read(mount)
+
+    def lag(relay, client, head, body):
+        """By more than is allowed, however long the others have taken."""
+        wait_for(lambda: all(len(other.queries) == relay.strikes and other.queries[-1].reply_size
+                             for other in drive.relays))
+        faults.pause(client, 0.5 + 8 * (time.monotonic() - asked))
+        client.sendall(head + body)
+
+    drive.relays[1].inflict(lag)
+    for _ in range(3):
+        assert "set aside" not in mount.log
+        asked = time.monotonic()
+        read(mount)
     assert f"{drive.relays[1].url} is set aside: far slower than the others" in mount.log
     assert mount.status()["retries"] == 0
 
@@ -220,9 +237,9 @@ def test_readers_back_off_from_busy_backends(drive):
     assert times[-1] - times[0] > 0.6
 
 
-def test_redirects_are_not_followed(drive):
+def test_redirects_are_not_followed(drive, request):
     elsewhere = Faulty(drive.backends[0])
-    drive.relays.append(elsewhere)
+    request.addfinalizer(elsewhere.stop)
     for route in "/v1/query", "/":
         drive.relays[0].inflict(faults.answer_with(
             b"", "307 Temporary Redirect", f"Location: {elsewhere.url}/v1/query\r\n"), route)

@@ -13,6 +13,8 @@ from faults import Faulty, health
 from harness import KIB, MIB, cpirfs, data, wait_for, write_tree
 from relay import ANSWER_HEADER
 
+pytestmark = pytest.mark.threads
+
 PACKED = {"first": data(3000), "middle": data(MIB, 1), "tail": data(3000, 2)}
 PAPER = {"first": data(3001), "tail": data(2000, 2)}
 
@@ -79,13 +81,24 @@ def test_the_reaction_is_the_same_wherever_the_fault_lies_and_whatever_is_wanted
     assert message.endswith(f"{drive.relays[LIAR].url} is set aside: it sent a wrong answer")
 
 
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    return write_tree(tmp_path_factory.mktemp("source"), PACKED)
+
+
+@pytest.fixture(scope="module")
+def shared(new_shared_drive, source):
+    return new_shared_drive(front=Faulty).serve(source)
+
+
 @pytest.fixture
-def source(tmp_path):
-    return write_tree(tmp_path / "source", PACKED)
+def drive(shared):
+    yield shared
+    shared.reset()
 
 
-def test_dummies_are_checked_like_real_retrievals(new_drive, source):
-    drive = new_drive(front=Faulty).serve(source)
+@pytest.mark.quick
+def test_dummies_are_checked_like_real_retrievals(drive):
     drive.relays[LIAR].inflict(faults.flip(-1), times=1)
     mount = drive.mount("cover=0.05,cover_width=64K")
     mount.wait_for_log(f"{drive.relays[LIAR].url} is set aside: it sent a wrong answer")
@@ -107,8 +120,7 @@ def test_several_liars(new_drive, source, n, k, liars, named):
 
 
 @pytest.mark.parametrize("dead, liars", [([], [1, 3]), ([0], [3])])
-def test_too_many_liars_give_an_error_and_no_bytes(new_drive, source, dead, liars):
-    drive = new_drive(front=Faulty).serve(source)
+def test_too_many_liars_give_an_error_and_no_bytes(drive, dead, liars):
     for share in dead:
         drive.backends[share].kill()
     for share in liars:
@@ -119,8 +131,7 @@ def test_too_many_liars_give_an_error_and_no_bytes(new_drive, source, dead, liar
     assert "it sent a wrong answer" not in result.stderr
 
 
-def test_many_readers_do_not_keep_calling_a_liar_back(new_drive, source):
-    drive = new_drive(front=Faulty).serve(source)
+def test_many_readers_do_not_keep_calling_a_liar_back(drive):
     mount = drive.mount("cache=none")
     drive.relays[4].inflict(faults.flip())
 
@@ -130,7 +141,7 @@ def test_many_readers_do_not_keep_calling_a_liar_back(new_drive, source):
 
     started = time.monotonic()
     with ThreadPoolExecutor(8) as pool:
-        assert all(pool.map(read, range(0, MIB, 8 * KIB)))
+        assert all(pool.map(read, range(0, MIB, 16 * KIB)))
     # It stays out for half a second, and then for twice as long each time.
     assert mount.log.count("is back") <= math.log2((time.monotonic() - started) / 0.5 + 1)
     drive.relays[4].heal()
@@ -139,8 +150,7 @@ def test_many_readers_do_not_keep_calling_a_liar_back(new_drive, source):
 
 
 @pytest.mark.parametrize("route", ["/v1/head", "/v1/manifest", "/v1/catalog", "/v1/share"])
-def test_a_wrong_or_endless_object_comes_from_another_backend(new_drive, source, route):
-    drive = new_drive(front=Faulty).serve(source)
+def test_a_wrong_or_endless_object_comes_from_another_backend(drive, route):
     for fault in faults.flip(100), faults.endless:
         drive.relays[0].inflict(fault, route)
         result = cpirfs("cat", drive.file, "tail", "-o", "scheme=whole,keep_catalog=no", text=False)

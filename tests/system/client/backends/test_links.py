@@ -31,7 +31,6 @@ def uplink(s3, monkeypatch):
 
 
 @pytest.mark.plain
-@pytest.mark.clocked
 def test_a_publish_finishes_on_a_slow_uplink_and_sends_all_once(s3, uplink, new_drive, tmp_path):
     """Each share fits the buffers, and waits there for three times the patience."""
     source = write_tree(tmp_path / "source", {"film": 6 * MIB})
@@ -42,7 +41,6 @@ def test_a_publish_finishes_on_a_slow_uplink_and_sends_all_once(s3, uplink, new_
 
 
 @pytest.mark.plain
-@pytest.mark.clocked
 def test_an_upload_that_breaks_late_is_tried_as_often_as_any(s3, uplink, new_drive, tmp_path):
     source = write_tree(tmp_path / "source", {"film": 4 * MIB})
     drive = new_drive(2, 1, stores=[tmp_path / "local", *s3.locations(1)])
@@ -51,7 +49,6 @@ def test_an_upload_that_breaks_late_is_tried_as_often_as_any(s3, uplink, new_dri
     assert not uplink.breaks and restored(drive.file) == read_tree(source)
 
 
-@pytest.mark.clocked
 @pytest.mark.parametrize("resets", [False, True])
 def test_the_first_read_after_a_change_of_network_works(new_drive, tmp_path, resets):
     files = {f"{i}": MIB for i in range(8)}

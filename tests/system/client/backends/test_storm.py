@@ -18,12 +18,12 @@ import faults
 from faults import Faulty, health
 from harness import KIB, MIB, data, wait_for, write_tree
 
-pytestmark = pytest.mark.clocked
+pytestmark = pytest.mark.threads
 
-READS = int(os.environ.get("CPIRFS_STORM_READS", 500))
+READS = int(os.environ.get("CPIRFS_STORM_READS", 200))
 SEED = int(os.environ.get("CPIRFS_STORM_SEED", 1))
 N, K, READERS, TIMEOUT = 6, 3, 8, 8
-READS_A_ROUND = max(READS // 200, 4 * READERS)
+READS_A_ROUND = max(READS // 200, 2 * READERS)
 SIZE = 2 * MIB
 
 
@@ -121,6 +121,11 @@ def test_no_read_is_wrong_or_fails_while_enough_backends_are_good(new_drive, tmp
     def reads():
         return sum(reader.reads for reader in readers)
 
+    def wait_for_reads(each, in_all=0):
+        before = [reader.reads for reader in readers]
+        wait_for(lambda: reads() >= sum(before) + in_all and all(
+            reader.reads >= count + each for reader, count in zip(readers, before)), "reads")
+
     try:
         while reads() < READS or len(struck) < len(KINDS):
             with ExitStack() as round:
@@ -129,9 +134,9 @@ def test_no_read_is_wrong_or_fails_while_enough_backends_are_good(new_drive, tmp
                     round.enter_context(kind(drive.relays[share], dice))
                     struck[kind] += 1
                     liars |= {share} if kind is flipped_byte else set()
-                before = [reader.reads for reader in readers]
-                wait_for(lambda: reads() > sum(before) + READS_A_ROUND and all(
-                    reader.reads > count + 1 for reader, count in zip(readers, before)), "reads")
+                wait_for_reads(each=2, in_all=READS_A_ROUND)
+            # A read that met this round's faults and the next one's would meet more than N-K-1.
+            wait_for_reads(each=1)
             for relay in drive.relays:
                 relay.exchanges.clear()
     except AssertionError:

@@ -6,8 +6,6 @@ import faults
 from faults import Faulty, health
 from harness import MIB, data, wait_for, write_tree
 
-pytestmark = pytest.mark.clocked
-
 CONTENT = data(16 * MIB)
 
 

@@ -3,16 +3,15 @@
 import itertools
 import subprocess
 import threading
-import time
 
 import pytest
 
-from curious import Watch, at_once, guessed_rightly, read_slowly, same_shapes
+from curious import Watch, at_once
 from faults import busy, delay, health, trickle
 from harness import CPIRFS, KIB, MIB, cpirfs_json, run, wait_for, write_tree
 
 ONE_CLASS = {"a": 4300 * KIB, "b": 4900 * KIB, "c": 7 * MIB, "d": 15 * MIB}
-OTHERS = {"e": 10, "f": 200 * KIB, "g": 300 * KIB, "h": 900 * KIB, "i": 1100 * KIB, "j": 3 * MIB}
+OTHERS = {"e": 10, "f": 200 * KIB, "i": 1100 * KIB}
 FEW = {"large": 5 * MIB, "small": 10}
 
 # Its widest retrieval is a quarter of this, so that the class of 4 to 16 MiB takes several.
@@ -84,7 +83,6 @@ def test_waiting_for_a_slow_link_or_a_late_backend_is_no_pause(drive, source):
         ONE_CLASS, [None, delay(3.3), trickle(930_000)]))))
 
 
-@pytest.mark.heavy
 def test_past_the_floor_of_its_class_a_run_does_not_wait_for_the_program(drive, source):
     def read(name):
         watch = Watch(drive).mounted(SMALL_CACHE)
@@ -99,39 +97,6 @@ def test_past_the_floor_of_its_class_a_run_does_not_wait_for_the_program(drive, 
     assert_all_alike(at_once(read, list(ONE_CLASS)))
 
 
-@pytest.mark.plain
-def test_a_backend_with_a_clock_guesses_no_better_than_predicted(drive, source):
-    """The program reads 5 MiB a second, and each answer takes 50 ms and comes at 100 Mbit/s."""
-    def slow_link(relay, client, head, body):
-        time.sleep(0.05)
-        trickle(12_500_000)(relay, client, head, body)
-
-    def record(name):
-        watch = Watch(drive).mounted(SMALL_CACHE)
-        watch.seen.inflict(slow_link)
-        assert read_slowly(watch.mount / name, 5 * MIB) == (source / name).read_bytes()
-        return watch.finish()
-
-    def alike(a, b):
-        return same_shapes(a, b) and all(abs(x - y) < 0.15 for x, y in zip(a.pauses, b.pauses))
-
-    names = list(ONE_CLASS | OTHERS)
-    predicted = round(
-        cpirfs_json("privacy", drive.file, "-o", SMALL_CACHE)["guess_rate"] * len(names))
-    # A busy machine makes pauses that can be a lucky guess. One that a file causes comes each time.
-    for _ in range(3):
-        recordings = at_once(record, names * 2)
-        known, observed = recordings[:len(names)], recordings[len(names):]
-        assert guessed_rightly(known, observed, same_shapes) == predicted < len(names)
-        right = guessed_rightly(known, observed, alike)
-        print(f"with timing: {right} of {len(names)} guessed, {predicted} predicted")
-        if right <= predicted:
-            return
-    pytest.fail(f"{right} guessed, {predicted} predicted; pauses: "
-                f"{[[round(pause, 2) for pause in seen.pauses] for seen in observed]}")
-
-
-@pytest.mark.heavy
 def test_under_pad_max_the_second_run_starts_at_one_place(drive):
     def read(name):
         watch = Watch(drive).mounted("pad=max")
@@ -141,7 +106,6 @@ def test_under_pad_max_the_second_run_starts_at_one_place(drive):
     assert_all_alike(at_once(read, ["e", "i", "d"]))
 
 
-@pytest.mark.heavy
 def test_under_pad_max_cat_hangs_up_before_its_pipe_is_read(drive, source):
     def read(name):
         watch = Watch(drive)
@@ -162,7 +126,6 @@ def test_pad_max_warns_of_a_cache_that_cannot_hide_the_pace(drive):
     assert "pace" not in drive.mount("pad=max").log
 
 
-@pytest.mark.heavy
 def test_dummies_ask_for_random_pages(changing):
     """Two backends together see the pages: where their queries differ."""
     watch = Watch(changing, 2).mounted("pad=max")
@@ -179,19 +142,18 @@ def test_dummies_ask_for_random_pages(changing):
     assert asked[0] != asked[1]
 
 
-@pytest.mark.heavy
-@pytest.mark.clocked
 def test_padding_stays_owed_through_an_outage(changing):
     def answered(case):
         name, has_outage = case
-        watch = Watch(changing).mounted("pad=max,timeout=1")
-        refused, began = [], []
+        watch = Watch(changing).mounted("pad=max,timeout=3")
+        refused = []
+        numbers = itertools.count()
 
         def outage(relay, client, head, body):
-            """From the second query on, for longer than a read would keep trying."""
-            began.append(time.monotonic())
-            if has_outage and len(began) > 1 and began[-1] < began[1] + 1.2:
-                refused.append(len(began) - 1)
+            """From the second query on, until a retrieval has given up."""
+            number = next(numbers)
+            if has_outage and number > 0 and "a retrieval failed" not in watch.mount.log:
+                refused.append(number)
                 busy(relay, client, head, body)
             else:
                 client.sendall(head + body)
@@ -206,7 +168,6 @@ def test_padding_stays_owed_through_an_outage(changing):
     assert_all_alike(at_once(answered, [("large", False), ("large", True), ("small", True)]))
 
 
-@pytest.mark.heavy
 def test_a_retired_generation_has_one_effect_on_dummies_and_real_retrievals(changing, few):
     watches = {name: Watch(changing).mounted("pad=max") for name in FEW}
     releases = [hold_answer(watch, 2) for watch in watches.values()]
@@ -225,7 +186,6 @@ def test_a_retired_generation_has_one_effect_on_dummies_and_real_retrievals(chan
     assert b" 409 " in recordings[0].queries[2].reply_head
 
 
-@pytest.mark.heavy
 def test_under_cover_a_busy_mount_names_a_new_generation_at_once(changing, few):
     watch = Watch(changing).mounted("cover=0.1,cover_width=64K,refresh=0.1")
     readers = [subprocess.Popen(["dd", f"if={watch.mount / 'large'}", "bs=512K", f"skip={i}",

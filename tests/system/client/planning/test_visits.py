@@ -83,7 +83,6 @@ def drive(new_shared_drive, source, visits):
 
 
 @pytest.mark.plain
-@pytest.mark.clocked
 @pytest.mark.parametrize("kind", ["headers", "pages", "packages"])
 def test_a_burst_hides_what_the_widths_of_a_visit_show(drive, visits, kind):
     prices = {"": [], "burst": []}
@@ -101,12 +100,9 @@ def test_a_burst_hides_what_the_widths_of_a_visit_show(drive, visits, kind):
         return at_once(visit, visits[kind], 4 if kind == "headers" else COUNT)
 
     by_default = guessed_rightly(record(""), record(""), same_shapes)
-    # The guesser even knows the very recordings that it is shown, unless a busy machine has drawn
-    # some of them out: nobody could know that beforehand.
+    # The guesser even knows the very recordings that it is shown.
     bursts = record("burst")
     under_burst = guessed_rightly(bursts, bursts, same_shapes)
-    if under_burst > 3:
-        under_burst = guessed_rightly(bursts, record("burst"), same_shapes)
     counts = [len(seen.queries) for seen in bursts]
     print(f"{kind}: {by_default} of {len(counts)} guessed by default, {under_burst} under burst, "
           f"with these slots: {counts}")
@@ -116,7 +112,7 @@ def test_a_burst_hides_what_the_widths_of_a_visit_show(drive, visits, kind):
     # A program that is held up just as a burst ends starts another.
     assert all(count > 0 and count % 16 == 0 for count in counts)
     assert len({shape for seen in bursts for shape in seen.shapes}) == 1
-    assert under_burst <= 3 < by_default
+    assert under_burst == len(set(counts)) and by_default > 3, "only a burst's length may show"
 
 
 @pytest.mark.plain
