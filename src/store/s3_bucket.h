@@ -1,4 +1,4 @@
-/* An s3:// location with its defaults filled in; docs/stores.md is the reference. */
+/* An s3:// location with its defaults filled in; docs/owner/stores.md is the reference. */
 #pragma once
 
 #include "base/url.h"

@@ -47,7 +47,7 @@ def main() -> None:
     axes.set(xlabel="K/N", ylabel="rate", xlim=(0, 1), ylim=(0, 1),
              title="Capacity (curves) and rates measured on the wire (points)")
     axes.legend()
-    save(figure, ROOT / "docs/rates.svg")
+    save(figure, ROOT / "docs/internals/rates.svg")
 
 
 if __name__ == "__main__":

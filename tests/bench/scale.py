@@ -66,7 +66,7 @@ def plot(points: list[Point]) -> None:
     for axes, label in (left, "cold read of a small file (ms)"), (right,
                                                                   "cold read of 256 MiB (MB/s)"):
         axes.set(xlabel="drive size (GiB)", ylabel=label, xlim=0, ylim=0)
-    save(figure, ROOT / "docs/scale.svg")
+    save(figure, ROOT / "docs/internals/scale.svg")
 
 
 def measure_files(work: Path, count: int) -> None:

@@ -9,7 +9,7 @@ from contextlib import closing
 import pytest
 
 from cluster import fill_parts
-from guides import Guide, blocks
+from guides import PAGES, Guide, blocks
 from harness import BUILD, KIB, ROOT, assert_same_tree, cpirfs, run, wait_for, write_tree
 from machine import Machine
 from network import private_network
@@ -189,5 +189,5 @@ def test_a_share_on_several_machines(machine, new_host, new_drive, source):
 def test_every_page_with_commands_is_followed():
     tests = "".join((ROOT / "tests/system" / name).read_text()
                     for name in ("docs/test_guides.py", "store/test_s3_ceph.py"))
-    assert [page.name for page in (ROOT / "docs").glob("*.md")
+    assert [page.name for page in PAGES
             if blocks(page.name) and f'"{page.name}"' not in tests] == []

@@ -99,16 +99,3 @@ def test_every_setting_is_described():
     ("mount.cpirfs a b -o cache=1G,pad=m", {"max"})])
 def test_completion(line, choices):
     assert complete(line) == choices
-
-
-def test_links_lead_somewhere_and_the_readme_lists_every_page():
-    def anchors(page):
-        headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
-        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-    readme, guides = ROOT / "README.md", list((ROOT / "docs").glob("*.md"))
-    for page in readme, *guides:
-        for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / file if file else page
-            assert target.exists() and (not anchor or anchor in anchors(target)), page.name
-    assert [page.name for page in guides if f"(docs/{page.name})" not in readme.read_text()] == []

@@ -5,9 +5,17 @@ import textwrap
 
 from harness import ROOT
 
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
+
+
+def text_of(page):
+    """`page` is a file's name, without its folder."""
+    [path] = [path for path in PAGES if path.name == page]
+    return path.read_text()
+
 
 def blocks(page, language="sh"):
-    found = re.findall(rf"(?ms)^( *)```{language}\n(.*?)^\1```", (ROOT / "docs" / page).read_text())
+    found = re.findall(rf"(?ms)^( *)```{language}\n(.*?)^\1```", text_of(page))
     return [textwrap.dedent(text) for _, text in found]
 
 
