@@ -23,11 +23,6 @@ void cpir_config_free(struct cpir_config *config);
 CPIR_MUST_CHECK bool cpir_config_load_online(struct cpir_config *config, const char *path,
                                              const char *list, struct cpir_error *error);
 
-/* Applies the drive's defaults and then `list`, and checks the result. */
-CPIR_MUST_CHECK bool cpir_options_resolve(struct cpir_options *options,
-                                          const struct cpir_drive *drive, const char *path,
-                                          const char *list, struct cpir_error *error);
-
 /* `name` in the drive's part of `cache_dir`, which is set. For free(). */
 char *cpir_cache_path(const struct cpir_config *config, const char *name);
 

@@ -11,6 +11,7 @@
 #define LEAST_COVER 0.001
 #define LEAST_REFRESH 0.01
 #define KEPT_CATALOGS (256 * CPIR_MIB)
+#define DEFAULT_CACHE_SIZE (4 * CPIR_GIB)
 #define BURST_INTERVAL 0.1 /* unless cover gives one */
 
 static const char *const pad_names[] = {"class", "pow2", "max", "none"};
@@ -22,7 +23,8 @@ const char *cpir_pad_name(enum cpir_pad pad)
 
 struct cpir_options cpir_default_options(void)
 {
-    return (struct cpir_options){.whole_limit = CPIR_GIB,
+    return (struct cpir_options){.kernel_cache = CPIR_KERNEL_KEEPS_ALL,
+                                 .whole_limit = CPIR_GIB,
                                  .collude = 1,
                                  .cache = 256 * CPIR_MIB,
                                  .keep_catalog = KEPT_CATALOGS,
@@ -119,12 +121,7 @@ static bool set_cover(const struct use *use)
 
 static bool set_burst(const struct use *use)
 {
-    struct cpir_options *options = use->options;
-    if (!cpir_parse_switch(use->value, &options->burst, use->error))
-        return false;
-    if (options->burst && options->cover == 0)
-        options->cover = BURST_INTERVAL;
-    return true;
+    return cpir_parse_switch(use->value, &use->options->burst, use->error);
 }
 
 static bool set_scan(const struct use *use)
@@ -223,6 +220,8 @@ static bool set_proxy(const struct use *use)
 {
     static const char *const starts[] = {"socks5h://", "socks5://", "socks4a://",
                                          "socks4://",  "http://",   "https://"};
+    if (is(use, "none"))
+        return replace(&use->options->proxy, NULL);
     for (size_t i = 0; i < CPIR_COUNT(starts); i++)
         if (strncasecmp(use->value, starts[i], strlen(starts[i])) == 0)
             return replace(&use->options->proxy, cpir_copy_string(use->value));
@@ -258,13 +257,25 @@ static const struct option_kind {
     {"state_dir", set_state_dir, NULL},
 };
 
-bool cpir_is_option(const char *option)
+/* The bit of "name" or "name=value" in `chosen`; 0 if there is no such option. */
+static uint32_t bit_of(const char *option)
 {
+    _Static_assert(CPIR_COUNT(kinds) <= 32, "each option needs a bit");
     size_t length = strcspn(option, "=");
     for (size_t i = 0; i < CPIR_COUNT(kinds); i++)
         if (strlen(kinds[i].name) == length && strncmp(option, kinds[i].name, length) == 0)
-            return true;
-    return false;
+            return UINT32_C(1) << i;
+    return 0;
+}
+
+bool cpir_is_option(const char *option)
+{
+    return bit_of(option) != 0;
+}
+
+bool cpir_option_is_chosen(const struct cpir_options *options, const char *name)
+{
+    return (options->chosen & bit_of(name)) != 0;
 }
 
 static bool apply(const char *name, struct use use, const char *const also_known[])
@@ -286,8 +297,8 @@ static bool apply(const char *name, struct use use, const char *const also_known
     return false;
 }
 
-bool cpir_options_parse(struct cpir_options *options, const char *list,
-                        const char *const also_known[], struct cpir_error *error)
+static bool apply_list(struct cpir_options *options, const char *list,
+                       const char *const also_known[], struct cpir_error *error)
 {
     CPIR_FREED char *text = cpir_copy_string(list != NULL ? list : "");
     for (char *rest = text, *value; (value = strsep(&rest, ",")) != NULL;) {
@@ -296,17 +307,148 @@ bool cpir_options_parse(struct cpir_options *options, const char *list,
         if ((name[0] != '\0' || value != NULL) &&
             !apply(name, (struct use){options, value, NULL, error}, also_known))
             return false;
+        options->chosen |= bit_of(name);
     }
     return true;
 }
 
-bool cpir_options_preset(struct cpir_options *options, const struct cpir_drive *drive,
-                         const char *path, struct cpir_error *error)
+/* The options `pad`, `cover`, `cover_width` and `burst` are one choice, since each changes what
+ * the others mean, and a small cache narrows the retrievals of them all. */
+static void give_way_on_traffic(struct cpir_options *earlier, const struct cpir_options *later)
 {
+    const struct cpir_options usual = cpir_default_options();
+    bool has_clock = later->burst || later->cover > 0;
+    bool ends_bursts = earlier->burst && cpir_option_is_chosen(later, "burst");
+    if (has_clock || later->pad_given || ends_bursts) {
+        earlier->burst = false;
+        earlier->cover = 0;
+        earlier->cover_width = usual.cover_width;
+    }
+    if (has_clock)
+        earlier->pad_given = false;
+    if (has_clock || (later->pad_given && later->pad != CPIR_PAD_NONE))
+        earlier->cache = cpir_max(earlier->cache, usual.cache);
+}
+
+/* A setting that protects the reader is dropped only by name: if it is in the way, that is an
+ * error. These protect nobody. */
+static void give_way_where_weaker(struct cpir_options *earlier, const struct cpir_options *later)
+{
+    if (later->cache_dir != NULL && earlier->cache == 0)
+        earlier->cache = cpir_default_options().cache;
+    if (later->collude > 1 && earlier->scheme != NULL && !earlier->scheme->withstands_collusion)
+        earlier->scheme = NULL;
+    if (later->collude > 1 || (later->scheme != NULL && later->scheme != &cpir_rotation))
+        earlier->trim = false;
+}
+
+static enum cpir_traffic_mode traffic_of(const struct cpir_options *options)
+{
+    return options->offline      ? CPIR_TRAFFIC_NONE
+           : options->whole      ? CPIR_TRAFFIC_DOWNLOAD
+           : options->burst      ? CPIR_TRAFFIC_BURSTS
+           : options->cover > 0  ? CPIR_TRAFFIC_COVER
+           : options->cache == 0 ? CPIR_TRAFFIC_EVERY_READ
+                                 : CPIR_TRAFFIC_PADDED;
+}
+
+static void decide(struct cpir_options *options)
+{
+    options->traffic = traffic_of(options);
+    options->burst = options->traffic == CPIR_TRAFFIC_BURSTS;
+    if (options->burst && options->cover == 0)
+        options->cover = BURST_INTERVAL;
+    if (!options->burst && options->traffic != CPIR_TRAFFIC_COVER)
+        options->cover = 0;
+    if (!options->pad_given)
+        options->pad = options->cache > 0 ? CPIR_PAD_CLASS : CPIR_PAD_NONE;
+    if (options->offline)
+        options->pad = CPIR_PAD_NONE;
+    /* Under pad=max every open is a run, and the reads that it is for must reach the client. */
+    options->kernel_cache = options->cache == 0            ? CPIR_KERNEL_KEEPS_NOTHING
+                            : options->pad == CPIR_PAD_MAX ? CPIR_KERNEL_KEEPS_WHILE_OPEN
+                                                           : CPIR_KERNEL_KEEPS_ALL;
+}
+
+bool cpir_options_parse(struct cpir_options *options, const char *list,
+                        const char *const also_known[], struct cpir_error *error)
+{
+    CPIR_SCOPED(cpir_options_free) struct cpir_options alone = cpir_default_options();
+    if (!apply_list(&alone, list, also_known, error))
+        return false;
+    give_way_on_traffic(options, &alone);
+    give_way_where_weaker(options, &alone);
+    if (!apply_list(options, list, also_known, error))
+        return false;
+    decide(options);
+    return true;
+}
+
+static bool apply_drive_file(struct cpir_options *options, const struct cpir_drive *drive,
+                             const char *path, struct cpir_error *error)
+{
+    options->allow_http = drive->allow_http;
+    options->ca_file = drive->ca_file != NULL ? cpir_copy_string(drive->ca_file) : NULL;
     for (size_t i = 0; i < drive->default_count; i++) {
         const struct cpir_default *preset = &drive->defaults[i];
         if (!apply(preset->name, (struct use){options, preset->value, path, error}, NULL))
             return CPIR_FAIL_IN(error, "%s: line %d", path, preset->line);
     }
+    return true;
+}
+
+static bool check_scheme(const struct cpir_options *options, const struct cpir_drive *drive,
+                         struct cpir_error *error)
+{
+    const struct cpir_scheme *scheme = options->scheme;
+    if (options->whole)
+        return true;
+    if (!cpir_drive_has_backends(drive))
+        return CPIR_FAIL(error, "the drive has no backends, so only scheme=whole can read it");
+    if (options->collude > 1 && scheme != NULL && !scheme->withstands_collusion)
+        return CPIR_FAIL(error, "collude=%u needs scheme=star; %s does not withstand collusion",
+                         options->collude, scheme->name);
+    if (drive->k + options->collude > drive->n)
+        return CPIR_FAIL(error, "collude=%u needs K + T = %u backends, and the drive has %u",
+                         options->collude, drive->k + options->collude, drive->n);
+    if (options->trim && (options->collude > 1 || (scheme != NULL && scheme != &cpir_rotation)))
+        return CPIR_FAIL(error, "trim is for scheme=rotation only");
+    if (options->cache == 0 && options->cover > 0)
+        return CPIR_FAIL(error, "%s needs a cache, so it does not go with cache=none",
+                         options->burst ? "burst" : "cover");
+    if (options->cache == 0 && options->pad_given && options->pad != CPIR_PAD_NONE)
+        return CPIR_FAIL(error,
+                         "with cache=none each read shows, which pad=%s cannot hide; "
+                         "use a cache, or pad=none",
+                         cpir_pad_name(options->pad));
+    return true;
+}
+
+static bool check_disk(const struct cpir_options *options, struct cpir_error *error)
+{
+    if (options->cache_dir == NULL && (options->offline || options->cache_size > 0))
+        return CPIR_FAIL(error, "%s needs cache_dir=DIR%s",
+                         options->offline ? "offline" : "cache_size",
+                         options->offline ? "" : "; the memory for pages is cache=SIZE");
+    if (options->cache_dir != NULL && options->cache == 0)
+        return CPIR_FAIL(error, "cache=none keeps nothing, so it does not go with cache_dir");
+    return true;
+}
+
+bool cpir_options_resolve(struct cpir_options *options, const struct cpir_drive *drive,
+                          const char *path, const char *list, struct cpir_error *error)
+{
+    *options = cpir_default_options();
+    if (!apply_drive_file(options, drive, path, error) ||
+        !cpir_options_parse(options, list, NULL, error))
+        return false;
+    if (options->scheme == NULL && !cpir_drive_has_backends(drive)) {
+        options->whole = true;
+        decide(options);
+    }
+    if (!check_scheme(options, drive, error) || !check_disk(options, error))
+        return false;
+    if (options->cache_size == 0)
+        options->cache_size = DEFAULT_CACHE_SIZE;
     return true;
 }

@@ -1,4 +1,5 @@
-/* A reader's options, as after -o or under [options] in the drive file. */
+/* A reader's options. They come from the defaults, then from the drive file, then from the list
+ * after -o, and what follows from them is decided here, once all of those are read. */
 #pragma once
 
 #include "drive/config/drive_file.h"
@@ -11,9 +12,29 @@ enum cpir_pad {
     CPIR_PAD_NONE
 };
 
+/* When a reader sends queries, and so what backends can see of its reads. */
+enum cpir_traffic_mode {
+    CPIR_TRAFFIC_PADDED,     /* when a page is missing, and then as far as `pad` asks */
+    CPIR_TRAFFIC_EVERY_READ, /* cache=none */
+    CPIR_TRAFFIC_BURSTS,     /* on a clock, from a miss until nobody waits */
+    CPIR_TRAFFIC_COVER,      /* on a clock that never stops */
+    CPIR_TRAFFIC_DOWNLOAD,   /* never, since scheme=whole downloads the drive */
+    CPIR_TRAFFIC_NONE,       /* offline */
+};
+
+/* How long the kernel may keep what a mount has read. */
+enum cpir_kernel_cache {
+    CPIR_KERNEL_KEEPS_NOTHING,
+    CPIR_KERNEL_KEEPS_WHILE_OPEN,
+    CPIR_KERNEL_KEEPS_ALL,
+};
+
 struct cpir_options {
+    enum cpir_traffic_mode traffic;
+    enum cpir_kernel_cache kernel_cache;
+
     const struct cpir_scheme *scheme; /* NULL for auto */
-    bool whole;                       /* scheme=whole */
+    bool whole;                       /* scheme=whole, offline or not */
     uint64_t whole_limit;
     unsigned collude;
     bool trim;
@@ -23,9 +44,9 @@ struct cpir_options {
     uint64_t cache_size; /* 0 until it is given or resolved */
     enum cpir_pad pad;
     bool pad_given;
-    double cover; /* seconds between retrievals; 0 for no cover */
+    double cover; /* the interval of the clock, in seconds; 0 if the traffic has none */
     uint64_t cover_width;
-    bool burst;      /* cover runs only from a miss until nobody waits */
+    bool burst;
     bool scan_drive; /* no query names a section */
     double timeout;
     double refresh; /* 0 for never */
@@ -36,14 +57,26 @@ struct cpir_options {
     char *proxy;
     char *state_dir;
     char *trust; /* a file of fingerprints, or NULL */
+
+    uint32_t chosen; /* for `cpir_option_is_chosen` */
 };
 
 struct cpir_options cpir_default_options(void);
 void cpir_options_free(struct cpir_options *options);
 
-/* Applies "name,name=value,...". `also_known`, which ends in NULL, only feeds suggestions. */
+/* The options of a reader of the drive file at `path` who gives `list`, which may be NULL. Refuses
+ * those that contradict each other or the drive. `options` needs freeing even after a failure. */
+CPIR_MUST_CHECK bool cpir_options_resolve(struct cpir_options *options,
+                                          const struct cpir_drive *drive, const char *path,
+                                          const char *list, struct cpir_error *error);
+
+/* Lays a reader's "name,name=value,..." over `options`, and drops from them whatever would undo
+ * it. It does not look for contradictions. `also_known`, which ends in NULL, feeds suggestions. */
 CPIR_MUST_CHECK bool cpir_options_parse(struct cpir_options *options, const char *list,
                                         const char *const also_known[], struct cpir_error *error);
+
+/* Whether the reader gave the option of that name, as opposed to the drive file or nobody. */
+bool cpir_option_is_chosen(const struct cpir_options *options, const char *name);
 
 /* Whether "name" or "name=value" has the name of an option. */
 bool cpir_is_option(const char *option);
@@ -63,8 +96,3 @@ bool cpir_is_option(const char *option);
     "  ca_file=FILE, proxy=URL, trim, and more: see mount.cpirfs(8)\n"
 
 const char *cpir_pad_name(enum cpir_pad pad);
-
-/* Applies the defaults of the drive file at `path`. */
-CPIR_MUST_CHECK bool cpir_options_preset(struct cpir_options *options,
-                                         const struct cpir_drive *drive, const char *path,
-                                         struct cpir_error *error);

@@ -22,6 +22,11 @@ struct cpir_generation *cpir_client_generation(struct cpir_client *client)
     return cpir_generation_hold(client->generation);
 }
 
+const struct cpir_config *cpir_client_config(const struct cpir_client *client)
+{
+    return &client->config;
+}
+
 static void say_cost_of_cover(const struct cpir_schedule *schedule, double interval)
 {
     struct cpir_cost cost = cpir_cost_of_width(schedule, schedule->widest);

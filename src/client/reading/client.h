@@ -82,5 +82,8 @@ CPIR_MUST_CHECK bool cpir_client_reconnect(struct cpir_client *client);
  * burst does. No file may be open. */
 void cpir_client_drain(struct cpir_client *client);
 
+/* Lives as long as the client. */
+const struct cpir_config *cpir_client_config(const struct cpir_client *client);
+
 /* The generation that is being read, for `cpir_generation_release`. */
 struct cpir_generation *cpir_client_generation(struct cpir_client *client);

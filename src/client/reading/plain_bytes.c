@@ -110,3 +110,19 @@ int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
     excerpt->client->counters.read_bytes += excerpt->bytes.size;
     return result;
 }
+
+int cpir_reader_pread(struct cpir_reader *reader, void *out, size_t size, uint64_t offset,
+                      const struct cpir_interrupt *interrupt, struct cpir_error *error)
+{
+    for (size_t done = 0; done < size;) {
+        struct cpir_excerpt excerpt;
+        int result =
+            cpir_reader_read(reader, offset + done, size - done, interrupt, &excerpt, error);
+        if (result != 0)
+            return result;
+        memcpy((uint8_t *)out + done, excerpt.bytes.data, excerpt.bytes.size);
+        done += excerpt.bytes.size;
+        cpir_excerpt_release(&excerpt);
+    }
+    return 0;
+}

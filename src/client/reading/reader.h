@@ -41,3 +41,9 @@ CPIR_MUST_CHECK int cpir_reader_read(struct cpir_reader *reader, uint64_t offset
                                      const struct cpir_interrupt *interrupt,
                                      struct cpir_excerpt *excerpt, struct cpir_error *error);
 void cpir_excerpt_release(struct cpir_excerpt *excerpt);
+
+/* Fills `out` with the `size` bytes at `offset`, which lie within the file. All of them are
+ * verified. Returns 0, or EINTR, or with `error` EIO or ESTALE. */
+CPIR_MUST_CHECK int cpir_reader_pread(struct cpir_reader *reader, void *out, size_t size,
+                                      uint64_t offset, const struct cpir_interrupt *interrupt,
+                                      struct cpir_error *error);
