@@ -3,6 +3,38 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "drive/manifest/manifest.h"
+
+static const struct cpir_features formats[CPIR_NEWEST_FORMAT + 1] = {
+    [1] = {0},
+    [2] = {.documents = true,
+           .notes = true,
+           .history = true,
+           .xattrs = true,
+           .digests = true,
+           .size_classes = true,
+           .segment_keys = true,
+           .compression = true,
+           .sections = true,
+           .shared_contents = true,
+           .removed_contents = true},
+};
+
+struct cpir_features cpir_format_features(unsigned version)
+{
+    return formats[version];
+}
+
+struct cpir_features cpir_features_of(const struct cpir_manifest *manifest)
+{
+    struct cpir_features has = formats[manifest->format];
+    if (manifest->layout == CPIR_LAYOUT_FILES) {
+        has.page_per_file = true;
+        has.compression = has.sections = has.shared_contents = has.removed_contents = false;
+    }
+    return has;
+}
+
 struct cpir_object cpir_object_of(struct cpir_bytes content)
 {
     return (struct cpir_object){cpir_hash(content), content.size};

@@ -5,6 +5,34 @@
 
 #define CPIR_NEWEST_FORMAT 2
 
+/* What a generation has, by its format and layout. Code asks for the feature that it depends on,
+ * and never compares a format's number, so that a new format is one more row in format.c. */
+struct cpir_features {
+    /* The catalog and a long list of segments are documents, which are updated by difference. Else
+     * the catalog is one SQLite database. */
+    bool documents;
+    bool notes;   /* a document for the owner alone, with the saved excludes */
+    bool history; /* every manifest has its time, parent and summary */
+    bool xattrs;
+    bool digests;      /* a keyed digest names a file's content; else the hashes of its pages do */
+    bool size_classes; /* each segment states one, and segments are in that order */
+    bool segment_keys; /* the catalog lists them; else they derive from the read key */
+
+    /* The layout "files", the paper's model, has this and none of those below. */
+    bool page_per_file;
+
+    bool compression;
+    bool sections;         /* files lie with others of their class; a read scans only those */
+    bool shared_contents;  /* equal files of one publish are stored once */
+    bool removed_contents; /* the notes list the contents that only earlier generations have */
+};
+
+/* Of a known format in the layout "packed". Version 0, for no generation, has no feature. */
+struct cpir_features cpir_format_features(unsigned version);
+
+struct cpir_manifest;
+struct cpir_features cpir_features_of(const struct cpir_manifest *manifest);
+
 /* An immutable object, known by its content. */
 struct cpir_object {
     struct cpir_256 hash;

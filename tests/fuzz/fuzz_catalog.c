@@ -107,7 +107,7 @@ bool fuzz(struct cpir_bytes input)
     cpir_seal(&key, sealed.data, frame.size);
 
     CPIR_SCOPED(cpir_catalog_free) struct cpir_catalog catalog = {0};
-    if (!cpir_catalog_open(&sealed, zeros, &manifest, &catalog, &error))
+    if (!cpir_format1_open_catalog(&sealed, zeros, &manifest, &catalog, &error))
         return false;
     use(&catalog, &manifest);
     return true;

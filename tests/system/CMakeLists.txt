@@ -11,6 +11,6 @@ target_link_options(hasty-cpirfs PRIVATE -Wl,--wrap=cpir_http_new)
 # An owner who marks files, for the tests of cpirfs audit.
 add_executable(bent-cpirfs ${PROJECT_SOURCE_DIR}/src/cli/main.c bent_owner.c)
 target_link_libraries(bent-cpirfs PRIVATE cpir_cli)
-foreach(function catalog_seal catalog_encode recode code_create compress_frame)
+foreach(function format1_seal_catalog format2_encode_catalog recode code_create compress_frame)
   target_link_options(bent-cpirfs PRIVATE -Wl,--wrap=cpir_${function})
 endforeach()

@@ -28,26 +28,28 @@ static void bend_catalog(const struct cpir_catalog *catalog)
 }
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp): the linker's names */
-__typeof__(cpir_catalog_seal) __real_cpir_catalog_seal, __wrap_cpir_catalog_seal;
-__typeof__(cpir_catalog_encode) __real_cpir_catalog_encode, __wrap_cpir_catalog_encode;
+__typeof__(cpir_format1_seal_catalog) __real_cpir_format1_seal_catalog,
+    __wrap_cpir_format1_seal_catalog;
+__typeof__(cpir_format2_encode_catalog) __real_cpir_format2_encode_catalog,
+    __wrap_cpir_format2_encode_catalog;
 __typeof__(cpir_recode) __real_cpir_recode, __wrap_cpir_recode;
 __typeof__(cpir_code_create) __real_cpir_code_create, __wrap_cpir_code_create;
 __typeof__(cpir_compress_frame) __real_cpir_compress_frame, __wrap_cpir_compress_frame;
 
-bool __wrap_cpir_catalog_seal(struct cpir_catalog *catalog, const struct cpir_256 *read_key,
-                              struct cpir_manifest *manifest, struct cpir_buffer *sealed,
-                              struct cpir_error *error)
+bool __wrap_cpir_format1_seal_catalog(struct cpir_catalog *catalog, const struct cpir_256 *read_key,
+                                      struct cpir_manifest *manifest, struct cpir_buffer *sealed,
+                                      struct cpir_error *error)
 {
     bend_catalog(catalog);
-    return __real_cpir_catalog_seal(catalog, read_key, manifest, sealed, error);
+    return __real_cpir_format1_seal_catalog(catalog, read_key, manifest, sealed, error);
 }
 
-bool __wrap_cpir_catalog_encode(const struct cpir_catalog *catalog,
-                                const struct cpir_manifest *manifest, struct cpir_buffer *plain,
-                                struct cpir_error *error)
+bool __wrap_cpir_format2_encode_catalog(const struct cpir_catalog *catalog,
+                                        const struct cpir_manifest *manifest,
+                                        struct cpir_buffer *plain, struct cpir_error *error)
 {
     bend_catalog(catalog);
-    return __real_cpir_catalog_encode(catalog, manifest, plain, error);
+    return __real_cpir_format2_encode_catalog(catalog, manifest, plain, error);
 }
 
 /* One byte of every parity share of one page, as if the first part had another byte there. With a

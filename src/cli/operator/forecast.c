@@ -52,7 +52,7 @@ static bool count_pages(const struct cpir_prospect *prospect, struct cpir_manife
 {
     struct tally tally = {
         .catalog = prospect->catalog, .census = census, .shape = cpir_bin_shape_of(manifest)};
-    if (prospect->layout == CPIR_LAYOUT_FILES) {
+    if (cpir_features_of(manifest).page_per_file) {
         tally.pages[0] = census->files[0] = prospect->tree.files;
         census->largest[0] = 1;
     } else if (prospect->catalog == NULL) {

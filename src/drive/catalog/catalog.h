@@ -208,13 +208,16 @@ CPIR_MUST_CHECK bool cpir_notes_load(const struct cpir_part_store *store,
 
 /* The stored form of format 1: an SQLite database, compressed and then sealed. Sets the manifest's
  * `catalog` and `catalog_salt`. Empties `catalog`, so that memory never holds all three forms. */
-CPIR_MUST_CHECK bool cpir_catalog_seal(struct cpir_catalog *catalog,
-                                       const struct cpir_256 *read_key,
-                                       struct cpir_manifest *manifest, struct cpir_buffer *sealed,
-                                       struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_format1_seal_catalog(struct cpir_catalog *catalog,
+                                               const struct cpir_256 *read_key,
+                                               struct cpir_manifest *manifest,
+                                               struct cpir_buffer *sealed,
+                                               struct cpir_error *error);
 
 /* Uses up `sealed`, for the same reason, and checks every row against the others and the manifest.
  * Both `sealed` and `catalog` need freeing after a failure. */
-CPIR_MUST_CHECK bool cpir_catalog_open(struct cpir_buffer *sealed, const struct cpir_256 *read_key,
-                                       const struct cpir_manifest *manifest,
-                                       struct cpir_catalog *catalog, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_format1_open_catalog(struct cpir_buffer *sealed,
+                                               const struct cpir_256 *read_key,
+                                               const struct cpir_manifest *manifest,
+                                               struct cpir_catalog *catalog,
+                                               struct cpir_error *error);

@@ -5,7 +5,7 @@
 
 uint64_t cpir_pages_of_file(const struct cpir_manifest *manifest, uint64_t stored_size)
 {
-    return manifest->layout == CPIR_LAYOUT_FILES
+    return cpir_features_of(manifest).page_per_file
                ? 1
                : cpir_divide_up(stored_size, cpir_page_size(manifest));
 }
@@ -25,7 +25,7 @@ struct cpir_256 cpir_content_id_of(const struct cpir_catalog *catalog,
                                    const struct cpir_node *file)
 {
     uint64_t pages = cpir_pages_of_file(manifest, file->size);
-    if (manifest->format > 1)
+    if (cpir_features_of(manifest).digests)
         return file->file.digest;
     if (pages <= 1)
         return file->file.tail_hash;

@@ -248,9 +248,9 @@ static bool decompress(struct cpir_bytes frame, struct cpir_buffer *file, struct
             CPIR_FAIL(error, "it does not decompress"));
 }
 
-bool cpir_catalog_open(struct cpir_buffer *sealed, const struct cpir_256 *read_key,
-                       const struct cpir_manifest *manifest, struct cpir_catalog *catalog,
-                       struct cpir_error *error)
+bool cpir_format1_open_catalog(struct cpir_buffer *sealed, const struct cpir_256 *read_key,
+                               const struct cpir_manifest *manifest, struct cpir_catalog *catalog,
+                               struct cpir_error *error)
 {
     *catalog = (struct cpir_catalog){0};
     struct cpir_256 key = cpir_catalog_key(read_key, &manifest->catalog_salt);

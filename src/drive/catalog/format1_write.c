@@ -179,9 +179,9 @@ static bool compress(struct cpir_bytes file, struct cpir_buffer *out, struct cpi
     return true;
 }
 
-bool cpir_catalog_seal(struct cpir_catalog *catalog, const struct cpir_256 *read_key,
-                       struct cpir_manifest *manifest, struct cpir_buffer *sealed,
-                       struct cpir_error *error)
+bool cpir_format1_seal_catalog(struct cpir_catalog *catalog, const struct cpir_256 *read_key,
+                               struct cpir_manifest *manifest, struct cpir_buffer *sealed,
+                               struct cpir_error *error)
 {
     sqlite3 *db = NULL;
     struct cpir_bytes file = {0};

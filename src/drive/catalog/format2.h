@@ -44,25 +44,34 @@ struct cpir_last_values {
 };
 
 /* The same catalog always gives the same bytes, however its nodes are numbered. */
-CPIR_MUST_CHECK bool cpir_catalog_encode(const struct cpir_catalog *catalog,
-                                         const struct cpir_manifest *manifest,
-                                         struct cpir_buffer *plain, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_format2_encode_catalog(const struct cpir_catalog *catalog,
+                                                 const struct cpir_manifest *manifest,
+                                                 struct cpir_buffer *plain,
+                                                 struct cpir_error *error);
 
 /* Checks every value against the others and the manifest. `catalog` needs freeing even after a
  * failure. */
-CPIR_MUST_CHECK bool cpir_catalog_decode(struct cpir_bytes plain,
-                                         const struct cpir_manifest *manifest,
-                                         struct cpir_catalog *catalog, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_format2_decode_catalog(struct cpir_bytes plain,
+                                                 const struct cpir_manifest *manifest,
+                                                 struct cpir_catalog *catalog,
+                                                 struct cpir_error *error);
 
 /* What only the owner needs: each node's `source_id` and `digest`, and `owner_settings`. */
-CPIR_MUST_CHECK bool cpir_notes_encode(const struct cpir_catalog *catalog,
-                                       struct cpir_buffer *plain, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_format2_encode_notes(const struct cpir_catalog *catalog,
+                                               struct cpir_buffer *plain, struct cpir_error *error);
 
-/* Adds them to a catalog that `cpir_catalog_decode` has made. */
-CPIR_MUST_CHECK bool cpir_notes_decode(struct cpir_bytes plain, struct cpir_catalog *catalog,
-                                       struct cpir_error *error);
+/* Adds them to a catalog that `cpir_format2_decode_catalog` has made. */
+CPIR_MUST_CHECK bool cpir_format2_decode_notes(struct cpir_bytes plain,
+                                               struct cpir_catalog *catalog,
+                                               struct cpir_error *error);
 
 /* Calls `list` for each directory in the order in which they are stored: the root, and then depth
  * first. `list` may add the directory's entries. Stops when it returns false. */
 bool cpir_each_directory(const struct cpir_catalog *catalog,
                          bool (*list)(void *context, uint32_t directory), void *context);
+
+/* Former names, until their callers have moved. */
+#define cpir_catalog_seal cpir_format1_seal_catalog
+#define cpir_catalog_encode cpir_format2_encode_catalog
+#define cpir_notes_encode cpir_format2_encode_notes
+#define cpir_notes_decode cpir_format2_decode_notes

@@ -67,7 +67,7 @@ static void take_file(struct decoder *decoder, struct cpir_node *node)
         node->file.compressed_in =
             cpir_cursor_change(&decoder->columns[CPIR_COLUMN_FORMS], &decoder->last.compressed_in);
         if (node->file.compressed_in != 0) {
-            decoder->ok &= decoder->manifest->layout == CPIR_LAYOUT_PACKED;
+            decoder->ok &= cpir_features_of(decoder->manifest).compression;
             take_frames(decoder, node);
         }
     }
@@ -172,8 +172,8 @@ static bool take_xattrs(struct decoder *decoder)
     return decoder->ok;
 }
 
-bool cpir_catalog_decode(struct cpir_bytes plain, const struct cpir_manifest *manifest,
-                         struct cpir_catalog *catalog, struct cpir_error *error)
+bool cpir_format2_decode_catalog(struct cpir_bytes plain, const struct cpir_manifest *manifest,
+                                 struct cpir_catalog *catalog, struct cpir_error *error)
 {
     *catalog = (struct cpir_catalog){0};
     struct decoder decoder = {.catalog = catalog, .manifest = manifest};

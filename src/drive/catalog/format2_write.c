@@ -143,8 +143,9 @@ static bool put_directory(void *context, uint32_t id)
     return true;
 }
 
-bool cpir_catalog_encode(const struct cpir_catalog *catalog, const struct cpir_manifest *manifest,
-                         struct cpir_buffer *plain, struct cpir_error *error)
+bool cpir_format2_encode_catalog(const struct cpir_catalog *catalog,
+                                 const struct cpir_manifest *manifest, struct cpir_buffer *plain,
+                                 struct cpir_error *error)
 {
     CPIR_FREED uint32_t *numbers = cpir_alloc(catalog->node_count, sizeof *numbers);
     struct encoder encoder = {.catalog = catalog, .manifest = manifest, .numbers = numbers};
