@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-static const char *const layout_names[] = {"packed", "files"};
-
 #include "drive/keys/keys.h"
+
+static const char *const layout_names[] = {"packed", "files"};
 
 void cpir_manifest_free(struct cpir_manifest *manifest)
 {
@@ -13,6 +13,7 @@ void cpir_manifest_free(struct cpir_manifest *manifest)
     free(manifest->segments);
     cpir_key_history_free(&manifest->key_history);
     cpir_buffer_free(&manifest->moves);
+    cpir_buffer_free(&manifest->carried);
     *manifest = (struct cpir_manifest){0};
 }
 

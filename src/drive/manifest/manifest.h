@@ -14,6 +14,9 @@
 #define CPIR_MAX_PAGE_SIZE CPIR_GIB
 #define CPIR_MAX_PAGES ((uint32_t)1 << 26)
 #define CPIR_MAX_COMPRESSION 19
+#define CPIR_DEFAULT_COMPRESSION 6
+#define CPIR_MOST_CARRIED 4096 /* files; every reader fetches their list with the manifest */
+#define CPIR_CARRIED_ROW_SIZE 64
 
 /* Format 2 moves a longer list out of the manifest, which every reader fetches whole. */
 #define CPIR_MOST_LISTED_SEGMENTS 16
@@ -47,7 +50,8 @@ struct cpir_manifest {
     uint32_t share_size;
     struct cpir_256 token_hashes[CPIR_MAX_SHARES];
     struct cpir_key_history key_history;
-    struct cpir_buffer moves; /* sealed; see moves.h */
+    struct cpir_buffer moves;   /* sealed; see moves.h */
+    struct cpir_buffer carried; /* sealed; see catalog/carried.h */
 
     /* Format 1. */
     struct cpir_object catalog;

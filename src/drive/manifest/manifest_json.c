@@ -7,6 +7,10 @@
 #include "drive/manifest/document_json.h"
 #include "drive/manifest/moves.h"
 
+#define MAX_CARRIED_SIZE                                                                           \
+    (sizeof(struct cpir_256) + (size_t)CPIR_MOST_CARRIED * CPIR_CARRIED_ROW_SIZE +                 \
+     CPIR_SEAL_TAG_SIZE)
+
 static json_t *encode_hashes(const struct cpir_256 hashes[], size_t count)
 {
     json_t *array = json_array();
@@ -98,17 +102,23 @@ static json_t *encode_history(const struct cpir_manifest *manifest)
     /* clang-format on */
 }
 
+static void encode_sealed(json_t *root, const char *name, struct cpir_buffer sealed)
+{
+    if (sealed.size == 0)
+        return;
+    CPIR_FREED char *hex = cpir_alloc(2 * sealed.size + 1, 1);
+    cpir_hex_encode(sealed.data, sealed.size, hex);
+    json_object_set_new(root, name, json_string(hex));
+}
+
 /* Members that are left out while they are empty. */
-static void encode_amendments(const struct cpir_manifest *manifest, json_t *root)
+static void encode_optional(const struct cpir_manifest *manifest, json_t *root)
 {
     if (manifest->key_history.count > 0)
         json_object_set_new(root, "retired_keys",
                             cpir_key_history_to_json(&manifest->key_history, manifest->code.n));
-    if (manifest->moves.size > 0) {
-        CPIR_FREED char *hex = cpir_alloc(2 * manifest->moves.size + 1, 1);
-        cpir_hex_encode(manifest->moves.data, manifest->moves.size, hex);
-        json_object_set_new(root, "backends", json_string(hex));
-    }
+    encode_sealed(root, "backends", manifest->moves);
+    encode_sealed(root, "carried", manifest->carried);
 }
 
 bool cpir_manifest_encode(const struct cpir_manifest *manifest, struct cpir_buffer *json,
@@ -124,7 +134,7 @@ bool cpir_manifest_encode(const struct cpir_manifest *manifest, struct cpir_buff
         "share_size", (json_int_t)manifest->share_size,
         "tokens", encode_hashes(manifest->token_hashes, manifest->code.n));
     /* clang-format on */
-    encode_amendments(manifest, root);
+    encode_optional(manifest, root);
     json_t *rest = manifest->format == 1 ? encode_format_1(manifest) : encode_format_2(manifest);
     bool ok = json_object_update_new(root, rest) == 0 &&
               json_object_update_new(root, encode_history(manifest)) == 0;
@@ -256,19 +266,26 @@ static bool decode_history(json_t *root, struct cpir_manifest *manifest, struct 
            CPIR_FAIL(error, "a number is out of range");
 }
 
-static bool decode_amendments(const json_t *root, struct cpir_manifest *manifest,
-                              struct cpir_error *error)
+static bool decode_sealed(const json_t *root, const char *name, size_t limit,
+                          struct cpir_buffer *sealed, struct cpir_error *error)
+{
+    const json_t *hex = json_object_get(root, name);
+    size_t size = json_string_length(hex) / 2;
+    return hex == NULL ||
+           (size > 0 && size <= limit && cpir_buffer_alloc(sealed, size, error) &&
+            cpir_hex_decode(json_string_value(hex), sealed->data, size)) ||
+           CPIR_FAIL(error, "its member '%s' is malformed, or has more than %zu bytes", name,
+                     limit);
+}
+
+static bool decode_optional(const json_t *root, struct cpir_manifest *manifest,
+                            struct cpir_error *error)
 {
     const json_t *keys = json_object_get(root, "retired_keys");
-    const json_t *moves = json_object_get(root, "backends");
-    size_t size = json_string_length(moves) / 2;
-    return ((keys == NULL ||
-             cpir_key_history_from_json(keys, manifest->code.n, &manifest->key_history)) &&
-            (moves == NULL ||
-             (size > 0 && size <= CPIR_MAX_MOVES_SIZE &&
-              cpir_buffer_alloc(&manifest->moves, size, error) &&
-              cpir_hex_decode(json_string_value(moves), manifest->moves.data, size)))) ||
-           CPIR_FAIL(error, "the retired keys or the backends' addresses are malformed");
+    if (keys != NULL && !cpir_key_history_from_json(keys, manifest->code.n, &manifest->key_history))
+        return CPIR_FAIL(error, "the retired keys are malformed");
+    return decode_sealed(root, "backends", CPIR_MAX_MOVES_SIZE, &manifest->moves, error) &&
+           decode_sealed(root, "carried", MAX_CARRIED_SIZE, &manifest->carried, error);
 }
 
 static bool decode_root(json_t *root, struct cpir_manifest *manifest, struct cpir_error *error)
@@ -300,7 +317,7 @@ static bool decode_root(json_t *root, struct cpir_manifest *manifest, struct cpi
         return CPIR_FAIL(error, "a number is out of range");
     manifest->generation = (uint64_t)generation;
     manifest->share_size = (uint32_t)share_size;
-    return decode_amendments(root, manifest, error) &&
+    return decode_optional(root, manifest, error) &&
            (manifest->format == 1 ? decode_format_1 : decode_format_2)(root, manifest, error) &&
            decode_history(root, manifest, error) &&
            (manifest->documents[CPIR_SEGMENT_LIST].base.object.size > 0 ||
