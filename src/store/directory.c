@@ -12,6 +12,7 @@
 #include "drive/keys/crypto.h"
 
 #define OBJECT_MODE 0644
+#define SECTOR_SIZE 512
 
 static int open_folder(int parent, const char *name)
 {
@@ -69,12 +70,10 @@ static int folder_of(int root, const char *name)
     return open_folder(root, folder);
 }
 
-static bool put(struct cpir_store *store, const char *name, struct cpir_bytes content,
-                struct cpir_error *error)
+/* Leaves the cause of a failure in errno. */
+static bool put_by_renaming(int root, const char *name, struct cpir_bytes content,
+                            struct cpir_error *error)
 {
-    CPIR_CLOSED int root = open_root(store, error);
-    if (root < 0)
-        return false;
     struct cpir_256 id = cpir_256_random();
     CPIR_FREED char *partial = cpir_format(CPIR_PARTIAL_FOLDER "/%s", cpir_256_hex(&id).text);
     CPIR_CLOSED int folder = folder_of(root, name);
@@ -88,7 +87,37 @@ static bool put(struct cpir_store *store, const char *name, struct cpir_bytes co
         renameat(root, partial, root, name) == 0 && fsync(folder) == 0)
         return true;
     cpir_error_set_errno(error, "write");
+    int cause = errno;
     unlinkat(root, partial, 0);
+    errno = cause;
+    return false;
+}
+
+/* For a head or a lease on a full disk. A disk writes one sector whole or not at all. A file with
+ * another name may belong to a backup, which must not change. */
+static bool put_in_place(int root, const char *name, struct cpir_bytes content)
+{
+    CPIR_CLOSED int file = openat(root, name, O_WRONLY | O_CLOEXEC | O_NONBLOCK | O_NOFOLLOW);
+    struct stat status;
+    return content.size <= SECTOR_SIZE && file >= 0 && fstat(file, &status) == 0 &&
+           S_ISREG(status.st_mode) && status.st_nlink == 1 &&
+           (size_t)status.st_size == content.size && cpir_write_fully(file, content) &&
+           futimens(file, NULL) == 0 && fsync(file) == 0;
+}
+
+static bool put(struct cpir_store *store, const char *name, struct cpir_bytes content,
+                struct cpir_error *error)
+{
+    CPIR_CLOSED int root = open_root(store, error);
+    if (root < 0)
+        return false;
+    if (put_by_renaming(root, name, content, error))
+        return true;
+    if (errno != ENOSPC && errno != EDQUOT)
+        return false;
+    if (put_in_place(root, name, content))
+        return true;
+    store->is_full = true;
     return false;
 }
 

@@ -34,7 +34,8 @@ static bool put(struct cpir_store *store, const char *name, struct cpir_bytes co
 {
     /* Even an empty object is a body, because S3 insists on a Content-Length. */
     struct cpir_s3_call call = {"PUT", name, .limit = LONGEST_RECEIPT,
-                                .body = content.size > 0 ? content : cpir_bytes_of_text("")};
+                                .body = content.size > 0 ? content : cpir_bytes_of_text(""),
+                                .is_full = &store->is_full};
     CPIR_BUFFER reply = {0};
     return cpir_s3_call(client_of(store), &call, &reply, error) == CPIR_FOUND;
 }

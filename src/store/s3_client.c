@@ -203,6 +203,11 @@ static bool may_pass(const struct attempt *attempt)
            has_code(attempt, "RequestTimeout") || has_code(attempt, "OperationAborted");
 }
 
+static bool lacks_room(const struct attempt *attempt)
+{
+    return attempt->request.status == 507 || strstr(attempt->refusal.code, "QuotaExceeded") != NULL;
+}
+
 enum cpir_found cpir_s3_call(struct cpir_s3_client *client, const struct cpir_s3_call *call,
                              struct cpir_buffer *reply, struct cpir_error *error)
 {
@@ -227,6 +232,8 @@ enum cpir_found cpir_s3_call(struct cpir_s3_client *client, const struct cpir_s3
                 : corrections++ == MOST_CORRECTIONS || !correct(client, &attempt))
             break;
     }
+    if (call->is_full != NULL && lacks_room(&attempt))
+        *call->is_full = true;
     advise(client, call, &attempt, error);
     return CPIR_FAILED;
 }

@@ -20,7 +20,8 @@ struct cpir_s3_call {
     const char *name;  /* of an object, without the prefix; NULL for a listing */
     const char *query; /* of a listing: encoded, and sorted by name */
     struct cpir_bytes body;
-    size_t limit; /* of the reply */
+    size_t limit;         /* of the reply */
+    atomic_bool *is_full; /* unless NULL, set if the call fails for lack of room */
 };
 
 /* `client` needs closing even after a failure. */

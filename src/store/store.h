@@ -11,6 +11,7 @@ struct cpir_store {
     char *label;           /* the location, for messages; it holds no secret */
     const char *directory; /* the path of a directory store, else NULL */
     _Atomic uint64_t bytes_read;
+    atomic_bool is_full; /* a write has failed for lack of room; only the caller clears this */
 };
 
 enum cpir_found {

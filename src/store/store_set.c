@@ -1,6 +1,7 @@
 #include "store/store_set.h"
 
 #include <stdlib.h>
+#include <sys/statvfs.h>
 
 #include "base/thread.h"
 
@@ -265,4 +266,32 @@ uint64_t cpir_stores_bytes_read(const struct cpir_store_set *stores)
         if (stores->members[i].store != NULL)
             bytes += stores->members[i].store->bytes_read;
     return bytes;
+}
+
+uint64_t cpir_stores_room(const struct cpir_store_set *stores)
+{
+    dev_t devices[CPIR_MAX_SHARES];
+    uint64_t room = UINT64_MAX;
+    for (unsigned i = 0, count = 0; i < stores->drive->n; i++) {
+        const char *directory = stores->members[i].store->directory;
+        struct stat status;
+        struct statvfs disk;
+        if (directory == NULL || stat(directory, &status) != 0 || statvfs(directory, &disk) != 0 ||
+            disk.f_blocks == 0)
+            continue;
+        unsigned sharing = 1;
+        for (unsigned j = 0; j < count; j++)
+            sharing += devices[j] == status.st_dev;
+        devices[count++] = status.st_dev;
+        room = cpir_min(room, (uint64_t)disk.f_bavail * disk.f_frsize / sharing);
+    }
+    return room;
+}
+
+bool cpir_stores_are_full(const struct cpir_store_set *stores)
+{
+    for (unsigned i = 0; i < stores->drive->n; i++)
+        if (stores->members[i].store->is_full)
+            return true;
+    return false;
 }
