@@ -3,13 +3,14 @@ The owner's guides are in test_s3_ceph.py."""
 
 import re
 import shutil
+import sqlite3
 import ssl
 from contextlib import closing
 
 import pytest
 
 from cluster import fill_parts
-from guides import PAGES, Guide, blocks
+from guides import PAGES, Guide, blocks, text_of
 from harness import BUILD, KIB, ROOT, assert_same_tree, cpirfs, run, wait_for, write_tree
 from machine import Machine
 from network import private_network
@@ -18,7 +19,7 @@ from s3_mock import ACCESS_KEY, SECRET_KEY, S3Mock
 pytestmark = pytest.mark.plain
 
 HOME = "/run/reader"
-SET_UP = f"""
+SET_UP = """
     cmake --install "$1" --prefix /usr >/dev/null
     for folder in /srv /mnt /var/cache; do mount -t tmpfs tmpfs $folder; done
     cd /usr/local/bin
@@ -29,7 +30,6 @@ SET_UP = f"""
     chmod +x sudo journalctl apt
     printf '10.0.0.%s.example\n' '2 a' '3 b' '4 c' >/etc/hosts
     echo 127.0.0.1 localhost >>/etc/hosts
-    mkdir {HOME}/photos && chown reader {HOME}/photos
 """
 
 
@@ -78,19 +78,46 @@ def wait_until_serving(machine, unit):
         pytest.fail(log_of(machine, unit))
 
 
-def test_reading(machine, new_drive, source):
-    hand_over(machine, new_drive(2, 1).serve(source))
-    guide = Guide("reading.md")
-    assert "film" in follow(machine, guide.next("cpirfs get"), "reader")
-    assert_same_tree(source, machine / HOME / "Downloads")
-    assert "buy film" in follow(machine, guide.next("cpirfs pin"), "reader")
-    follow(machine, guide.next("cpirfs serve"), "reader")
-    assert_same_tree(source / "2026", machine / HOME / "2026")
+def write_wal_database(path):
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript("PRAGMA journal_mode = WAL; CREATE TABLE albums (name); "
+                               "INSERT INTO albums VALUES ('Alps')")
+
+
+def follow_mounting(machine):
+    guide = Guide("mounting.md")
+    mounting, query = guide.next("mount.cpirfs"), guide.next("immutable=1")
+    plain_query = query.replace("?immutable=1", "").strip()
+    said = follow(machine, mounting.replace("fusermount3", f"{plain_query} || {query}fusermount3"),
+                  "reader")
+    assert said.endswith("unable to open database file (14)\nAlps\n")
     assert not guide.left
 
+    (machine / "/etc/fstab").write_text(re.search(r"(?m)^/etc/.*\n", text_of("mounting.md"))[0])
+    assert "buy film" in follow(machine, "install -D -m600 -t /etc/cpirfs photos.drive; "
+                                "mkdir /mnt/photos; mount -fv /mnt/photos; mount -a; "
+                                "cat /mnt/photos/todo.txt")
+    for kind, text in zip(("mount", "automount"), blocks("mounting.md", "ini"), strict=True):
+        (machine / "/run" / f"mnt-photos.{kind}").write_text(text)
+    assert "photos" not in follow(machine, "systemd-analyze verify --man=no /run/mnt-photos.*")
 
-def test_auditing(machine, new_drive, source):
+
+def test_the_readers_guides(machine, new_drive, source):
+    write_wal_database(source / "albums.db")
     hand_over(machine, new_drive(2, 1).serve(source))
+    follow_mounting(machine)
+
+    guide = Guide("reading.md")
+    assert "film" in follow(machine, guide.next("cpirfs get"), "reader")
+    assert_same_tree(source / "2026", machine / HOME / "Downloads/2026")
+    assert (machine / HOME / "Downloads/todo.txt").read_text() == "buy film"
+    assert "buy film" in follow(machine, guide.next("cpirfs pin"), "reader")
+    assert not guide.left
+
+    [script] = blocks("gateway.md")
+    follow(machine, script, "reader")
+    assert_same_tree(source / "2026", machine / HOME / "2026")
+
     for script in blocks("auditing.md"):
         said = follow(machine, script + "cat photos/todo.txt; fusermount3 -u photos", "reader")
         assert said.endswith("buy film")
@@ -105,11 +132,8 @@ def s3(new_host, monkeypatch):
         yield server
 
 
-def test_installing_and_operating(machine, s3, new_drive, source, tmp_path):
-    install, home = Guide("install.md"), machine / HOME
-    # They need Debian's mirrors. test_package.py has what they install.
-    install.next("scripts/package"), install.next("cmake --install")
-
+def test_running_a_backend(machine, s3, new_drive, source, tmp_path):
+    guide, home = Guide("operating.md"), machine / HOME
     drive = new_drive(2, 1, stores=["s3://one/photos", tmp_path / "store"])
     drive.publish(source)
     drive.backends[1].start()
@@ -120,26 +144,11 @@ def test_installing_and_operating(machine, s3, new_drive, source, tmp_path):
     (home / "credentials").write_text(
         f"[default]\nendpoint_url = {s3.url}\naws_access_key_id = {ACCESS_KEY}\n"
         f"aws_secret_access_key = {SECRET_KEY}\n")
-    follow(machine, install.next("systemctl enable"))
+    follow(machine, guide.next("systemctl enable"))
     wait_until_serving(machine, "cpirfs-backend@photos")
     assert list((machine / "/var/cache/cpirfs/photos").iterdir())
 
-    (home / "photos").rmdir()
-    script = install.next("mount.cpirfs", {"fusermount3": "cat ~/photos/todo.txt; fusermount3"})
-    assert "buy film" in follow(machine, script, "reader")
-
-    text = (ROOT / "docs/install.md").read_text()
-    (machine / "/etc/fstab").write_text(re.search(r"(?m)^/etc/cpirfs/.*\n", text)[0])
-    assert "buy film" in follow(machine, "cp photos.drive /etc/cpirfs; mkdir /mnt/photos; "
-                                "mount -fv /mnt/photos; mount -a; cat /mnt/photos/todo.txt")
-    units = [machine / "/run" / f"mnt-photos.{kind}" for kind in ("mount", "automount")]
-    for unit, text in zip(units, blocks("install.md", "ini"), strict=True):
-        unit.write_text(text)
-    assert "photos" not in follow(machine, "systemd-analyze verify --man=no /run/mnt-photos.*")
-    install.next("--add-architecture"), install.next("in-fresh-root")
-    assert not install.left
-
-    [renewal] = blocks("operating.md")
+    renewal = guide.next("groupadd")
     follow(machine, renewal + """
         sed -i 's, \\(cert\\|key\\).pem, /etc/ssl/cpirfs/\\1.pem,g' /etc/cpirfs/photos/backend.conf
         systemctl restart cpirfs-backend@photos""")
@@ -149,6 +158,7 @@ def test_installing_and_operating(machine, s3, new_drive, source, tmp_path):
     renewed = (home / "cert.pem").read_text()
     wait_for(lambda: ssl.get_server_certificate(("127.0.0.1", 8400)) == renewed, "the renewal")
     assert drive.cat("todo.txt") == b"buy film"
+    assert not guide.left
 
 
 def test_a_share_on_several_machines(machine, new_host, new_drive, source):
@@ -189,5 +199,6 @@ def test_a_share_on_several_machines(machine, new_host, new_drive, source):
 def test_every_page_with_commands_is_followed():
     tests = "".join((ROOT / "tests/system" / name).read_text()
                     for name in ("docs/test_guides.py", "store/test_s3_ceph.py"))
-    assert [page.name for page in PAGES
-            if blocks(page.name) and f'"{page.name}"' not in tests] == []
+    # Those of install.md need Debian's mirrors. test_package.py has what they install.
+    assert [page.name for page in PAGES if page.stem != "install"
+            and blocks(page.name) and f'"{page.name}"' not in tests] == []

@@ -22,7 +22,7 @@ def test_the_demo_prints_what_the_readme_shows(tmp_path):
     command, this_test = (line.split()[0] for line in FIRST.splitlines())
     assert os.access(ROOT / this_test, os.X_OK)
     demo = Process(tmp_path / "demo.log")
-    demo.spawn(ROOT / command, "/usr/include/linux")  # all of /usr/include takes long
+    demo.spawn(ROOT / command, "/usr/include/arpa")  # all of /usr/include takes long
     try:
         demo.wait_for_log("Ctrl-C")
         demo.signal(signal.SIGINT)
@@ -33,8 +33,11 @@ def test_the_demo_prints_what_the_readme_shows(tmp_path):
     assert {*map(shape, shown.splitlines())} <= {*map(shape, demo.log.splitlines())}
 
 
+@pytest.mark.plain
+@pytest.mark.quick
 def test_the_smallest_drive_by_hand(tmp_path):
-    script = BY_HAND.replace(":8400", f":{free_port()}").replace(":8401", f":{free_port()}")
+    script = BY_HAND.replace(":8400", f":{free_port()}").replace(":8401", f":{free_port()}") \
+        .replace("sleep 1", "sleep 0.05")
     try:
         result = run("timeout", 60, "bash", "-ec", script + "wait", cwd=tmp_path,
                      env={**os.environ, "PATH": f"{BUILD}/bin:{os.environ['PATH']}"})
