@@ -1,6 +1,7 @@
 """The man pages and the completion know all that the programs know."""
 
 import re
+from functools import cache
 
 import pytest
 
@@ -10,6 +11,7 @@ from programs import commands, flags_of, mount_options, reader_options, subcomma
 pytestmark = pytest.mark.plain
 
 
+@cache
 def text_of(page):
     rendered = run("mandoc", "-T", "ascii", "-O", "width=1000", ROOT / "man" / page).stdout
     return re.sub(".\b", "", rendered)
@@ -38,13 +40,18 @@ def test_lint(page):
             if "date in the future" not in line] == []
 
 
-def test_every_flag_is_described_and_completed():
+@pytest.fixture(scope="module")
+def flags():
+    return {command: flags_of(command) for command in commands()}
+
+
+def test_every_flag_is_described_and_completed(flags):
     parts = re.split(r"(?m)^(?:   (?=cpirfs )|(?=\S))", text_of("cpirfs.1"))
-    for command in commands():
+    for command, known in flags.items():
         [text] = [part for part in parts if part.startswith(command + " ")] if " " in command \
             else [text_of(command + ".8")]
-        assert flags_of(command) - words_in(text) == set(), command
-        assert complete(command + " -") == flags_of(command) | {"--help", "--version"}, command
+        assert known - words_in(text) == set(), command
+        assert complete(command + " -") == known | {"--help", "--version"}, command
     assert complete("cpirfs ") == {*subcommands(), "help"}
 
 
@@ -54,8 +61,8 @@ def entries(page):
     return re.sub(r"\\f.|\\", "", "\n".join(re.findall(r"(?m)^\.T[PQ].*\n(.*)", source)))
 
 
-def test_no_flag_is_described_that_has_gone():
-    known = {"--help", "--version"}.union(*map(flags_of, commands()))
+def test_no_flag_is_described_that_has_gone(flags):
+    known = {"--help", "--version"}.union(*flags.values())
     for page in "cpirfs.1", "cpirfs-backend.8", "mount.cpirfs.8":
         described = set(re.findall(r"--[\w-]+", entries(page)))
         assert described and described <= known, page
@@ -85,7 +92,8 @@ def test_the_backends_limits_are_stated():
 
 
 def test_every_setting_is_described():
-    source = "".join((ROOT / f"src/drive/{name}_file.c").read_text() for name in ("drive", "owner"))
+    source = "".join((ROOT / f"src/drive/config/{name}_file.c").read_text()
+                     for name in ("drive", "owner"))
     names = {name for pair in re.findall(r'\{"(\w+)", "(\w+)"\}', source) for name in pair}
     assert "signing_key" in names
     assert names - words_in(text_of("cpirfs.drive.5")) == set()
