@@ -1,4 +1,4 @@
-/* What fronts and parts send each other; docs/cluster-protocol.md is the reference.
+/* What fronts and parts send each other; docs/internals/cluster-protocol.md is the reference.
  * Pure functions. What is decoded points into the input. */
 #pragma once
 

@@ -1,4 +1,4 @@
-/* The HTTP routes of a backend; docs/protocol.md is the reference. */
+/* The HTTP routes of a backend; docs/internals/protocol.md is the reference. */
 #pragma once
 
 #define CPIR_ROUTE_HEALTH "/healthz"

@@ -1,4 +1,4 @@
-/* What readers and backends send each other; docs/protocol.md is the reference. */
+/* What readers and backends send each other; docs/internals/protocol.md is the reference. */
 #pragma once
 
 #include "pir/scheme.h"

@@ -13,7 +13,8 @@
 #define HEX_DIGITS "0123456789abcdef"
 #define HEX_LENGTH (2 * sizeof(struct cpir_256))
 #define NAME_LENGTH (2 * HEX_LENGTH + 1)
-#define BLOCK 4096 /* so that the limit also bounds the number of files */
+#define MOST_OBJECTS (1 + CPIR_MOST_PARTS) /* of one generation */
+#define BLOCK 4096                         /* so that the limit also bounds the number of files */
 
 /* DRIVE-HASH, and a random suffix while it is being written. */
 struct name {
@@ -76,8 +77,10 @@ bool cpir_kept_get(const struct cpir_kept_objects *kept, const struct cpir_objec
     struct cpir_error ignored;
     if (file < 0 || !cpir_buffer_alloc(content, object->size, &ignored))
         return false;
-    if (cpir_read_fully(file, content->data, content->size) != (ssize_t)content->size ||
-        !cpir_object_matches(object, cpir_bytes_of(*content))) {
+    ssize_t size = cpir_read_fully(file, content->data, content->size);
+    if (size != (ssize_t)content->size || !cpir_object_matches(object, cpir_bytes_of(*content))) {
+        if (size >= 0) /* or it would still pass for sound by its size */
+            unlinkat(directory, name_of(kept, object).text, 0);
         cpir_buffer_free(content);
         return false;
     }
@@ -89,6 +92,8 @@ void cpir_kept_put(const struct cpir_kept_objects *kept, const struct cpir_objec
                    struct cpir_bytes content)
 {
     struct cpir_error ignored;
+    if (kept->make_room != NULL)
+        kept->make_room(kept->context, content.size);
     if (kept->directory == NULL || content.size > kept->limit ||
         !cpir_make_directories(kept->directory, S_IRWXU, NULL, &ignored))
         return;
@@ -104,6 +109,38 @@ void cpir_kept_put(const struct cpir_kept_objects *kept, const struct cpir_objec
     if (file >= 0 && (!cpir_write_fully(file, content) ||
                       renameat(directory, partial.text, directory, name.text) != 0))
         unlinkat(directory, partial.text, 0);
+}
+
+/* Lists a manifest that is kept, and the parts that it names. Returns how many, or 0. */
+static size_t list_objects(const struct cpir_kept_objects *kept,
+                           const struct cpir_generation_ref *generation, bool with_steps,
+                           struct cpir_object objects[MOST_OBJECTS])
+{
+    CPIR_BUFFER json = {0};
+    CPIR_SCOPED(cpir_manifest_free) struct cpir_manifest manifest = {0};
+    struct cpir_error ignored;
+    objects[0] = generation->manifest;
+    if (generation->number == 0 || !cpir_kept_get(kept, &generation->manifest, &json) ||
+        !cpir_manifest_decode(cpir_bytes_of(json), &manifest, &ignored))
+        return 0;
+    for (size_t i = 0; !with_steps && i < CPIR_DOCUMENTS; i++)
+        manifest.documents[i].step_count = 0;
+    return 1 + cpir_manifest_parts(&manifest, false, objects + 1);
+}
+
+bool cpir_kept_is_whole(const struct cpir_kept_objects *kept,
+                        const struct cpir_generation_ref *generation)
+{
+    struct cpir_object objects[MOST_OBJECTS];
+    size_t count = list_objects(kept, generation, false, objects);
+    CPIR_CLOSED int directory = open_directory(kept);
+    struct stat status;
+    for (size_t i = 0; i < count; i++)
+        if (fstatat(directory, name_of(kept, &objects[i]).text, &status, AT_SYMLINK_NOFOLLOW) !=
+                0 ||
+            (uint64_t)status.st_size != objects[i].size)
+            return false;
+    return count > 0;
 }
 
 struct found {
@@ -131,14 +168,24 @@ static bool is_outdated(const struct cpir_kept_objects *kept, const char *name,
 void cpir_kept_prune(const struct cpir_kept_objects *kept, const struct cpir_generation_ref *ref,
                      const struct cpir_manifest *manifest)
 {
+    (void)manifest;
+    cpir_kept_retain(kept, ref, 1);
+}
+
+void cpir_kept_retain(const struct cpir_kept_objects *kept,
+                      const struct cpir_generation_ref generations[], size_t generation_count)
+{
     int directory = open_directory(kept);
     DIR *listing = directory >= 0 ? fdopendir(directory) : NULL;
     if (listing == NULL) {
         cpir_close_at(&directory);
         return;
     }
-    struct cpir_object wanted[1 + CPIR_MOST_PARTS] = {ref->manifest};
-    size_t wanted_count = 1 + cpir_manifest_parts(manifest, false, wanted + 1);
+    CPIR_FREED struct cpir_object *wanted =
+        cpir_alloc(generation_count * MOST_OBJECTS, sizeof *wanted);
+    size_t wanted_count = 0;
+    for (size_t i = 0; i < generation_count; i++)
+        wanted_count += list_objects(kept, &generations[i], true, wanted + wanted_count);
     size_t count = 0, capacity = 1;
     CPIR_FREED struct found *files = cpir_alloc(capacity, sizeof *files);
     for (const struct dirent *entry; (entry = readdir(listing)) != NULL;) {

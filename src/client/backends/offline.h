@@ -1,5 +1,6 @@
-/* The head under `cache_dir`, which names the generation whose manifest and catalog are kept there.
- * It is the owner's, so a reader who is offline checks it like one from a backend. */
+/* Which of the generations under `cache_dir` is read offline. A new one first waits beside the old,
+ * which is given up only when the new one's catalog and pinned pages are safe on the disk.
+ * Each is named by a head of the owner's, which is checked like one from a backend. */
 #pragma once
 
 #include "client/backends/choice.h"
@@ -8,7 +9,26 @@
 /* Nothing happens without `cache_dir`. A failure is a warning. */
 void cpir_offline_save(const struct cpir_config *config, const struct cpir_head *head);
 
-/* Of the generations that the head names, those whose manifest is kept. */
+/* After `generation`, which `head` names, was loaded: makes it the one that waits, and removes the
+ * objects that are needless now. Without `cache_dir` it only removes. A failure is a warning. */
+void cpir_offline_propose(const struct cpir_config *config, const struct cpir_kept_objects *kept,
+                          const struct cpir_head *head,
+                          const struct cpir_generation_ref *generation);
+
+/* Makes `generation` the one that is read offline, if it waits. */
+void cpir_offline_accept(const struct cpir_config *config, const struct cpir_kept_objects *kept,
+                         const struct cpir_generation_ref *generation);
+
+/* Each has the number 0 if there is none, or its catalog is not whole. */
+struct cpir_offline_generations {
+    struct cpir_generation_ref read;
+    struct cpir_generation_ref waiting;
+};
+
+struct cpir_offline_generations cpir_offline_generations(const struct cpir_config *config,
+                                                         const struct cpir_kept_objects *kept);
+
+/* Of the generations that the head for reading names, those that are whole. */
 CPIR_MUST_CHECK bool cpir_offer_of_cache(const struct cpir_config *config,
                                          const struct cpir_kept_objects *kept,
                                          struct cpir_offer *offer, struct cpir_error *error);

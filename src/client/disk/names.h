@@ -2,8 +2,16 @@
 #pragma once
 
 #include <dirent.h>
+#include <stdatomic.h>
 
 #include "client/config.h"
+
+struct cpir_disk {
+    const struct cpir_config *config;
+    char *pages;            /* the directory */
+    atomic_bool is_failing; /* the last write did */
+    atomic_bool has_warned;
+};
 
 struct cpir_disk_name {
     uint8_t bytes[16];

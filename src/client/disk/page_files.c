@@ -10,10 +10,13 @@
 
 #include "base/file.h"
 #include "base/log.h"
+#include "client/disk/eviction.h"
 #include "client/disk/usage.h"
 
 /* A file's time of modification is its rank for eviction. Guesses count as so much older. */
 #define AGE_OF_GUESSES ((time_t)10 * 365 * 24 * 3600)
+
+#define LOOKS_PER_CACHE 64 /* at how eviction is doing, while `cache_size` is written */
 
 #define SAFELY (O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC)
 
@@ -153,7 +156,11 @@ static bool write_pages(const struct cpir_disk *disk, const struct cpir_generati
     CPIR_CLOSED int usage = cpir_usage_open(disk->config);
     if (usage < 0)
         return CPIR_FAIL_ERRNO(error, "%s", disk->config->options.cache_dir);
+    uint64_t stride =
+        cpir_divide_up(disk->config->options.cache_size / LOOKS_PER_CACHE, sealed.size);
     for (const struct cpir_new_page *page = pages; page < pages + count; page++) {
+        if ((uint64_t)(page - pages) % stride == 0)
+            cpir_disk_keep_up(disk, usage);
         const struct cpir_256 *hash = &generation->catalog.page_hashes[page->number];
         memcpy(sealed.data, page->bytes, sealed.size);
         crypt_page(disk, hash, sealed.data, sealed.size);

@@ -8,13 +8,6 @@
 #include "client/backends/generation.h"
 #include "client/disk/names.h"
 
-struct cpir_disk {
-    const struct cpir_config *config;
-    char *pages;            /* the directory */
-    atomic_bool is_failing; /* the last write did */
-    atomic_bool has_warned;
-};
-
 /* Fails only if the directory is another user's. If it cannot be made, that is a warning. */
 CPIR_MUST_CHECK bool cpir_disk_open(const struct cpir_config *config, struct cpir_disk **disk,
                                     struct cpir_error *error);
@@ -43,7 +36,8 @@ struct cpir_new_page {
 };
 
 /* Does the same work for each page, needed or not, and whether or not it is there already. Says
- * whether all were written, and warns the first time that they are not. */
+ * whether all were written, and warns the first time that they are not. If eviction has fallen
+ * behind, it helps with that before it goes on. */
 bool cpir_disk_write(struct cpir_disk *disk, const struct cpir_generation *generation,
                      const struct cpir_new_page pages[], size_t count);
 

@@ -98,6 +98,16 @@ static bool load(const struct cpir_config *config, const char *file, struct cpir
            cpir_pin_decode((struct cpir_bytes){sealed.data + SALT_SIZE, size}, pin);
 }
 
+void cpir_pin_add_saved(const struct cpir_config *config, struct cpir_pin *pin)
+{
+    CPIR_FREED char *file = file_of(config, pin->path);
+    CPIR_SCOPED(cpir_pin_free) struct cpir_pin saved = {0};
+    if (load(config, file, &saved))
+        for (size_t i = 0; i < saved.pages.count; i++)
+            cpir_name_set_add(&pin->pages, &saved.pages.names[i]);
+    cpir_name_set_sort(&pin->pages);
+}
+
 static int by_path(const void *a, const void *b)
 {
     return strcmp(((const struct cpir_pin *)a)->path, ((const struct cpir_pin *)b)->path);

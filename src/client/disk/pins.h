@@ -19,6 +19,10 @@ CPIR_MUST_CHECK bool cpir_pin_decode(struct cpir_bytes plain, struct cpir_pin *p
 /* Replaces any pin of the same path, all at once. */
 CPIR_MUST_CHECK bool cpir_pin_save(const struct cpir_config *config, const struct cpir_pin *pin,
                                    struct cpir_error *error);
+
+/* Adds to `pin` the pages that a saved pin of the same path keeps. */
+void cpir_pin_add_saved(const struct cpir_config *config, struct cpir_pin *pin);
+
 CPIR_MUST_CHECK bool cpir_pin_remove(const struct cpir_config *config, const char *path,
                                      struct cpir_error *error);
 

@@ -5,25 +5,15 @@ import shutil
 import signal
 import struct
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 
 import pytest
 
+from disks import small_disk
 from harness import BACKEND, KIB, MIB, Mount, cpirfs, data, run, wait_for, write_tree
 from relay import QUERY_HEADER, Relay, read_message
 from visitor import CONTENT, Visitor
 
 MODES = {"mapped": [], "on disk": ["--memory", 0], "resident": ["--memory", "1G"]}
-
-
-@contextmanager
-def small_disk(path, size):
-    path.mkdir()
-    run("mount", "-t", "tmpfs", "-o", f"size={size}", "tmpfs", path)
-    try:
-        yield
-    finally:
-        run("umount", "--lazy", path)
 
 
 @pytest.fixture

@@ -46,7 +46,7 @@ class Part(Backend):
 
 
 def part_of_segment(salt, parts):
-    """As docs/cluster-protocol.md has it."""
+    """As docs/internals/cluster-protocol.md has it."""
     draws = b""
     while len(draws) < 4 * parts:
         salt = hashlib.sha256(salt).digest()
