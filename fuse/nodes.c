@@ -122,7 +122,7 @@ static void move_nodes(struct nodes *nodes, const struct cpir_generation *before
             place(nodes, node, index);
         } else {
             keep_remains(node, before);
-            LIST_INSERT_HEAD(&nodes->departed, node, link);
+            LIST_INSERT_HEAD(&nodes->removed, node, link);
         }
         free_if_unused(nodes, node);
     }
@@ -130,7 +130,7 @@ static void move_nodes(struct nodes *nodes, const struct cpir_generation *before
 
 static void take_back_returned_nodes(struct nodes *nodes)
 {
-    for (struct node *node = LIST_FIRST(&nodes->departed), *next; node != NULL; node = next) {
+    for (struct node *node = LIST_FIRST(&nodes->removed), *next; node != NULL; node = next) {
         next = LIST_NEXT(node, link);
         uint32_t index = identity_find(nodes->generation, node->identity);
         if (index != CPIR_NO_NODE && nodes->by_index[index] == NULL) {
@@ -217,7 +217,7 @@ void nodes_free(struct nodes *nodes)
     for (size_t index = 0; index < nodes->generation->catalog.node_count; index++)
         if (nodes->by_index[index] != NULL)
             free_node(nodes, nodes->by_index[index]);
-    for (struct node *node = LIST_FIRST(&nodes->departed), *next; node != NULL; node = next) {
+    for (struct node *node = LIST_FIRST(&nodes->removed), *next; node != NULL; node = next) {
         next = LIST_NEXT(node, link);
         free_node(nodes, node);
     }

@@ -5,6 +5,7 @@
 
 #include <fuse_lowlevel.h>
 #include <pthread.h>
+#include <sys/queue.h>
 
 #include "client/reading/reader.h"
 #include "identity.h"
@@ -43,7 +44,7 @@ struct nodes {
 
     pthread_mutex_t mutex; /* for the rest */
     struct node **by_index;
-    LIST_HEAD(, node) departed;
+    LIST_HEAD(, node) removed;
     void *renumbered; /* for tsearch, by number */
     uint64_t serial;
     pthread_t follower;

@@ -81,14 +81,14 @@ void cpir_frames_take(struct cpir_frame_check *frames, uint32_t page, const uint
         const struct cpir_due_frame *due = &frames->due[frames->next++];
         const struct cpir_node *file = &catalog->nodes[due->node];
         struct cpir_framing framing = cpir_framing_of(catalog, file);
-        struct cpir_stretch stretch =
-            cpir_stretch_at(&framing, catalog->frames[due->frame].index * CPIR_FRAME_SIZE);
+        struct cpir_region region =
+            cpir_region_at(&framing, catalog->frames[due->frame].index * CPIR_FRAME_SIZE);
         struct source source = {frames, start_of(frames, file)};
-        if (source.file_start + stretch.stored_offset < frames->start)
+        if (source.file_start + region.stored_offset < frames->start)
             continue;
         struct cpir_error problem;
-        bool ok = cpir_file_read(&frames->decompressor, catalog, file, stretch.offset,
-                                 frames->plain, stretch.size, read_window, &source, &problem);
+        bool ok = cpir_file_read(&frames->decompressor, catalog, file, region.offset, frames->plain,
+                                 region.size, read_window, &source, &problem);
         frames->report(frames->context, due->node, ok ? NULL : problem.text);
     }
 }

@@ -39,19 +39,12 @@ int64_t cpirfs_pread(cpirfs_file *file, void *buffer, size_t size, uint64_t offs
     }
     offset = cpir_min(offset, cpir_reader_size(file->reader));
     size = cpir_min(size, cpir_reader_size(file->reader) - offset);
-    for (size_t done = 0; done < size;) {
-        struct cpir_excerpt excerpt;
-        int problem = cpir_reader_read(file->reader, offset + done, size - done, &when_stuck,
-                                       &excerpt, cpir_library_error());
-        if (problem != 0) {
-            errno = problem == EINTR ? ENOMEM : problem;
-            return -1;
-        }
-        memcpy((uint8_t *)buffer + done, excerpt.bytes.data, excerpt.bytes.size);
-        done += excerpt.bytes.size;
-        cpir_excerpt_release(&excerpt);
-    }
-    return (int64_t)size;
+    int problem =
+        cpir_reader_pread(file->reader, buffer, size, offset, &when_stuck, cpir_library_error());
+    if (problem == 0)
+        return (int64_t)size;
+    errno = problem == EINTR ? ENOMEM : problem;
+    return -1;
 }
 
 void cpirfs_close(cpirfs_file *file)

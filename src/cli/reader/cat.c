@@ -8,7 +8,9 @@
 #include "cli/commands.h"
 #include "client/reading/reader.h"
 
-#define CHUNK CPIR_MIB
+/* Reads start small, so that little is fetched for a pipe that closes early. */
+#define FIRST_READ (16 * CPIR_KIB)
+#define LARGEST_READ CPIR_MIB
 
 static const char help[] =
     "Usage: cpirfs cat DRIVE PATH... [--offset SIZE] [--length SIZE] [-o OPTIONS]\n"
@@ -47,17 +49,15 @@ static bool copy_out(struct cpir_reader *reader, const struct range *range, bool
     uint64_t offset = cpir_min(range->offset, size);
     uint64_t start = range->from_end ? size - offset : offset;
     uint64_t end = start + cpir_min(range->length, size - start);
-    for (uint64_t at = start; at < end && !*closed;) {
-        struct cpir_excerpt excerpt;
-        if (cpir_reader_read(reader, at, cpir_min(end - at, CHUNK), NULL, &excerpt, error) != 0)
+    CPIR_FREED uint8_t *bytes = cpir_alloc(cpir_min(end - start, LARGEST_READ), 1);
+    for (uint64_t at = start, count; at < end; at += count) {
+        count = cpir_min(end - at, cpir_min(FIRST_READ + at - start, LARGEST_READ));
+        if (cpir_reader_pread(reader, bytes, count, at, NULL, error) != 0)
             return false;
-        bool written = cpir_write_fully(STDOUT_FILENO, excerpt.bytes) ||
-                       CPIR_FAIL_ERRNO(error, "cannot write the output");
-        *closed = !written && errno == EPIPE;
-        at += excerpt.bytes.size;
-        cpir_excerpt_release(&excerpt);
-        if (!written && !*closed)
-            return false;
+        if (!cpir_write_fully(STDOUT_FILENO, (struct cpir_bytes){bytes, count})) {
+            *closed = errno == EPIPE;
+            return *closed || CPIR_FAIL_ERRNO(error, "cannot write the output");
+        }
     }
     return true;
 }

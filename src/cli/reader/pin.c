@@ -77,9 +77,9 @@ bool cpir_pin_command(int argc, char **argv, struct cpir_error *error)
     if (client == NULL)
         return false;
     CPIR_HELD *generation = cpir_client_generation(client);
+    const struct cpir_config *config = cpir_client_config(client);
     size_t named = (size_t)(argc - optind - 1);
-    CPIR_PINS pins =
-        named > 0 ? cpir_pins_named(argv + optind + 1, named) : cpir_pins_load(&client->config);
+    CPIR_PINS pins = named > 0 ? cpir_pins_named(argv + optind + 1, named) : cpir_pins_load(config);
     uint32_t node = CPIR_NO_NODE;
     for (size_t i = 0; i < named; i++)
         if (!cpir_catalog_resolve(&generation->catalog, pins.items[i].path, true, &node, error))
@@ -88,7 +88,7 @@ bool cpir_pin_command(int argc, char **argv, struct cpir_error *error)
         return false;
     if (report(client, generation, &pins, json) == 0 || list)
         return true;
-    cpir_error_set(error, "%s did not take all the pages", client->config.options.cache_dir);
+    cpir_error_set(error, "%s did not take all the pages", config->options.cache_dir);
     cpir_error_add_line(error, "Make room there, and run the same command again.");
     return false;
 }

@@ -1,4 +1,4 @@
-#include "client/reading/client.h"
+#include "client/reading/client_state.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -8,8 +8,6 @@
 #include "base/log.h"
 #include "base/thread.h"
 #include "base/units.h"
-#include "client/reading/disk_pages.h"
-#include "client/reading/renumber.h"
 #include "client/reading/worker.h"
 
 #define RETRIEVAL_MEMORY (230 * CPIR_MIB)
@@ -38,24 +36,6 @@ static void say_cost_of_cover(const struct cpir_schedule *schedule, double inter
                   cpir_size_text((uint64_t)speed).text);
 }
 
-static bool outgrows_cache(const struct cpir_planner *planner)
-{
-    const struct cpir_schedule *schedule = &planner->sections.of[0];
-    return schedule->pad == CPIR_PAD_MAX &&
-           schedule->section.largest >
-               cpir_max(cpir_max(planner->table.limit, planner->table.disk_limit), 1);
-}
-
-static void warn_of_pace(const struct cpir_planner *planner)
-{
-    uint64_t largest = planner->sections.of[0].section.largest * planner->table.page_size;
-    cpir_log_warning("pad=max cannot hide the pace of a reader of the largest file (%s), which "
-                     "does not fit the cache; use -o cache=%" PRIu64
-                     "M, or cache_dir with cache_size=%" PRIu64 "M",
-                     cpir_size_text(largest).text, cpir_divide_up(largest, CPIR_MIB),
-                     cpir_divide_up(cpir_disk_size_for(largest), CPIR_MIB));
-}
-
 static void follow_open_files(struct cpir_client *client)
 {
     CPIR_FREED struct cpir_kept_file **files = NULL;
@@ -71,31 +51,14 @@ static void follow_open_files(struct cpir_client *client)
             cpir_planner_place(open->planned, open->kept->node.file.first_page, open->kept->pages);
 }
 
-/* `sections` is NULL if no query is to be sent. */
-static void switch_to(struct cpir_client *client, struct cpir_generation *next,
-                      const struct cpir_sections *sections)
+static void switch_to(struct cpir_client *client, const struct cpir_next_generation *next)
 {
-    struct cpir_planner *planner = &client->planner;
-    CPIR_FREED bool *is_on_disk =
-        sections != NULL && client->disk != NULL ? cpir_disk_survey(client->disk, next) : NULL;
     CPIR_LOCK(&client->mutex);
     if (client->has_hung_up)
         return;
-    if (sections != NULL) {
-        bool has_warned = outgrows_cache(planner);
-        CPIR_FREED uint32_t *numbers = cpir_new_numbers(&planner->table, client->generation, next);
-        cpir_planner_adopt(planner, sections, numbers);
-        for (uint32_t i = 0; is_on_disk != NULL && i < planner->table.page_count; i++)
-            if (is_on_disk[i])
-                cpir_table_found_on_disk(&planner->table, i, CPIR_DISK_OLD);
-        cpir_set_disk_limit(client);
-        cpir_page_memory_collect(&planner->table);
-        cpir_page_memory_expect(&client->pages, planner->table.page_size,
-                                cpir_min(planner->table.limit, planner->table.page_count));
-        if (outgrows_cache(planner) && !has_warned)
-            warn_of_pace(planner);
-    }
-    client->generation = cpir_generation_hold(next);
+    if (client->source != NULL && client->source->adopt != NULL)
+        client->source->adopt(client, next);
+    client->generation = cpir_generation_hold(next->generation);
     follow_open_files(client);
     cpir_drop_retries(client);
     pthread_cond_broadcast(&client->news);
@@ -104,25 +67,17 @@ static void switch_to(struct cpir_client *client, struct cpir_generation *next,
 
 /* Only one thread at a time changes the generation. */
 static bool take_up(struct cpir_client *client, const struct cpir_generation_ref *ref,
-                    enum cpir_client_use use, struct cpir_error *error)
+                    struct cpir_error *error)
 {
-    const struct cpir_options *options = &client->config.options;
-    struct cpir_loader *loader = &client->loader;
     struct cpir_generation *old = client->generation;
-    CPIR_HELD *next = cpir_loader_load(loader, ref, error);
-    if (next == NULL)
+    CPIR_HELD *loaded = cpir_loader_load(&client->loader, ref, error);
+    struct cpir_next_generation next = {.generation = loaded};
+    if (loaded == NULL ||
+        (client->source != NULL && !client->source->prepare(client, &next, error)))
         return false;
-    bool plans = use != CPIR_TO_LIST && !options->whole;
-    struct cpir_sections sections;
-    if (plans) {
-        struct cpir_census census = cpir_census_of(&next->manifest, &next->catalog);
-        if (!cpir_sections_init(&sections, &next->manifest, &census, options, error))
-            return false;
-    } else if (use != CPIR_TO_LIST && !cpir_hold_whole_drive(client, next, old, error)) {
-        return false;
-    }
-    cpir_loader_remember(loader, ref);
-    switch_to(client, next, plans ? &sections : NULL);
+    cpir_loader_remember(&client->loader, ref);
+    switch_to(client, &next);
+    free(next.is_on_disk);
     if (client->generation != old)
         cpir_generation_release(old);
     return true;
@@ -135,7 +90,7 @@ static void *follow_generations(void *context)
     double wait = 1;
     while (cpir_loader_await(&client->loader, client->generation->ref.number, &next)) {
         struct cpir_error error;
-        if (take_up(client, &next, CPIR_TO_READ, &error)) {
+        if (take_up(client, &next, &error)) {
             cpir_log_info("now reading generation %" PRIu64, next.number);
             wait = 1;
         } else if (!client->loader.stop) {
@@ -154,26 +109,24 @@ static void *follow_generations(void *context)
 static bool start_threads(struct cpir_client *client, struct cpir_error *error)
 {
     const struct cpir_options *options = &client->config.options;
-    if (options->offline)
+    if (client->source == NULL || options->offline)
         return true;
-    if (options->cover > 0 && !options->burst && !options->whole) {
+    if (options->traffic == CPIR_TRAFFIC_COVER) {
         say_cost_of_cover(&client->planner.sections.of[0], options->cover);
         cpir_cover_start(&client->planner.cover, cpir_now());
     }
-    unsigned count = 1 + (options->whole ? 0 : CPIR_WORKERS);
-    for (unsigned i = 0; i < count; i++, client->thread_count++)
+    for (unsigned i = 0; i <= client->source->workers; i++, client->thread_count++)
         if (!cpir_thread_start(&client->threads[i], i == 0 ? follow_generations : cpir_worker_run,
                                client, error))
             return false;
     return true;
 }
 
-static bool start(struct cpir_client *client, enum cpir_client_use use, struct cpir_error *error)
+static bool start(struct cpir_client *client, struct cpir_error *error)
 {
     struct cpir_generation_ref first;
     return cpir_loader_open(&client->loader, &client->config, &first, error) &&
-           take_up(client, &first, use, error) &&
-           (use == CPIR_TO_LIST || start_threads(client, error));
+           take_up(client, &first, error) && start_threads(client, error);
 }
 
 static void stop(struct cpir_client *client)
@@ -196,7 +149,7 @@ bool cpir_client_reconnect(struct cpir_client *client)
     client->has_hung_up = false;
     /* Or the workers might leave again before the reader has asked. */
     client->planner.has_all_files = false;
-    bool ok = start(client, CPIR_TO_READ, &error);
+    bool ok = start(client, &error);
     if (!ok)
         stop(client);
     pthread_mutex_lock(&client->mutex);
@@ -219,10 +172,11 @@ struct cpir_client *cpir_client_open(const char *drive_path, const char *options
     client->logs_failures = use == CPIR_TO_MOUNT;
     bool ok = cpir_config_load(&client->config, drive_path, options, error);
     cpir_planner_init(&client->planner, &client->config.options);
-
+    if (use != CPIR_TO_LIST)
+        client->source = client->config.options.whole ? &cpir_whole_pages : &cpir_retrieved_pages;
     if (ok && client->config.options.cache_dir != NULL)
         ok = cpir_disk_open(&client->config, &client->disk, error);
-    if (ok && !start(client, use, error))
+    if (ok && !start(client, error))
         ok = CPIR_FAIL_IN(error, "%s", drive_path);
     if (ok)
         return client;

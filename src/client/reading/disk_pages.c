@@ -1,6 +1,5 @@
 #include "client/reading/disk_pages.h"
 
-#include "client/backends/whole.h"
 #include "client/disk/eviction.h"
 #include "client/disk/usage.h"
 
@@ -106,51 +105,4 @@ void cpir_renew_on_disk(struct cpir_client *client, struct cpir_page *page)
                         &(struct cpir_new_page){number, page->bytes, true}, 1))
         cpir_disk_trim(client->disk);
     pthread_mutex_lock(&client->mutex);
-}
-
-static bool load_whole(const struct cpir_disk *disk, struct cpir_generation *generation,
-                       struct cpir_error *error)
-{
-    uint32_t page_count = generation->manifest.page_count;
-    uint64_t page_size = cpir_page_size(&generation->manifest);
-    bool ok = cpir_whole_allocate(disk->config, generation, error);
-    if (!ok)
-        return false;
-    /* It goes on after a failure, so that all damage is removed at once. */
-    for (uint32_t page = 0; page < page_count; page++)
-        ok &= cpir_disk_read(disk, generation, page, generation->whole.data + page * page_size) ==
-              CPIR_DISK_SOUND;
-    if (ok)
-        return true;
-    cpir_buffer_free(&generation->whole);
-    return CPIR_FAIL(error, "scheme=whole needs every page, and the cache lacks some");
-}
-
-static void keep_whole(struct cpir_disk *disk, const struct cpir_generation *generation)
-{
-    CPIR_FREED bool *is_there = cpir_disk_survey(disk, generation);
-    CPIR_FREED struct cpir_new_page *pages =
-        cpir_alloc(generation->manifest.page_count, sizeof *pages);
-    size_t count = 0;
-    for (uint32_t page = 0; page < generation->manifest.page_count; page++)
-        if (!is_there[page])
-            pages[count++] = (struct cpir_new_page){
-                page, generation->whole.data + page * cpir_page_size(&generation->manifest), true};
-    cpir_disk_write(disk, generation, pages, count);
-}
-
-/* All or nothing: downloading only what the disk lacks would show what private reads put there. */
-bool cpir_hold_whole_drive(struct cpir_client *client, struct cpir_generation *generation,
-                           const struct cpir_generation *older, struct cpir_error *error)
-{
-    if (client->disk != NULL && load_whole(client->disk, generation, error))
-        return true;
-    if (client->config.options.offline ||
-        !cpir_whole_download(&client->loader, generation, older, error))
-        return false;
-    if (client->disk != NULL) {
-        cpir_disk_trim(client->disk);
-        keep_whole(client->disk, generation);
-    }
-    return true;
 }

@@ -2,7 +2,7 @@
  * client's mutex held, lets go of it while it uses the disk, and does nothing if there is none. */
 #pragma once
 
-#include "client/reading/client.h"
+#include "client/reading/client_state.h"
 
 /* Tells the planner how far runs may go ahead of their readers. Keeps the mutex. */
 void cpir_set_disk_limit(struct cpir_client *client);
@@ -19,10 +19,3 @@ void cpir_load_from_disk(struct cpir_client *client, const struct cpir_wait *wai
 
 /* A program has used a page, which is pinned. */
 void cpir_renew_on_disk(struct cpir_client *client, struct cpir_page *page);
-
-/* Under scheme=whole, without the mutex: fills `generation->whole` from the disk, or downloads it
- * and keeps it there. `older` may be NULL. */
-CPIR_MUST_CHECK bool cpir_hold_whole_drive(struct cpir_client *client,
-                                           struct cpir_generation *generation,
-                                           const struct cpir_generation *older,
-                                           struct cpir_error *error);

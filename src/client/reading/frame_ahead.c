@@ -20,18 +20,18 @@ struct cpir_frame_ahead cpir_frame_ahead_start(struct cpir_reader *reader, uint6
     if (!file.framing->is_compressed || !follows_last_read(file, offset, size) ||
         size < CPIR_FRAME_SIZE || offset + DISTANCE >= file.framing->size)
         return ahead;
-    ahead.stretch = cpir_stretch_at(file.framing, offset + DISTANCE);
-    if (ahead.stretch.stored_size == 0 || ahead.stretch.stored_size == ahead.stretch.size)
+    ahead.region = cpir_region_at(file.framing, offset + DISTANCE);
+    if (ahead.region.stored_size == 0 || ahead.region.stored_size == ahead.region.size)
         return ahead;
     ahead.decompressor = cpir_borrow_decompressor(&file.client->frames);
     struct cpir_buffer room = {cpir_decompressor_room(&ahead.decompressor),
-                               ahead.stretch.stored_size};
-    if (!cpir_reader_peek_stored(reader, ahead.stretch.stored_offset, room)) {
+                               ahead.region.stored_size};
+    if (!cpir_reader_peek_stored(reader, ahead.region.stored_offset, room)) {
         cpir_return_decompressor(&file.client->frames, &ahead.decompressor);
         return ahead;
     }
     ahead.cache = &file.client->frames;
-    ahead.name = (struct cpir_frame_name){file.content, file.framing->size, ahead.stretch.offset};
+    ahead.name = (struct cpir_frame_name){file.content, file.framing->size, ahead.region.offset};
     ahead.dictionary = cpir_dictionary_hold(file.framing->dictionary);
     return ahead;
 }
@@ -42,10 +42,10 @@ void cpir_frame_ahead_finish(struct cpir_frame_ahead *ahead)
         return;
     struct cpir_error met_again_when_read;
     struct cpir_plain_frame *frame =
-        cpir_plain_frame_new(ahead->name, ahead->stretch.size, &met_again_when_read);
+        cpir_plain_frame_new(ahead->name, ahead->region.size, &met_again_when_read);
     if (frame != NULL && cpir_decompress(&ahead->decompressor,
                                          &(struct cpir_framing){.dictionary = ahead->dictionary},
-                                         ahead->stretch, frame->bytes, &met_again_when_read)) {
+                                         ahead->region, frame->bytes, &met_again_when_read)) {
         frame->is_unread = true;
         cpir_frame_cache_add(ahead->cache, frame);
     }

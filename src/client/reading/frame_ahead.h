@@ -3,13 +3,14 @@
  * when the frame is read, so no retrieval depends on it. */
 #pragma once
 
+#include "client/reading/frame_cache.h"
 #include "client/reading/reader.h"
 
 /* Needs no reader, which may be closed once the program has its bytes. */
 struct cpir_frame_ahead {
     struct cpir_frame_cache *cache; /* NULL if there is nothing to do */
     struct cpir_frame_name name;
-    struct cpir_stretch stretch;
+    struct cpir_region region;
     struct cpir_dictionary *dictionary;
     struct cpir_decompressor decompressor; /* with the stored bytes */
 };

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "client/backends/generation.h"
-#include "client/planning/page_table.h"
 #include "drive/data/frames.h"
 
 struct cpir_kept_file {

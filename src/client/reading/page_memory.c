@@ -83,3 +83,9 @@ void cpir_page_memory_collect(struct cpir_page_table *table)
         leave(arena);
     }
 }
+
+void cpir_page_memory_unpin(struct cpir_page_table *table, struct cpir_page *page)
+{
+    cpir_table_unpin(table, page);
+    cpir_page_memory_collect(table);
+}

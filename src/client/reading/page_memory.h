@@ -19,4 +19,7 @@ CPIR_MUST_CHECK bool cpir_page_memory_give(struct cpir_page_memory *memory, stru
 /* Frees the pages that `table` has dropped. */
 void cpir_page_memory_collect(struct cpir_page_table *table);
 
+/* Takes a pin off a page, and frees it if that has dropped it. */
+void cpir_page_memory_unpin(struct cpir_page_table *table, struct cpir_page *page);
+
 void cpir_page_memory_free(struct cpir_page_memory *memory);

@@ -72,13 +72,12 @@ static bool read_through(struct cpir_client *client, struct cpir_generation *gen
 {
     struct cpir_reader *reader = cpir_reader_open(client, generation, node, NULL);
     uint64_t size = generation->catalog.nodes[node].file.stored_size, at = 0;
-    struct cpir_excerpt excerpt;
-    while (at < size &&
-           cpir_reader_read_stored(reader, at, size - at, NULL, &excerpt, error) == 0) {
-        at += excerpt.bytes.size;
-        client->counters.read_bytes += excerpt.bytes.size;
-        cpir_progress_advance(progress, excerpt.bytes.size);
-        cpir_excerpt_release(&excerpt);
+    struct cpir_held_bytes held;
+    while (at < size && cpir_reader_hold_stored(reader, at, size - at, NULL, &held, error) == 0) {
+        at += held.bytes.size;
+        client->counters.read_bytes += held.bytes.size;
+        cpir_progress_advance(progress, held.bytes.size);
+        cpir_held_bytes_release(client, &held);
     }
     cpir_reader_close(reader);
     return at == size;

@@ -4,6 +4,8 @@
 
 #include <errno.h>
 
+#include "client/reading/frame_ahead.h"
+
 static const uint8_t *zeros(void)
 {
     static uint8_t bytes[CPIR_FRAME_SIZE]; /* not const, so that it takes no room in the program */
@@ -11,42 +13,41 @@ static const uint8_t *zeros(void)
 }
 
 /* `out` may be NULL. */
-static int gather(struct cpir_reader *reader, struct cpir_stretch stretch, uint8_t *out,
+static int gather(struct cpir_reader *reader, struct cpir_region region, uint8_t *out,
                   const struct cpir_interrupt *interrupt, struct cpir_error *error)
 {
-    for (size_t done = 0; done < stretch.stored_size;) {
-        struct cpir_excerpt excerpt;
-        int result =
-            cpir_reader_read_stored(reader, stretch.stored_offset + done,
-                                    stretch.stored_size - done, interrupt, &excerpt, error);
+    for (size_t done = 0; done < region.stored_size;) {
+        struct cpir_held_bytes held;
+        int result = cpir_reader_hold_stored(reader, region.stored_offset + done,
+                                             region.stored_size - done, interrupt, &held, error);
         if (result != 0)
             return result;
         if (out != NULL)
-            memcpy(out + done, excerpt.bytes.data, excerpt.bytes.size);
-        done += excerpt.bytes.size;
-        cpir_excerpt_release(&excerpt);
+            memcpy(out + done, held.bytes.data, held.bytes.size);
+        done += held.bytes.size;
+        cpir_held_bytes_release(cpir_reader_file(reader).client, &held);
     }
     return 0;
 }
 
-static int decode(struct cpir_reader *reader, struct cpir_stretch stretch, uint8_t *out,
+static int decode(struct cpir_reader *reader, struct cpir_region region, uint8_t *out,
                   const struct cpir_interrupt *interrupt, struct cpir_error *error)
 {
     struct cpir_stored_file file = cpir_reader_file(reader);
     struct cpir_decompressor decompressor = cpir_borrow_decompressor(&file.client->frames);
-    int result = gather(reader, stretch, cpir_decompressor_room(&decompressor), interrupt, error);
-    if (result == 0 && !cpir_decompress(&decompressor, file.framing, stretch, out, error))
+    int result = gather(reader, region, cpir_decompressor_room(&decompressor), interrupt, error);
+    if (result == 0 && !cpir_decompress(&decompressor, file.framing, region, out, error))
         result = EIO;
     cpir_return_decompressor(&file.client->frames, &decompressor);
     return result;
 }
 
 /* For a frame that was decompressed ahead: the planner sees the same reads as without that. */
-static int read_through(struct cpir_reader *reader, struct cpir_stretch stretch,
+static int read_through(struct cpir_reader *reader, struct cpir_region region,
                         struct cpir_plain_frame **frame, const struct cpir_interrupt *interrupt,
                         struct cpir_error *error)
 {
-    int result = gather(reader, stretch, NULL, interrupt, error);
+    int result = gather(reader, region, NULL, interrupt, error);
     if (result == 0) {
         (*frame)->is_unread = false;
     } else {
@@ -56,17 +57,17 @@ static int read_through(struct cpir_reader *reader, struct cpir_stretch stretch,
     return result;
 }
 
-static int find_frame(struct cpir_reader *reader, struct cpir_stretch stretch, bool wanted_whole,
+static int find_frame(struct cpir_reader *reader, struct cpir_region region, bool wanted_whole,
                       const struct cpir_interrupt *interrupt, struct cpir_plain_frame **found,
                       struct cpir_error *error)
 {
     struct cpir_stored_file file = cpir_reader_file(reader);
-    struct cpir_frame_name name = {file.content, file.framing->size, stretch.offset};
+    struct cpir_frame_name name = {file.content, file.framing->size, region.offset};
     *found = cpir_frame_cache_find(&file.client->frames, name);
     if (*found != NULL)
-        return (*found)->is_unread ? read_through(reader, stretch, found, interrupt, error) : 0;
-    struct cpir_plain_frame *frame = cpir_plain_frame_new(name, stretch.size, error);
-    int result = frame == NULL ? EIO : decode(reader, stretch, frame->bytes, interrupt, error);
+        return (*found)->is_unread ? read_through(reader, region, found, interrupt, error) : 0;
+    struct cpir_plain_frame *frame = cpir_plain_frame_new(name, region.size, error);
+    int result = frame == NULL ? EIO : decode(reader, region, frame->bytes, interrupt, error);
     if (result != 0) {
         cpir_plain_frame_release(frame);
         return result;
@@ -77,37 +78,37 @@ static int find_frame(struct cpir_reader *reader, struct cpir_stretch stretch, b
     return 0;
 }
 
-static int read_plain(struct cpir_reader *reader, uint64_t offset, size_t size,
-                      const struct cpir_interrupt *interrupt, struct cpir_excerpt *excerpt,
+static int hold_plain(struct cpir_reader *reader, uint64_t offset, size_t size,
+                      const struct cpir_interrupt *interrupt, struct cpir_held_bytes *held,
                       struct cpir_error *error)
 {
     struct cpir_stored_file file = cpir_reader_file(reader);
-    struct cpir_stretch stretch = cpir_stretch_at(file.framing, offset);
-    uint64_t from = offset - stretch.offset;
-    size = cpir_min(size, stretch.size - from);
-    if (stretch.stored_size == stretch.size)
-        return cpir_reader_read_stored(reader, stretch.stored_offset + from, size, interrupt,
-                                       excerpt, error);
-    *excerpt = (struct cpir_excerpt){.client = file.client};
-    if (stretch.stored_size == 0) {
-        excerpt->bytes = (struct cpir_bytes){zeros(), cpir_min(size, CPIR_FRAME_SIZE)};
+    struct cpir_region region = cpir_region_at(file.framing, offset);
+    uint64_t from = offset - region.offset;
+    size = cpir_min(size, region.size - from);
+    if (region.stored_size == region.size)
+        return cpir_reader_hold_stored(reader, region.stored_offset + from, size, interrupt, held,
+                                       error);
+    *held = (struct cpir_held_bytes){0};
+    if (region.stored_size == 0) {
+        held->bytes = (struct cpir_bytes){zeros(), cpir_min(size, CPIR_FRAME_SIZE)};
         return 0;
     }
-    int result =
-        find_frame(reader, stretch, size == stretch.size, interrupt, &excerpt->frame, error);
+    int result = find_frame(reader, region, size == region.size, interrupt, &held->frame, error);
     if (result == 0)
-        excerpt->bytes = (struct cpir_bytes){excerpt->frame->bytes + from, size};
+        held->bytes = (struct cpir_bytes){held->frame->bytes + from, size};
     return result;
 }
 
-int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
-                     const struct cpir_interrupt *interrupt, struct cpir_excerpt *excerpt,
-                     struct cpir_error *error)
+/* Holds at least the first of the bytes. */
+static int hold(struct cpir_reader *reader, uint64_t offset, size_t size,
+                const struct cpir_interrupt *interrupt, struct cpir_held_bytes *held,
+                struct cpir_error *error)
 {
-    int result = read_plain(reader, offset, size, interrupt, excerpt, error);
+    int result = hold_plain(reader, offset, size, interrupt, held, error);
     while (result == ESTALE && (result = cpir_reader_successor(reader, interrupt, &reader)) == 0)
-        result = read_plain(reader, offset, size, interrupt, excerpt, error);
-    excerpt->client->counters.read_bytes += excerpt->bytes.size;
+        result = hold_plain(reader, offset, size, interrupt, held, error);
+    cpir_reader_file(reader).client->counters.read_bytes += held->bytes.size;
     return result;
 }
 
@@ -115,14 +116,41 @@ int cpir_reader_pread(struct cpir_reader *reader, void *out, size_t size, uint64
                       const struct cpir_interrupt *interrupt, struct cpir_error *error)
 {
     for (size_t done = 0; done < size;) {
-        struct cpir_excerpt excerpt;
-        int result =
-            cpir_reader_read(reader, offset + done, size - done, interrupt, &excerpt, error);
+        struct cpir_held_bytes held;
+        int result = hold(reader, offset + done, size - done, interrupt, &held, error);
         if (result != 0)
             return result;
-        memcpy((uint8_t *)out + done, excerpt.bytes.data, excerpt.bytes.size);
-        done += excerpt.bytes.size;
-        cpir_excerpt_release(&excerpt);
+        memcpy((uint8_t *)out + done, held.bytes.data, held.bytes.size);
+        done += held.bytes.size;
+        cpir_held_bytes_release(cpir_reader_file(reader).client, &held);
     }
     return 0;
+}
+
+int cpir_reader_lend(struct cpir_reader *reader, size_t size, uint64_t offset,
+                     const struct cpir_interrupt *interrupt, cpir_deliver *deliver, void *context,
+                     struct cpir_error *error)
+{
+    struct cpir_client *client = cpir_reader_file(reader).client;
+    CPIR_FREED struct cpir_held_bytes *held = NULL;
+    size_t count = 0, capacity = 0;
+    int result = 0;
+    for (size_t done = 0; result == 0 && done < size; done += held[count++].bytes.size) {
+        held = cpir_grow(held, &capacity, count + 1, sizeof *held);
+        result = hold(reader, offset + done, size - done, interrupt, &held[count], error);
+    }
+    if (result == 0) {
+        CPIR_FREED struct iovec *parts = cpir_alloc(count, sizeof *parts);
+        for (size_t i = 0; i < count; i++) {
+            memcpy(&parts[i].iov_base, &held[i].bytes.data,
+                   sizeof(void *)); /* iovec knows no const */
+            parts[i].iov_len = held[i].bytes.size;
+        }
+        struct cpir_frame_ahead ahead = cpir_frame_ahead_start(reader, offset, size);
+        deliver(context, parts, count);
+        cpir_frame_ahead_finish(&ahead);
+    }
+    for (size_t i = 0; i < count; i++)
+        cpir_held_bytes_release(client, &held[i]);
+    return result;
 }

@@ -2,7 +2,10 @@
  * still holds them, and holds no catalog. Several threads may read it at once. */
 #pragma once
 
+#include <sys/uio.h>
+
 #include "client/reading/client.h"
+#include "client/reading/kept_file.h"
 
 struct cpir_reader;
 
@@ -10,15 +13,6 @@ struct cpir_reader;
 struct cpir_interrupt {
     bool (*is_requested)(void *context);
     void *context;
-};
-
-/* Verified bytes, which stay valid until `cpir_excerpt_release`, even if the file is closed. */
-struct cpir_excerpt {
-    struct cpir_bytes bytes;
-    struct cpir_client *client;
-    struct cpir_page *page;
-    struct cpir_plain_frame *frame;
-    struct cpir_generation *generation;
 };
 
 /* `node` is a regular file of `generation`. NULL only if interrupted. */
@@ -35,15 +29,17 @@ void cpir_reader_close(struct cpir_reader *reader);
 
 uint64_t cpir_reader_size(const struct cpir_reader *reader);
 
-/* Gets at least one of the `size` bytes at `offset`, which lies within the file. Returns 0, or
- * EINTR, or with `error` EIO or ESTALE. */
-CPIR_MUST_CHECK int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
-                                     const struct cpir_interrupt *interrupt,
-                                     struct cpir_excerpt *excerpt, struct cpir_error *error);
-void cpir_excerpt_release(struct cpir_excerpt *excerpt);
-
 /* Fills `out` with the `size` bytes at `offset`, which lie within the file. All of them are
  * verified. Returns 0, or EINTR, or with `error` EIO or ESTALE. */
 CPIR_MUST_CHECK int cpir_reader_pread(struct cpir_reader *reader, void *out, size_t size,
                                       uint64_t offset, const struct cpir_interrupt *interrupt,
                                       struct cpir_error *error);
+
+/* The parts are only for reading, and only until it returns. The reader may be closed meanwhile. */
+typedef void cpir_deliver(void *context, const struct iovec parts[], size_t count);
+
+/* The same without the copy: if it returns 0, it has shown `deliver` all the bytes at once, where
+ * they lie in the cache. They hold their place there while it waits for the rest. */
+CPIR_MUST_CHECK int cpir_reader_lend(struct cpir_reader *reader, size_t size, uint64_t offset,
+                                     const struct cpir_interrupt *interrupt, cpir_deliver *deliver,
+                                     void *context, struct cpir_error *error);

@@ -1,7 +1,7 @@
 /* The lower half of a reader: the bytes of its file as they are stored. */
 #pragma once
 
-#include "client/reading/reader.h"
+#include "client/reading/client_state.h"
 
 /* What does not change while a reader is open. */
 struct cpir_stored_file {
@@ -12,10 +12,12 @@ struct cpir_stored_file {
 
 struct cpir_stored_file cpir_reader_file(const struct cpir_reader *reader);
 
-/* As `cpir_reader_read`. */
-CPIR_MUST_CHECK int cpir_reader_read_stored(struct cpir_reader *reader, uint64_t offset,
+/* Holds at least the first of the `size` bytes at `offset`. Returns as `cpir_reader_pread` does,
+ * and holds nothing after a failure. */
+CPIR_MUST_CHECK int cpir_reader_hold_stored(struct cpir_reader *reader, uint64_t offset,
                                             size_t size, const struct cpir_interrupt *interrupt,
-                                            struct cpir_excerpt *excerpt, struct cpir_error *error);
+                                            struct cpir_held_bytes *held, struct cpir_error *error);
+void cpir_held_bytes_release(struct cpir_client *client, const struct cpir_held_bytes *held);
 
 /* Fills `out` if all of its pages are in memory. That does not count as reading them. */
 CPIR_MUST_CHECK bool cpir_reader_peek_stored(struct cpir_reader *reader, uint64_t offset,

@@ -6,7 +6,7 @@
 #include "base/log.h"
 #include "base/thread.h"
 #include "client/disk/eviction.h"
-#include "client/reading/errand.h"
+#include "client/reading/running_retrieval.h"
 
 #define LOG_SECONDS 5     /* between messages that say the same */
 #define RELEASE_SECONDS 1 /* of idleness, after which spare buffers are freed */
@@ -16,16 +16,17 @@
 
 void cpir_drop_retries(struct cpir_client *client)
 {
-    for (struct cpir_errand *errand; (errand = TAILQ_FIRST(&client->retries)) != NULL;) {
-        TAILQ_REMOVE(&client->retries, errand, link);
-        cpir_errand_finish(client, errand, CPIR_ATTEMPT_OUTDATED);
+    for (struct cpir_running_retrieval *running;
+         (running = TAILQ_FIRST(&client->retries)) != NULL;) {
+        TAILQ_REMOVE(&client->retries, running, link);
+        cpir_running_finish(client, running, CPIR_ATTEMPT_OUTDATED);
     }
 }
 
-static struct cpir_errand *errand_that_is_due(struct cpir_client *client, double now)
+static struct cpir_running_retrieval *retrieval_that_is_due(struct cpir_client *client, double now)
 {
     struct cpir_planner *planner = &client->planner;
-    struct cpir_errand *retry = TAILQ_FIRST(&client->retries);
+    struct cpir_running_retrieval *retry = TAILQ_FIRST(&client->retries);
     bool is_covered = client->config.options.cover > 0;
     if (is_covered && !cpir_planner_take_slot(planner, now, retry != NULL))
         return NULL;
@@ -35,7 +36,7 @@ static struct cpir_errand *errand_that_is_due(struct cpir_client *client, double
     }
     struct cpir_job *job =
         is_covered ? cpir_planner_fill_slot(planner) : cpir_planner_next(planner, now);
-    return job != NULL ? cpir_errand_new(client, job) : NULL;
+    return job != NULL ? cpir_running_new(client, job) : NULL;
 }
 
 /* Returns when to look again. */
@@ -58,14 +59,14 @@ static double rest(struct cpir_client *client, double now)
     return wake;
 }
 
-static struct cpir_errand *next_errand(struct cpir_client *client)
+static struct cpir_running_retrieval *next_retrieval(struct cpir_client *client)
 {
     while (!client->loader.stop) {
         double now = cpir_now();
-        struct cpir_errand *errand = errand_that_is_due(client, now);
-        if (errand != NULL) {
+        struct cpir_running_retrieval *running = retrieval_that_is_due(client, now);
+        if (running != NULL) {
             pthread_cond_signal(&client->work); /* another may be due, or the next slot */
-            return errand;
+            return running;
         }
         cpir_wait_until(&client->work, &client->mutex, rest(client, now));
     }
@@ -81,12 +82,12 @@ static bool has_queued_in_vain(const struct cpir_client *client,
 }
 
 /* Under cover a retry takes a slot of its own, like anything else. */
-static enum cpir_attempt retrieve(struct cpir_client *client, struct cpir_errand *errand,
-                                  struct cpir_error *error)
+static enum cpir_attempt retrieve(struct cpir_client *client,
+                                  struct cpir_running_retrieval *running, struct cpir_error *error)
 {
-    struct cpir_retrieval *retrieval = &errand->retrieval;
+    struct cpir_retrieval *retrieval = &running->retrieval;
     bool is_covered = client->config.options.cover > 0;
-    if (retrieval->attempts == 0 && !cpir_errand_allocate(client, errand, error))
+    if (retrieval->attempts == 0 && !cpir_running_allocate(client, running, error))
         return CPIR_ATTEMPT_FAILED;
     for (;;) {
         /* Time in the queue counts only while nothing gets through. */
@@ -102,7 +103,7 @@ static enum cpir_attempt retrieve(struct cpir_client *client, struct cpir_errand
             cpir_sleep_unless(&client->loader.stop, cpir_retrieval_backoff(retrieval));
         pthread_mutex_lock(&client->mutex);
         if (client->loader.stop || (outcome == CPIR_ATTEMPT_AGAIN && is_covered &&
-                                    errand->generation != client->generation))
+                                    running->generation != client->generation))
             return CPIR_ATTEMPT_OUTDATED;
         if (outcome != CPIR_ATTEMPT_AGAIN || is_covered)
             return outcome;
@@ -124,26 +125,26 @@ static void note_failure(struct cpir_client *client, const struct cpir_error *er
     client->failure_logged = cpir_now();
 }
 
-static void run_errand(struct cpir_client *client, struct cpir_errand *errand)
+static void run_retrieval(struct cpir_client *client, struct cpir_running_retrieval *running)
 {
     struct cpir_error error;
-    uint64_t memory = cpir_errand_memory(errand);
+    uint64_t memory = cpir_running_memory(running);
     pthread_mutex_unlock(&client->mutex);
     cpir_budget_await(&client->memory, memory);
     pthread_mutex_lock(&client->mutex);
-    enum cpir_attempt outcome = retrieve(client, errand, &error);
+    enum cpir_attempt outcome = retrieve(client, running, &error);
     if (outcome == CPIR_ATTEMPT_FAILED)
         note_failure(client, &error);
     if (outcome == CPIR_ATTEMPT_DONE) {
         client->succeeded = cpir_now();
-        cpir_errand_keep(client, errand);
+        cpir_running_keep(client, running);
     }
     if (outcome == CPIR_ATTEMPT_AGAIN) {
-        TAILQ_INSERT_TAIL(&client->retries, errand, link);
+        TAILQ_INSERT_TAIL(&client->retries, running, link);
     } else {
         client->failures_in_a_row =
             outcome == CPIR_ATTEMPT_DONE ? 0 : client->failures_in_a_row + 1;
-        cpir_errand_finish(client, errand, outcome);
+        cpir_running_finish(client, running, outcome);
     }
     cpir_budget_give(&client->memory, memory);
     pthread_cond_broadcast(&client->news);
@@ -164,7 +165,8 @@ void *cpir_worker_run(void *context)
     struct cpir_client *client = context;
     CPIR_LOCK(&client->mutex);
     trim_disk(client);
-    for (struct cpir_errand *errand; (errand = next_errand(client)) != NULL; trim_disk(client))
-        run_errand(client, errand);
+    for (struct cpir_running_retrieval *running; (running = next_retrieval(client)) != NULL;
+         trim_disk(client))
+        run_retrieval(client, running);
     return NULL;
 }

@@ -1,7 +1,7 @@
 /* The threads that make a client's retrievals. */
 #pragma once
 
-#include "client/reading/client.h"
+#include "client/reading/client_state.h"
 
 /* Runs until the client stops; `context` is a `struct cpir_client`. */
 void *cpir_worker_run(void *context);

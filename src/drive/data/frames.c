@@ -32,10 +32,10 @@ void cpir_framing_free(struct cpir_framing *framing)
     cpir_dictionary_release(framing->dictionary);
 }
 
-struct cpir_stretch cpir_stretch_at(const struct cpir_framing *framing, uint64_t offset)
+struct cpir_region cpir_region_at(const struct cpir_framing *framing, uint64_t offset)
 {
     if (!framing->is_compressed)
-        return (struct cpir_stretch){0, framing->size, 0, framing->size};
+        return (struct cpir_region){0, framing->size, 0, framing->size};
     const struct cpir_frame *frames = framing->frames;
     uint64_t index = offset / CPIR_FRAME_SIZE;
     size_t low = 0, count = framing->frame_count;
@@ -46,16 +46,16 @@ struct cpir_stretch cpir_stretch_at(const struct cpir_framing *framing, uint64_t
         else
             high = middle;
     }
-    struct cpir_stretch stretch = {.offset = index * CPIR_FRAME_SIZE,
-                                   .stored_offset = low > 0 ? frames[low - 1].end : 0};
+    struct cpir_region region = {.offset = index * CPIR_FRAME_SIZE,
+                                 .stored_offset = low > 0 ? frames[low - 1].end : 0};
     if (low < count && frames[low].index == index) {
-        stretch.size = cpir_frame_size(framing->size, index);
-        stretch.stored_size = frames[low].end - stretch.stored_offset;
+        region.size = cpir_frame_size(framing->size, index);
+        region.stored_size = frames[low].end - region.stored_offset;
     } else {
-        stretch.size =
-            (low < count ? frames[low].index * CPIR_FRAME_SIZE : framing->size) - stretch.offset;
+        region.size =
+            (low < count ? frames[low].index * CPIR_FRAME_SIZE : framing->size) - region.offset;
     }
-    return stretch;
+    return region;
 }
 
 void cpir_decompressor_free(struct cpir_decompressor *decompressor)
@@ -74,17 +74,17 @@ uint8_t *cpir_decompressor_room(struct cpir_decompressor *decompressor)
 }
 
 bool cpir_decompress(struct cpir_decompressor *decompressor, const struct cpir_framing *framing,
-                     struct cpir_stretch stretch, uint8_t *out, struct cpir_error *error)
+                     struct cpir_region region, uint8_t *out, struct cpir_error *error)
 {
     if (decompressor->zstd == NULL && (decompressor->zstd = ZSTD_createDCtx()) == NULL)
         return CPIR_FAIL(error, "not enough memory to decompress");
     const uint8_t *stored = decompressor->stored;
     bool uses_dictionary =
-        framing->dictionary != NULL && ZSTD_getDictID_fromFrame(stored, stretch.stored_size) != 0;
+        framing->dictionary != NULL && ZSTD_getDictID_fromFrame(stored, region.stored_size) != 0;
     return ZSTD_decompress_usingDDict(
-               decompressor->zstd, out, stretch.size, stored, stretch.stored_size,
-               uses_dictionary ? framing->dictionary->loaded : NULL) == stretch.size ||
-           CPIR_FAIL(error, "the frame at byte %" PRIu64 " was published damaged", stretch.offset);
+               decompressor->zstd, out, region.size, stored, region.stored_size,
+               uses_dictionary ? framing->dictionary->loaded : NULL) == region.size ||
+           CPIR_FAIL(error, "the frame at byte %" PRIu64 " was published damaged", region.offset);
 }
 
 struct reading {
@@ -95,35 +95,35 @@ struct reading {
     void *context;
 };
 
-static bool decode(const struct reading *reading, struct cpir_stretch stretch, uint8_t *out,
+static bool decode(const struct reading *reading, struct cpir_region region, uint8_t *out,
                    struct cpir_error *error)
 {
-    return reading->read(reading->context, stretch.stored_offset,
-                         cpir_decompressor_room(reading->decompressor), stretch.stored_size,
+    return reading->read(reading->context, region.stored_offset,
+                         cpir_decompressor_room(reading->decompressor), region.stored_size,
                          error) &&
-           cpir_decompress(reading->decompressor, &reading->framing, stretch, out, error);
+           cpir_decompress(reading->decompressor, &reading->framing, region, out, error);
 }
 
-static bool read_in_stretch(const struct reading *reading, struct cpir_stretch stretch,
-                            uint64_t from, uint8_t *out, size_t size, struct cpir_error *error)
+static bool read_in_region(const struct reading *reading, struct cpir_region region, uint64_t from,
+                           uint8_t *out, size_t size, struct cpir_error *error)
 {
     struct cpir_decompressor *decompressor = reading->decompressor;
-    if (stretch.stored_size == 0) {
+    if (region.stored_size == 0) {
         memset(out, 0, size);
         return true;
     }
-    if (stretch.stored_size == stretch.size)
-        return reading->read(reading->context, stretch.stored_offset + from, out, size, error);
-    if (decompressor->file != reading->file || decompressor->offset != stretch.offset) {
-        if (size == stretch.size)
-            return decode(reading, stretch, out, error);
+    if (region.stored_size == region.size)
+        return reading->read(reading->context, region.stored_offset + from, out, size, error);
+    if (decompressor->file != reading->file || decompressor->offset != region.offset) {
+        if (size == region.size)
+            return decode(reading, region, out, error);
         if (decompressor->plain == NULL)
             decompressor->plain = cpir_alloc(CPIR_FRAME_SIZE, 1);
         decompressor->file = NULL;
-        if (!decode(reading, stretch, decompressor->plain, error))
+        if (!decode(reading, region, decompressor->plain, error))
             return false;
         decompressor->file = reading->file;
-        decompressor->offset = stretch.offset;
+        decompressor->offset = region.offset;
     }
     memcpy(out, decompressor->plain + from, size);
     return true;
@@ -136,10 +136,10 @@ bool cpir_file_read(struct cpir_decompressor *decompressor, const struct cpir_ca
     const struct reading reading = {decompressor, cpir_framing_of(catalog, file), file, read,
                                     context};
     for (size_t done = 0, count; done < size; done += count) {
-        struct cpir_stretch stretch = cpir_stretch_at(&reading.framing, offset + done);
-        uint64_t from = offset + done - stretch.offset;
-        count = cpir_min(size - done, stretch.size - from);
-        if (!read_in_stretch(&reading, stretch, from, out + done, count, error))
+        struct cpir_region region = cpir_region_at(&reading.framing, offset + done);
+        uint64_t from = offset + done - region.offset;
+        count = cpir_min(size - done, region.size - from);
+        if (!read_in_region(&reading, region, from, out + done, count, error))
             return false;
     }
     return true;

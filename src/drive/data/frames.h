@@ -20,15 +20,15 @@ struct cpir_framing cpir_framing_of(const struct cpir_catalog *catalog,
 struct cpir_framing cpir_framing_copy(struct cpir_framing framing);
 void cpir_framing_free(struct cpir_framing *framing);
 
-/* A stretch of a file that is stored in one way: as zeros, as it is, or as one zstd frame. */
-struct cpir_stretch {
+/* A part of a file that is stored in one way: as zeros, as it is, or as one zstd frame. */
+struct cpir_region {
     uint64_t offset, size;
     uint64_t stored_offset;
     uint64_t stored_size; /* 0, `size`, or in between */
 };
 
-/* The stretch that holds `offset`, which is within the file. */
-struct cpir_stretch cpir_stretch_at(const struct cpir_framing *framing, uint64_t offset);
+/* The region that holds `offset`, which is within the file. */
+struct cpir_region cpir_region_at(const struct cpir_framing *framing, uint64_t offset);
 
 /* Starts as zeros; for one thread. */
 struct cpir_decompressor {
@@ -46,11 +46,10 @@ void cpir_decompressor_free(struct cpir_decompressor *decompressor);
 /* Where the stored bytes of a frame go. */
 uint8_t *cpir_decompressor_room(struct cpir_decompressor *decompressor);
 
-/* Makes the `stretch.size` bytes of the frame in the room. The error does not name the file. */
+/* Makes the `region.size` bytes of the frame in the room. The error does not name the file. */
 CPIR_MUST_CHECK bool cpir_decompress(struct cpir_decompressor *decompressor,
-                                     const struct cpir_framing *framing,
-                                     struct cpir_stretch stretch, uint8_t *out,
-                                     struct cpir_error *error);
+                                     const struct cpir_framing *framing, struct cpir_region region,
+                                     uint8_t *out, struct cpir_error *error);
 
 /* Fills `out` with verified stored bytes of the file that is being read. */
 typedef bool cpir_stored_read(void *context, uint64_t offset, uint8_t *out, size_t size,

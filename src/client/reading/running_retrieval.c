@@ -1,4 +1,4 @@
-#include "client/reading/errand.h"
+#include "client/reading/running_retrieval.h"
 
 #include <stdlib.h>
 
@@ -18,17 +18,17 @@ static uint32_t random_page_of_lane(const struct cpir_shape *shape, uint32_t lan
     return row * shape->width + lane;
 }
 
-struct cpir_errand *cpir_errand_new(struct cpir_client *client, struct cpir_job *job)
+struct cpir_running_retrieval *cpir_running_new(struct cpir_client *client, struct cpir_job *job)
 {
-    struct cpir_errand *errand = cpir_alloc(1, sizeof *errand);
-    errand->job = job;
-    errand->generation = cpir_generation_hold(client->generation);
-    struct cpir_retrieval *retrieval = &errand->retrieval;
+    struct cpir_running_retrieval *running = cpir_alloc(1, sizeof *running);
+    running->job = job;
+    running->generation = cpir_generation_hold(client->generation);
+    struct cpir_retrieval *retrieval = &running->retrieval;
     *retrieval = (struct cpir_retrieval){
         .config = &client->config,
         .pool = client->loader.pool,
         .counters = &client->counters,
-        .generation = errand->generation,
+        .generation = running->generation,
         .shape = job->schedule.shape,
         .first_page = job->schedule.section.first_page,
         .wanted = cpir_alloc(job->width, sizeof *retrieval->wanted),
@@ -42,13 +42,13 @@ struct cpir_errand *cpir_errand_new(struct cpir_client *client, struct cpir_job 
         uint32_t number = job->lanes[lane].number;
         retrieval->wanted[lane] = number == CPIR_NO_PAGE ? random : number - retrieval->first_page;
     }
-    return errand;
+    return running;
 }
 
-uint64_t cpir_errand_memory(const struct cpir_errand *errand)
+uint64_t cpir_running_memory(const struct cpir_running_retrieval *running)
 {
-    const struct cpir_job *job = errand->job;
-    return cpir_exchange_memory(&errand->retrieval.shape) + job->width * job->schedule.page_size;
+    const struct cpir_job *job = running->job;
+    return cpir_exchange_memory(&running->retrieval.shape) + job->width * job->schedule.page_size;
 }
 
 static bool stays_in_memory(const struct cpir_lane *lane)
@@ -56,14 +56,14 @@ static bool stays_in_memory(const struct cpir_lane *lane)
     return lane->page != NULL && !lane->page->is_for_disk;
 }
 
-bool cpir_errand_allocate(struct cpir_client *client, struct cpir_errand *errand,
-                          struct cpir_error *error)
+bool cpir_running_allocate(struct cpir_client *client, struct cpir_running_retrieval *running,
+                           struct cpir_error *error)
 {
-    const struct cpir_job *job = errand->job;
+    const struct cpir_job *job = running->job;
     uint64_t page_size = job->schedule.page_size, spare = 0;
     for (uint32_t i = 0; i < job->width; i++)
         spare += !stays_in_memory(&job->lanes[i]);
-    if (!cpir_buffer_alloc(&errand->spare, spare * page_size, error))
+    if (!cpir_buffer_alloc(&running->spare, spare * page_size, error))
         return false;
     cpir_page_memory_collect(&client->planner.table);
     for (uint32_t i = 0; i < job->width; i++) {
@@ -71,18 +71,18 @@ bool cpir_errand_allocate(struct cpir_client *client, struct cpir_errand *errand
         if (stays_in_memory(lane) && lane->page->bytes == NULL &&
             !cpir_page_memory_give(&client->pages, lane->page, page_size, error))
             return false;
-        errand->retrieval.pages[i] = stays_in_memory(lane)
-                                         ? lane->page->bytes + lane->index * page_size
-                                         : errand->spare.data + --spare * page_size;
+        running->retrieval.pages[i] = stays_in_memory(lane)
+                                          ? lane->page->bytes + lane->index * page_size
+                                          : running->spare.data + --spare * page_size;
     }
     return true;
 }
 
 /* Every lane is written, the random ones too, so that a dummy takes as long as any retrieval. */
-void cpir_errand_keep(struct cpir_client *client, struct cpir_errand *errand)
+void cpir_running_keep(struct cpir_client *client, struct cpir_running_retrieval *running)
 {
-    struct cpir_job *job = errand->job;
-    const struct cpir_retrieval *retrieval = &errand->retrieval;
+    struct cpir_job *job = running->job;
+    const struct cpir_retrieval *retrieval = &running->retrieval;
     if (client->disk == NULL)
         return;
     CPIR_FREED struct cpir_new_page *pages = cpir_alloc(job->width, sizeof *pages);
@@ -90,33 +90,33 @@ void cpir_errand_keep(struct cpir_client *client, struct cpir_errand *errand)
         pages[i] = (struct cpir_new_page){retrieval->first_page + retrieval->wanted[i],
                                           retrieval->pages[i], cpir_lane_is_needed(&job->lanes[i])};
     pthread_mutex_unlock(&client->mutex);
-    bool written = cpir_disk_write(client->disk, errand->generation, pages, job->width);
+    bool written = cpir_disk_write(client->disk, running->generation, pages, job->width);
     pthread_mutex_lock(&client->mutex);
     job->is_on_disk = written;
     cpir_set_disk_limit(client);
-    for (uint32_t i = 0; errand->generation == client->generation && i < job->width; i++)
+    for (uint32_t i = 0; running->generation == client->generation && i < job->width; i++)
         job->lanes[i].number = pages[i].number;
 }
 
-void cpir_errand_finish(struct cpir_client *client, struct cpir_errand *errand,
-                        enum cpir_attempt outcome)
+void cpir_running_finish(struct cpir_client *client, struct cpir_running_retrieval *running,
+                         enum cpir_attempt outcome)
 {
-    struct cpir_retrieval *retrieval = &errand->retrieval;
+    struct cpir_retrieval *retrieval = &running->retrieval;
     double pause = retrieval->mismatches > 0 && outcome == CPIR_ATTEMPT_FAILED
                        ? client->config.options.timeout * PAUSE_PART_AFTER_LIES
-                   : errand->generation == client->generation ? PAUSE_SECONDS
-                                                              : 0;
-    client->counters.dummies += outcome == CPIR_ATTEMPT_DONE && errand->job->is_dummy;
-    cpir_planner_finish(&client->planner, errand->job,
+                   : running->generation == client->generation ? PAUSE_SECONDS
+                                                               : 0;
+    client->counters.dummies += outcome == CPIR_ATTEMPT_DONE && running->job->is_dummy;
+    cpir_planner_finish(&client->planner, running->job,
                         outcome == CPIR_ATTEMPT_DONE     ? CPIR_PAGE_READY
                         : outcome == CPIR_ATTEMPT_FAILED ? CPIR_PAGE_FAILED
                                                          : CPIR_PAGE_OUTDATED,
                         cpir_now(), pause);
     cpir_page_memory_collect(&client->planner.table);
     cpir_retrieval_free(retrieval);
-    cpir_buffer_recycle(&errand->spare);
-    cpir_generation_release(errand->generation);
+    cpir_buffer_recycle(&running->spare);
+    cpir_generation_release(running->generation);
     free(retrieval->wanted);
     free(retrieval->pages);
-    free(errand);
+    free(running);
 }
