@@ -25,15 +25,15 @@ static struct cpir_lookalikes group_of_one(const struct cpir_anonymity *anonymit
     const struct cpir_schedule *schedule =
         cpir_section_of_class(&anonymity->sections, cpir_class_of(cpir_page_size(manifest), pages));
     struct cpir_cost cost = cpir_cost_of_run(schedule, pages);
-    if (options->burst)
+    if (options->traffic == CPIR_TRAFFIC_BURSTS)
         cost = cost_of_burst(schedule, cost.retrievals);
     group.section = (unsigned)(schedule - anonymity->sections.of);
     group.retrievals = cost.retrievals;
     group.download = cost.down;
     /* Without a cache each read() shows, so at worst the exact size does. */
-    group.mark = options->cover > 0 && !options->burst ? 0
-                 : options->cache == 0                 ? size
-                                                       : cost.retrievals;
+    group.mark = options->traffic == CPIR_TRAFFIC_COVER        ? 0
+                 : options->traffic == CPIR_TRAFFIC_EVERY_READ ? size
+                                                               : cost.retrievals;
     return group;
 }
 

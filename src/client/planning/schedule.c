@@ -10,8 +10,8 @@
 
 /* Each includes the byte itself. A job on compressed files uses fewer stored bytes, and at the same
  * rate it would wait for more narrow retrievals before it widens. */
-#define CREDIT_IN_FORMAT_1 4
-#define CREDIT_IN_FORMAT_2 5
+#define CREDIT 4
+#define CREDIT_WITH_CLASSES 5
 
 /* The widths under pad=pow2, of which the last repeats. They define that option's classes. */
 static const uint64_t pow2_steps[] = {
@@ -28,7 +28,7 @@ static const struct cpir_scheme *pick_scheme(const struct cpir_manifest *manifes
         return &cpir_star;
     struct cpir_error too_many;
     uint64_t rows = 0;
-    bool paper = manifest->layout == CPIR_LAYOUT_FILES && !options->trim &&
+    bool paper = cpir_features_of(manifest).page_per_file && !options->trim &&
                  cpir_banawan_ulukus_rows(manifest->code.n, page_count, &rows, &too_many);
     return paper ? &cpir_banawan_ulukus : &cpir_rotation;
 }
@@ -66,10 +66,10 @@ bool cpir_schedule_for(struct cpir_schedule *schedule, const struct cpir_manifes
                   .trim = options->trim,
                   .section = section->classes},
         .page_size = cpir_page_size(manifest),
-        .credit_per_byte = manifest->format < 2 ? CREDIT_IN_FORMAT_1 : CREDIT_IN_FORMAT_2,
+        .credit_per_byte = cpir_features_of(manifest).size_classes ? CREDIT_WITH_CLASSES : CREDIT,
         .pad = options->cover > 0 ? CPIR_PAD_NONE : options->pad,
         .has_one_width = options->cover > 0 || options->cache == 0,
-        .brings_neighbours = manifest->layout == CPIR_LAYOUT_PACKED,
+        .brings_neighbours = !cpir_features_of(manifest).page_per_file,
     };
     if (!cpir_shape_check(&schedule->shape, error))
         return false;

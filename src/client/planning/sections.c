@@ -35,7 +35,7 @@ static bool scans_drive(const struct cpir_manifest *manifest, const struct cpir_
 {
     return options->scan_drive || options->cover > 0 || options->pad == CPIR_PAD_MAX ||
            options->pad == CPIR_PAD_POW2 || options->scheme == &cpir_banawan_ulukus ||
-           manifest->format < 2 || manifest->layout == CPIR_LAYOUT_FILES;
+           !cpir_features_of(manifest).sections;
 }
 
 static void join(struct cpir_span *section, const struct cpir_span *next)
