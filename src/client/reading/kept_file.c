@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "drive/catalog/carried.h"
+
 static void remember(struct cpir_kept_file *file, const struct cpir_generation *generation,
                      const struct cpir_node *node)
 {
@@ -40,6 +42,7 @@ struct cpir_kept_file *cpir_kept_file_copy(const struct cpir_kept_file *file)
     struct cpir_kept_file *copy = cpir_alloc(1, sizeof *copy);
     *copy = *file;
     copy->framing = cpir_framing_copy(file->framing);
+    copy->reframed = file->reframed != NULL ? cpir_kept_file_copy(file->reframed) : NULL;
     copy->salts = cpir_alloc(file->salt_count, sizeof *copy->salts);
     for (size_t i = 0; i < file->salt_count; i++)
         copy->salts[i] = file->salts[i];
@@ -50,6 +53,7 @@ void cpir_kept_file_free(struct cpir_kept_file *file)
 {
     if (file == NULL)
         return;
+    cpir_kept_file_free(file->reframed);
     cpir_framing_free(&file->framing);
     free(file->salts);
     free(file);
@@ -95,19 +99,43 @@ static size_t first_with_content(struct cpir_kept_file *const files[], size_t co
     return low;
 }
 
+static void compare_with(struct cpir_kept_file *file, const struct cpir_generation *generation,
+                         uint32_t id)
+{
+    const struct cpir_node *node = &generation->catalog.nodes[id];
+    if (cpir_same_stored_bytes(&file->node, node)) {
+        remember(file, generation, node);
+    } else if (cpir_same_content(&file->node, node) &&
+               (file->reframed == NULL || file->reframed->generation != file->generation)) {
+        cpir_kept_file_free(file->reframed);
+        file->reframed = cpir_keep_file(generation, id);
+    }
+}
+
 /* One pass over the catalog serves them all. */
 static void find_by_content(struct cpir_kept_file *files[], size_t count,
                             const struct cpir_generation *generation)
 {
     qsort(files, count, sizeof(struct cpir_kept_file *), by_content);
-    for (size_t id = 0; id < generation->catalog.node_count; id++) {
+    for (uint32_t id = 0; id < generation->catalog.node_count; id++) {
         const struct cpir_node *node = &generation->catalog.nodes[id];
         if (!S_ISREG(node->mode))
             continue;
         for (size_t i = first_with_content(files, count, node->file.content);
              i < count && files[i]->node.file.content == node->file.content; i++)
-            if (files[i]->is_gone && cpir_same_stored_bytes(&files[i]->node, node))
-                remember(files[i], generation, node);
+            if (files[i]->is_gone)
+                compare_with(files[i], generation, id);
+    }
+}
+
+static void find_among_carried(struct cpir_kept_file *const files[], size_t count,
+                               const struct cpir_generation *generation)
+{
+    CPIR_FILE_REFS carried = cpir_carried_open(&generation->manifest, &generation->catalog);
+    for (size_t i = 0; i < count; i++) {
+        struct cpir_node node = files[i]->node;
+        if (files[i]->is_gone && cpir_carried_place(&carried, &generation->manifest, &node))
+            remember(files[i], generation, &node);
     }
 }
 
@@ -126,6 +154,8 @@ void cpir_follow_files(struct cpir_kept_file *files[], size_t count,
             files[gone++] = file;
         }
     }
-    if (gone > 0)
-        find_by_content(files, gone, generation);
+    if (gone == 0)
+        return;
+    find_by_content(files, gone, generation);
+    find_among_carried(files, gone, generation);
 }

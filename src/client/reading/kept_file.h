@@ -11,6 +11,10 @@ struct cpir_kept_file {
     uint64_t generation; /* the number of the last one that was searched */
     bool is_gone;        /* from that one */
 
+    /* If it has been gone: where its content was last seen with other stored bytes, as after an
+     * upgrade or a rewrite. Else NULL. */
+    struct cpir_kept_file *reframed;
+
     /* The segments that its pages run through. */
     struct cpir_256 *salts;
     size_t salt_count;
@@ -24,7 +28,8 @@ struct cpir_kept_file *cpir_keep_file(const struct cpir_generation *generation, 
 struct cpir_kept_file *cpir_kept_file_copy(const struct cpir_kept_file *file);
 void cpir_kept_file_free(struct cpir_kept_file *file);
 
-/* Finds each file in `generation`: in its old segments, which stay listed until gc, or else under
- * any name that has the same stored bytes. Reorders `files`. */
+/* Finds each file in `generation`: in its old segments, which stay listed until gc; under any name
+ * that has the same stored bytes; or among the files that the owner carries along for the kept
+ * generations. Reorders `files`. */
 void cpir_follow_files(struct cpir_kept_file *files[], size_t count,
                        const struct cpir_generation *generation);

@@ -9,7 +9,6 @@ struct cpir_reader {
     struct cpir_client *client;
     uint64_t size, content;
     struct cpir_reader *_Atomic successor;
-    _Atomic uint64_t searched;  /* the last generation that had none */
     struct cpir_open_file file; /* under the client's mutex */
 };
 
@@ -46,29 +45,22 @@ struct cpir_reader *cpir_reader_open_kept(struct cpir_client *client,
     return open_reader(client, cpir_kept_file_copy(file), interrupt);
 }
 
-static uint32_t find_content(const struct cpir_catalog *catalog, const struct cpir_reader *reader)
+static struct cpir_kept_file *copy_reframed(const struct cpir_reader *reader)
 {
-    const struct cpir_node wanted = {.size = reader->size, .file.content = reader->content};
-    for (uint32_t id = 0; id < catalog->node_count; id++)
-        if (S_ISREG(catalog->nodes[id].mode) && cpir_same_content(&catalog->nodes[id], &wanted))
-            return id;
-    return CPIR_NO_NODE;
+    CPIR_LOCK(&reader->client->mutex);
+    const struct cpir_kept_file *reframed = reader->file.kept->reframed;
+    return reframed != NULL ? cpir_kept_file_copy(reframed) : NULL;
 }
 
 int cpir_reader_successor(struct cpir_reader *reader, const struct cpir_interrupt *interrupt,
                           struct cpir_reader **successor)
 {
     if (reader->successor == NULL) {
-        CPIR_HELD *generation = cpir_client_generation(reader->client);
-        uint32_t node = reader->searched == generation->ref.number
-                            ? CPIR_NO_NODE
-                            : find_content(&generation->catalog, reader);
-        if (node == CPIR_NO_NODE) {
-            reader->searched = generation->ref.number;
+        struct cpir_kept_file *reframed = copy_reframed(reader);
+        if (reframed == NULL)
             return ESTALE;
-        }
         struct cpir_reader *none = NULL;
-        struct cpir_reader *opened = cpir_reader_open(reader->client, generation, node, interrupt);
+        struct cpir_reader *opened = open_reader(reader->client, reframed, interrupt);
         if (opened == NULL)
             return EINTR;
         if (!atomic_compare_exchange_strong(&reader->successor, &none, opened))

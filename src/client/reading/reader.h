@@ -1,5 +1,5 @@
 /* An open file. It keeps its bytes when the drive moves on, for as long as the newest generation
- * still holds them, and holds no catalog. Several threads may read it at once. */
+ * holds them anywhere, and holds no catalog. Several threads may read it at once. */
 #pragma once
 
 #include <sys/uio.h>
