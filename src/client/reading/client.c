@@ -8,6 +8,8 @@
 #include "base/log.h"
 #include "base/thread.h"
 #include "base/units.h"
+#include "client/disk/eviction.h"
+#include "client/reading/pinning.h"
 #include "client/reading/worker.h"
 
 #define RETRIEVAL_MEMORY (230 * CPIR_MIB)
@@ -76,6 +78,7 @@ static bool take_up(struct cpir_client *client, const struct cpir_generation_ref
         (client->source != NULL && !client->source->prepare(client, &next, error)))
         return false;
     cpir_loader_remember(&client->loader, ref);
+    cpir_advance_offline(client, loaded);
     switch_to(client, &next);
     free(next.is_on_disk);
     if (client->generation != old)
@@ -125,8 +128,11 @@ static bool start_threads(struct cpir_client *client, struct cpir_error *error)
 static bool start(struct cpir_client *client, struct cpir_error *error)
 {
     struct cpir_generation_ref first;
-    return cpir_loader_open(&client->loader, &client->config, &first, error) &&
-           take_up(client, &first, error) && start_threads(client, error);
+    if (!cpir_loader_open(&client->loader, &client->config, &first, error))
+        return false;
+    client->loader.kept.make_room = client->disk != NULL ? cpir_disk_make_room : NULL;
+    client->loader.kept.context = client->disk;
+    return take_up(client, &first, error) && start_threads(client, error);
 }
 
 static void stop(struct cpir_client *client)

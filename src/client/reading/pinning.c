@@ -1,11 +1,15 @@
 #include "client/reading/pinning.h"
 
 #include <fcntl.h>
+#include <inttypes.h>
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/log.h"
 #include "base/progress.h"
+#include "client/backends/offline.h"
 #include "client/disk/eviction.h"
+#include "client/disk/usage.h"
 #include "client/reading/stored_bytes.h"
 #include "drive/catalog/walk.h"
 
@@ -100,37 +104,9 @@ static bool fetch(struct cpir_client *client, struct cpir_generation *generation
     return ok;
 }
 
-/* Pins are saved first, so that no page is evicted while the others come. */
-bool cpir_pin_all(struct cpir_client *client, struct cpir_generation *generation,
-                  struct cpir_pins *pins, struct cpir_error *error)
-{
-    size_t node_count = generation->catalog.node_count;
-    CPIR_FREED bool *is_wanted = cpir_alloc(node_count, sizeof *is_wanted);
-    for (struct cpir_pin *pin = pins->items; pin < pins->items + pins->count; pin++) {
-        CPIR_FREED bool *is_chosen = nodes_below(&generation->catalog, pin->path);
-        for (size_t id = 0; is_chosen != NULL && id < node_count; id++)
-            is_wanted[id] |= is_chosen[id];
-        CPIR_SCOPED(free_pages)
-        struct pages pages = pages_of(&client->config, generation, is_chosen);
-        cpir_name_set_free(&pin->pages);
-        pin->pages = pages.names;
-        pages.names = (struct cpir_name_set){0};
-        cpir_name_set_sort(&pin->pages);
-        if (!cpir_pin_save(&client->config, pin, error))
-            return false;
-    }
-    if (!fetch(client, generation, is_wanted, error))
-        return false;
-    if (!client->config.options.whole)
-        cpir_disk_recount(client->disk);
-    CPIR_CLOSED int directory = open(client->config.options.cache_dir, O_RDONLY | O_CLOEXEC);
-    return (directory >= 0 && syncfs(directory) == 0) ||
-           CPIR_FAIL_ERRNO(error, "%s", client->config.options.cache_dir);
-}
-
-struct cpir_pin_state *cpir_pin_states(const struct cpir_client *client,
-                                       const struct cpir_generation *generation,
-                                       const struct cpir_pins *pins)
+static struct cpir_pin_state *states_of(const struct cpir_client *client,
+                                        const struct cpir_generation *generation,
+                                        const struct cpir_pins *pins)
 {
     const struct cpir_catalog *catalog = &generation->catalog;
     CPIR_FREED bool *is_there = cpir_disk_survey(client->disk, generation);
@@ -152,4 +128,120 @@ struct cpir_pin_state *cpir_pin_states(const struct cpir_client *client,
         states[i] = state;
     }
     return states;
+}
+
+static struct cpir_offline_generations offline_generations(const struct cpir_client *client)
+{
+    return cpir_offline_generations(&client->config, &client->loader.kept);
+}
+
+struct cpir_pin_state *cpir_pin_states(const struct cpir_client *client,
+                                       const struct cpir_generation *generation,
+                                       const struct cpir_pins *pins)
+{
+    struct cpir_pin_state *states = states_of(client, generation, pins);
+    bool newer_waits = offline_generations(client).waiting.number > generation->ref.number;
+    for (size_t i = 0; i < pins->count; i++)
+        states[i].is_recorded &= !newer_waits;
+    return states;
+}
+
+static bool pins_are_safe(const struct cpir_client *client,
+                          const struct cpir_generation *generation)
+{
+    CPIR_PINS pins = cpir_pins_load(&client->config);
+    CPIR_FREED struct cpir_pin_state *states =
+        pins.count > 0 ? states_of(client, generation, &pins) : NULL;
+    for (size_t i = 0; i < pins.count; i++)
+        if (states[i].missing > 0 || !states[i].is_recorded)
+            return false;
+    return true;
+}
+
+void cpir_advance_offline(const struct cpir_client *client,
+                          const struct cpir_generation *generation)
+{
+    if (client->disk == NULL || client->config.options.offline)
+        return;
+    struct cpir_offline_generations held = offline_generations(client);
+    if (!cpir_same_generation(&held.waiting, &generation->ref))
+        return;
+    if (held.read.number == 0 || pins_are_safe(client, generation))
+        cpir_offline_accept(&client->config, &client->loader.kept, &generation->ref);
+    else
+        cpir_log_info("offline, generation %" PRIu64
+                      " is read until cpirfs pin has renewed the pins",
+                      held.read.number);
+}
+
+/* Marks their nodes in `is_wanted`. With `keeps_old`, they also go on keeping the pages they had.
+ */
+static bool save_pins(struct cpir_client *client, const struct cpir_generation *generation,
+                      struct cpir_pins *pins, bool keeps_old, bool is_wanted[],
+                      struct cpir_error *error)
+{
+    for (struct cpir_pin *pin = pins->items; pin < pins->items + pins->count; pin++) {
+        CPIR_FREED bool *is_chosen = nodes_below(&generation->catalog, pin->path);
+        for (size_t id = 0; is_chosen != NULL && id < generation->catalog.node_count; id++)
+            is_wanted[id] |= is_chosen[id];
+        CPIR_SCOPED(free_pages)
+        struct pages pages = pages_of(&client->config, generation, is_chosen);
+        cpir_name_set_free(&pin->pages);
+        pin->pages = pages.names;
+        pages.names = (struct cpir_name_set){0};
+        cpir_name_set_sort(&pin->pages);
+        if (keeps_old)
+            cpir_pin_add_saved(&client->config, pin);
+        cpir_disk_make_room(client->disk, pin->pages.count * sizeof *pin->pages.names);
+        if (!cpir_pin_save(&client->config, pin, error))
+            return false;
+    }
+    return true;
+}
+
+static void make_room_for(struct cpir_client *client, const struct cpir_generation *generation,
+                          const struct cpir_pins *pins)
+{
+    CPIR_FREED struct cpir_pin_state *states = states_of(client, generation, pins);
+    uint64_t missing = 0;
+    for (size_t i = 0; i < pins->count; i++)
+        missing += states[i].missing;
+    cpir_disk_make_room(client->disk,
+                        missing * cpir_room_of(cpir_page_size(&generation->manifest)));
+}
+
+/* Pins are saved first, so that no page is evicted while the others come, and let go of their old
+ * pages last, when nothing reads those offline any more. */
+bool cpir_pin_all(struct cpir_client *client, struct cpir_generation *generation,
+                  struct cpir_pins *pins, struct cpir_error *error)
+{
+    const struct cpir_config *config = &client->config;
+    CPIR_FREED bool *is_wanted = cpir_alloc(generation->catalog.node_count, sizeof *is_wanted);
+    if (!save_pins(client, generation, pins, true, is_wanted, error))
+        return false;
+    /* Offline there is one generation for all pins, so they move on together. */
+    CPIR_PINS all = cpir_pins_load(config);
+    if (offline_generations(client).read.number < generation->ref.number) {
+        pins = &all;
+        if (!save_pins(client, generation, pins, true, is_wanted, error))
+            return false;
+    }
+    make_room_for(client, generation, pins);
+    if (!fetch(client, generation, is_wanted, error))
+        return false;
+    CPIR_CLOSED int directory = open(config->options.cache_dir, O_RDONLY | O_CLOEXEC);
+    if (directory < 0 || syncfs(directory) != 0)
+        return CPIR_FAIL_ERRNO(error, "%s", config->options.cache_dir);
+    cpir_advance_offline(client, generation);
+    if (offline_generations(client).read.number < generation->ref.number) {
+        cpir_error_set(error, "%s did not take all of generation %" PRIu64 " that is pinned",
+                       config->options.cache_dir, generation->ref.number);
+        cpir_error_add_line(error, "Make room there or unpin something, and run this again.");
+        return false;
+    }
+    if (!save_pins(client, generation, pins, false, is_wanted, error))
+        return false;
+    if (!config->options.whole)
+        cpir_disk_recount(client->disk);
+    return true;
 }
