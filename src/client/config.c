@@ -6,7 +6,8 @@
 bool cpir_config_load(struct cpir_config *config, const char *path, const char *list,
                       struct cpir_error *error)
 {
-    *config = (struct cpir_config){.path = cpir_copy_string(path)};
+    *config = (struct cpir_config){.path = cpir_copy_string(path),
+                                   .own_options = cpir_copy_string(list != NULL ? list : "")};
     struct cpir_options *options = &config->options;
     if (!cpir_drive_load(path, &config->drive, error) ||
         !cpir_options_resolve(options, &config->drive, path, list, error))
@@ -44,5 +45,6 @@ void cpir_config_free(struct cpir_config *config)
     cpir_drive_watch_free(config->watch);
     config->watch = NULL;
     free(config->path);
-    config->path = NULL;
+    free(config->own_options);
+    config->path = config->own_options = NULL;
 }

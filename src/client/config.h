@@ -7,6 +7,7 @@
 
 struct cpir_config {
     char *path;
+    char *own_options;              /* the reader's list, or "" */
     struct cpir_drive drive;        /* as it was loaded */
     struct cpir_drive_watch *watch; /* for its read key and backends as they are now */
     struct cpir_options options;
