@@ -26,7 +26,7 @@ struct candidate {
 
 struct filling {
     struct cpir_planner *planner;
-    struct cpir_job *job;
+    struct cpir_retrieval_plan *plan;
     const struct cpir_span *section;
     struct candidate *best; /* for each lane */
     unsigned file_count;    /* that it serves */
@@ -40,7 +40,7 @@ static bool is_in_section(const struct filling *filling, uint32_t number)
 static uint32_t lane_of(const struct filling *filling, uint32_t number)
 {
     /* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): a retrieval has at least one lane */
-    return (number - filling->section->first_page) % filling->job->width;
+    return (number - filling->section->first_page) % filling->plan->width;
 }
 
 static int by_worth(const void *left, const void *right)
@@ -71,7 +71,7 @@ static uint32_t first_missing(const struct filling *filling, int64_t number, int
                               int64_t needed_end)
 {
     const struct cpir_page_table *table = &filling->planner->table;
-    uint64_t steps = CACHES_TO_SEARCH * table->limit / filling->job->width + 1;
+    uint64_t steps = CACHES_TO_SEARCH * table->limit / filling->plan->width + 1;
     for (; steps-- > 0 && number >= 0 && is_in_section(filling, (uint32_t)number); number += stride)
         if (number < needed_end ? !cpir_table_holds(table, (uint32_t)number)
                                 : cpir_table_lacks(table, (uint32_t)number))
@@ -82,12 +82,12 @@ static uint32_t first_missing(const struct filling *filling, int64_t number, int
 /* In a divided file, what has been read is another reader's part. */
 static void offer_around(struct filling *filling, struct cpir_file *file, bool is_divided)
 {
-    const struct cpir_job *job = filling->job;
-    int64_t width = job->width, here = file->first + file->at.page;
+    const struct cpir_retrieval_plan *plan = filling->plan;
+    int64_t width = plan->width, here = file->first + file->at.page;
     int64_t gap = here + cpir_held_ahead(filling->planner, file);
-    enum reason own = file->users == 0                                         ? NEIGHBOUR
-                      : file == job->file && job->schedule.pad == CPIR_PAD_MAX ? REST_OF_RUN
-                                                                               : REST_OF_FILE;
+    enum reason own = file->users == 0                                           ? NEIGHBOUR
+                      : file == plan->file && plan->schedule.pad == CPIR_PAD_MAX ? REST_OF_RUN
+                                                                                 : REST_OF_FILE;
     if (is_divided)
         own = START_OF_FILE;
     for (int64_t i = 0; i < width; i++) {
@@ -142,19 +142,20 @@ static void offer_for(struct filling *filling, struct cpir_file *file)
 }
 
 /* A guess that no miss has prompted does not push out what may still be read. */
-static enum cpir_claim claim_of(const struct cpir_job *job, const struct candidate *candidate)
+static enum cpir_claim claim_of(const struct cpir_retrieval_plan *plan,
+                                const struct candidate *candidate)
 {
     if (candidate->reason >= START_OF_FILE)
-        return job->is_for_miss ? CPIR_CLAIM_ANY : CPIR_CLAIM_SPENT;
-    return candidate->reason == AWAITED || candidate->file == job->file ? CPIR_CLAIM_ALWAYS
-                                                                        : CPIR_CLAIM_ANY;
+        return plan->is_for_miss ? CPIR_CLAIM_ANY : CPIR_CLAIM_SPENT;
+    return candidate->reason == AWAITED || candidate->file == plan->file ? CPIR_CLAIM_ALWAYS
+                                                                         : CPIR_CLAIM_ANY;
 }
 
 /* The files that ride along share the disk, so that none pushes out its own next pages. */
 static struct cpir_page *find_room(const struct filling *filling, const struct candidate *candidate)
 {
     struct cpir_page_table *table = &filling->planner->table;
-    enum cpir_claim claim = claim_of(filling->job, candidate);
+    enum cpir_claim claim = claim_of(filling->plan, candidate);
     bool may_spill = cpir_table_spills(table) && candidate->reason != AWAITED &&
                      (claim == CPIR_CLAIM_ALWAYS ||
                       candidate->distance * filling->file_count < table->disk_limit);
@@ -165,45 +166,45 @@ static struct cpir_page *find_room(const struct filling *filling, const struct c
 
 static void take_candidates(struct filling *filling)
 {
-    struct cpir_job *job = filling->job;
+    struct cpir_retrieval_plan *plan = filling->plan;
     struct cpir_page_table *table = &filling->planner->table;
-    qsort(filling->best, job->width, sizeof *filling->best, by_worth);
-    enum reason worst = job->schedule.brings_neighbours ? NEIGHBOUR : REST_OF_FILE;
+    qsort(filling->best, plan->width, sizeof *filling->best, by_worth);
+    enum reason worst = plan->schedule.brings_neighbours ? NEIGHBOUR : REST_OF_FILE;
     for (const struct candidate *best = filling->best;
-         best < filling->best + job->width && best->reason <= worst; best++) {
+         best < filling->best + plan->width && best->reason <= worst; best++) {
         struct cpir_page *page = find_room(filling, best);
         if (page == NULL)
             continue;
-        job->lanes[lane_of(filling, best->number)] = (struct cpir_lane){best->number, page, 0};
+        plan->lanes[lane_of(filling, best->number)] = (struct cpir_lane){best->number, page, 0};
         if (best->reason >= START_OF_FILE)
             continue;
         cpir_table_spare(table, page);
         page->brought_for = best->file->id;
-        job->is_dummy = false;
+        plan->is_dummy = false;
         /* A retrieval that files share counts in the run of each, but for pad=max. */
-        if (best->file != job->file && best->file->served_in != table->round &&
-            job->schedule.pad != CPIR_PAD_MAX) {
-            best->file->sent += job->width;
+        if (best->file != plan->file && best->file->served_in != table->round &&
+            plan->schedule.pad != CPIR_PAD_MAX) {
+            best->file->sent += plan->width;
             best->file->has_shared = true;
         }
         best->file->served_in = table->round;
     }
 }
 
-static void seat(struct cpir_planner *planner, struct cpir_wait *wait, struct cpir_page *page)
+static void serve_wait(struct cpir_planner *planner, struct cpir_wait *wait, struct cpir_page *page)
 {
     cpir_dequeue(planner, wait);
     cpir_table_pin(page);
-    wait->seat = page;
+    wait->entry = page;
 }
 
-static void seat_waits(struct cpir_planner *planner)
+static void serve_waits(struct cpir_planner *planner)
 {
     for (struct cpir_wait *wait = TAILQ_FIRST(&planner->queue), *next; wait != NULL; wait = next) {
         next = TAILQ_NEXT(wait, link);
         struct cpir_page *page = cpir_table_find(&planner->table, wait->file->first + wait->page);
         if (page != NULL)
-            seat(planner, wait, page);
+            serve_wait(planner, wait, page);
     }
 }
 
@@ -212,40 +213,41 @@ static void fill_for_one_read(struct filling *filling, struct cpir_wait *miss)
 {
     uint32_t first = miss->file->first + miss->page;
     uint32_t count = 1;
-    while (count < cpir_min(miss->count, filling->job->width) &&
+    while (count < cpir_min(miss->count, filling->plan->width) &&
            is_in_section(filling, first + count))
         count++;
     struct cpir_page *page = cpir_table_unlisted(count);
     for (uint32_t i = 0; i < count; i++)
-        filling->job->lanes[lane_of(filling, first + i)] = (struct cpir_lane){first + i, page, i};
-    filling->job->is_dummy = false;
-    seat(filling->planner, miss, page);
+        filling->plan->lanes[lane_of(filling, first + i)] = (struct cpir_lane){first + i, page, i};
+    filling->plan->is_dummy = false;
+    serve_wait(filling->planner, miss, page);
 }
 
-void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_job *job, struct cpir_wait *miss)
+void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
+                     struct cpir_wait *miss)
 {
-    CPIR_FREED struct candidate *best = cpir_alloc(job->width, sizeof *best);
-    struct filling filling = {planner, job, &job->schedule.section, best, 0};
-    for (uint32_t lane = 0; lane < job->width; lane++) {
+    CPIR_FREED struct candidate *best = cpir_alloc(plan->width, sizeof *best);
+    struct filling filling = {planner, plan, &plan->schedule.section, best, 0};
+    for (uint32_t lane = 0; lane < plan->width; lane++) {
         best[lane].reason = NOTHING;
-        job->lanes[lane].number = CPIR_NO_PAGE;
+        plan->lanes[lane].number = CPIR_NO_PAGE;
     }
-    job->is_dummy = true;
+    plan->is_dummy = true;
     if (planner->options->cache == 0 && miss != NULL) {
         fill_for_one_read(&filling, miss);
         return;
     }
-    struct cpir_active active = cpir_active_files(planner, job->file);
+    struct cpir_active active = cpir_active_files(planner, plan->file);
     filling.file_count = active.count;
     planner->table.round++;
     if (miss != NULL)
         offer_awaited(&filling, miss);
     const struct cpir_wait *wait = NULL;
     TAILQ_FOREACH (wait, &planner->queue, link)
-        if (wait->file == job->file || job->schedule.pad != CPIR_PAD_MAX)
+        if (wait->file == plan->file || plan->schedule.pad != CPIR_PAD_MAX)
             offer_awaited(&filling, wait);
     for (unsigned i = 0; i < active.count; i++)
         offer_for(&filling, active.files[i]);
     take_candidates(&filling);
-    seat_waits(planner);
+    serve_waits(planner);
 }

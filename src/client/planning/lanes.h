@@ -4,6 +4,7 @@
 
 #include "client/planning/files.h"
 
-/* Fills `job->lanes`, lists their pages as coming, and seats the waits that they serve. `miss`,
- * unless NULL, is sure of a lane. */
-void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_job *job, struct cpir_wait *miss);
+/* Fills `plan->lanes`, lists their pages as coming, and gives them to the waits that they serve.
+ * `miss`, unless NULL, is sure of a lane. */
+void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
+                     struct cpir_wait *miss);

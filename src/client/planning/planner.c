@@ -137,7 +137,8 @@ void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file, ui
 
 static void note_event(struct cpir_planner *planner, double now)
 {
-    if (planner->jobs == 0 && planner->waits == 0 && now - planner->last_event > LAPSE_SECONDS)
+    if (planner->retrievals == 0 && planner->waits == 0 &&
+        now - planner->last_event > LAPSE_SECONDS)
         planner->credit = planner->neighbour_credit = planner->earner = 0;
     planner->last_event = now;
 }
@@ -156,8 +157,8 @@ static void move_position(struct cpir_planner *planner, struct cpir_file *file, 
 
 /* It may push out any page, since the disk has those too. A page that this run has put there
  * counts as if it had stayed in memory, so that the run takes the same steps. */
-static struct cpir_page *seat_for_loading(struct cpir_page_table *table,
-                                          const struct cpir_file *file, uint32_t number)
+static struct cpir_page *entry_for_loading(struct cpir_page_table *table,
+                                           const struct cpir_file *file, uint32_t number)
 {
     table->round++;
     struct cpir_page *page = cpir_table_add(table, number, CPIR_CLAIM_ALWAYS);
@@ -169,9 +170,9 @@ static struct cpir_page *seat_for_loading(struct cpir_page_table *table,
 
 void cpir_planner_loaded(struct cpir_planner *planner, const struct cpir_wait *wait, bool found)
 {
-    if (!found && wait->seat->number != CPIR_NO_PAGE)
-        cpir_table_lost_from_disk(&planner->table, wait->seat->number);
-    cpir_table_settle(&planner->table, wait->seat, found ? CPIR_PAGE_READY : CPIR_PAGE_ELSEWHERE);
+    if (!found && wait->entry->number != CPIR_NO_PAGE)
+        cpir_table_lost_from_disk(&planner->table, wait->entry->number);
+    cpir_table_settle(&planner->table, wait->entry, found ? CPIR_PAGE_READY : CPIR_PAGE_ELSEWHERE);
 }
 
 void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, double now)
@@ -184,13 +185,13 @@ void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, dou
     planner->waits++;
     planner->was_needed = true;
     uint32_t number = wait->file->first + wait->page;
-    wait->seat = cpir_table_find(&planner->table, number);
+    wait->entry = cpir_table_find(&planner->table, number);
     wait->is_queued = !cpir_table_holds(&planner->table, number);
-    wait->loads = wait->seat == NULL && !wait->is_queued;
+    wait->loads = wait->entry == NULL && !wait->is_queued;
     if (wait->loads)
-        wait->seat = seat_for_loading(&planner->table, wait->file, number);
-    else if (wait->seat != NULL)
-        cpir_table_pin(wait->seat);
+        wait->entry = entry_for_loading(&planner->table, wait->file, number);
+    else if (wait->entry != NULL)
+        cpir_table_pin(wait->entry);
     if (!wait->is_queued)
         return;
     cpir_table_note_miss(&planner->table, number);
@@ -220,46 +221,46 @@ bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait
 {
     struct cpir_file *file = wait->file;
     uint64_t page_size = planner->table.page_size;
-    bytes = cpir_min(bytes, page_size - cpir_min(wait->seat->used, page_size));
-    wait->seat->used += bytes;
+    bytes = cpir_min(bytes, page_size - cpir_min(wait->entry->used, page_size));
+    wait->entry->used += bytes;
     file->used += bytes;
     planner->used += bytes;
     uint64_t earned = bytes * cpir_schedule_of(planner, file)->credit_per_byte;
     earn(&planner->credit, earned);
-    if (wait->seat->brought_for != file->id)
+    if (wait->entry->brought_for != file->id)
         earn(&planner->neighbour_credit, earned);
-    if (!wait->seat->is_old)
+    if (!wait->entry->is_old)
         planner->earner =
             planner->earner == 0 || planner->earner == file->id ? file->id : CPIR_MANY_EARNERS;
-    uint32_t number = wait->seat->number;
+    uint32_t number = wait->entry->number;
     if (number != CPIR_NO_PAGE && planner->table.on_disk[number] != CPIR_NOT_ON_DISK)
         planner->table.on_disk[number] = CPIR_DISK_OLD;
     owe(planner, file, cpir_debt_of_use(planner, file));
-    struct cpir_demand demand;
-    return planner->options->cover == 0 && cpir_unprompted_demand(planner, now, &demand);
+    struct cpir_due_retrieval due;
+    return planner->options->cover == 0 && cpir_due_unprompted(planner, now, &due);
 }
 
-static struct cpir_job *start_job(struct cpir_planner *planner,
-                                  const struct cpir_schedule *schedule,
-                                  const struct cpir_demand *demand)
+static struct cpir_retrieval_plan *start_retrieval(struct cpir_planner *planner,
+                                                   const struct cpir_schedule *schedule,
+                                                   const struct cpir_due_retrieval *due)
 {
-    struct cpir_job *job = cpir_alloc(1, sizeof *job);
-    *job = (struct cpir_job){.schedule = *schedule,
-                             .width = demand->width,
-                             .lanes = cpir_alloc(demand->width, sizeof *job->lanes),
-                             .file = demand->file,
-                             .is_for_miss = demand->miss != NULL};
-    cpir_fill_lanes(planner, job, demand->miss);
-    planner->credit -= cpir_min(planner->credit, job->width * schedule->page_size);
+    struct cpir_retrieval_plan *plan = cpir_alloc(1, sizeof *plan);
+    *plan = (struct cpir_retrieval_plan){.schedule = *schedule,
+                                         .width = due->width,
+                                         .lanes = cpir_alloc(due->width, sizeof *plan->lanes),
+                                         .file = due->file,
+                                         .is_for_miss = due->miss != NULL};
+    cpir_fill_lanes(planner, plan, due->miss);
+    planner->credit -= cpir_min(planner->credit, plan->width * schedule->page_size);
     planner->neighbour_credit -=
-        cpir_min(planner->neighbour_credit, job->width * schedule->page_size);
-    planner->jobs++;
-    planner->jobs_for_misses += job->is_for_miss;
-    planner->pages_in_flight += job->width;
-    return job;
+        cpir_min(planner->neighbour_credit, plan->width * schedule->page_size);
+    planner->retrievals++;
+    planner->retrievals_for_misses += plan->is_for_miss;
+    planner->pages_in_flight += plan->width;
+    return plan;
 }
 
-struct cpir_job *cpir_planner_next(struct cpir_planner *planner, double now)
+struct cpir_retrieval_plan *cpir_planner_next(struct cpir_planner *planner, double now)
 {
     /* Under pad=max, what a run has not brought takes another whole run. */
     const struct cpir_wait *wait = NULL;
@@ -267,18 +268,19 @@ struct cpir_job *cpir_planner_next(struct cpir_planner *planner, double now)
         if (pads_to_max(planner) && !wait->file->is_debtor)
             begin_longest_run(planner, wait->file);
 
-    struct cpir_demand demand;
-    if (!cpir_demand_of_miss(planner, &demand) && !cpir_unprompted_demand(planner, now, &demand))
+    struct cpir_due_retrieval due;
+    if (!cpir_due_for_miss(planner, &due) && !cpir_due_unprompted(planner, now, &due))
         return NULL;
-    struct cpir_file *file = demand.file;
-    uint64_t owed = cpir_debt_after(planner, &demand);
-    struct cpir_job *job = start_job(planner, cpir_schedule_of(planner, file), &demand);
-    file->sent += job->width;
-    file->last_width = job->width;
+    struct cpir_file *file = due.file;
+    uint64_t owed = cpir_debt_after(planner, &due);
+    struct cpir_retrieval_plan *plan =
+        start_retrieval(planner, cpir_schedule_of(planner, file), &due);
+    file->sent += plan->width;
+    file->last_width = plan->width;
     file->in_flight++;
     if (owed > file->sent)
         owe(planner, file, owed);
-    return job;
+    return plan;
 }
 
 bool cpir_planner_take_slot(struct cpir_planner *planner, double now, bool has_retry)
@@ -292,16 +294,17 @@ bool cpir_planner_take_slot(struct cpir_planner *planner, double now, bool has_r
     return true;
 }
 
-struct cpir_job *cpir_planner_fill_slot(struct cpir_planner *planner)
+struct cpir_retrieval_plan *cpir_planner_fill_slot(struct cpir_planner *planner)
 {
     const struct cpir_schedule *schedule = &planner->sections.of[0];
     if (planner->table.page_count == 0)
         return NULL;
-    struct cpir_job *job = start_job(
-        planner, schedule,
-        &(struct cpir_demand){.width = schedule->widest, .miss = TAILQ_FIRST(&planner->queue)});
-    planner->was_needed |= !job->is_dummy;
-    return job;
+    struct cpir_retrieval_plan *plan =
+        start_retrieval(planner, schedule,
+                        &(struct cpir_due_retrieval){.width = schedule->widest,
+                                                     .miss = TAILQ_FIRST(&planner->queue)});
+    planner->was_needed |= !plan->is_dummy;
+    return plan;
 }
 
 double cpir_planner_wake_time(const struct cpir_planner *planner, double now)
@@ -319,39 +322,40 @@ static void note_on_disk(struct cpir_page_table *table, const struct cpir_lane *
                                  cpir_lane_is_needed(lane) ? CPIR_DISK_AHEAD : CPIR_DISK_FILL);
 }
 
-void cpir_planner_finish(struct cpir_planner *planner, struct cpir_job *job,
+void cpir_planner_finish(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
                          enum cpir_page_state outcome, double now, double pause)
 {
     note_event(planner, now);
-    for (const struct cpir_lane *lane = job->lanes; lane < job->lanes + job->width; lane++) {
-        if (job->is_on_disk)
+    for (const struct cpir_lane *lane = plan->lanes; lane < plan->lanes + plan->width; lane++) {
+        if (plan->is_on_disk)
             note_on_disk(&planner->table, lane);
         if (lane->page != NULL && lane->index == 0) {
             cpir_table_settle(&planner->table, lane->page, outcome);
             cpir_table_unpin(&planner->table, lane->page);
         }
     }
-    planner->jobs--;
-    planner->jobs_for_misses -= job->is_for_miss;
-    planner->pages_in_flight -= job->width;
-    struct cpir_file *file = job->file;
+    planner->retrievals--;
+    planner->retrievals_for_misses -= plan->is_for_miss;
+    planner->pages_in_flight -= plan->width;
+    struct cpir_file *file = plan->file;
     if (outcome != CPIR_PAGE_READY)
         planner->resume_at = now + pause;
     if (file != NULL) {
         if (outcome != CPIR_PAGE_READY)
-            file->sent -= cpir_min(file->sent, job->width);
+            file->sent -= cpir_min(file->sent, plan->width);
         if (outcome == CPIR_PAGE_FAILED)
             file->at.streak = 0; /* or reading ahead would try for ever */
         file->in_flight--;
         forget_if_done(planner, file);
     }
-    free(job->lanes);
-    free(job);
+    free(plan->lanes);
+    free(plan);
 }
 
 bool cpir_planner_is_idle(const struct cpir_planner *planner)
 {
-    return planner->jobs == 0 && TAILQ_EMPTY(&planner->queue) && TAILQ_EMPTY(&planner->debtors) &&
+    return planner->retrievals == 0 && TAILQ_EMPTY(&planner->queue) &&
+           TAILQ_EMPTY(&planner->debtors) &&
            !(planner->cover.is_running && planner->cover.in_bursts);
 }
 

@@ -47,16 +47,16 @@ struct cpir_file {
     TAILQ_ENTRY(cpir_file) by_use, by_debt;
 };
 
-/* A reader's wish for a page of a file. */
+/* A reader waits for a page of a file. */
 struct cpir_wait {
     struct cpir_file *file;
     uint64_t reader; /* tells apart those who have the file open */
     uint32_t page;
-    uint32_t count;         /* that the read spans; only cache=none heeds it */
-    struct cpir_page *seat; /* pinned for the reader, once the page is cached or on its way */
-    bool is_queued;         /* if it has neither this nor a seat, the reader must ask again */
-    bool is_in_order;       /* its reader was streaming */
-    bool loads;             /* the reader is to fill the seat from the disk */
+    uint32_t count;          /* that the read spans; only cache=none heeds it */
+    struct cpir_page *entry; /* pinned for the reader, once the page is cached or on its way */
+    bool is_queued;          /* if it has neither this nor an entry, the reader must ask again */
+    bool is_in_order;        /* its reader was streaming */
+    bool loads;              /* the reader is to fill the entry from the disk */
     TAILQ_ENTRY(cpir_wait) link;
 };
 
@@ -72,8 +72,8 @@ static inline bool cpir_lane_is_needed(const struct cpir_lane *lane)
     return lane->page != NULL && lane->page->brought_for != 0;
 }
 
-/* One retrieval. */
-struct cpir_job {
+/* What one retrieval is to bring. */
+struct cpir_retrieval_plan {
     struct cpir_schedule schedule;
     uint32_t width;
     struct cpir_lane *lanes;
@@ -91,7 +91,7 @@ struct cpir_planner {
 
     TAILQ_HEAD(, cpir_file) files; /* the one that was last read comes first */
     TAILQ_HEAD(, cpir_file) debtors;
-    TAILQ_HEAD(, cpir_wait) queue; /* those without a seat */
+    TAILQ_HEAD(, cpir_wait) queue; /* those without an entry */
     struct cpir_file *last_closed; /* a program may open it again to go on */
     uint64_t last_id;
     unsigned waits;
@@ -104,8 +104,8 @@ struct cpir_planner {
     double last_event;
     bool was_needed; /* under cover, since the slot before */
 
-    unsigned jobs;
-    unsigned jobs_for_misses;
+    unsigned retrievals;
+    unsigned retrievals_for_misses;
     uint64_t pages_in_flight;
     double resume_at; /* for what is sent with no miss */
 };
@@ -115,11 +115,11 @@ struct cpir_planner {
 /* `options` must outlive the planner. Endless cover is the caller's to start. */
 void cpir_planner_init(struct cpir_planner *planner, const struct cpir_options *options);
 
-/* No file may be open and no job under way. The table's dropped pages remain to be taken. */
+/* No file may be open and no retrieval under way. The table's dropped pages remain to be taken. */
 void cpir_planner_free(struct cpir_planner *planner);
 
 /* Moves to a generation; `numbers` is as for `cpir_table_renumber`. Each open file must then be
- * told its place, and each wait that had no seat must be made again. */
+ * told its place, and each wait that had no entry must be made again. */
 void cpir_planner_adopt(struct cpir_planner *planner, const struct cpir_sections *sections,
                         const uint32_t numbers[]);
 void cpir_planner_place(struct cpir_file *file, uint32_t first, uint32_t pages);
@@ -128,7 +128,7 @@ void cpir_planner_place(struct cpir_file *file, uint32_t first, uint32_t pages);
 struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first, uint32_t pages);
 void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file, uint64_t reader);
 
-/* `wait` has its first four fields set, and must stay where it is until it leaves. Its seat's pin
+/* `wait` has its first four fields set, and must stay where it is until it leaves. Its entry's pin
  * is then the caller's. */
 void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, double now);
 void cpir_planner_leave(struct cpir_planner *planner, struct cpir_wait *wait, double now);
@@ -141,19 +141,19 @@ bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait
                       double now);
 
 /* The retrieval to start now, or NULL. Not under cover. */
-struct cpir_job *cpir_planner_next(struct cpir_planner *planner, double now);
+struct cpir_retrieval_plan *cpir_planner_next(struct cpir_planner *planner, double now);
 
-/* Under cover: whether a slot has come. It is for a retry if there is one, or else for the job that
- * `cpir_planner_fill_slot` makes, which is NULL only on an empty drive. */
+/* Under cover: whether a slot has come. It is for a retry if there is one, or else for the plan
+ * that `cpir_planner_fill_slot` makes, which is NULL only on an empty drive. */
 bool cpir_planner_take_slot(struct cpir_planner *planner, double now, bool has_retry);
-struct cpir_job *cpir_planner_fill_slot(struct cpir_planner *planner);
+struct cpir_retrieval_plan *cpir_planner_fill_slot(struct cpir_planner *planner);
 
 /* When to ask again if no event comes first; may be CPIR_NEVER. */
 double cpir_planner_wake_time(const struct cpir_planner *planner, double now);
 
-/* Settles a job's pages and frees it. What did not arrive and was owed stays owed, and is sent
+/* Settles a plan's pages and frees it. What did not arrive and was owed stays owed, and is sent
  * again after `pause` seconds or in the next generation. */
-void cpir_planner_finish(struct cpir_planner *planner, struct cpir_job *job,
+void cpir_planner_finish(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
                          enum cpir_page_state outcome, double now, double pause);
 
 /* Whether no retrieval is under way, wanted or owed. */

@@ -8,8 +8,8 @@
 #define LARGEST_DOWNLOAD (162 * CPIR_MIB) /* of one retrieval */
 #define RETRIEVALS_IN_CACHE 4
 
-/* Each includes the byte itself. A job on compressed files uses fewer stored bytes, and at the same
- * rate it would wait for more narrow retrievals before it widens. */
+/* Each includes the byte itself. A program on compressed files uses fewer stored bytes, and at the
+ * same rate it would wait for more narrow retrievals before it widens. */
 #define CREDIT 4
 #define CREDIT_WITH_CLASSES 5
 

@@ -109,24 +109,24 @@ static uint32_t width_for_miss(const struct cpir_planner *planner, struct cpir_f
 
 /* Readers who divide a file widen as one reader does, a step at a time: several steps at once would
  * spend the credit on narrow ones. Scattered reads have none, and do not wait. */
-static bool does_better_later(const struct cpir_planner *planner, const struct cpir_demand *demand,
-                              uint64_t room)
+static bool does_better_later(const struct cpir_planner *planner,
+                              const struct cpir_due_retrieval *due, uint64_t room)
 {
-    const struct cpir_schedule *schedule = cpir_schedule_of(planner, demand->file);
-    return demand->file->in_flight > 0 && demand->width > schedule->narrowest &&
-           (demand->width < schedule->widest || demand->width > room) &&
-           cpir_is_divided(planner, demand->file);
+    const struct cpir_schedule *schedule = cpir_schedule_of(planner, due->file);
+    return due->file->in_flight > 0 && due->width > schedule->narrowest &&
+           (due->width < schedule->widest || due->width > room) &&
+           cpir_is_divided(planner, due->file);
 }
 
-bool cpir_demand_of_miss(struct cpir_planner *planner, struct cpir_demand *demand)
+bool cpir_due_for_miss(struct cpir_planner *planner, struct cpir_due_retrieval *due)
 {
     struct cpir_wait *wait = TAILQ_FIRST(&planner->queue);
     if (wait != NULL && planner->options->cache == 0) {
-        *demand = (struct cpir_demand){wait->file, next_step(planner, wait->file), wait};
+        *due = (struct cpir_due_retrieval){wait->file, next_step(planner, wait->file), wait};
         return true;
     }
     const struct cpir_file *held_back = NULL;
-    for (; wait != NULL && planner->jobs_for_misses < MOST_FOR_MISSES;
+    for (; wait != NULL && planner->retrievals_for_misses < MOST_FOR_MISSES;
          wait = TAILQ_NEXT(wait, link)) {
         /* It rides in the next step that is owed, like the dummy that a smaller file sends. */
         if (wait->file->is_debtor || wait->file == held_back)
@@ -135,15 +135,15 @@ bool cpir_demand_of_miss(struct cpir_planner *planner, struct cpir_demand *deman
         uint64_t room = room_in_flight(planner, schedule);
         if (room < schedule->narrowest)
             return false;
-        *demand = (struct cpir_demand){wait->file, width_for_miss(planner, wait->file), wait};
-        if (does_better_later(planner, demand, room)) {
+        *due = (struct cpir_due_retrieval){wait->file, width_for_miss(planner, wait->file), wait};
+        if (does_better_later(planner, due, room)) {
             held_back = wait->file;
             continue;
         }
-        if (demand->width <= room)
+        if (due->width <= room)
             return true;
         if (!wait->is_in_order) {
-            demand->width = cpir_rung_within(schedule, room);
+            due->width = cpir_rung_within(schedule, room);
             return true;
         }
     }
@@ -183,14 +183,14 @@ static bool cache_has_room(const struct cpir_planner *planner, struct cpir_file 
 }
 
 /* Under pad=max runs take turns, or the start of one would show where a file ended in another. */
-static bool demand_of_debt(struct cpir_planner *planner, struct cpir_demand *demand)
+static bool due_for_debt(struct cpir_planner *planner, struct cpir_due_retrieval *due)
 {
     bool takes_turns = planner->sections.of[0].pad == CPIR_PAD_MAX;
     struct cpir_file *file = NULL;
     TAILQ_FOREACH (file, &planner->debtors, by_debt) {
-        *demand = (struct cpir_demand){file, next_step(planner, file), NULL};
-        bool is_ready = file->sent < file->owed && may_start(planner, file, demand->width);
-        if (is_ready && cache_has_room(planner, file, demand->width))
+        *due = (struct cpir_due_retrieval){file, next_step(planner, file), NULL};
+        bool is_ready = file->sent < file->owed && may_start(planner, file, due->width);
+        if (is_ready && cache_has_room(planner, file, due->width))
             return true;
         if (takes_turns && (!is_ready || file->in_flight > 0))
             return false;
@@ -215,46 +215,46 @@ static bool is_running_low(const struct cpir_planner *planner, struct cpir_file 
 
 /* Beside other long reads, a step carries their pages too: it needs room for all its lanes, and
  * narrows when little is left. */
-static bool demand_ahead(struct cpir_planner *planner, struct cpir_file *file,
-                         struct cpir_demand *demand)
+static bool due_ahead(struct cpir_planner *planner, struct cpir_file *file,
+                      struct cpir_due_retrieval *due)
 {
     if (!is_running_low(planner, file))
         return false;
     const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
-    *demand = (struct cpir_demand){file, next_step(planner, file), NULL};
-    if (!may_start(planner, file, demand->width))
+    *due = (struct cpir_due_retrieval){file, next_step(planner, file), NULL};
+    if (!may_start(planner, file, due->width))
         return false;
     if (!file->has_shared)
-        return cache_has_room(planner, file, demand->width);
-    if (demand->width > room_in_cache(planner, file))
+        return cache_has_room(planner, file, due->width);
+    if (due->width > room_in_cache(planner, file))
         return false;
     uint64_t lanes = lanes_for_rest(planner, schedule);
-    if (lanes < demand->width)
-        demand->width = cpir_rung_within(schedule, lanes);
+    if (lanes < due->width)
+        due->width = cpir_rung_within(schedule, lanes);
     return true;
 }
 
-bool cpir_unprompted_demand(struct cpir_planner *planner, double now, struct cpir_demand *demand)
+bool cpir_due_unprompted(struct cpir_planner *planner, double now, struct cpir_due_retrieval *due)
 {
     if (now < planner->resume_at || planner->options->cache == 0)
         return false;
-    if (demand_of_debt(planner, demand))
+    if (due_for_debt(planner, due))
         return true;
     struct cpir_file *file = TAILQ_FIRST(&planner->files);
     for (unsigned i = 0; file != NULL && i < CPIR_MOST_ACTIVE; i++, file = TAILQ_NEXT(file, by_use))
-        if (demand_ahead(planner, file, demand))
+        if (due_ahead(planner, file, due))
             return true;
     return false;
 }
 
 /* Scattered reads of a large file add up to its class's floor too, but are no read of it whole. */
-uint64_t cpir_debt_after(const struct cpir_planner *planner, const struct cpir_demand *demand)
+uint64_t cpir_debt_after(const struct cpir_planner *planner, const struct cpir_due_retrieval *due)
 {
-    const struct cpir_file *file = demand->file;
+    const struct cpir_file *file = due->file;
     const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
     if (file->is_debtor)
         return 0;
-    if (schedule->pad == CPIR_PAD_POW2 && (demand->miss == NULL || is_dense(planner, file)))
+    if (schedule->pad == CPIR_PAD_POW2 && (due->miss == NULL || is_dense(planner, file)))
         return cpir_padded_pages(schedule, file->sent + 1, file->largest);
     uint64_t floor = cpir_floor_of(planner, file);
     bool passes_floor = file->sent >= floor && file->used >= floor * schedule->page_size / 4;

@@ -6,20 +6,21 @@
 
 #include "client/planning/files.h"
 
-struct cpir_demand {
+/* Before its lanes are filled. */
+struct cpir_due_retrieval {
     struct cpir_file *file;
     uint32_t width;
     struct cpir_wait *miss; /* that it is for, or NULL */
 };
 
 /* For a reader who waits. */
-bool cpir_demand_of_miss(struct cpir_planner *planner, struct cpir_demand *demand);
+bool cpir_due_for_miss(struct cpir_planner *planner, struct cpir_due_retrieval *due);
 
 /* For a run that is owed, or ahead of a long read. */
-bool cpir_unprompted_demand(struct cpir_planner *planner, double now, struct cpir_demand *demand);
+bool cpir_due_unprompted(struct cpir_planner *planner, double now, struct cpir_due_retrieval *due);
 
-/* The pages that a file's run must come to, once `demand` goes out; 0 if it commits to nothing. */
-uint64_t cpir_debt_after(const struct cpir_planner *planner, const struct cpir_demand *demand);
+/* The pages that a file's run must come to, once `due` goes out; 0 if it commits to nothing. */
+uint64_t cpir_debt_after(const struct cpir_planner *planner, const struct cpir_due_retrieval *due);
 
 /* The same once more of it has been used, for a file that is not read in order. */
 uint64_t cpir_debt_of_use(const struct cpir_planner *planner, const struct cpir_file *file);

@@ -68,13 +68,13 @@ void cpir_load_from_disk(struct cpir_client *client, const struct cpir_wait *wai
 {
     struct cpir_page_table *table = &client->planner.table;
     CPIR_HELD *generation = cpir_generation_hold(client->generation);
-    uint32_t page = wait->seat->number;
+    uint32_t page = wait->entry->number;
     struct cpir_error a_retrieval_will_tell;
     enum cpir_disk_result result = CPIR_DISK_MISSING;
     cpir_page_memory_collect(table);
-    if (cpir_page_memory_give(&client->pages, wait->seat, table->page_size,
+    if (cpir_page_memory_give(&client->pages, wait->entry, table->page_size,
                               &a_retrieval_will_tell)) {
-        uint8_t *bytes = wait->seat->bytes;
+        uint8_t *bytes = wait->entry->bytes;
         pthread_mutex_unlock(&client->mutex);
         result = cpir_disk_read(client->disk, generation, page, bytes);
         for (int step = -1; result == CPIR_DISK_DAMAGED && step <= 1; step += 2)

@@ -14,7 +14,7 @@ uint64_t cpir_disk_size_for(uint64_t bytes);
  * changed meanwhile. */
 CPIR_MUST_CHECK bool cpir_look_on_disk(struct cpir_client *client, uint32_t page);
 
-/* Settles the seat of a wait that `loads`. */
+/* Settles the entry of a wait that `loads`. */
 void cpir_load_from_disk(struct cpir_client *client, const struct cpir_wait *wait);
 
 /* A program has used a page, which is pinned. */

@@ -85,10 +85,10 @@ static bool has_waited_in_vain(const struct cpir_client *client, double since)
 
 static bool is_served(const struct cpir_wait *wait)
 {
-    return !wait->is_queued && (wait->seat == NULL || wait->seat->state != CPIR_PAGE_COMING);
+    return !wait->is_queued && (wait->entry == NULL || wait->entry->state != CPIR_PAGE_COMING);
 }
 
-/* Returns 0 with the seat ready, EAGAIN to start over, or EINTR, EIO, ENODATA or ETIMEDOUT. */
+/* Returns 0 with the entry ready, EAGAIN to start over, or EINTR, EIO, ENODATA or ETIMEDOUT. */
 static int await_page(struct cpir_client *client, struct cpir_wait *wait,
                       const struct cpir_interrupt *interrupt)
 {
@@ -121,10 +121,10 @@ static int await_page(struct cpir_client *client, struct cpir_wait *wait,
             result = EIO;
     }
     cpir_planner_leave(&client->planner, wait, cpir_now());
-    if (result != 0 || wait->seat == NULL || wait->seat->state == CPIR_PAGE_ELSEWHERE)
+    if (result != 0 || wait->entry == NULL || wait->entry->state == CPIR_PAGE_ELSEWHERE)
         return result != 0 ? result : EAGAIN;
-    if (wait->seat->state != CPIR_PAGE_OUTDATED)
-        return wait->seat->state == CPIR_PAGE_READY ? 0 : EIO;
+    if (wait->entry->state != CPIR_PAGE_OUTDATED)
+        return wait->entry->state == CPIR_PAGE_READY ? 0 : EIO;
     double deadline = cpir_now() + options->timeout / 2;
     while (generation == client->generation->ref.number) {
         if (!wait_for_news(client, interrupt))
@@ -148,17 +148,17 @@ static int hold_page(struct cpir_client *client, const struct cpir_open_file *fi
     };
     int result = await_page(client, &wait, interrupt);
     if (result != 0) {
-        if (wait.seat != NULL)
-            cpir_page_memory_unpin(&client->planner.table, wait.seat);
+        if (wait.entry != NULL)
+            cpir_page_memory_unpin(&client->planner.table, wait.entry);
         return result;
     }
-    held->page = wait.seat;
+    held->page = wait.entry;
     held->bytes =
-        (struct cpir_bytes){wait.seat->bytes + range.offset,
-                            cpir_min(range.size, wait.seat->count * page_size - range.offset)};
+        (struct cpir_bytes){wait.entry->bytes + range.offset,
+                            cpir_min(range.size, wait.entry->count * page_size - range.offset)};
     if (cpir_planner_use(&client->planner, &wait, held->bytes.size, cpir_now()))
         pthread_cond_signal(&client->work);
-    cpir_renew_on_disk(client, wait.seat);
+    cpir_renew_on_disk(client, wait.entry);
     return 0;
 }
 

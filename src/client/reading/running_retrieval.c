@@ -18,10 +18,11 @@ static uint32_t random_page_of_lane(const struct cpir_shape *shape, uint32_t lan
     return row * shape->width + lane;
 }
 
-struct cpir_running_retrieval *cpir_running_new(struct cpir_client *client, struct cpir_job *job)
+struct cpir_running_retrieval *cpir_running_new(struct cpir_client *client,
+                                                struct cpir_retrieval_plan *plan)
 {
     struct cpir_running_retrieval *running = cpir_alloc(1, sizeof *running);
-    running->job = job;
+    running->plan = plan;
     running->generation = cpir_generation_hold(client->generation);
     struct cpir_retrieval *retrieval = &running->retrieval;
     *retrieval = (struct cpir_retrieval){
@@ -29,17 +30,17 @@ struct cpir_running_retrieval *cpir_running_new(struct cpir_client *client, stru
         .pool = client->loader.pool,
         .counters = &client->counters,
         .generation = running->generation,
-        .shape = job->schedule.shape,
-        .first_page = job->schedule.section.first_page,
-        .wanted = cpir_alloc(job->width, sizeof *retrieval->wanted),
-        .pages = cpir_alloc(job->width, sizeof *retrieval->pages),
+        .shape = plan->schedule.shape,
+        .first_page = plan->schedule.section.first_page,
+        .wanted = cpir_alloc(plan->width, sizeof *retrieval->wanted),
+        .pages = cpir_alloc(plan->width, sizeof *retrieval->pages),
         .since = cpir_now(),
     };
-    retrieval->shape.width = job->width;
+    retrieval->shape.width = plan->width;
     /* Drawn for every lane, so that a dummy takes no longer to prepare. */
-    for (uint32_t lane = 0; lane < job->width; lane++) {
+    for (uint32_t lane = 0; lane < plan->width; lane++) {
         uint32_t random = random_page_of_lane(&retrieval->shape, lane);
-        uint32_t number = job->lanes[lane].number;
+        uint32_t number = plan->lanes[lane].number;
         retrieval->wanted[lane] = number == CPIR_NO_PAGE ? random : number - retrieval->first_page;
     }
     return running;
@@ -47,8 +48,8 @@ struct cpir_running_retrieval *cpir_running_new(struct cpir_client *client, stru
 
 uint64_t cpir_running_memory(const struct cpir_running_retrieval *running)
 {
-    const struct cpir_job *job = running->job;
-    return cpir_exchange_memory(&running->retrieval.shape) + job->width * job->schedule.page_size;
+    const struct cpir_retrieval_plan *plan = running->plan;
+    return cpir_exchange_memory(&running->retrieval.shape) + plan->width * plan->schedule.page_size;
 }
 
 static bool stays_in_memory(const struct cpir_lane *lane)
@@ -59,15 +60,15 @@ static bool stays_in_memory(const struct cpir_lane *lane)
 bool cpir_running_allocate(struct cpir_client *client, struct cpir_running_retrieval *running,
                            struct cpir_error *error)
 {
-    const struct cpir_job *job = running->job;
-    uint64_t page_size = job->schedule.page_size, spare = 0;
-    for (uint32_t i = 0; i < job->width; i++)
-        spare += !stays_in_memory(&job->lanes[i]);
+    const struct cpir_retrieval_plan *plan = running->plan;
+    uint64_t page_size = plan->schedule.page_size, spare = 0;
+    for (uint32_t i = 0; i < plan->width; i++)
+        spare += !stays_in_memory(&plan->lanes[i]);
     if (!cpir_buffer_alloc(&running->spare, spare * page_size, error))
         return false;
     cpir_page_memory_collect(&client->planner.table);
-    for (uint32_t i = 0; i < job->width; i++) {
-        const struct cpir_lane *lane = &job->lanes[i];
+    for (uint32_t i = 0; i < plan->width; i++) {
+        const struct cpir_lane *lane = &plan->lanes[i];
         if (stays_in_memory(lane) && lane->page->bytes == NULL &&
             !cpir_page_memory_give(&client->pages, lane->page, page_size, error))
             return false;
@@ -81,21 +82,22 @@ bool cpir_running_allocate(struct cpir_client *client, struct cpir_running_retri
 /* Every lane is written, the random ones too, so that a dummy takes as long as any retrieval. */
 void cpir_running_keep(struct cpir_client *client, struct cpir_running_retrieval *running)
 {
-    struct cpir_job *job = running->job;
+    struct cpir_retrieval_plan *plan = running->plan;
     const struct cpir_retrieval *retrieval = &running->retrieval;
     if (client->disk == NULL)
         return;
-    CPIR_FREED struct cpir_new_page *pages = cpir_alloc(job->width, sizeof *pages);
-    for (uint32_t i = 0; i < job->width; i++)
-        pages[i] = (struct cpir_new_page){retrieval->first_page + retrieval->wanted[i],
-                                          retrieval->pages[i], cpir_lane_is_needed(&job->lanes[i])};
+    CPIR_FREED struct cpir_new_page *pages = cpir_alloc(plan->width, sizeof *pages);
+    for (uint32_t i = 0; i < plan->width; i++)
+        pages[i] =
+            (struct cpir_new_page){retrieval->first_page + retrieval->wanted[i],
+                                   retrieval->pages[i], cpir_lane_is_needed(&plan->lanes[i])};
     pthread_mutex_unlock(&client->mutex);
-    bool written = cpir_disk_write(client->disk, running->generation, pages, job->width);
+    bool written = cpir_disk_write(client->disk, running->generation, pages, plan->width);
     pthread_mutex_lock(&client->mutex);
-    job->is_on_disk = written;
+    plan->is_on_disk = written;
     cpir_set_disk_limit(client);
-    for (uint32_t i = 0; running->generation == client->generation && i < job->width; i++)
-        job->lanes[i].number = pages[i].number;
+    for (uint32_t i = 0; running->generation == client->generation && i < plan->width; i++)
+        plan->lanes[i].number = pages[i].number;
 }
 
 void cpir_running_finish(struct cpir_client *client, struct cpir_running_retrieval *running,
@@ -106,8 +108,8 @@ void cpir_running_finish(struct cpir_client *client, struct cpir_running_retriev
                        ? client->config.options.timeout * PAUSE_PART_AFTER_LIES
                    : running->generation == client->generation ? PAUSE_SECONDS
                                                                : 0;
-    client->counters.dummies += outcome == CPIR_ATTEMPT_DONE && running->job->is_dummy;
-    cpir_planner_finish(&client->planner, running->job,
+    client->counters.dummies += outcome == CPIR_ATTEMPT_DONE && running->plan->is_dummy;
+    cpir_planner_finish(&client->planner, running->plan,
                         outcome == CPIR_ATTEMPT_DONE     ? CPIR_PAGE_READY
                         : outcome == CPIR_ATTEMPT_FAILED ? CPIR_PAGE_FAILED
                                                          : CPIR_PAGE_OUTDATED,

@@ -7,13 +7,14 @@
 
 struct cpir_running_retrieval {
     struct cpir_retrieval retrieval;
-    struct cpir_job *job;
+    struct cpir_retrieval_plan *plan;
     struct cpir_generation *generation;
     struct cpir_buffer spare; /* for the lanes that the cache's memory does not keep */
     TAILQ_ENTRY(cpir_running_retrieval) link;
 };
 
-struct cpir_running_retrieval *cpir_running_new(struct cpir_client *client, struct cpir_job *job);
+struct cpir_running_retrieval *cpir_running_new(struct cpir_client *client,
+                                                struct cpir_retrieval_plan *plan);
 
 /* What it needs at its peak, beside the cache. */
 uint64_t cpir_running_memory(const struct cpir_running_retrieval *running);

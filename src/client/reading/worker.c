@@ -34,9 +34,9 @@ static struct cpir_running_retrieval *retrieval_that_is_due(struct cpir_client *
         TAILQ_REMOVE(&client->retries, retry, link);
         return retry;
     }
-    struct cpir_job *job =
+    struct cpir_retrieval_plan *plan =
         is_covered ? cpir_planner_fill_slot(planner) : cpir_planner_next(planner, now);
-    return job != NULL ? cpir_running_new(client, job) : NULL;
+    return plan != NULL ? cpir_running_new(client, plan) : NULL;
 }
 
 /* Returns when to look again. */

@@ -6,7 +6,7 @@
 #include "base/clock.h"
 #include "suite.h"
 
-#define MOST_JOBS 8
+#define MOST_RETRIEVALS 8
 #define RETRY_SECONDS 1.0
 
 struct program {
@@ -20,7 +20,7 @@ struct program {
 };
 
 struct flight {
-    struct cpir_job *job;
+    struct cpir_retrieval_plan *plan;
     double ends;
     uint64_t number;
 };
@@ -34,7 +34,7 @@ struct world {
     const struct extent *next_file, *end;
     struct program programs[MOST_READERS];
     unsigned program_count;
-    struct flight flights[MOST_JOBS];
+    struct flight flights[MOST_RETRIEVALS];
     bool knows_losses;
     double now;
 };
@@ -89,7 +89,7 @@ static void open_next(struct world *world, struct program *program)
 static void load(struct world *world, const struct cpir_wait *wait)
 {
     struct extent lost = world->drive->lost;
-    bool found = world->knows_losses || wait->seat->number - lost.first >= lost.pages;
+    bool found = world->knows_losses || wait->entry->number - lost.first >= lost.pages;
     for (uint32_t i = 0; !found && i < lost.pages; i++)
         cpir_table_lost_from_disk(&world->planner.table, lost.first + i);
     world->knows_losses |= !found;
@@ -114,18 +114,18 @@ static bool step_program(struct world *world, struct program *program)
         program->is_waiting = true;
         return true;
     }
-    if (wait->is_queued || (wait->seat != NULL && wait->seat->state == CPIR_PAGE_COMING))
+    if (wait->is_queued || (wait->entry != NULL && wait->entry->state == CPIR_PAGE_COMING))
         return false;
     cpir_planner_leave(planner, wait, world->now);
     program->is_waiting = false;
-    if (wait->seat == NULL)
+    if (wait->entry == NULL)
         return true;
-    bool is_ready = wait->seat->state == CPIR_PAGE_READY;
+    bool is_ready = wait->entry->state == CPIR_PAGE_READY;
     bool is_peek = world->weather->peeks_at_end && !program->has_peeked;
-    REQUIRE(!is_ready || wait->seat->number == program->extent->first + wait->page, "wrong page");
+    REQUIRE(!is_ready || wait->entry->number == program->extent->first + wait->page, "wrong page");
     if (is_ready)
         (void)cpir_planner_use(planner, wait, is_peek ? 100 : MODEL_PAGE_SIZE, world->now);
-    cpir_table_unpin(&planner->table, wait->seat);
+    cpir_table_unpin(&planner->table, wait->entry);
     if (is_ready && chance(world, 0, wait->page) < 0.05)
         program->busy_until =
             world->now + world->weather->longest_pause * chance(world, 1, wait->page);
@@ -140,38 +140,38 @@ static bool step_program(struct world *world, struct program *program)
     return true;
 }
 
-static void record(struct world *world, const struct cpir_job *job)
+static void record(struct world *world, const struct cpir_retrieval_plan *plan)
 {
     struct trace *trace = world->trace;
     REQUIRE(trace->count < MOST_STEPS, "too many retrievals");
-    trace->widths[trace->count] = job->width;
+    trace->widths[trace->count] = plan->width;
     trace->times[trace->count++] = world->now;
-    trace->pages += job->width;
-    trace->dummies += job->is_dummy;
+    trace->pages += plan->width;
+    trace->dummies += plan->is_dummy;
     trace->most_cached = cpir_max(trace->most_cached, world->planner.table.count);
-    for (uint32_t lane = 0; lane < job->width; lane++) {
-        uint32_t number = job->lanes[lane].number;
+    for (uint32_t lane = 0; lane < plan->width; lane++) {
+        uint32_t number = plan->lanes[lane].number;
         REQUIRE(number == CPIR_NO_PAGE ||
-                    (number % job->width == lane && number < world->drive->page_count),
+                    (number % plan->width == lane && number < world->drive->page_count),
                 "page %u cannot ride in lane %u", number, lane);
     }
 }
 
-static bool start_job(struct world *world, struct flight *flight)
+static bool start_retrieval(struct world *world, struct flight *flight)
 {
     struct cpir_planner *planner = &world->planner;
-    if (flight->job != NULL)
+    if (flight->plan != NULL)
         return false;
     if (planner->options->cover == 0)
-        flight->job = cpir_planner_next(planner, world->now);
+        flight->plan = cpir_planner_next(planner, world->now);
     else if (cpir_planner_take_slot(planner, world->now, false))
-        flight->job = cpir_planner_fill_slot(planner);
-    if (flight->job == NULL)
+        flight->plan = cpir_planner_fill_slot(planner);
+    if (flight->plan == NULL)
         return false;
     flight->number = world->trace->count;
     flight->ends =
         world->now + 1e-3 + world->weather->longest_delay * chance(world, 2, flight->number);
-    record(world, flight->job);
+    record(world, flight->plan);
     return true;
 }
 
@@ -187,9 +187,9 @@ static void take_up_generation(struct world *world)
             cpir_planner_place(program->wait.file, program->extent->first, program->extent->pages);
 }
 
-static bool end_job(struct world *world, struct flight *flight)
+static bool end_retrieval(struct world *world, struct flight *flight)
 {
-    if (flight->job == NULL || world->now < flight->ends)
+    if (flight->plan == NULL || world->now < flight->ends)
         return false;
     double fate = 100 * chance(world, 3, flight->number);
     const struct weather *weather = world->weather;
@@ -197,9 +197,9 @@ static bool end_job(struct world *world, struct flight *flight)
                                    : fate < weather->failures + weather->updates
                                        ? CPIR_PAGE_OUTDATED
                                        : CPIR_PAGE_READY;
-    flight->job->is_on_disk = outcome == CPIR_PAGE_READY && world->drive->disk_limit > 0;
-    cpir_planner_finish(&world->planner, flight->job, outcome, world->now, RETRY_SECONDS);
-    flight->job = NULL;
+    flight->plan->is_on_disk = outcome == CPIR_PAGE_READY && world->drive->disk_limit > 0;
+    cpir_planner_finish(&world->planner, flight->plan, outcome, world->now, RETRY_SECONDS);
+    flight->plan = NULL;
     if (outcome == CPIR_PAGE_OUTDATED)
         take_up_generation(world);
     return true;
@@ -210,10 +210,10 @@ static bool step(struct world *world)
     bool moved = false;
     for (unsigned i = 0; i < world->program_count; i++)
         moved |= step_program(world, &world->programs[i]);
-    for (unsigned i = 0; i < MOST_JOBS; i++)
-        moved |= end_job(world, &world->flights[i]);
-    for (unsigned i = 0; i < MOST_JOBS && (i == 0 || world->flights[i - 1].job != NULL); i++)
-        moved |= start_job(world, &world->flights[i]);
+    for (unsigned i = 0; i < MOST_RETRIEVALS; i++)
+        moved |= end_retrieval(world, &world->flights[i]);
+    for (unsigned i = 0; i < MOST_RETRIEVALS && (i == 0 || world->flights[i - 1].plan != NULL); i++)
+        moved |= start_retrieval(world, &world->flights[i]);
     collect(world);
     return moved;
 }
@@ -225,8 +225,8 @@ static double next_event(const struct world *world)
     for (unsigned i = 0; i < world->program_count; i++)
         if (world->programs[i].busy_until > world->now)
             time = fmin(time, world->programs[i].busy_until);
-    for (unsigned i = 0; i < MOST_JOBS; i++)
-        if (world->flights[i].job != NULL)
+    for (unsigned i = 0; i < MOST_RETRIEVALS; i++)
+        if (world->flights[i].plan != NULL)
             time = fmin(time, world->flights[i].ends);
     return time;
 }
