@@ -157,7 +157,8 @@ void cpir_http_run(struct cpir_http *http, struct cpir_request requests[], size_
     const struct run run = {http, connections.multi, transfers, count, watch};
     for (size_t i = 0; i < count; i++) {
         cpir_transfer_start(&transfers[i], &requests[i], &http->settings);
-        curl_multi_add_handle(run.multi, transfers[i].easy);
+        if (transfers[i].easy != NULL)
+            curl_multi_add_handle(run.multi, transfers[i].easy);
     }
     while (is_running(&run)) {
         int handles = 0;

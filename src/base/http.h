@@ -1,7 +1,7 @@
 /* Parallel HTTP requests on kept connections.
  *
  * Nothing that is sent marks the sender: no user agent, cookie or TLS session ticket. Redirects
- * are not followed, and a body is never sent twice.
+ * are not followed, and a body is never sent twice. A .onion name goes only to a socks5h:// proxy.
  *
  * A change of network kills every connection without a word. So once a connection that had worked
  * breaks or falls silent, no pool of the process uses the ones that it kept from before. */
@@ -9,6 +9,7 @@
 
 #include <stdatomic.h>
 
+#include "base/key_pin.h"
 #include "base/memory.h"
 #include "base/url.h"
 
@@ -74,9 +75,10 @@ struct cpir_request {
     double retry_after; /* the seconds that the server asks us to wait, or 0 */
     uint64_t wire_up;   /* bytes of HTTP, headers included */
     uint64_t wire_down;
-    char header[256];   /* empty if the reply had none */
-    char problem[320];  /* unless `ok`; not yet escaped */
-    char refusal[2048]; /* the start of the reply, if the status is not 2xx */
+    struct cpir_key_pin key; /* of the server, if it has no `pin` and replied on a new connection */
+    char header[256];        /* empty if the reply had none */
+    char problem[320];       /* unless `ok`; not yet escaped */
+    char refusal[2048];      /* the start of the reply, if the status is not 2xx */
 };
 
 static inline bool cpir_request_has_ended(const struct cpir_request *request)

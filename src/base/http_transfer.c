@@ -1,5 +1,6 @@
 #include "base/http_transfer.h"
 
+#include <float.h>
 #include <math.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
@@ -9,6 +10,7 @@
 
 #include "base/arith.h"
 #include "base/clock.h"
+#include "base/http_proxy.h"
 #include "base/system_authorities.h"
 
 #define RECEIVE_BUFFER (512L * 1024) /* the default of 16 KiB nearly halves loopback speed */
@@ -228,8 +230,7 @@ static void set_authorities(const struct cpir_transfer *transfer)
     }
 }
 
-static void set_connection(CURL *easy, const struct cpir_request *request,
-                           const struct cpir_http_settings *settings)
+static void set_connection(CURL *easy, const struct cpir_request *request)
 {
     curl_easy_setopt(easy, CURLOPT_PROTOCOLS_STR, "http,https");
     curl_easy_setopt(easy, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
@@ -247,13 +248,7 @@ static void set_connection(CURL *easy, const struct cpir_request *request,
     /* From 8.16, libcurl remembers failed lookups too. Only a new connection needs a lookup. */
     curl_easy_setopt(easy, CURLOPT_DNS_CACHE_TIMEOUT, 0L);
     curl_easy_setopt(easy, CURLOPT_SOCKOPTFUNCTION, on_socket);
-    if (settings->proxy != NULL) {
-        curl_easy_setopt(easy, CURLOPT_PROXY, settings->proxy);
-        curl_easy_setopt(easy, CURLOPT_NOPROXY, "");
-    } else if (request->server->loopback && !request->server->secure) {
-        /* A proxy from the environment would carry plain queries off this machine. */
-        curl_easy_setopt(easy, CURLOPT_PROXY, "");
-    }
+    curl_easy_setopt(easy, CURLOPT_CERTINFO, (long)(request->pin == NULL));
 }
 
 static void add_header(struct cpir_transfer *transfer, const char *line)
@@ -289,6 +284,21 @@ static void set_message(struct cpir_transfer *transfer)
     curl_easy_setopt(easy, CURLOPT_HTTPHEADER, transfer->headers);
 }
 
+/* NULL if the request ends before it has begun. */
+static CURL *new_handle(struct cpir_request *request, const struct cpir_http_settings *settings)
+{
+    struct cpir_error error;
+    CURL *easy = curl_easy_init();
+    if (easy != NULL && cpir_http_set_proxy(easy, request->server, settings->proxy, &error))
+        return easy;
+    snprintf(request->problem, sizeof request->problem, "%.*s", (int)sizeof request->problem - 1,
+             easy != NULL ? error.text : "libcurl cannot start a request");
+    request->lasting = easy != NULL;
+    request->seconds = DBL_MIN;
+    curl_easy_cleanup(easy);
+    return NULL;
+}
+
 void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *request,
                          const struct cpir_http_settings *settings)
 {
@@ -297,10 +307,9 @@ void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *re
     request->status = 0;
     request->received = 0;
     request->wire_up = request->wire_down = 0;
-    request->header[0] = '\0';
+    request->header[0] = request->key.text[0] = '\0';
     memset(request->refusal, 0, sizeof request->refusal);
-    snprintf(request->problem, sizeof request->problem, "libcurl cannot start a request");
-    CURL *easy = curl_easy_init();
+    CURL *easy = new_handle(request, settings);
     *transfer = (struct cpir_transfer){
         .request = request,
         .settings = settings,
@@ -314,7 +323,7 @@ void cpir_transfer_start(struct cpir_transfer *transfer, struct cpir_request *re
     if (easy == NULL)
         return;
 
-    set_connection(easy, request, settings);
+    set_connection(easy, request);
     set_authorities(transfer);
     set_message(transfer);
     curl_easy_setopt(easy, CURLOPT_BUFFERSIZE, RECEIVE_BUFFER);
@@ -394,6 +403,19 @@ static void describe(struct cpir_transfer *transfer, CURLcode code)
                  transfer->detail[0] != '\0' ? transfer->detail : curl_easy_strerror(code));
 }
 
+/* libcurl has the certificates only if this transfer made the handshake. */
+static void note_key(CURL *easy, struct cpir_request *request)
+{
+    static const char field[] = "Cert:";
+    struct curl_certinfo *chain = NULL;
+    curl_easy_getinfo(easy, CURLINFO_CERTINFO, &chain);
+    if (chain == NULL || chain->num_of_certs == 0)
+        return;
+    for (const struct curl_slist *line = chain->certinfo[0]; line != NULL; line = line->next)
+        if (strncmp(line->data, field, strlen(field)) == 0)
+            request->key = cpir_key_pin_of_pem(line->data + strlen(field));
+}
+
 void cpir_transfer_end(struct cpir_transfer *transfer, CURLcode code)
 {
     struct cpir_request *request = transfer->request;
@@ -411,6 +433,8 @@ void cpir_transfer_end(struct cpir_transfer *transfer, CURLcode code)
                        proxy_forbids(transfer->easy);
     if (!request->ok)
         describe(transfer, code);
+    if (request->server->secure && request->status != 0)
+        note_key(transfer->easy, request);
     struct curl_header *header = NULL;
     if (request->wanted_header != NULL &&
         curl_easy_header(transfer->easy, request->wanted_header, 0, CURLH_HEADER, -1, &header) ==

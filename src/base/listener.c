@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/file.h"
+#include "base/host.h"
 #include "base/units.h"
-#include "base/url.h"
 
 static int listen_at(const struct addrinfo *address)
 {
@@ -43,6 +43,8 @@ bool cpir_listener_open(struct cpir_listener *listener, const char *text, struct
         return CPIR_FAIL(error, "'%s' is not ADDRESS:PORT, such as 127.0.0.1:8400", text);
     *colon = '\0';
     host[strcspn(host, "]")] = '\0';
+    if (!cpir_host_check_resolvable(host, error))
+        return CPIR_FAIL_IN(error, "cannot listen on %s", text);
 
     struct addrinfo hints = {.ai_flags = AI_PASSIVE | AI_NUMERICSERV, .ai_socktype = SOCK_STREAM};
     struct addrinfo *addresses = NULL;

@@ -1,6 +1,5 @@
 #include "base/url.h"
 
-#include <arpa/inet.h>
 #include <ctype.h>
 #include <curl/curl.h>
 #include <stdlib.h>
@@ -8,48 +7,52 @@
 
 #include "base/memory.h"
 
-bool cpir_host_is_loopback(const char *host)
-{
-    struct in_addr v4;
-    struct in6_addr v6;
-    CPIR_FREED char *bare = cpir_copy_string(host + (host[0] == '['));
-    bare[strcspn(bare, "]")] = '\0';
-    if (inet_pton(AF_INET, bare, &v4) == 1)
-        return ntohl(v4.s_addr) >> 24 == IN_LOOPBACKNET;
-    if (inet_pton(AF_INET6, bare, &v6) == 1)
-        return memcmp(&v6, &in6addr_loopback, sizeof v6) == 0;
-    /* libcurl resolves this name itself, whatever DNS says. */
-    return strcmp(host, "localhost") == 0;
-}
-
 /* NULL if the URL has no such part. */
-static char *get_part(CURLU *parsed, CURLUPart part)
+static char *get_part(CURLU *parsed, CURLUPart part, unsigned flags)
 {
     char *value = NULL;
-    if (curl_url_get(parsed, part, &value, CURLU_NO_DEFAULT_PORT) != CURLUE_OK)
+    if (curl_url_get(parsed, part, &value, flags | CURLU_NO_DEFAULT_PORT) != CURLUE_OK)
         return NULL;
     char *copy = cpir_copy_string(value);
     curl_free(value);
     return copy;
 }
 
+/* The name that libcurl would look up. Where it cannot turn one into ASCII, it looks up none. */
+static char *get_host(CURLU *parsed)
+{
+    char *host = get_part(parsed, CURLUPART_HOST, CURLU_PUNYCODE);
+    host = host != NULL ? host : get_part(parsed, CURLUPART_HOST, 0);
+    for (char *at = host; at != NULL && *at != '\0'; at++)
+        *at = (char)tolower((unsigned char)*at);
+    return host;
+}
+
+char *cpir_url_host_of(const char *text)
+{
+    CURLU *parsed = curl_url();
+    CURLUcode code =
+        curl_url_set(parsed, CURLUPART_URL, text, CURLU_NON_SUPPORT_SCHEME | CURLU_GUESS_SCHEME);
+    char *host = code == CURLUE_OK ? get_host(parsed) : NULL;
+    curl_url_cleanup(parsed);
+    return host;
+}
+
 static bool take_parts(CURLU *parsed, struct cpir_url *url, struct cpir_error *error)
 {
     static const CURLUPart forbidden[] = {CURLUPART_USER, CURLUPART_QUERY, CURLUPART_FRAGMENT};
     for (size_t i = 0; i < CPIR_COUNT(forbidden); i++) {
-        CPIR_FREED char *value = get_part(parsed, forbidden[i]);
+        CPIR_FREED char *value = get_part(parsed, forbidden[i], 0);
         if (value != NULL)
             return CPIR_FAIL(error, "a URL here may not have a user name, a '?' or a '#'");
     }
 
-    CPIR_FREED char *scheme = get_part(parsed, CURLUPART_SCHEME);
-    CPIR_FREED char *port = get_part(parsed, CURLUPART_PORT);
-    CPIR_FREED char *path = get_part(parsed, CURLUPART_PATH);
-    url->host = get_part(parsed, CURLUPART_HOST);
+    CPIR_FREED char *scheme = get_part(parsed, CURLUPART_SCHEME, 0);
+    CPIR_FREED char *port = get_part(parsed, CURLUPART_PORT, 0);
+    CPIR_FREED char *path = get_part(parsed, CURLUPART_PATH, 0);
+    url->host = get_host(parsed);
     if (scheme == NULL || path == NULL || url->host == NULL)
         return CPIR_FAIL(error, "the URL is incomplete");
-    for (char *at = url->host; *at != '\0'; at++)
-        *at = (char)tolower((unsigned char)*at);
     for (size_t end = strlen(path); end > 0 && path[end - 1] == '/'; end--)
         path[end - 1] = '\0';
 

@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "base/error.h"
+#include "base/host.h"
 
 struct cpir_url {
     char *text; /* normalised, without a trailing slash */
@@ -17,8 +17,8 @@ CPIR_MUST_CHECK bool cpir_url_parse(const char *text, struct cpir_url *url,
                                     struct cpir_error *error);
 void cpir_url_free(struct cpir_url *url);
 
-/* Whether `host`, a name or an address with or without brackets, can only be this machine. */
-bool cpir_host_is_loopback(const char *host);
+/* The host of any URL that libcurl would take for a proxy, or NULL. For free(). */
+char *cpir_url_host_of(const char *text);
 
 /* The length of "s3" in "s3://..."; 0 if `text` does not start like a URL. */
 size_t cpir_url_scheme_length(const char *text);

@@ -1,4 +1,4 @@
-/* How a reader spends its timeout, as parts of it; docs/faults.md explains the rules.
+/* How a reader spends its timeout, as parts of it; docs/reader/faults.md explains the rules.
  * The last attempt starts by GIVE_UP + BACKOFF, and may lose SILENCE + GRACE: under 1 in all. */
 #pragma once
 
