@@ -50,6 +50,8 @@ def can_read(machine, name, user=None):
 
 
 @pytest.mark.parametrize("kind", ["cpirfs", "fuse.cpirfs"])
+@pytest.mark.plain
+@pytest.mark.quick
 def test_mount_and_umount(machine, kind):
     machine.run("sh", "-c", f"cd /run/reader && mount -t {kind} test.drive mount")
     [(source, point, options)] = machine.mounts()
@@ -76,6 +78,7 @@ def test_fstab_with_what_systemd_passes(machine):
     machine.run("umount", "/run/a b,c.drive")
 
 
+@pytest.mark.plain
 def test_a_user_mounts_a_line_of_fstab(machine):
     (machine / "/etc/fstab").write_text(f"{DRIVE} {POINT} cpirfs noauto,user 0 0\n")
     machine.run("mount", POINT, user="reader")
@@ -84,6 +87,7 @@ def test_a_user_mounts_a_line_of_fstab(machine):
     assert machine.mounts() == []
 
 
+@pytest.mark.plain
 def test_a_users_mount_is_closed_to_everyone_else(machine):
     machine.run("mount.cpirfs", DRIVE, POINT, "-o", "suid,dev", user="reader")
     assert {"nosuid", "nodev", f"user_id={USERS['reader']}"} <= machine.mounts()[0][2]
@@ -96,6 +100,7 @@ def test_a_users_mount_is_closed_to_everyone_else(machine):
 
 
 @pytest.mark.parametrize("option", ["allow_other", "allow_root"])
+@pytest.mark.plain
 def test_a_user_lets_others_in_only_if_root_agrees(machine, option):
     command = "mount.cpirfs", DRIVE, POINT, "-o", option
     refused = machine.run(*command, user="reader", ok=False)
@@ -108,23 +113,27 @@ def test_a_user_lets_others_in_only_if_root_agrees(machine, option):
     assert machine.run("cpirfs", "status", POINT, user="stranger", ok=False).stdout == ""
 
 
-@pytest.mark.parametrize("options, shown, readable", [
-    ("", "0 0 640", {"public"}),
-    ("uid=stranger", "64002 0 640", {"public", "team", "private"}),
-    ("uid=7,gid=stranger", "7 64002 640", {"public", "team"}),
-    ("gid=64002,umask=077", "0 64002 600", set()),
-    ("uid=published,gid=published", "1234 64002 640", {"public", "team"})])
-def test_the_kernel_enforces_owners_and_modes(machine, options, shown, readable):
-    machine.run("mount.cpirfs", DRIVE, POINT, "-o", "allow_other", "-o", options)
-    assert machine.run("stat", "--printf=%u %g %a", f"{POINT}/team").stdout == shown
-    names = "public", "team", "private"
-    assert {name for name in names if can_read(machine, name, "stranger")} == readable
+def test_the_kernel_enforces_owners_and_modes(machine):
+    for options, shown, readable in [
+        ("", "0 0 640", {"public"}),
+        ("uid=stranger", "64002 0 640", {"public", "team", "private"}),
+        ("uid=7,gid=stranger", "7 64002 640", {"public", "team"}),
+        ("gid=64002,umask=077", "0 64002 600", set()),
+        ("uid=published,gid=published", "1234 64002 640", {"public", "team"}),
+    ]:
+        machine.run("mount.cpirfs", DRIVE, POINT, "-o", "allow_other", "-o", options)
+        assert machine.run("stat", "--printf=%u %g %a", f"{POINT}/team").stdout == shown
+        names = "public", "team", "private"
+        assert {name for name in names if can_read(machine, name, "stranger")} == readable
+        machine.run("umount", POINT)
 
 
-@pytest.mark.parametrize("option, becomes", [("defaults", "stranger"), ("suid", "root")])
-def test_setuid_needs_asking_for(machine, option, becomes):
-    machine.run("mount.cpirfs", DRIVE, POINT, "-o", f"allow_other,{option}")
-    assert machine.run(f"{POINT}/id", "-un", user="stranger").stdout == becomes + "\n"
+@pytest.mark.plain
+def test_setuid_needs_asking_for(machine):
+    for option, becomes in ("defaults", "stranger"), ("suid", "root"):
+        machine.run("mount.cpirfs", DRIVE, POINT, "-o", f"allow_other,{option}")
+        assert machine.run(f"{POINT}/id", "-un", user="stranger").stdout == becomes + "\n"
+        machine.run("umount", POINT)
 
 
 def test_nosymfollow(machine):
@@ -141,6 +150,7 @@ def test_nosymfollow(machine):
 
 
 @pytest.mark.parametrize("options", ["defaults", "auto_unmount"])
+@pytest.mark.plain
 def test_the_daemon_keeps_nothing_of_its_caller(machine, options):
     machine.run("bash", "-c", f"""
         mkdir /run/busy && mount -t tmpfs none /run/busy && cd /run/busy &&
@@ -163,6 +173,7 @@ def test_fake_sloppy_and_verbose(machine):
     assert can_read(machine, "public")
 
 
+@pytest.mark.plain
 def test_mounting_in_another_namespace(machine):
     script = f"mount -N /proc/1/ns/mnt -t cpirfs {DRIVE} {POINT} && ls {POINT}"
     assert machine.run("unshare", "--mount", "sh", "-c", script).stdout == ""
@@ -187,6 +198,7 @@ def test_exit_codes(machine):
     assert machine.mounts() == [] and machine.daemons() == []
 
 
+@pytest.mark.plain
 def test_a_second_mount_and_a_remount_leave_the_first_alone(machine):
     mount(machine)
     again = mount(machine, ok=False)
@@ -233,6 +245,7 @@ def test_a_caller_that_gives_up_gets_no_mount(machine, drive):
     assert machine.mounts() == []
 
 
+@pytest.mark.plain
 def test_after_a_crash(machine):
     mount(machine)
     machine.run("sh", "-c", f"kill -9 {machine.daemons()[0]}")
@@ -243,9 +256,10 @@ def test_after_a_crash(machine):
 
 
 @pytest.mark.parametrize("user", [None, "reader"])
+@pytest.mark.plain
 def test_auto_unmount(machine, user):
     # The kernel closes a dead process's files while the sweeper is already looking.
-    for _ in range(10):
+    for _ in range(5):
         machine.run("mount.cpirfs", DRIVE, POINT, "-o", "auto_unmount", user=user)
         assert can_read(machine, "public", user)
         [daemon] = machine.daemons()

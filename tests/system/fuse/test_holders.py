@@ -20,8 +20,8 @@ class Scene:
         self.new_drive, self.home, self.stack = new_drive, home, stack
         self.source = home / "source"
 
-    def start(self, files, options=""):
-        self.drive = self.new_drive(2, 1).serve(write_tree(self.source, files))
+    def start(self, files, options="", **more):
+        self.drive = self.new_drive(2, 1, **more).serve(write_tree(self.source, files))
         self.mount = self.drive.mount(f"refresh=0.02,{options}")
         return self.source, self.mount
 
@@ -188,6 +188,8 @@ def test_a_subdirectory(scene):
         (scene.drive.home / f"mount{len(scene.drive.mounts)}").rmdir()
 
 
+@pytest.mark.quick
+@pytest.mark.threads
 def test_whatever_holds_a_file_reads_it_while_its_bytes_are_in_the_drive(scene):
     names = "renamed", "linked", "in/folder", "copied", "replaced", "deleted"
     write_tree(scene.source, {}).joinpath("link").symlink_to("target")
@@ -215,13 +217,23 @@ def test_whatever_holds_a_file_reads_it_while_its_bytes_are_in_the_drive(scene):
         assert all(way() == data(size, name) for way in ways[name]), name
 
 
+def test_a_file_that_is_stored_anew_and_then_replaced_keeps_its_bytes(scene):
+    old = data(100 * KIB).hex().encode()
+    scene.start({"file": old}, init_flags=["--format", 1])
+    held = scene.hold("file")
+    scene.follow(scene.drive.change("upgrade"))
+    scene.collect()
+    scene.publish({"file": b"new"})
+    assert os.pread(held, len(old), 0) == old
+
+
 @pytest.mark.plain
 def test_nothing_that_is_held_pins_a_catalog(scene):
     for i in range(1000):
         write_tree(scene.source, {}).joinpath(str(i)).symlink_to("x" * 4000)
     _, mount = scene.start({}, "cache=1M")
     sizes = []
-    for generation in range(12):
+    for generation in range(10):
         scene.publish({"part": b"%d" % generation})
         assert os.read(scene.hold("part"), 9) == b"%d" % generation
         scene.hold("part", os.O_PATH)

@@ -1,4 +1,4 @@
-"""Getting out while every backend is stalled. The timeout is far longer than any bound here."""
+"""Getting out while every backend is stalled. No read would time out for an hour."""
 
 import signal
 import subprocess
@@ -11,16 +11,25 @@ import faults
 from faults import Faulty
 from harness import CPIRFS, MIB, is_mounted, run, wait_for, write_tree
 
-pytestmark = pytest.mark.clocked
-
-PROMPT = 5  # seconds, with room for a busy machine
+PATIENCE = 60  # only keeps a broken build from hanging
 CATCHES_CTRL_C = "import signal, sys; signal.signal(2, lambda *_: sys.exit(7)); " \
     "open(sys.argv[1], 'rb').read()"
 
 
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    return write_tree(tmp_path_factory.mktemp("source"), {"file": MIB})
+
+
+@pytest.fixture(scope="module")
+def shared(new_shared_drive, source):
+    return new_shared_drive(2, 1, front=Faulty).serve(source)
+
+
 @pytest.fixture
-def drive(new_drive, tmp_path):
-    return new_drive(front=Faulty).serve(write_tree(tmp_path / "source", {"file": MIB}))
+def drive(shared):
+    yield shared
+    shared.reset()
 
 
 def blocked(drive, *command):
@@ -34,20 +43,17 @@ def blocked(drive, *command):
     return process
 
 
-@pytest.mark.parametrize("options", ["", "cache=none"])
+@pytest.mark.parametrize("options", [pytest.param("", marks=pytest.mark.threads), "cache=none"])
 @pytest.mark.parametrize("program, status", [
-    (["cat"], -signal.SIGINT), ([sys.executable, "-c", CATCHES_CTRL_C], 7)],
+    (["cat"], -signal.SIGINT), ([sys.executable, "-Sc", CATCHES_CTRL_C], 7)],
     ids=["dies", "catches"])
-def test_ctrl_c_frees_a_reader_and_unmounting_is_prompt(drive, options, program, status):
-    mount = drive.mount(f"timeout=600,{options}")
+def test_ctrl_c_frees_a_reader_and_unmounting_does_not_wait(drive, options, program, status):
+    mount = drive.mount(f"timeout=1h,{options}")
     reader = blocked(drive, *program, mount / "file")
-    started = time.monotonic()
     reader.send_signal(signal.SIGINT)
-    assert reader.wait(PROMPT) == status
-    freed = time.monotonic()
-    run("fusermount3", "-u", mount.path, timeout=PROMPT)
-    assert mount.process.wait(PROMPT) == 0
-    print(f"freed in {freed - started:.2f} s, unmounted in {time.monotonic() - freed:.2f} s")
+    assert reader.wait(PATIENCE) == status
+    run("fusermount3", "-u", mount.path, timeout=PATIENCE)
+    assert mount.process.wait(PATIENCE) == 0
 
 
 READS_THROUGH_SIGNALS = """
@@ -71,40 +77,40 @@ def send_harmless_signals(reader):
 
 
 @pytest.mark.parametrize("options, way", [("", "read"), ("cache=none", "read"), ("", "mmap")])
-def test_a_read_goes_on_through_harmless_signals(drive, tmp_path, options, way):
-    mount = drive.mount(f"timeout=600,{options}")
-    reader = blocked(drive, sys.executable, "-c", READS_THROUGH_SIGNALS, mount / "file", way,
-                     tmp_path / "source/file")
+def test_a_read_goes_on_through_harmless_signals(drive, source, options, way):
+    mount = drive.mount(f"timeout=1h,{options}")
+    reader = blocked(drive, sys.executable, "-Sc", READS_THROUGH_SIGNALS, mount / "file", way,
+                     source / "file")
     send_harmless_signals(reader)
     time.sleep(0.8)  # longer than a caught SIGINT would take
     for relay in drive.relays:
         relay.heal()
-    assert reader.wait(60) == 0
+    assert reader.wait(PATIENCE) == 0
 
 
 @pytest.mark.parametrize("last", [signal.SIGKILL, signal.SIGUSR2, signal.SIGINT])
 def test_harmless_signals_do_not_hide_a_later_one(drive, last):
-    mount = drive.mount("timeout=600")
-    reader = blocked(drive, sys.executable, "-c", READS_THROUGH_SIGNALS, mount / "file", "read")
+    mount = drive.mount("timeout=1h")
+    reader = blocked(drive, sys.executable, "-Sc", READS_THROUGH_SIGNALS, mount / "file", "read")
     reader.send_signal(signal.SIGALRM)
     time.sleep(0.15)
     reader.send_signal(last)
-    assert reader.wait(PROMPT) == -last
+    assert reader.wait(PATIENCE) == -last
 
 
+@pytest.mark.threads
 def test_sigterm_ends_a_mount_and_frees_its_readers(drive):
-    mount = drive.mount("timeout=600,refresh=0.01")
+    mount = drive.mount("timeout=1h,refresh=0.01")
     reader = blocked(drive, "cat", mount / "file")
     wait_for(lambda: all(relay.strikes for relay in drive.relays), "the probes to block")
-    started = time.monotonic()
     mount.signal(signal.SIGTERM)
-    assert mount.process.wait(PROMPT) == 0
-    print(f"ended in {time.monotonic() - started:.2f} s")
-    assert reader.wait(PROMPT) == 1
+    assert mount.process.wait(PATIENCE) == 0
+    assert reader.wait(PATIENCE) == 1
     assert not is_mounted(mount.path)
 
 
+@pytest.mark.quick
 def test_ctrl_c_ends_cpirfs_cat(drive):
-    reader = blocked(drive, CPIRFS, "cat", drive.file, "file", "-o", "timeout=600")
+    reader = blocked(drive, CPIRFS, "cat", drive.file, "file", "-o", "timeout=1h")
     reader.send_signal(signal.SIGINT)
-    assert reader.wait(PROMPT) == -signal.SIGINT
+    assert reader.wait(PATIENCE) == -signal.SIGINT

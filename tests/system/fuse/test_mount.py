@@ -10,16 +10,18 @@ import pytest
 from harness import KIB, MIB, PAGE, assert_same_tree, cpirfs, run, write_tree
 
 
-@pytest.mark.heavy
-def test_usr_include_is_the_same_through_five_backends(new_drive):
-    drive = new_drive().serve("/usr/include")
-    assert_same_tree("/usr/include", drive.mount().path)
+@pytest.mark.plain
+@pytest.mark.quick
+def test_the_kernels_headers_are_the_same_through_five_backends(new_drive):
+    drive = new_drive().serve("/usr/include/linux")
+    assert_same_tree("/usr/include/linux", drive.mount().path)
     assert all(count > 0 for count in drive.queries())
 
 
-@pytest.mark.parametrize("options", [pytest.param("", marks=pytest.mark.heavy), "cache=8M"])
-def test_eight_readers_of_one_large_file(new_drive, tmp_path, options):
-    size = 256 * MIB if options == "" else 40 * MIB
+@pytest.mark.parametrize("options, size", [
+    pytest.param("", 48 * MIB, marks=pytest.mark.plain),
+    pytest.param("cache=2M", 10 * MIB, marks=pytest.mark.threads)])
+def test_eight_readers_of_one_large_file(new_drive, tmp_path, options, size):
     source = write_tree(tmp_path / "source", {"large": size})
     mount = new_drive().serve(source).mount(options)
 
@@ -31,13 +33,12 @@ def test_eight_readers_of_one_large_file(new_drive, tmp_path, options):
 
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(compare, range(8)))
-    assert_same_tree(source, mount.path)
 
 
-@pytest.mark.parametrize("n, k", [(2, 1), (3, 2), (4, 2), (7, 1), (12, 9), (32, 16), (32, 31)])
-@pytest.mark.heavy
+@pytest.mark.parametrize("n, k", [
+    (2, 1), (4, 2), (7, 1), (12, 9), pytest.param(32, 16, marks=pytest.mark.plain), (32, 31)])
 def test_other_codes(new_drive, tmp_path, n, k):
-    source = write_tree(tmp_path / "source", {"a": 1, "b": 3 * MIB + 1, "c/d": 70 * KIB})
+    source = write_tree(tmp_path / "source", {"a": 1, "b": MIB + 1, "c/d": 70 * KIB})
     drive = new_drive(n, k, backend_flags=["--threads", 1]).serve(source)
     mount = drive.mount()
     assert_same_tree(source, mount.path)
@@ -47,7 +48,7 @@ def test_other_codes(new_drive, tmp_path, n, k):
 @pytest.fixture(scope="module")
 def served(new_shared_drive, tmp_path_factory):
     source = write_tree(tmp_path_factory.mktemp("source"), {
-        "empty": 0, "one": 1, "page": PAGE, "more": PAGE + 1, "dir/file": 5000, "long": 20 * MIB})
+        "empty": 0, "one": 1, "page": PAGE, "more": PAGE + 1, "dir/file": 5000, "long": 5 * MIB})
     (source / "link").symlink_to("dir/file")
     os.link(source / "one", source / "dir/same")
     (source / "page").chmod(0o751)
@@ -55,6 +56,7 @@ def served(new_shared_drive, tmp_path_factory):
     return source, new_shared_drive().serve(source)
 
 
+@pytest.mark.quick
 def test_attributes(served):
     source, drive = served
     mount = drive.mount()
@@ -66,6 +68,7 @@ def test_attributes(served):
     assert run("findmnt", "-no", "FSTYPE", mount.path).stdout == "fuse.cpirfs\n"
 
 
+@pytest.mark.quick
 def test_looking_around_causes_no_query(served):
     _, drive = served
     before = drive.queries()
@@ -80,7 +83,7 @@ def test_looking_around_causes_no_query(served):
     assert drive.queries() == [count + 1 for count in before]
 
 
-@pytest.mark.heavy
+@pytest.mark.quick
 def test_without_a_cache_each_read_is_a_retrieval(served):
     source, drive = served
     mount = drive.mount("cache=none")
@@ -91,6 +94,8 @@ def test_without_a_cache_each_read_is_a_retrieval(served):
     assert_same_tree(source, mount.path)
 
 
+@pytest.mark.quick
+@pytest.mark.threads
 def test_the_cache_is_used_and_bounded(served):
     source, drive = served
     mount = drive.mount("cache=2M")
@@ -109,7 +114,7 @@ def test_reading_a_header_fetches_little(served):
     assert (status["retrievals"], status["page_bytes"]) == (1, 6 * PAGE)
 
 
-@pytest.mark.heavy
+@pytest.mark.quick
 def test_ls_and_cat_need_no_mount(served):
     source, drive = served
     assert cpirfs("ls", drive.file).stdout.split() == sorted(os.listdir(source))

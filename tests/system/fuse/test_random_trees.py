@@ -78,8 +78,8 @@ def read_at_random(gardener, mount):
 
 
 @pytest.mark.parametrize("seed, n, k, options, formats", [
-    (1, 5, 3, "", (2, 2)), (2, 3, 2, "cache=none", (2, 2)), (3, 2, 1, "cache=1M", (1, 2)),
-    (4, 5, 2, "collude=2", (1, 1))])
+    pytest.param(1, 5, 3, "", (2, 2), marks=pytest.mark.quick), (2, 3, 2, "cache=none", (2, 2)),
+    (3, 2, 1, "cache=1M", (1, 2)), (4, 5, 2, "collude=2", (1, 1))])
 def test_random_tree(new_drive, tmp_path, seed, n, k, options, formats):
     def check():
         mount = drive.mount(f"{AS_PUBLISHED},{options}")

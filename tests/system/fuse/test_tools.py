@@ -67,6 +67,7 @@ def test_copies_keep_everything(source, mounted, tmp_path, command):
     "./script hello | ./sort",
     "tail -c 100 large | cksum",
 ])
+@pytest.mark.plain
 def test_the_same_output_as_on_disk(source, mounted, command):
     expected, found = (run("bash", "-o", "pipefail", "-c", command, cwd=root)
                        for root in (source, mounted))
@@ -74,6 +75,7 @@ def test_the_same_output_as_on_disk(source, mounted, command):
     assert found.stderr == expected.stderr
 
 
+@pytest.mark.plain
 def test_git_clones(source, mounted, tmp_path):
     run("git", "clone", mounted / "project", tmp_path / "clone")
     run("diff", "-r", "--exclude=.git", source / "project", tmp_path / "clone")
@@ -87,6 +89,7 @@ def test_no_file_looks_sparse(mounted):
 
 
 @pytest.mark.parametrize("flags", [mmap.MAP_SHARED, mmap.MAP_PRIVATE])
+@pytest.mark.quick
 def test_mmap(source, mounted, flags):
     content = (source / "large").read_bytes()
     with open(mounted / "large", "rb") as file:
@@ -104,6 +107,7 @@ def test_locks(mounted):
         run("flock", "--nonblock", mounted / "large", "true", ok=False)
 
 
+@pytest.mark.quick
 def test_errors_are_those_of_a_read_only_disk(mounted):
     file, new = mounted / "large", mounted / "new"
     for number, action, *arguments in [

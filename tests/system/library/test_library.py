@@ -27,6 +27,8 @@ def drive(new_shared_drive, source):
     return new_shared_drive(2, 1, front=Relay).serve(source)
 
 
+@pytest.mark.quick
+@pytest.mark.threads
 def test_every_function_from_several_threads_and_in_silence(drive, source):
     result = run(BUILD / "tests/library_user", drive.file, source / "large")
     assert result.stdout + result.stderr == ""

@@ -249,7 +249,10 @@ void replay(const struct drive_model *drive, const struct extent files[], size_t
         cpir_table_found_on_disk(&world.planner.table, drive->on_disk.first + i, CPIR_DISK_OLD);
     for (unsigned i = 0; i < readers; i++)
         open_next(&world, &world.programs[i]);
+    if (drive->options.traffic == CPIR_TRAFFIC_COVER)
+        cpir_cover_start(&world.planner.cover, 0);
     while (world.now < CPIR_NEVER) {
+        world.planner.cover.in_bursts |= world.now > weather->stays;
         if (!step(&world))
             world.now = next_event(&world);
     }

@@ -22,6 +22,7 @@ struct weather {
     unsigned updates;     /* of 100 retrievals, which meet a new generation */
     bool divides;         /* the files are one and the same, and each program reads a part */
     bool peeks_at_end;    /* as programs do at a zip file, in an open of its own */
+    double stays;         /* under cover, at least so long; then it ends as a command does */
     double timer; /* if not 0, a run starts afresh after so long without a read: a planted leak */
 };
 

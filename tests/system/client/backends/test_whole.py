@@ -52,6 +52,7 @@ def mounted(file, options=""):
         mount.stop()
 
 
+@pytest.mark.threads
 def test_from_k_buckets_and_on_to_the_next_generation(s3, file, small_tree):
     cpirfs("init", file, *repeated("--store", s3.locations(5)))
     cpirfs("publish", file, small_tree)
@@ -107,6 +108,7 @@ def test_the_limit_is_checked_before_any_share_is_fetched(s3, file, small_tree, 
     assert not any(key.startswith("segments/") for _, _, key, _ in s3.log)
 
 
+@pytest.mark.quick
 def test_from_just_k_backends(new_drive, small_tree):
     drive = new_drive().serve(small_tree)
     drive.backends[0].stop()

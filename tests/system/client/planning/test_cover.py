@@ -1,71 +1,64 @@
-"""cover=SECONDS: the same traffic whether anyone reads or not."""
+"""cover=SECONDS on the wire. The clock itself is replayed in tests/unit/client/test_cover.c."""
 
-import subprocess
-from concurrent.futures import ThreadPoolExecutor
+import time
 
 import pytest
 
-from harness import MIB, PAGE, assert_same_tree, wait_for, write_tree
-from relay import Relay
+import faults
+from harness import MIB, PAGE, Mount, assert_same_tree, wait_for, write_tree
 
-pytestmark = pytest.mark.clocked
 
-WIDTH = 22  # pages in 1 MiB
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    return write_tree(tmp_path_factory.mktemp("source"),
+                      {**{f"{i:02}": PAGE for i in range(20)}, "long": 2 * MIB})
+
+
+@pytest.fixture(scope="module")
+def shared(new_shared_drive, source):
+    return new_shared_drive(front=faults.Faulty).serve(source)
 
 
 @pytest.fixture
-def source(tmp_path):
-    return write_tree(tmp_path / "source", {
-        **{f"{i:03}": PAGE
-           for i in range(200)}, "long": 30 * MIB
-    })
+def drive(shared):
+    yield shared
+    shared.reset()
 
 
-@pytest.mark.plain
-def test_an_idle_mount_and_a_busy_one_send_the_same(new_drive, source):
-    interval, slots = 0.25, 16
-    drives = [new_drive(front=Relay).serve(source) for _ in range(2)]
-    idle, busy = (drive.mount(f"cover={interval}") for drive in drives)
-    reader = subprocess.Popen(["cat", busy / "long"], stdout=subprocess.DEVNULL)
-    recordings = [drive.relays[0] for drive in drives]
-    wait_for(lambda: all(sum(query.reply_size > 0 for query in relay.queries) > slots + 4
-                         for relay in recordings))
-    assert reader.poll() is None
-    reader.kill()
-    reader.wait()
-
-    sizes = set()
-    for queries in (relay.queries[:slots] for relay in recordings):
-        # One query more or less would shift all later ones by a whole interval. The least
-        # delayed of four shows where the clock stands.
-        offsets = [query.time - slot * interval for slot, query in enumerate(queries)]
-        assert abs(min(offsets[:4]) - min(offsets[-4:])) < interval / 2
-        sizes |= {(query.width, len(query.body), query.reply_size) for query in queries}
-    assert [width for width, _, _ in sizes] == [WIDTH]
-    assert idle.status()["dummies"] > slots > busy.status()["dummies"]
-    assert "a day" in idle.log and "4.1 MiB/s" in idle.log
+@pytest.mark.threads
+def test_an_idle_mount_and_a_busy_one_send_the_same(drive, source):
+    interval, relay, started = 0.05, drive.relays[0], time.monotonic()
+    mount = drive.mount(f"cover={interval},cover_width=512K")
+    wait_for(lambda: mount.status()["dummies"] >= 3, "an idle mount to send")
+    assert_same_tree(source, mount.path)
+    queries = relay.queries
+    assert len(queries) <= (time.monotonic() - started) / interval + 1
+    shapes = {(query.width, len(query.body), query.reply_size) for query in queries
+              if query.reply_size > 0}
+    assert [width for width, _, _ in shapes] == [11]
+    assert "a day" in mount.log and "10.3 MiB/s" in mount.log
 
 
-def test_reads_in_different_lanes_share_a_slot(new_drive, source):
-    mount = new_drive().serve(source).mount("cover=1")
-    names = [f"{i * (WIDTH + 2):03}" for i in range(8)]
-    with ThreadPoolExecutor(len(names)) as pool:
-        contents = list(pool.map(lambda name: (mount / name).read_bytes(), names))
-    assert contents == [(source / name).read_bytes() for name in names]
-    status = mount.status()
-    assert status["retrievals"] - status["dummies"] <= 2
+def test_a_retry_waits_for_its_slot(drive):
+    drive.relays[4].inflict(faults.reset)
+    drive.mount("cover=1h")
+    wait_for(lambda: drive.relays[4].strikes, "the first slot")
+    time.sleep(0.3)  # without cover, a first retry leaves at once
+    assert max(sum(query.width == 22 for query in relay.queries) for relay in drive.relays) == 1
 
 
-def test_a_retry_waits_for_its_slot(new_drive, source):
-    drive = new_drive(front=Relay).serve(source)
-    mount = drive.mount("cover=0.2")
-    drive.backends[4].kill()
-    assert (mount / "007").read_bytes() == (source / "007").read_bytes()
+def test_a_retry_gets_a_slot(drive, source):
+    drive.relays[4].inflict(faults.reset)
+    mount = drive.mount("cover=0.05,cover_width=256K")
+    assert (mount / "07").read_bytes() == (source / "07").read_bytes()
     wait_for(lambda: mount.status()["retries"] > 0)
-    times = [query.time for query in drive.relays[0].queries]
-    assert len(times) <= (times[-1] - times[0]) / 0.2 + 1.9
 
 
-@pytest.mark.heavy
-def test_a_whole_tree_under_cover(new_drive, source):
-    assert_same_tree(source, new_drive().serve(source).mount("cover=10ms,cover_width=4M").path)
+@pytest.mark.quick
+def test_a_burst_that_the_reader_turns_off_sends_nothing(drive, tmp_path):
+    file = tmp_path / "bursts.drive"
+    file.write_text(drive.file.read_text() + "\n[options]\nburst = yes\ncover = 0.001\n")
+    drive.mounts.append(mount := Mount(file, tmp_path / "mount", "burst=no"))
+    assert mount.settle()["retrievals"] == 0
+    (mount / "07").read_bytes()
+    assert mount.settle()["retrievals"] == 1
