@@ -8,8 +8,6 @@
 #include "cli/commands.h"
 #include "client/reading/reader.h"
 
-/* Reads start small, so that little is fetched for a pipe that closes early. */
-#define FIRST_READ (16 * CPIR_KIB)
 #define LARGEST_READ CPIR_MIB
 
 static const char help[] =
@@ -41,9 +39,17 @@ static bool find_file(const struct cpir_catalog *catalog, const char *path, uint
            (S_ISREG(catalog->nodes[*node].mode) || CPIR_FAIL(error, "%s: Is a directory", path));
 }
 
+/* Reads start small, so that little is fetched for a pipe that closes early; but not if backends
+ * would see each of them. */
+static uint64_t first_read(const struct cpir_client *client)
+{
+    bool each_shows = cpir_client_config(client)->options.traffic == CPIR_TRAFFIC_EVERY_READ;
+    return each_shows ? LARGEST_READ : CPIR_FRAME_SIZE;
+}
+
 /* A closed pipe ends the output, as in `cpirfs cat ... | head`, and is no error. */
-static bool copy_out(struct cpir_reader *reader, const struct range *range, bool *closed,
-                     struct cpir_error *error)
+static bool copy_out(struct cpir_reader *reader, const struct range *range, uint64_t first,
+                     bool *closed, struct cpir_error *error)
 {
     uint64_t size = cpir_reader_size(reader);
     uint64_t offset = cpir_min(range->offset, size);
@@ -51,7 +57,7 @@ static bool copy_out(struct cpir_reader *reader, const struct range *range, bool
     uint64_t end = start + cpir_min(range->length, size - start);
     CPIR_FREED uint8_t *bytes = cpir_alloc(cpir_min(end - start, LARGEST_READ), 1);
     for (uint64_t at = start, count; at < end; at += count) {
-        count = cpir_min(end - at, cpir_min(FIRST_READ + at - start, LARGEST_READ));
+        count = cpir_min(end - at, cpir_min(cpir_max(first, at - start), LARGEST_READ));
         if (cpir_reader_pread(reader, bytes, count, at, NULL, error) != 0)
             return false;
         if (!cpir_write_fully(STDOUT_FILENO, (struct cpir_bytes){bytes, count})) {
@@ -79,7 +85,8 @@ static bool copy_files(struct cpir_client *client, char *const paths[], size_t c
     cpir_client_expect_no_more(client);
     for (size_t i = 0; i < count; i++) {
         if (ok && !closed)
-            ok = copy_out(readers[i], range, &closed, error) || CPIR_FAIL_IN(error, "%s", paths[i]);
+            ok = copy_out(readers[i], range, first_read(client), &closed, error) ||
+                 CPIR_FAIL_IN(error, "%s", paths[i]);
         cpir_reader_close(readers[i]);
     }
     /* Leaving before the dummies are out would show where the files ended. */

@@ -126,6 +126,13 @@ def test_ls_and_cat_need_no_mount(served):
     assert hashlib.sha256(drive.cat(*names)).digest() == hashlib.sha256(expected).digest()
 
 
+def test_without_a_cache_cat_takes_a_page_in_one_retrieval(new_drive, tmp_path):
+    source = write_tree(tmp_path / "source", {"a": 900 * KIB, "b": 1})
+    drive = new_drive(2, 1).serve(source, "--layout", "files")
+    assert drive.cat("a", options="cache=none") == (source / "a").read_bytes()
+    assert drive.queries() == [1, 1]
+
+
 @pytest.mark.parametrize("path, cause", [
     ("absent", "No such file"), ("dir", "Is a directory"), ("one/x", "Not a directory"),
     ("../x", "leads out of the drive")])
