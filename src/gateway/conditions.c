@@ -23,7 +23,8 @@ struct cpir_validators cpir_validators_of(const struct cpir_256 *public_key,
     struct cpir_256 hash =
         cpir_hmac((struct cpir_bytes){public_key->bytes, sizeof public_key->bytes},
                   (struct cpir_bytes){facts, sizeof facts});
-    struct cpir_validators validators = {.modified = in_range(file->mtime.tv_sec)};
+    time_t modified = in_range(file->mtime.tv_sec), now = time(NULL);
+    struct cpir_validators validators = {.modified = modified < now ? modified : now};
     snprintf(validators.tag.text, sizeof validators.tag.text, "\"%.32s\"",
              cpir_256_hex(&hash).text);
     return validators;
@@ -40,11 +41,17 @@ struct cpir_label cpir_http_date(time_t time)
 
 static bool lists_tag(const char *list, const char *tag, bool weak_too)
 {
-    if (strcmp(list, "*") == 0)
-        return true;
-    for (const char *at = list; (at = strstr(at, tag)) != NULL; at++)
-        if (weak_too || at == list || at[-1] != '/')
+    while (*(list += strspn(list, ", \t")) != '\0') {
+        if (*list == '*' && strchr(", \t", list[1]) != NULL)
             return true;
+        bool is_weak = strncmp(list, "W/", 2) == 0;
+        list += is_weak ? 2 : 0;
+        if ((weak_too || !is_weak) && strncmp(list, tag, strlen(tag)) == 0)
+            return true;
+        if (*list == '"') /* a tag may hold commas */
+            list += 1 + strcspn(list + 1, "\"");
+        list += strcspn(list, ",");
+    }
     return false;
 }
 
@@ -54,24 +61,21 @@ static time_t date_in(const char *header)
     return header != NULL ? curl_getdate(header, NULL) : -1;
 }
 
-unsigned cpir_conditions_check(const struct cpir_conditions *conditions,
-                               const struct cpir_validators *validators)
+struct cpir_condition_result cpir_conditions_check(const struct cpir_conditions *conditions,
+                                                   const struct cpir_validators *validators)
 {
     const char *tag = validators->tag.text;
     time_t unmodified = date_in(conditions->if_unmodified_since);
     if (conditions->if_match != NULL ? !lists_tag(conditions->if_match, tag, false)
                                      : unmodified >= 0 && validators->modified > unmodified)
-        return MHD_HTTP_PRECONDITION_FAILED;
-    if (conditions->if_none_match != NULL
-            ? lists_tag(conditions->if_none_match, tag, true)
-            : validators->modified <= date_in(conditions->if_modified_since))
-        return MHD_HTTP_NOT_MODIFIED;
-    return MHD_HTTP_OK;
-}
-
-bool cpir_range_is_current(const char *if_range, const struct cpir_validators *validators)
-{
-    return if_range == NULL ||
-           (strchr(if_range, '"') != NULL ? strcmp(if_range, validators->tag.text) == 0
-                                          : date_in(if_range) == validators->modified);
+        return (struct cpir_condition_result){.status = MHD_HTTP_PRECONDITION_FAILED};
+    bool is_known =
+        conditions->if_none_match != NULL && lists_tag(conditions->if_none_match, tag, true);
+    return (struct cpir_condition_result){
+        .status = is_known ? MHD_HTTP_NOT_MODIFIED : MHD_HTTP_OK,
+        .allows_range = conditions->if_range != NULL
+                            ? strcmp(conditions->if_range, tag) == 0
+                            : conditions->if_match != NULL ||
+                                  unmodified<0, .shows_date = validators->modified> date_in(
+                                      conditions->if_modified_since)};
 }

@@ -1,4 +1,7 @@
-/* Validators, and the requests that depend on them (RFC 9110, section 13). */
+/* Validators, and the requests that depend on them (RFC 9110, section 13).
+ *
+ * Only the tag shows that a file is the same. Its date is the owner's to choose: a reproducible
+ * build holds it still, and a rollback takes it back. */
 #pragma once
 
 #include "base/units.h"
@@ -6,7 +9,7 @@
 
 struct cpir_validators {
     struct cpir_label tag; /* in quotes; follows a file's content through all generations */
-    time_t modified;
+    time_t modified;       /* never in the future */
 };
 
 struct cpir_validators cpir_validators_of(const struct cpir_256 *public_key,
@@ -17,12 +20,14 @@ struct cpir_label cpir_http_date(time_t time);
 
 /* A request's headers; NULL for those that it lacks. */
 struct cpir_conditions {
-    const char *if_match, *if_unmodified_since, *if_none_match, *if_modified_since;
+    const char *if_match, *if_unmodified_since, *if_none_match, *if_modified_since, *if_range;
 };
 
-/* 200 to go on, or else 304 or 412. */
-unsigned cpir_conditions_check(const struct cpir_conditions *conditions,
-                               const struct cpir_validators *validators);
+struct cpir_condition_result {
+    unsigned status;   /* 200 to go on, or else 304 or 412 */
+    bool allows_range; /* it cannot end up joined to the bytes of another version */
+    bool shows_date;   /* not one that would make wget -N or curl -z throw the reply away */
+};
 
-/* Whether a range may be sent under this If-Range, which may be NULL. */
-bool cpir_range_is_current(const char *if_range, const struct cpir_validators *validators);
+struct cpir_condition_result cpir_conditions_check(const struct cpir_conditions *conditions,
+                                                   const struct cpir_validators *validators);

@@ -6,9 +6,10 @@
 #include "base/attributes.h"
 #include "base/error.h"
 
-/* Whether this User-Agent, which may be NULL, is known to obey Connection-Allowlist. Nothing else
- * stops a script or a <meta refresh> from going to another site. */
-bool cpir_confines_scripts(const char *user_agent);
+/* Whether this User-Agent, which may be NULL, is known to keep a script or a <meta refresh> at this
+ * host from reaching another site. */
+bool cpir_confines_scripts(const char *user_agent, const char *host);
 
 /* Without `scripts`, a document of this media type, which may be NULL, can do nothing by itself. */
-CPIR_MUST_CHECK bool cpir_confine(struct MHD_Response *response, const char *type, bool scripts);
+CPIR_MUST_CHECK bool cpir_confine(struct MHD_Response *response, const char *type, const char *host,
+                                  bool scripts);

@@ -16,10 +16,10 @@ static const char *const order_names[] = {
 
 struct page {
     FILE *out;
-    const struct cpir_visit *visit;
+    const struct cpir_web_request *request;
     const char *words;
     enum cpir_row_order order;
-    uint64_t from;
+    uint64_t from, most_rows;
     struct cpir_page_rows rows;
 };
 
@@ -39,7 +39,7 @@ static void start_link(const struct page *page, const char *path, bool is_direct
 {
     CPIR_FREED char *href = cpir_web_path_encode(path, is_directory);
     bool has_index =
-        is_directory && cpir_index_of(&page->visit->generation->catalog, path) != CPIR_NO_NODE;
+        is_directory && cpir_index_of(&page->request->generation->catalog, path) != CPIR_NO_NODE;
     fprintf(page->out, "<a href=\"%s%s\">", href, has_index ? "?list" : "");
 }
 
@@ -54,8 +54,8 @@ static void put_view_link(const struct page *page, enum cpir_row_order order, ui
 static void put_header(const struct page *page)
 {
     FILE *out = page->out;
-    const char *path = page->visit->path.text;
-    const char *drive = basename(page->visit->client->config.path);
+    const char *path = page->request->target.path;
+    const char *drive = basename(cpir_client_config(page->request->client)->path);
     fputs("<!DOCTYPE html>\n<html lang=en><meta charset=utf-8>"
           "<meta name=viewport content=\"width=device-width,initial-scale=1\">"
           "<link rel=icon href=\"data:,\"><title>",
@@ -82,7 +82,7 @@ static void put_row(const struct page *page, const struct cpir_page_row *row)
 {
     FILE *out = page->out;
     const struct cpir_node *node = row->node;
-    CPIR_FREED char *path = cpir_web_path_join(page->visit->path.text, row->path);
+    CPIR_FREED char *path = cpir_web_path_join(page->request->target.path, row->path);
     fputs(S_ISDIR(node->mode) ? "<tr class=folder><td>" : "<tr><td>", out);
     if (!S_ISLNK(node->mode))
         start_link(page, path, S_ISDIR(node->mode));
@@ -122,10 +122,10 @@ static void put_table(const struct page *page, uint64_t end)
 
 static void put_page(const struct page *page)
 {
-    uint64_t count = page->rows.count, end = cpir_min(count, page->from + ROWS_PER_PAGE);
+    uint64_t count = page->rows.count, end = cpir_min(count, page->from + page->most_rows);
     bool searched = page->words[0] != '\0';
     put_header(page);
-    cpir_put_privacy_note(page->out, page->visit->client);
+    cpir_put_privacy_note(page->out, page->request->client);
     if (count > 0)
         put_table(page, end);
     fputs("<footer><span>", page->out);
@@ -143,12 +143,21 @@ static void put_page(const struct page *page)
     fputs("</footer>\n", page->out);
 }
 
-enum MHD_Result cpir_reply_directory(const struct cpir_visit *visit, uint32_t directory)
+/* A program would take the first page for the whole directory, and so would a page's script.
+ * Browsers send this header when they will show the reply, beyond loopback too. */
+static bool is_for_a_person(const struct cpir_web_request *request)
 {
-    CPIR_FREED char *words = cpir_visit_argument(visit, "find");
-    CPIR_FREED char *sort = cpir_visit_argument(visit, "sort");
-    CPIR_FREED char *from = cpir_visit_argument(visit, "from");
-    struct page page = {.visit = visit, .words = words != NULL ? words + strspn(words, " ") : ""};
+    return cpir_web_request_is_from_browser(request) &&
+           cpir_web_request_has_header(request, "Upgrade-Insecure-Requests");
+}
+
+enum MHD_Result cpir_reply_directory(const struct cpir_web_request *request, uint32_t directory)
+{
+    CPIR_FREED char *words = cpir_web_request_argument(request, "find");
+    CPIR_FREED char *sort = cpir_web_request_argument(request, "sort");
+    CPIR_FREED char *from = cpir_web_request_argument(request, "from");
+    struct page page = {.request = request,
+                        .words = words != NULL ? words + strspn(words, " ") : ""};
     for (enum cpir_row_order order = CPIR_BY_NAME; sort != NULL && order <= CPIR_BY_DATE; order++)
         if (strcmp(sort, order_names[order]) == 0)
             page.order = order;
@@ -156,16 +165,17 @@ enum MHD_Result cpir_reply_directory(const struct cpir_visit *visit, uint32_t di
     size_t size = 0;
     if ((page.out = open_memstream(&text, &size)) == NULL)
         return MHD_NO;
-    page.rows = cpir_page_rows_find(&visit->generation->catalog, directory, visit->path.text,
+    page.rows = cpir_page_rows_find(&request->generation->catalog, directory, request->target.path,
                                     page.words, page.order);
     page.from = from != NULL ? strtoull(from, NULL, 10) : 0;
     if (page.from >= page.rows.count)
         page.from = 0;
+    page.most_rows = from != NULL || is_for_a_person(request) ? ROWS_PER_PAGE : page.rows.count;
     put_page(&page);
     cpir_page_rows_free(&page.rows);
     if (fclose(page.out) != 0) {
         free(text);
         return MHD_NO;
     }
-    return cpir_visit_reply(visit, MHD_HTTP_OK, CPIR_HTML, cpir_response_of(text, size));
+    return cpir_web_request_reply(request, MHD_HTTP_OK, CPIR_HTML, cpir_response_of(text, size));
 }

@@ -45,19 +45,6 @@ static void body_free(void *context)
     free(body);
 }
 
-/* Returns the count, or 0 after a failure. */
-static size_t read_some(struct body *body, uint64_t offset, void *out, size_t size,
-                        struct cpir_error *error)
-{
-    struct cpir_excerpt excerpt;
-    if (cpir_reader_read(body->reader, offset, size, &body->interrupt, &excerpt, error) != 0)
-        return 0;
-    size_t count = excerpt.bytes.size;
-    memcpy(out, excerpt.bytes.data, count);
-    cpir_excerpt_release(&excerpt);
-    return count;
-}
-
 static size_t text_size(const struct part *part)
 {
     return part->text != NULL ? strlen(part->text) : 0;
@@ -84,24 +71,25 @@ static ssize_t give_bytes(void *context, uint64_t at, char *out, size_t room)
         return (ssize_t)room;
     }
     struct cpir_error error; /* the client has logged the cause */
-    size_t count =
-        body->reader != NULL ? read_some(body, part->range.start + at, out, room, &error) : 0;
-    return count > 0 ? (ssize_t)count : MHD_CONTENT_READER_END_WITH_ERROR;
+    if (body->reader == NULL || cpir_reader_pread(body->reader, out, room, part->range.start + at,
+                                                  &body->interrupt, &error) != 0)
+        return MHD_CONTENT_READER_END_WITH_ERROR;
+    return (ssize_t)room;
 }
 
-static bool start_reading(struct body *body, const struct cpir_visit *visit, uint32_t node,
+static bool start_reading(struct body *body, const struct cpir_web_request *request, uint32_t node,
                           struct cpir_error *error)
 {
     cpir_error_set(error, "the gateway is stopping");
-    body->interrupt = (struct cpir_interrupt){is_stopping, visit->stop};
-    body->reader = cpir_reader_open(visit->client, visit->generation, node, &body->interrupt);
+    body->interrupt = (struct cpir_interrupt){is_stopping, request->stop};
+    body->reader = cpir_reader_open(request->client, request->generation, node, &body->interrupt);
     struct cpir_range range = body->parts[0].range;
     if (body->reader == NULL || range.size == 0)
         return body->reader != NULL;
-    size_t size = cpir_min(range.size, BLOCK);
-    body->first = cpir_alloc(size, 1);
-    body->first_size = read_some(body, range.start, body->first, size, error);
-    return body->first_size > 0;
+    body->first_size = cpir_min(range.size, BLOCK);
+    body->first = cpir_alloc(body->first_size, 1);
+    return cpir_reader_pread(body->reader, body->first, body->first_size, range.start,
+                             &body->interrupt, error) == 0;
 }
 
 static char *content_range(struct cpir_range range, uint64_t file_size)
@@ -134,7 +122,8 @@ static char *lay_out(struct body *body, const struct cpir_ranges *ranges, uint64
 }
 
 /* Takes `body`. */
-static struct MHD_Response *response_of(struct body *body, const struct cpir_validators *validators)
+static struct MHD_Response *response_of(struct body *body, const struct cpir_validators *validators,
+                                        bool shows_date)
 {
     uint64_t size = 0;
     for (size_t i = 0; i < body->count; i++)
@@ -146,28 +135,35 @@ static struct MHD_Response *response_of(struct body *body, const struct cpir_val
         return NULL;
     }
     MHD_add_response_header(response, MHD_HTTP_HEADER_ETAG, validators->tag.text);
-    MHD_add_response_header(response, MHD_HTTP_HEADER_LAST_MODIFIED,
-                            cpir_http_date(validators->modified).text);
+    if (shows_date)
+        MHD_add_response_header(response, MHD_HTTP_HEADER_LAST_MODIFIED,
+                                cpir_http_date(validators->modified).text);
     MHD_add_response_header(response, MHD_HTTP_HEADER_ACCEPT_RANGES, "bytes");
     return response;
 }
 
-/* Returns the status. Unless that is 412, `ranges` then has at least one, empty for 416. */
-static unsigned choose_bytes(const struct cpir_visit *visit, uint64_t file_size,
-                             const struct cpir_validators *validators, struct cpir_ranges *ranges)
+static struct cpir_condition_result check_conditions(const struct cpir_web_request *request,
+                                                     const struct cpir_validators *validators)
 {
-    const struct cpir_conditions conditions = {
-        cpir_visit_header(visit, MHD_HTTP_HEADER_IF_MATCH),
-        cpir_visit_header(visit, MHD_HTTP_HEADER_IF_UNMODIFIED_SINCE),
-        cpir_visit_header(visit, MHD_HTTP_HEADER_IF_NONE_MATCH),
-        cpir_visit_header(visit, MHD_HTTP_HEADER_IF_MODIFIED_SINCE)};
-    const char *range = cpir_visit_header(visit, MHD_HTTP_HEADER_RANGE);
-    unsigned status = cpir_conditions_check(&conditions, validators);
-    if (status != MHD_HTTP_OK || range == NULL || strcmp(visit->method, "GET") != 0 ||
-        !cpir_range_is_current(cpir_visit_header(visit, MHD_HTTP_HEADER_IF_RANGE), validators) ||
-        !cpir_ranges_parse(range, file_size, ranges)) {
+    CPIR_FREED char *match = cpir_web_request_header(request, MHD_HTTP_HEADER_IF_MATCH);
+    CPIR_FREED char *unmodified =
+        cpir_web_request_header(request, MHD_HTTP_HEADER_IF_UNMODIFIED_SINCE);
+    CPIR_FREED char *none_match = cpir_web_request_header(request, MHD_HTTP_HEADER_IF_NONE_MATCH);
+    CPIR_FREED char *modified = cpir_web_request_header(request, MHD_HTTP_HEADER_IF_MODIFIED_SINCE);
+    CPIR_FREED char *range = cpir_web_request_header(request, MHD_HTTP_HEADER_IF_RANGE);
+    return cpir_conditions_check(
+        &(struct cpir_conditions){match, unmodified, none_match, modified, range}, validators);
+}
+
+/* Returns the status. `ranges` then has at least one, which is empty for 416. */
+static unsigned choose_bytes(const struct cpir_web_request *request, uint64_t file_size,
+                             struct cpir_condition_result checked, struct cpir_ranges *ranges)
+{
+    CPIR_FREED char *range = cpir_web_request_header(request, MHD_HTTP_HEADER_RANGE);
+    if (checked.status != MHD_HTTP_OK || !checked.allows_range || range == NULL ||
+        strcmp(request->method, "GET") != 0 || !cpir_ranges_parse(range, file_size, ranges)) {
         *ranges = (struct cpir_ranges){{{0, file_size}}, 1};
-        return status;
+        return checked.status;
     }
     if (ranges->count > 0)
         return MHD_HTTP_PARTIAL_CONTENT;
@@ -175,30 +171,32 @@ static unsigned choose_bytes(const struct cpir_visit *visit, uint64_t file_size,
     return MHD_HTTP_RANGE_NOT_SATISFIABLE;
 }
 
-enum MHD_Result cpir_reply_file(const struct cpir_visit *visit, uint32_t node, const char *name)
+enum MHD_Result cpir_reply_file(const struct cpir_web_request *request, uint32_t node,
+                                const char *name)
 {
-    const struct cpir_node *file = &visit->generation->catalog.nodes[node];
+    const struct cpir_node *file = &request->generation->catalog.nodes[node];
     struct cpir_validators validators =
-        cpir_validators_of(&visit->client->config.drive.public_key, file);
+        cpir_validators_of(&cpir_client_config(request->client)->drive.public_key, file);
+    struct cpir_condition_result checked = check_conditions(request, &validators);
     struct cpir_ranges ranges;
-    unsigned status = choose_bytes(visit, file->size, &validators, &ranges);
+    unsigned status = choose_bytes(request, file->size, checked, &ranges);
     if (status == MHD_HTTP_PRECONDITION_FAILED)
-        return cpir_visit_fail(visit, status, "the file has changed");
+        return cpir_web_request_fail(request, status, "the file has changed");
 
     struct body *body = cpir_alloc(1, sizeof *body);
     CPIR_FREED char *type = lay_out(body, &ranges, file->size, cpir_media_type(name));
     bool has_bytes = status == MHD_HTTP_OK || status == MHD_HTTP_PARTIAL_CONTENT;
     struct cpir_error error;
-    if (has_bytes && strcmp(visit->method, "GET") == 0 &&
-        !start_reading(body, visit, node, &error)) {
+    if (has_bytes && strcmp(request->method, "GET") == 0 &&
+        !start_reading(body, request, node, &error)) {
         body_free(body);
-        return cpir_visit_refuse(visit, MHD_HTTP_SERVICE_UNAVAILABLE, &error);
+        return cpir_web_request_refuse(request, MHD_HTTP_SERVICE_UNAVAILABLE, &error);
     }
-    struct MHD_Response *response = response_of(body, &validators);
+    struct MHD_Response *response = response_of(body, &validators, checked.shows_date);
     if (response != NULL && ranges.count == 1 &&
         (status == MHD_HTTP_PARTIAL_CONTENT || status == MHD_HTTP_RANGE_NOT_SATISFIABLE)) {
         CPIR_FREED char *place = content_range(ranges.all[0], file->size);
         MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_RANGE, place);
     }
-    return cpir_visit_reply(visit, status, type, response);
+    return cpir_web_request_reply(request, status, type, response);
 }

@@ -23,60 +23,62 @@ struct cpir_gateway {
     atomic_bool stop;
 };
 
-/* A request's body, of which one byte more than is allowed is kept. */
-struct upload {
-    uint8_t *data;
+/* What is kept of a request while it arrives. */
+struct arrival {
+    char *target;  /* as it was sent */
+    uint8_t *body; /* of which one byte more than is allowed is kept */
     size_t size, capacity;
+    bool is_admitted;
 };
 
 /* Pages name their neighbours relative to the slash. */
-static enum MHD_Result add_slash(const struct cpir_visit *visit, bool lists)
+static enum MHD_Result add_slash(const struct cpir_web_request *request)
 {
-    CPIR_FREED char *path = cpir_web_path_encode(visit->path.text, true);
-    CPIR_FREED char *location = cpir_format("%s%s", path, lists ? "?list" : "");
-    struct MHD_Response *response = cpir_response_empty();
+    CPIR_FREED char *path = cpir_web_path_encode(request->target.path, true);
+    CPIR_FREED char *location = cpir_format("%s%s", path, request->target.query);
+    struct MHD_Response *response = cpir_response_of_text("");
     if (response != NULL)
         MHD_add_response_header(response, MHD_HTTP_HEADER_LOCATION, location);
-    return cpir_visit_reply(visit, MHD_HTTP_MOVED_PERMANENTLY, NULL, response);
+    return cpir_web_request_reply(request, MHD_HTTP_MOVED_PERMANENTLY, NULL, response);
 }
 
-static enum MHD_Result route(const struct cpir_visit *visit, struct cpir_bytes body)
+static enum MHD_Result route(const struct cpir_web_request *request, struct cpir_bytes body)
 {
-    const struct cpir_catalog *catalog = &visit->generation->catalog;
-    const struct cpir_web_path *path = &visit->path;
+    const struct cpir_catalog *catalog = &request->generation->catalog;
+    const struct cpir_target *target = &request->target;
     struct cpir_error error;
     uint32_t node = CPIR_NO_NODE;
-    if (!cpir_catalog_resolve(catalog, path->text, true, &node, &error))
-        return cpir_visit_refuse(visit, MHD_HTTP_NOT_FOUND, &error);
+    if (!cpir_catalog_resolve(catalog, target->path, true, &node, &error))
+        return cpir_web_request_refuse(request, MHD_HTTP_NOT_FOUND, &error);
     /* Clients ask for "file/" to learn whether it is a directory. */
-    if (strcmp(visit->method, "PROPFIND") == 0)
-        return cpir_reply_propfind(visit, node, body);
+    if (strcmp(request->method, "PROPFIND") == 0)
+        return cpir_reply_propfind(request, node, body);
     if (!S_ISDIR(catalog->nodes[node].mode))
-        return path->has_slash ? cpir_visit_fail(visit, MHD_HTTP_NOT_FOUND, "not a directory")
-                               : cpir_reply_file(visit, node, path->text);
-    CPIR_FREED char *list = cpir_visit_argument(visit, "list");
-    if (!path->has_slash)
-        return add_slash(visit, list != NULL);
-    uint32_t index = list == NULL ? cpir_index_of(catalog, path->text) : CPIR_NO_NODE;
-    return index != CPIR_NO_NODE ? cpir_reply_file(visit, index, CPIR_INDEX_NAME)
-                                 : cpir_reply_directory(visit, node);
+        return target->has_slash
+                   ? cpir_web_request_fail(request, MHD_HTTP_NOT_FOUND, "not a directory")
+                   : cpir_reply_file(request, node, target->path);
+    if (!target->has_slash)
+        return add_slash(request);
+    CPIR_FREED char *list = cpir_web_request_argument(request, "list");
+    uint32_t index = list == NULL ? cpir_index_of(catalog, target->path) : CPIR_NO_NODE;
+    return index != CPIR_NO_NODE ? cpir_reply_file(request, index, CPIR_INDEX_NAME)
+                                 : cpir_reply_directory(request, node);
 }
 
-static enum MHD_Result answer(struct cpir_visit *visit, const char *target,
-                              const struct upload *upload)
+/* `bad_target` is NULL if the target is good. */
+static enum MHD_Result answer(struct cpir_web_request *request, const struct arrival *arrival,
+                              const struct cpir_error *bad_target)
 {
-    if (strcmp(visit->method, "OPTIONS") == 0)
-        return cpir_reply_options(visit);
-    if (upload->size > CPIR_LARGEST_PROPFIND)
-        return cpir_visit_fail(visit, MHD_HTTP_CONTENT_TOO_LARGE, "the request is too large");
-    struct cpir_error error;
-    CPIR_HELD *generation = cpir_client_generation(visit->client);
-    visit->generation = generation;
-    enum MHD_Result result = cpir_web_path_parse(target, &visit->path, &error)
-                                 ? route(visit, (struct cpir_bytes){upload->data, upload->size})
-                                 : cpir_visit_refuse(visit, MHD_HTTP_BAD_REQUEST, &error);
-    cpir_web_path_free(&visit->path);
-    return result;
+    if (strcmp(request->method, "OPTIONS") == 0)
+        return cpir_reply_options(request);
+    if (arrival->size > CPIR_LARGEST_PROPFIND)
+        return cpir_web_request_fail(request, MHD_HTTP_CONTENT_TOO_LARGE,
+                                     "the request is too large");
+    if (bad_target != NULL)
+        return cpir_web_request_refuse(request, MHD_HTTP_BAD_REQUEST, bad_target);
+    CPIR_HELD *generation = cpir_client_generation(request->client);
+    request->generation = generation;
+    return route(request, (struct cpir_bytes){arrival->body, arrival->size});
 }
 
 static bool only_reads(const char *method)
@@ -85,51 +87,79 @@ static bool only_reads(const char *method)
            strcmp(method, "OPTIONS") == 0 || strcmp(method, "PROPFIND") == 0;
 }
 
-/* Called when the headers are in, for each piece of the body, and at its end. A reply in the first
- * call also closes the connection. */
+/* A reply at this point also closes the connection. */
+static enum MHD_Result admit(const struct cpir_web_request *request, bool allow_other,
+                             struct arrival *arrival)
+{
+    struct cpir_error error;
+    if (!cpir_guard_admits(request, allow_other, &error))
+        return cpir_web_request_refuse(request, MHD_HTTP_FORBIDDEN, &error);
+    if (cpir_guard_needs_click(request))
+        return cpir_reply_ask_for_click(request);
+    if (!only_reads(request->method))
+        return cpir_web_request_fail(request, MHD_HTTP_METHOD_NOT_ALLOWED,
+                                     "the drive is read-only");
+    arrival->is_admitted = true;
+    return MHD_YES;
+}
+
+/* Only here does libmicrohttpd show the target whole. The result is the request's state. */
+static void *on_target(void *context, const char *target, struct MHD_Connection *connection)
+{
+    (void)context, (void)connection;
+    struct arrival *arrival = cpir_alloc(1, sizeof *arrival);
+    arrival->target = cpir_copy_string(target != NULL ? target : "");
+    return arrival;
+}
+
+/* Called when the headers are in, for each piece of the body, and at its end. */
 static enum MHD_Result on_request(void *context, struct MHD_Connection *connection,
-                                  const char *target, const char *method, const char *version,
+                                  const char *path, const char *method, const char *version,
                                   const char *piece, size_t *piece_size, void **state)
 {
-    (void)version;
+    (void)path, (void)version;
     struct cpir_gateway *gateway = context;
-    struct cpir_visit visit = {.connection = connection,
-                               .method = method,
-                               .client = gateway->client,
-                               .allow_scripts = gateway->settings.allow_scripts,
-                               .stop = &gateway->stop};
-    struct upload *upload = *state;
-    if (upload == NULL) {
-        struct cpir_error error;
-        if (!cpir_guard_admits(&visit, gateway->settings.allow_other, &error))
-            return cpir_visit_refuse(&visit, MHD_HTTP_FORBIDDEN, &error);
-        if (!only_reads(method))
-            return cpir_visit_fail(&visit, MHD_HTTP_METHOD_NOT_ALLOWED, "the drive is read-only");
-        *state = cpir_alloc(1, sizeof *upload);
+    struct arrival *arrival = *state;
+    if (*piece_size > 0) {
+        size_t kept = cpir_min(*piece_size, CPIR_LARGEST_PROPFIND + 1 - arrival->size);
+        arrival->body = cpir_grow(arrival->body, &arrival->capacity, arrival->size + kept, 1);
+        memcpy(arrival->body + arrival->size, piece, kept);
+        arrival->size += kept;
+        *piece_size = 0;
         return MHD_YES;
     }
-    if (*piece_size == 0)
-        return answer(&visit, target, upload);
-    size_t kept = cpir_min(*piece_size, CPIR_LARGEST_PROPFIND + 1 - upload->size);
-    upload->data = cpir_grow(upload->data, &upload->capacity, upload->size + kept, 1);
-    memcpy(upload->data + upload->size, piece, kept);
-    upload->size += kept;
-    *piece_size = 0;
-    return MHD_YES;
+    struct cpir_web_request request = {.connection = connection,
+                                       .method = method,
+                                       .client = gateway->client,
+                                       .allow_scripts = gateway->settings.allow_scripts,
+                                       .stop = &gateway->stop};
+    struct cpir_error error;
+    bool is_good = cpir_target_parse(arrival->target, &request.target, &error);
+    CPIR_FREED char *host = cpir_web_request_header(&request, MHD_HTTP_HEADER_HOST);
+    CPIR_FREED char *user_agent = cpir_web_request_header(&request, MHD_HTTP_HEADER_USER_AGENT);
+    request.host = request.target.host != NULL ? request.target.host : host != NULL ? host : "";
+    request.user_agent = user_agent;
+    enum MHD_Result result = arrival->is_admitted
+                                 ? answer(&request, arrival, is_good ? NULL : &error)
+                                 : admit(&request, gateway->settings.allow_other, arrival);
+    cpir_target_free(&request.target);
+    return result;
 }
 
 static void on_completed(void *context, struct MHD_Connection *connection, void **state,
                          enum MHD_RequestTerminationCode why)
 {
     (void)context, (void)connection, (void)why;
-    struct upload *upload = *state;
-    if (upload != NULL)
-        free(upload->data);
-    free(upload);
+    struct arrival *arrival = *state;
+    if (arrival != NULL) {
+        free(arrival->target);
+        free(arrival->body);
+    }
+    free(arrival);
     *state = NULL;
 }
 
-/* libmicrohttpd would make a slash of %2F, and end the path at %00. */
+/* libmicrohttpd would end an argument at %00, and let a bad escape pass. */
 static size_t keep_escapes(void *context, struct MHD_Connection *connection, char *text)
 {
     (void)context, (void)connection;
@@ -170,6 +200,7 @@ struct cpir_gateway *cpir_gateway_start(struct cpir_client *client,
     /* clang-format off */
     gateway->daemon = MHD_start_daemon(flags, 0, NULL, NULL, on_request, gateway,
         MHD_OPTION_LISTEN_SOCKET, listener.socket,
+        MHD_OPTION_URI_LOG_CALLBACK, on_target, NULL,
         MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL,
         MHD_OPTION_UNESCAPE_CALLBACK, keep_escapes, NULL,
         MHD_OPTION_CONNECTION_LIMIT, MOST_CONNECTIONS,

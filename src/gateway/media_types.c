@@ -1,104 +1,142 @@
 #include "gateway/media_types.h"
 
-#include <stdbool.h>
-#include <string.h>
+#include <ctype.h>
+#include <pthread.h>
+#include <search.h>
+#include <stdlib.h>
 
-#include "base/attributes.h"
+#include "base/arith.h"
+#include "base/file.h"
 
-#define PLAIN "text/plain; charset=utf-8"
+#define SYSTEM_TABLE "/etc/mime.types"
+#define LARGEST_TABLE CPIR_MIB
+#define PLAIN "text/plain; charset=utf-8" /* markup names its own encoding */
+#define BLANKS " \t\r"
 
-/* Markup names its own encoding. Browsers would save source code under its proper type. */
-static const struct {
-    const char *type, *extensions;
-} types[] = {
-    {"text/html", "html htm"},
-    {"text/css", "css"},
-    {"text/javascript", "js mjs"},
-    {"text/csv", "csv"},
-    {"text/vtt", "vtt"},
-    {"text/calendar", "ics"},
-    {PLAIN, "txt text md rst log asc srt tex bib ini cfg conf toml yaml yml diff patch dsc tsv"},
-    {PLAIN, "c h cc cpp hpp py rs go java rb pl sh sql lua cmake"},
-    {"application/xhtml+xml", "xhtml"},
-    {"application/xml", "xml xsl xslt xsd"},
-    {"application/atom+xml", "atom"},
-    {"application/rss+xml", "rss"},
-    {"application/json", "json map geojson ipynb"},
-    {"application/manifest+json", "webmanifest"},
-    {"application/wasm", "wasm"},
-    {"application/pdf", "pdf"},
-    {"application/postscript", "ps eps"},
-    {"application/epub+zip", "epub"},
-    {"application/rtf", "rtf"},
-    {"application/msword", "doc"},
-    {"application/vnd.oasis.opendocument.text", "odt"},
-    {"application/vnd.oasis.opendocument.spreadsheet", "ods"},
-    {"application/vnd.oasis.opendocument.presentation", "odp"},
-    {"application/vnd.openxmlformats-officedocument.wordprocessingml.document", "docx"},
-    {"application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "xlsx"},
-    {"application/vnd.openxmlformats-officedocument.presentationml.presentation", "pptx"},
-    {"application/vnd.debian.binary-package", "deb udeb"},
-    {"application/vnd.sqlite3", "sqlite sqlite3"},
-    {"application/vnd.apple.mpegurl", "m3u8"},
-    {"application/dash+xml", "mpd"},
-    {"application/zip", "zip whl"},
-    {"application/gzip", "gz tgz"},
-    {"application/zstd", "zst"},
-    {"application/x-xz", "xz"},
-    {"application/x-bzip2", "bz2"},
-    {"application/x-tar", "tar"},
-    {"application/x-7z-compressed", "7z"},
-    {"application/x-iso9660-image", "iso"},
-    {"image/png", "png"},
-    {"image/jpeg", "jpg jpeg"},
-    {"image/gif", "gif"},
-    {"image/webp", "webp"},
-    {"image/avif", "avif"},
-    {"image/heic", "heic"},
-    {"image/jxl", "jxl"},
-    {"image/bmp", "bmp"},
-    {"image/tiff", "tif tiff"},
-    {"image/svg+xml", "svg"},
-    {"image/vnd.microsoft.icon", "ico"},
-    {"audio/mpeg", "mp3"},
-    {"audio/mp4", "m4a m4b"},
-    {"audio/aac", "aac"},
-    {"audio/ogg", "ogg oga opus"},
-    {"audio/flac", "flac"},
-    {"audio/wav", "wav"},
-    {"video/mp4", "mp4 m4v"},
-    {"video/webm", "webm"},
-    {"video/x-matroska", "mkv"},
-    {"video/quicktime", "mov"},
-    {"video/ogg", "ogv"},
-    {"video/mpeg", "mpg mpeg"},
-    {"video/mp2t", "ts m2ts"},
-    {"video/x-msvideo", "avi"},
-    {"font/woff", "woff"},
-    {"font/woff2", "woff2"},
-    {"font/ttf", "ttf"},
-    {"font/otf", "otf"},
+/* What pages and players need on every system, and where we differ from Debian. Browsers would save
+ * source code under its proper type. */
+static char own_table[] =
+    "text/html html htm\n"
+    "text/css css\n"
+    "text/javascript js mjs\n"
+    "text/csv csv\n"
+    "text/vtt vtt\n"
+    "text/plain txt text md rst log asc srt tex bib ini cfg conf toml yaml yml diff patch dsc tsv\n"
+    "text/plain c h cc cpp hpp py rs go java rb pl sh sql lua cmake\n"
+    "application/xhtml+xml xhtml\n"
+    "application/xml xml xsl xslt xsd\n"
+    "application/atom+xml atom\n"
+    "application/rss+xml rss\n"
+    "application/json json map geojson ipynb\n"
+    "application/manifest+json webmanifest\n"
+    "application/wasm wasm\n"
+    "application/pdf pdf\n"
+    "application/vnd.apple.mpegurl m3u8\n"
+    "application/dash+xml mpd\n"
+    "application/zip zip whl\n"
+    "application/gzip gz tgz\n"
+    "application/x-bzip2 bz2\n"
+    "image/png png\n"
+    "image/jpeg jpg jpeg\n"
+    "image/gif gif\n"
+    "image/webp webp\n"
+    "image/avif avif\n"
+    "image/heic heic\n"
+    "image/jxl jxl\n"
+    "image/bmp bmp\n"
+    "image/tiff tif tiff\n"
+    "image/svg+xml svg\n"
+    "image/vnd.microsoft.icon ico\n"
+    "audio/mpeg mp3\n"
+    "audio/mp4 m4a m4b\n"
+    "audio/aac aac\n"
+    "audio/ogg ogg oga opus\n"
+    "audio/flac flac\n"
+    "audio/wav wav\n"
+    "video/mp4 mp4 m4v\n"
+    "video/webm webm\n"
+    "video/x-matroska mkv\n"
+    "video/quicktime mov\n"
+    "video/ogg ogv\n"
+    "video/mpeg mpg mpeg\n"
+    "video/mp2t ts m2ts\n"
+    "video/x-msvideo avi\n"
+    "font/woff woff\n"
+    "font/woff2 woff2\n"
+    "font/ttf ttf\n"
+    "font/otf otf\n";
+
+static const char *const plain_names[] = {
+    "readme", "license",   "licence", "copying", "copyright", "notice",   "authors",
+    "news",   "changelog", "changes", "install", "todo",      "makefile", "sha256sums"};
+
+struct row {
+    const char *extension, *type;
 };
 
-static const char plain_names[] = "readme license licence copying copyright notice authors news "
-                                  "changelog changes install todo makefile sha256sums";
-
-static bool lists(const char *list, const char *word)
+static int compare_rows(const void *a, const void *b)
 {
-    size_t wanted = strlen(word);
-    for (size_t length; *list != '\0'; list += length + (list[length] == ' ')) {
-        length = strcspn(list, " ");
-        if (length == wanted && strncasecmp(list, word, length) == 0)
-            return true;
+    return strcasecmp(((const struct row *)a)->extension, ((const struct row *)b)->extension);
+}
+
+/* It goes into headers and XML as it is. */
+static bool is_type(const char *word)
+{
+    for (const char *at = word; *at != '\0'; at++)
+        if (!isalnum((unsigned char)*at) && strchr("/+-._", *at) == NULL)
+            return false;
+    return strchr(word, '/') != NULL && strlen(word) <= CPIR_LONGEST_MEDIA_TYPE;
+}
+
+void cpir_media_types_add(struct cpir_media_types *types, char *text)
+{
+    for (char *line; (line = strsep(&text, "\n")) != NULL;) {
+        line[strcspn(line, "#")] = '\0';
+        char *rest = NULL;
+        const char *type = strtok_r(line, BLANKS, &rest);
+        if (type == NULL || !is_type(type))
+            continue;
+        for (const char *extension; (extension = strtok_r(NULL, BLANKS, &rest)) != NULL;) {
+            struct row *row = cpir_alloc(1, sizeof *row);
+            *row = (struct row){extension, strcmp(type, "text/plain") == 0 ? PLAIN : type};
+            struct row *const *found = tsearch(row, &types->tree, compare_rows);
+            if (found == NULL || *found != row)
+                free(row);
+        }
     }
-    return false;
+}
+
+void cpir_media_types_free(struct cpir_media_types *types)
+{
+    tdestroy(types->tree, free);
+}
+
+const char *cpir_media_types_find(const struct cpir_media_types *types, const char *extension)
+{
+    struct row *const *found =
+        tfind(&(struct row){.extension = extension}, &types->tree, compare_rows);
+    return found != NULL ? (*found)->type : NULL;
+}
+
+static struct cpir_media_types known;
+static struct cpir_buffer system_table;
+
+static void load_tables(void)
+{
+    cpir_media_types_add(&known, own_table);
+    struct cpir_error error; /* a system need not have one */
+    if (cpir_read_small_file(SYSTEM_TABLE, LARGEST_TABLE, &system_table, &error))
+        cpir_media_types_add(&known, (char *)system_table.data);
 }
 
 const char *cpir_media_type(const char *path)
 {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, load_tables);
     const char *name = basename(path), *dot = strrchr(name, '.');
-    for (size_t i = 0; dot != NULL && i < CPIR_COUNT(types); i++)
-        if (lists(types[i].extensions, dot + 1))
-            return types[i].type;
-    return lists(plain_names, name) ? PLAIN : "application/octet-stream";
+    const char *type = dot != NULL ? cpir_media_types_find(&known, dot + 1) : NULL;
+    for (size_t i = 0; type == NULL && i < CPIR_COUNT(plain_names); i++)
+        if (strcasecmp(name, plain_names[i]) == 0)
+            type = PLAIN;
+    return type != NULL ? type : "application/octet-stream";
 }

@@ -6,8 +6,8 @@
 #include "drive/catalog/catalog.h"
 #include "gateway/propfind.h"
 
-#define CPIR_MULTISTATUS_START                                                                     \
-    "<?xml version=\"1.0\" encoding=\"utf-8\"?>\n<D:multistatus xmlns:D=\"DAV:\">\n"
+#define CPIR_XML_START "<?xml version=\"1.0\" encoding=\"utf-8\"?>\n"
+#define CPIR_MULTISTATUS_START CPIR_XML_START "<D:multistatus xmlns:D=\"DAV:\">\n"
 #define CPIR_MULTISTATUS_END "</D:multistatus>\n"
 
 struct cpir_resource {

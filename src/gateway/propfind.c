@@ -11,7 +11,7 @@ struct walk {
     XML_Parser parser;
     struct cpir_propfind *propfind;
     unsigned depth;
-    unsigned wishes;
+    unsigned kinds;
     bool in_list;
     const char *problem;
 };
@@ -22,16 +22,16 @@ static void stop(struct walk *walk, const char *problem)
     XML_StopParser(walk->parser, XML_FALSE);
 }
 
-static void take_wish(struct walk *walk, const char *name)
+static void take_kind(struct walk *walk, const char *name)
 {
-    static const char *const wishes[] = {[CPIR_ALL_PROPERTIES] = DAV "allprop",
-                                         [CPIR_PROPERTY_NAMES] = DAV "propname",
-                                         [CPIR_SOME_PROPERTIES] = DAV "prop"};
-    walk->in_list = strcmp(name, wishes[CPIR_SOME_PROPERTIES]) == 0;
-    for (unsigned i = 0; i < CPIR_COUNT(wishes); i++) {
-        if (strcmp(name, wishes[i]) == 0) {
+    static const char *const kinds[] = {[CPIR_ALL_PROPERTIES] = DAV "allprop",
+                                        [CPIR_PROPERTY_NAMES] = DAV "propname",
+                                        [CPIR_SOME_PROPERTIES] = DAV "prop"};
+    walk->in_list = strcmp(name, kinds[CPIR_SOME_PROPERTIES]) == 0;
+    for (unsigned i = 0; i < CPIR_COUNT(kinds); i++) {
+        if (strcmp(name, kinds[i]) == 0) {
             walk->propfind->wants = i;
-            walk->wishes++;
+            walk->kinds++;
         }
     }
 }
@@ -58,7 +58,7 @@ static void on_start(void *context, const char *name, const char **attributes)
     if (walk->depth == 1 && strcmp(name, DAV "propfind") != 0)
         stop(walk, "its root is not DAV:propfind");
     else if (walk->depth == 2)
-        take_wish(walk, name);
+        take_kind(walk, name);
     else if (walk->depth == 3 && walk->in_list)
         take_property(walk, name);
 }
@@ -94,7 +94,7 @@ bool cpir_propfind_parse(struct cpir_bytes body, struct cpir_propfind *propfind,
         walk.problem == NULL)
         walk.problem = XML_ErrorString(XML_GetErrorCode(walk.parser));
     XML_ParserFree(walk.parser);
-    if (walk.problem == NULL && walk.wishes != 1)
+    if (walk.problem == NULL && walk.kinds != 1)
         walk.problem = "it needs one of prop, allprop and propname";
     return walk.problem == NULL || CPIR_FAIL(error, "bad PROPFIND: %s", walk.problem);
 }

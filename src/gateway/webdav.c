@@ -6,6 +6,8 @@
 
 #define XML "application/xml; charset=utf-8"
 #define BLOCK (64 * CPIR_KIB)
+#define FINITE_DEPTH_ERROR                                                                         \
+    CPIR_XML_START "<D:error xmlns:D=\"DAV:\"><D:propfind-finite-depth/></D:error>\n"
 
 /* Written as it is sent, so that a large directory takes no memory. */
 struct multistatus {
@@ -17,6 +19,7 @@ struct multistatus {
     size_t trail_length;
     size_t entries; /* to tell of */
     size_t next;
+    bool omits_own;
     bool started, ended;
     char *text;
     size_t size, sent;
@@ -76,11 +79,11 @@ static bool write_more(struct multistatus *reply)
     FILE *out = open_memstream(&reply->text, &reply->size);
     if (out == NULL)
         return false;
-    if (!reply->started) {
+    if (!reply->started)
         fputs(CPIR_MULTISTATUS_START, out);
+    if (!reply->started && !reply->omits_own)
         cpir_put_properties(out, &reply->propfind,
                             &(struct cpir_resource){reply->path, own, &reply->public_key});
-    }
     reply->started = true;
     while (reply->next < reply->entries && ftell(out) < (long)BLOCK)
         put_entry(out, reply, cpir_entry_at(catalog, own, reply->next++));
@@ -104,50 +107,69 @@ static ssize_t give_text(void *context, uint64_t at, char *out, size_t room)
     return (ssize_t)room;
 }
 
-static enum MHD_Result refuse_whole_tree(const struct cpir_visit *visit)
+struct depth {
+    enum {
+        OWN,
+        ENTRIES,
+        WHOLE_TREE
+    } reach;
+    bool omits_own; /* Windows asks for that with ",noroot" */
+};
+
+static bool find_depth(const struct cpir_web_request *request, struct depth *depth)
 {
-    char *text =
-        cpir_copy_string("<?xml version=\"1.0\" encoding=\"utf-8\"?>\n"
-                         "<D:error xmlns:D=\"DAV:\"><D:propfind-finite-depth/></D:error>\n");
-    return cpir_visit_reply(visit, MHD_HTTP_FORBIDDEN, XML, cpir_response_of(text, strlen(text)));
+    static const char *const names[] = {[OWN] = "0", [ENTRIES] = "1", [WHOLE_TREE] = "infinity"};
+    CPIR_FREED char *header = cpir_web_request_header(request, MHD_HTTP_HEADER_DEPTH);
+    *depth = (struct depth){WHOLE_TREE, false};
+    if (header == NULL)
+        return true;
+    size_t length = strcspn(header, ", \t");
+    const char *rest = header + length + strspn(header + length, ", \t");
+    depth->omits_own = strcasecmp(rest, "noroot") == 0;
+    for (depth->reach = OWN; depth->reach <= WHOLE_TREE; depth->reach++)
+        if (length == strlen(names[depth->reach]) &&
+            strncasecmp(header, names[depth->reach], length) == 0)
+            return depth->omits_own || *rest == '\0';
+    return false;
 }
 
-enum MHD_Result cpir_reply_propfind(const struct cpir_visit *visit, uint32_t node,
+enum MHD_Result cpir_reply_propfind(const struct cpir_web_request *request, uint32_t node,
                                     struct cpir_bytes body)
 {
-    const struct cpir_node *own = &visit->generation->catalog.nodes[node];
-    const char *depth = cpir_visit_header(visit, MHD_HTTP_HEADER_DEPTH);
-    bool endless = depth == NULL || strcasecmp(depth, "infinity") == 0;
-    if (!endless && strcmp(depth, "0") != 0 && strcmp(depth, "1") != 0)
-        return cpir_visit_fail(visit, MHD_HTTP_BAD_REQUEST, "Depth is 0 or 1");
-    if (endless && S_ISDIR(own->mode))
-        return refuse_whole_tree(visit);
+    const struct cpir_node *own = &request->generation->catalog.nodes[node];
+    struct depth depth;
+    if (!find_depth(request, &depth))
+        return cpir_web_request_fail(request, MHD_HTTP_BAD_REQUEST, "Depth is 0, 1 or 1,noroot");
+    if (depth.reach == WHOLE_TREE && S_ISDIR(own->mode))
+        return cpir_web_request_reply(request, MHD_HTTP_FORBIDDEN, XML,
+                                      cpir_response_of_text(FINITE_DEPTH_ERROR));
 
     struct multistatus *reply = cpir_alloc(1, sizeof *reply);
-    reply->generation = cpir_generation_hold(visit->generation);
-    reply->public_key = visit->client->config.drive.public_key;
-    reply->path = cpir_copy_string(visit->path.text);
-    if (S_ISDIR(own->mode) && !endless && depth[0] == '1')
+    reply->generation = cpir_generation_hold(request->generation);
+    reply->public_key = cpir_client_config(request->client)->drive.public_key;
+    reply->path = cpir_copy_string(request->target.path);
+    reply->omits_own = depth.omits_own;
+    if (S_ISDIR(own->mode) && depth.reach == ENTRIES)
         reply->entries = own->directory.entry_count;
     find_trail(reply);
     struct cpir_error error;
     if (!cpir_propfind_parse(body, &reply->propfind, &error)) {
         multistatus_free(reply);
-        return cpir_visit_refuse(visit, MHD_HTTP_BAD_REQUEST, &error);
+        return cpir_web_request_refuse(request, MHD_HTTP_BAD_REQUEST, &error);
     }
     struct MHD_Response *response = MHD_create_response_from_callback(
         MHD_SIZE_UNKNOWN, BLOCK, give_text, reply, multistatus_free);
     if (response == NULL)
         multistatus_free(reply);
-    return cpir_visit_reply(visit, MHD_HTTP_MULTI_STATUS, XML, response);
+    return cpir_web_request_reply(request, MHD_HTTP_MULTI_STATUS, XML, response);
 }
 
-enum MHD_Result cpir_reply_options(const struct cpir_visit *visit)
+enum MHD_Result cpir_reply_options(const struct cpir_web_request *request)
 {
-    struct MHD_Response *response = cpir_response_empty();
+    struct MHD_Response *response = cpir_response_of_text("");
     if (response != NULL) {
         MHD_add_response_header(response, MHD_HTTP_HEADER_DAV, "1");
         MHD_add_response_header(response, MHD_HTTP_HEADER_ALLOW, CPIR_GATEWAY_METHODS);
     }
-    return cpir_visit_reply(visit, MHD_HTTP_OK, NULL, response);
+    return cpir_web_request_reply(request, MHD_HTTP_OK, NULL, response);
 }

@@ -1,8 +1,8 @@
 /* Read-only WebDAV: class 1, without locks. */
 #pragma once
 
-#include "gateway/visit.h"
+#include "gateway/request.h"
 
-enum MHD_Result cpir_reply_options(const struct cpir_visit *visit);
-enum MHD_Result cpir_reply_propfind(const struct cpir_visit *visit, uint32_t node,
+enum MHD_Result cpir_reply_options(const struct cpir_web_request *request);
+enum MHD_Result cpir_reply_propfind(const struct cpir_web_request *request, uint32_t node,
                                     struct cpir_bytes body);

@@ -8,11 +8,11 @@ bool fuzz(struct cpir_bytes input)
     uint64_t size = UINT64_MAX >> 1 >> fuzz_take(&input) % 64, total = 0;
     CPIR_FREED char *header = fuzz_text(input);
     const struct cpir_validators validators = {{"\"tag\""}, 784111777};
-    unsigned status = cpir_conditions_check(
-        &(struct cpir_conditions){.if_unmodified_since = header, .if_none_match = header},
-        &validators);
-    EXPECT(status != 304 || header[0] == '*' || strstr(header, "\"tag\"") != NULL);
-    EXPECT(!cpir_range_is_current(header, &validators) || header[0] != '\0');
+    struct cpir_condition_result result = cpir_conditions_check(
+        &(struct cpir_conditions){NULL, header, header, header, header}, &validators);
+    EXPECT(result.status != 304 || strchr(header, '*') != NULL ||
+           strstr(header, "\"tag\"") != NULL);
+    EXPECT(!result.allows_range || strcmp(header, "\"tag\"") == 0);
     struct cpir_ranges ranges;
     if (!cpir_ranges_parse(header, size, &ranges))
         return false;

@@ -34,7 +34,7 @@ static void announce(struct cpir_client *client, const char *url)
     CPIR_HELD *generation = cpir_client_generation(client);
     if (cpir_index_of(&generation->catalog, "") != CPIR_NO_NODE)
         cpir_say("Add ?list to a directory's address to see its files in place of its page.");
-    cpir_say("%s is served at %s", client->config.path, url);
+    cpir_say("%s is served at %s", cpir_client_config(client)->path, url);
     fflush(stdout);
 }
 

@@ -7,6 +7,9 @@ from contextlib import closing
 
 from harness import CPIRFS, Process
 
+CHROMIUM = ("Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) "
+            "Chrome/156.0.0.0 Safari/537.36")
+
 _numbers = itertools.count()
 
 
