@@ -13,7 +13,7 @@ static const char help[] =
     "  --tls-cert FILE          serve HTTPS with this PEM certificate chain...\n"
     "  --tls-key FILE           ...and this key\n"
     "  --public-key HEX         serve only this drive (default: the first seen)\n"
-    "  --cache-dir DIR          keep the share in files, not in memory alone\n"
+    "  --cache-dir DIR          keep the share in files, to restart without the store\n"
     "  --memory SIZE            with that, hold this much and scan the rest from disk\n"
     "  --refresh SECONDS        how often to look for a new generation (default 5)\n"
     "  --linger SECONDS         how long to serve a retired generation (default 300)\n"
@@ -26,7 +26,7 @@ static const char help[] =
     "  --cluster URL,...        its servers, such as nats://HOST\n"
     "  --parts COUNT            be a front, which holds none of the share\n"
     "  --part I/COUNT           be a part, from 0/3 to 2/3 say; needs no --listen\n"
-    "  --cluster-ca FILE        trust this authority for the servers\n"
+    "  --cluster-ca FILE        trust only this authority for the servers\n"
     "  --cluster-cert FILE      show the servers this certificate...\n"
     "  --cluster-key FILE       ...with this key\n"
     "  --cluster-credentials FILE  or log in with USER:PASSWORD from this file\n\n"
@@ -105,7 +105,7 @@ static bool take_role(bool is_part, struct role_settings *role, struct cpir_erro
 static bool check_role(const struct arguments *arguments, struct cpir_error *error)
 {
     const struct role_settings *role = &arguments->role;
-    const struct transport_settings *nats = &role->transport;
+    const struct nats_settings *nats = &role->transport;
     if (nats->urls == NULL)
         return (role->parts == 0 && nats->ca_file == NULL && nats->cert_file == NULL &&
                 nats->key_file == NULL && nats->credentials_file == NULL) ||
@@ -114,8 +114,8 @@ static bool check_role(const struct arguments *arguments, struct cpir_error *err
         return CPIR_FAIL(error, "--cluster needs --parts COUNT for a front, or --part I/COUNT");
     if (role->is_part && (arguments->server.listen != NULL || arguments->server.tls_cert != NULL))
         return CPIR_FAIL(error, "a part has no readers; --listen and --tls-cert are for the front");
-    if (!role->is_part && arguments->cache_directory != NULL)
-        return CPIR_FAIL(error, "a front holds none of the share; --cache-dir is for the parts");
+    if (!role->is_part && arguments->memory != UNLIMITED_MEMORY)
+        return CPIR_FAIL(error, "a front holds none of the share; --memory is for the parts");
     return (nats->cert_file == NULL) == (nats->key_file == NULL) ||
            CPIR_FAIL(error, "--cluster-cert and --cluster-key go together");
 }

@@ -3,7 +3,6 @@
 
 #include "base/budget.h"
 #include "histogram.h"
-#include "http/connections.h"
 #include "role.h"
 #include "scan/scanner.h"
 #include "share/generations.h"
@@ -14,8 +13,8 @@ struct backend {
     struct generations generations;
     struct scanner *scanner;
     struct role role;
-    struct cpir_budget memory; /* for queries and answers */
-    struct connections connections;
+    struct cpir_budget memory;       /* for queries and answers */
+    struct connections *connections; /* for http/ alone */
     unsigned idle_seconds;
     atomic_bool stopping;
 

@@ -11,6 +11,7 @@
 #include "base/file.h"
 #include "base/log.h"
 #include "base/thread.h"
+#include "http/connections.h"
 
 /* Loading has its own thread, so that signals are heard in the middle of it. */
 struct follower {
@@ -85,10 +86,12 @@ static bool serve(struct backend *backend, const struct arguments *arguments,
     sem_post(&follower.wake);
     if (started)
         pthread_join(thread, NULL);
-    bool stayed_connected = role_stop(backend);
+    bool was_admitted = role_stop(backend);
     if (!started)
         return false;
-    return (!follower.failed && stayed_connected) || CPIR_FAIL(error, "the share cannot be served");
+    if (!was_admitted)
+        return CPIR_FAIL(error, "--cluster: TLS or the credentials fail with every server");
+    return !follower.failed || CPIR_FAIL(error, "the share cannot be served");
 }
 
 static bool run(const struct arguments *arguments, struct cpir_error *error)
@@ -103,11 +106,13 @@ static bool run(const struct arguments *arguments, struct cpir_error *error)
     cpir_raise_descriptor_limit();
 
     static struct backend backend = {.generations.mutex = PTHREAD_MUTEX_INITIALIZER};
-    backend.generations.stop = &backend.stopping;
+    backend.generations.held.has_readers = true;
     backend.generations.linger = arguments->linger;
     backend.generations.has_key = arguments->has_key;
     backend.generations.public_key = arguments->public_key;
-    connections_init(&backend.connections, (unsigned)arguments->connections);
+    static struct connections connections;
+    connections_init(&connections, (unsigned)arguments->connections);
+    backend.connections = &connections;
     backend.idle_seconds = (unsigned)arguments->idle;
     cpir_budget_init(&backend.memory, arguments->pending_bytes);
     bool ok =

@@ -31,6 +31,12 @@ static void describe_part(void *context, const struct cpir_256 *public_key, uint
     }
 }
 
+static bool holds_segment(const void *context, const struct cpir_256 *salt)
+{
+    const struct role_settings *settings = context;
+    return settings->is_part && part_of_segment(salt, settings->parts) == settings->part;
+}
+
 static bool await_parts(void *front, const struct cpir_head *head, struct cpir_error *error)
 {
     return front_await(front, head, AWAIT_SECONDS, error);
@@ -50,11 +56,10 @@ bool role_start(struct backend *backend, const struct role_settings *settings, s
     role->transport = transport_open(&settings->transport, name, error);
     if (role->transport == NULL)
         return false;
-    generations->held = (struct held_segments){settings->is_part ? HELD_PART : HELD_NONE,
-                                               settings->part, settings->parts};
+    generations->held = (struct holding){!settings->is_part, holds_segment, &role->settings};
     if (settings->is_part) {
         struct part_handlers handlers = {backend, &backend->memory, describe_part, tasks_serve};
-        role->part = part_start(role->transport, &handlers, error);
+        role->part = part_start(role->transport, &handlers);
     } else {
         role->front =
             front_start(role->transport, settings->parts, &backend->stopping, DRAIN_SECONDS, error);
@@ -64,17 +69,17 @@ bool role_start(struct backend *backend, const struct role_settings *settings, s
     if (role->part == NULL && role->front == NULL)
         return false;
     cpir_log_info("running as %s", name);
-    return true;
+    return transport_start(role->transport, error);
 }
 
 bool role_stop(struct backend *backend)
 {
     struct role *role = &backend->role;
-    bool ended = role->transport != NULL && transport_has_ended(role->transport);
+    bool has_given_up = role->transport != NULL && transport_has_given_up(role->transport);
     part_stop(role->part, DRAIN_SECONDS);
     front_stop(role->front);
     transport_close(role->transport);
-    return !ended;
+    return !has_given_up;
 }
 
 bool role_sum(const struct role *role, const struct loaded_generation *loaded,

@@ -10,7 +10,7 @@
 #include "share/loaded_generation.h"
 
 struct role_settings {
-    struct transport_settings transport; /* without URLs for a single backend */
+    struct nats_settings transport; /* without URLs for a single backend */
     bool is_part;
     unsigned part;
     unsigned parts;
@@ -31,7 +31,7 @@ struct backend;
 CPIR_MUST_CHECK bool role_start(struct backend *backend, const struct role_settings *settings,
                                 sem_t *look_at_store, struct cpir_error *error);
 
-/* After the server has stopped. False if NATS ended the connection before. */
+/* After the server has stopped. False if every NATS server had refused it. */
 CPIR_MUST_CHECK bool role_stop(struct backend *backend);
 
 /* For a front: `scanner_answer`, by the parts. `body` is the query with its header. */

@@ -42,12 +42,12 @@ groups:
         expr: cpirfs_backend_part_twins == 0
         for: 1m
         annotations:
-          summary: Part {{ $labels.part }} has no live twin, so this share is not served.
+          summary: Part {{ $labels.part }} has no live replica, so this share is not served.
       - alert: CpirfsPartLostTwin
         expr: cpirfs_backend_part_twins < max_over_time(cpirfs_backend_part_twins[1d])
         for: 15m
         annotations:
-          summary: Part {{ $labels.part }} has fewer twins than it had.
+          summary: Part {{ $labels.part }} has fewer replicas than it had.
       - alert: CpirfsNatsOutOfReach
         expr: cpirfs_backend_cluster_connected == 0
         for: 1m

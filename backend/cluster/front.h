@@ -1,5 +1,5 @@
 /* A front's side of the cluster: it keeps track of the parts, hands them tasks, and turns to
- * another twin when one fails. Any thread may call these functions. */
+ * another replica when one fails. Any thread may call these functions. */
 #pragma once
 
 #include <stdatomic.h>
@@ -9,7 +9,8 @@
 
 struct front;
 
-/* Once `*stop` is true, tasks in progress get `drain_seconds` to finish. */
+/* Before the transport starts. Once `*stop` is true, tasks in progress get `drain_seconds` to
+ * finish. */
 CPIR_MUST_CHECK struct front *front_start(struct transport *transport, unsigned parts,
                                           const atomic_bool *stop, double drain_seconds,
                                           struct cpir_error *error);
@@ -18,7 +19,8 @@ CPIR_MUST_CHECK struct front *front_start(struct transport *transport, unsigned 
 void front_stop(struct front *front);
 
 /* Has the parts look for the head's generation, and waits up to `seconds` until each part has a
- * twin that serves it. Twins that are still loading it are waited for too, until the time is up. */
+ * replica that serves it. Replicas that are still loading it are waited for too, until the time is
+ * up. */
 CPIR_MUST_CHECK bool front_await(struct front *front, const struct cpir_head *head, double seconds,
                                  struct cpir_error *error);
 

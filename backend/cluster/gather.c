@@ -1,10 +1,9 @@
-/* A gathering hands one task to several parts, with a call to a twin of each. The thread that wants
- * the sum does all the sending; the receiving thread adds the pieces up and wakes it. */
+#include "cluster/gather.h"
+
 #include <stdlib.h>
 
 #include "base/clock.h"
 #include "base/thread.h"
-#include "cluster/front_state.h"
 #include "code/kernel.h"
 
 #define MOST_ATTEMPTS 16
@@ -13,7 +12,7 @@
 
 struct call {
     enum {
-        WITHOUT_TWIN,
+        WITHOUT_REPLICA,
         IN_PROGRESS,
         BROKEN,
         COMPLETE
@@ -21,16 +20,16 @@ struct call {
     unsigned part;
     unsigned attempt;
     unsigned refusals;
-    uint64_t twin;
-    uint64_t received;     /* in this attempt */
-    uint64_t acknowledged; /* of that, in a poll */
-    uint64_t summed;       /* in all attempts; twins reply alike */
-    uint64_t heard;        /* rounds */
+    uint64_t replica;
+    struct allowance reply; /* in this attempt */
+    uint64_t told;          /* its limit, as the replica knows it */
+    uint64_t summed;        /* in all attempts; replicas reply alike */
+    uint64_t heard;         /* rounds */
     uint64_t polled;
 };
 
 struct gathering {
-    struct front *front;
+    struct gatherer *gatherer;
     const struct task *task;
     struct cpir_bytes encoded;
     uint8_t *sum;
@@ -55,64 +54,75 @@ static void wake(struct gathering *gathering)
     pthread_cond_signal(&gathering->news);
 }
 
-void gather_wake_all(struct front *front)
+/* The oldest gatherings get room first, so that a slow link finishes some and not none. */
+static void share_window(struct gatherer *gatherer)
 {
     struct gathering *gathering;
-    TAILQ_FOREACH (gathering, &front->gatherings, link)
+    TAILQ_FOREACH (gathering, &gatherer->gatherings, link)
+        for (struct call *call = gathering->calls; call < gathering->calls + gathering->count;
+             call++)
+            if (call->state == IN_PROGRESS && window_extend(&gatherer->window, &call->reply))
+                wake(gathering);
+}
+
+void gather_next_round(struct gatherer *gatherer)
+{
+    roster_next_round(&gatherer->roster);
+    window_next_round(&gatherer->window);
+    share_window(gatherer);
+    struct gathering *gathering;
+    TAILQ_FOREACH (gathering, &gatherer->gatherings, link)
         wake(gathering);
 }
 
-static void end_call(struct front *front, struct call *call, bool complete)
+static void end_call(struct gatherer *gatherer, struct call *call, bool complete)
 {
-    roster_end_call(&front->roster, call->twin);
+    roster_end_call(&gatherer->roster, call->replica);
+    window_close(&gatherer->window, &call->reply);
     call->state = complete ? COMPLETE : BROKEN;
 }
 
 static void add_piece(struct gathering *gathering, struct call *call, struct cpir_bytes piece)
 {
-    uint64_t known = call->summed - call->received;
-    call->received += piece.size;
+    uint64_t known = call->summed - call->reply.received;
+    window_receive(&gathering->gatherer->window, &call->reply, piece.size);
     if (piece.size <= known)
         return;
     const uint8_t *fresh = piece.data + known;
     cpir_best_kernel()->add(gathering->sum + call->summed, &fresh, 1, piece.size - known);
-    call->summed = call->received;
+    call->summed = call->reply.received;
 }
 
 static void take_reply(struct gathering *gathering, struct call *call, const struct message *reply)
 {
     uint64_t size = gathering->task->reply_size;
-    call->heard = gathering->front->roster.round;
+    call->heard = gathering->gatherer->roster.round;
     /* A report of progress may have been overtaken by the pieces. */
-    if (reply->payload.size == 0 && reply->offset <= call->received)
+    if (reply->payload.size == 0 && reply->offset <= call->reply.received)
         return;
-    if (reply->offset != call->received || reply->total != size) {
-        end_call(gathering->front, call, false);
+    if (reply->offset != call->reply.received || reply->total != size) {
+        end_call(gathering->gatherer, call, false);
         return;
     }
     add_piece(gathering, call, reply->payload);
-    if (call->received == size)
-        end_call(gathering->front, call, true);
+    if (call->reply.received == size)
+        end_call(gathering->gatherer, call, true);
 }
 
 static void take_refusal(struct gathering *gathering, struct call *call,
                          const struct message *refusal)
 {
-    cpir_error_set(gathering->error, "part %u/%u: %.*s", call->part, gathering->front->parts,
-                   (int)refusal->payload.size, (const char *)refusal->payload.data);
+    cpir_error_set(gathering->error, "part %u/%u: %.*s", call->part,
+                   gathering->gatherer->roster.parts, (int)refusal->payload.size,
+                   (const char *)refusal->payload.data);
     call->refusals += refusal->status != STATUS_TASK_LOST;
-    end_call(gathering->front, call, false);
+    end_call(gathering->gatherer, call, false);
 }
 
-static bool owes_poll(const struct call *call)
-{
-    return call->received - call->acknowledged >= REPLY_WINDOW / 2;
-}
-
-void gather_receive(struct front *front, uint64_t number, const struct delivery *delivery)
+void gather_receive(struct gatherer *gatherer, uint64_t number, const struct delivery *delivery)
 {
     struct gathering *gathering;
-    TAILQ_FOREACH (gathering, &front->gatherings, link)
+    TAILQ_FOREACH (gathering, &gatherer->gatherings, link)
         if (gathering->number == number >> 16)
             break;
     unsigned index = number >> 8 & 0xff;
@@ -122,90 +132,95 @@ void gather_receive(struct front *front, uint64_t number, const struct delivery 
     if (call->state != IN_PROGRESS || number != number_of(gathering, call))
         return;
     if (delivery->undeliverable) {
-        roster_pass_over(&front->roster, call->twin, true);
-        end_call(front, call, false);
+        roster_pass_over(&gatherer->roster, call->replica, true);
+        end_call(gatherer, call, false);
     } else if (delivery->message.kind == MESSAGE_REPLY) {
         take_reply(gathering, call, &delivery->message);
     } else if (delivery->message.kind == MESSAGE_REFUSAL) {
         take_refusal(gathering, call, &delivery->message);
     }
-    if (call->state != IN_PROGRESS || owes_poll(call))
+    if (call->state != IN_PROGRESS)
         wake(gathering);
+    share_window(gatherer);
 }
 
 /* Lets go of the mutex meanwhile. */
 static bool tell(struct gathering *gathering, const struct call *call, struct message message)
 {
-    struct front *front = gathering->front;
-    struct subject twin = subject_of_twin(call->twin);
-    struct subject ours = front_subject(front, number_of(gathering, call));
-    pthread_mutex_unlock(&front->mutex);
-    bool sent = transport_send(front->transport, twin.text, ours.text, &message);
-    pthread_mutex_lock(&front->mutex);
+    struct gatherer *gatherer = gathering->gatherer;
+    struct subject replica = subject_of_replica(call->replica);
+    struct subject ours = subject_of_call(gatherer->number, number_of(gathering, call));
+    pthread_mutex_unlock(&gatherer->mutex);
+    bool sent = transport_send(gatherer->transport, replica.text, ours.text, &message);
+    pthread_mutex_lock(&gatherer->mutex);
     return sent;
 }
 
-/* If a piece cannot be sent, the twin's answer to the next poll shows it. */
-static void start_call(struct gathering *gathering, struct call *call, struct twin *twin,
+/* If a piece cannot be sent, the replica's answer to the next poll shows it. */
+static void start_call(struct gathering *gathering, struct call *call, struct replica *replica,
                        size_t piece_size)
 {
-    struct front *front = gathering->front;
-    front->retries[call->part] += call->attempt > 0;
+    struct gatherer *gatherer = gathering->gatherer;
+    gatherer->retries[call->part] += call->attempt > 0;
     call->state = IN_PROGRESS;
     call->attempt++;
-    call->twin = twin->presence.twin;
-    call->received = call->acknowledged = 0;
-    roster_start_call(&front->roster, twin);
+    call->replica = replica->presence.replica;
+    call->reply = window_open(&gatherer->window, gathering->task->reply_size);
+    call->told = call->reply.limit;
+    roster_start_call(&gatherer->roster, replica);
     struct cpir_bytes task = gathering->encoded;
     for (size_t at = 0; at < task.size && call->state == IN_PROGRESS; at += piece_size) {
         struct message piece = {.kind = MESSAGE_TASK,
+                                .status = (unsigned)(call->told / CPIR_KIB),
                                 .offset = at,
                                 .total = task.size,
                                 .payload = {task.data + at, cpir_min(piece_size, task.size - at)}};
         if (!tell(gathering, call, piece))
             break;
     }
-    call->heard = call->polled = front->roster.round;
+    call->heard = call->polled = gatherer->roster.round;
 }
 
-static struct twin *other_twin(struct gathering *gathering, const struct call *call)
+static struct replica *other_replica(struct gathering *gathering, const struct call *call)
 {
-    return roster_choose(&gathering->front->roster, call->part, &gathering->task->manifest,
-                         call->twin);
+    return roster_choose(&gathering->gatherer->roster, call->part, &gathering->task->manifest,
+                         call->replica);
 }
 
-/* A twin that answers polls is at work, however long it takes. */
+/* A replica that answers polls is at work, however long it takes. */
 static void watch(struct gathering *gathering, struct call *call)
 {
-    struct roster *roster = &gathering->front->roster;
+    struct roster *roster = &gathering->gatherer->roster;
     uint64_t silence = roster->round - call->heard;
     if (silence >= PATIENCE_ROUNDS ||
-        (silence >= SILENT_ROUNDS && other_twin(gathering, call) != NULL)) {
-        roster_pass_over(roster, call->twin, false);
-        end_call(gathering->front, call, false);
-    } else if (call->polled < roster->round || owes_poll(call)) {
+        (silence >= SILENT_ROUNDS && other_replica(gathering, call) != NULL)) {
+        roster_pass_over(roster, call->replica, false);
+        end_call(gathering->gatherer, call, false);
+    } else if (call->polled < roster->round || call->told < call->reply.limit) {
         call->polled = roster->round;
-        call->acknowledged = call->received;
-        tell(gathering, call, (struct message){.kind = MESSAGE_POLL, .offset = call->received});
+        call->told = call->reply.limit;
+        tell(gathering, call,
+             (struct message){
+                 .kind = MESSAGE_POLL, .offset = call->reply.received, .total = call->told});
     }
 }
 
-static bool find_twin(struct gathering *gathering, struct call *call, size_t piece_size)
+static bool find_replica(struct gathering *gathering, struct call *call, size_t piece_size)
 {
-    struct front *front = gathering->front;
+    struct gatherer *gatherer = gathering->gatherer;
     const struct cpir_256 *manifest = &gathering->task->manifest;
-    struct twin *twin = other_twin(gathering, call);
-    if (call->refusals >= (twin != NULL ? MOST_REFUSALS : 1))
+    struct replica *replica = other_replica(gathering, call);
+    if (call->refusals >= (replica != NULL ? MOST_REFUSALS : 1))
         return false;
     if (call->attempt == MOST_ATTEMPTS)
         return CPIR_FAIL(gathering->error, "part %u/%u: messages keep being lost", call->part,
-                         front->parts);
-    if (twin == NULL)
-        twin = roster_choose(&front->roster, call->part, manifest, 0);
-    if (twin != NULL) {
-        start_call(gathering, call, twin, piece_size);
-    } else if (roster_health(&front->roster, call->part, manifest).awaited == 0) {
-        front_explain(front, call->part, manifest, gathering->error);
+                         gatherer->roster.parts);
+    if (replica == NULL)
+        replica = roster_choose(&gatherer->roster, call->part, manifest, 0);
+    if (replica != NULL) {
+        start_call(gathering, call, replica, piece_size);
+    } else if (roster_health(&gatherer->roster, call->part, manifest).awaited == 0) {
+        roster_explain(&gatherer->roster, call->part, manifest, gathering->error);
         return false;
     }
     return true;
@@ -216,15 +231,15 @@ static bool advance(struct gathering *gathering, struct call *call, size_t piece
     if (call->state == IN_PROGRESS)
         watch(gathering, call);
     if (call->state == BROKEN) {
-        call->state = WITHOUT_TWIN;
+        call->state = WITHOUT_REPLICA;
         tell(gathering, call, (struct message){.kind = MESSAGE_CANCEL});
     }
-    return call->state != WITHOUT_TWIN || find_twin(gathering, call, piece_size);
+    return call->state != WITHOUT_REPLICA || find_replica(gathering, call, piece_size);
 }
 
 static bool run(struct gathering *gathering, size_t piece_size)
 {
-    struct front *front = gathering->front;
+    struct gatherer *gatherer = gathering->gatherer;
     for (double end = cpir_now() + LONGEST_GATHERING;;) {
         unsigned complete = 0;
         gathering->has_news = false;
@@ -235,15 +250,15 @@ static bool run(struct gathering *gathering, size_t piece_size)
         }
         if (complete == gathering->count)
             return true;
-        if (cpir_now() > (front->give_up_at > 0 ? front->give_up_at : end))
+        if (cpir_now() > (gatherer->give_up_at > 0 ? gatherer->give_up_at : end))
             return CPIR_FAIL(gathering->error, "the parts have not finished in time");
         while (!gathering->has_news)
-            pthread_cond_wait(&gathering->news, &front->mutex);
+            pthread_cond_wait(&gathering->news, &gatherer->mutex);
     }
 }
 
-bool front_gather(struct front *front, const struct task *task, unsigned first, unsigned count,
-                  uint8_t *out, struct cpir_error *error)
+bool gather(struct gatherer *gatherer, const struct task *task, unsigned first, unsigned count,
+            uint8_t *out, struct cpir_error *error)
 {
     CPIR_BUFFER encoded = {0};
     if (!task_encode(task, &encoded, error))
@@ -252,24 +267,24 @@ bool front_gather(struct front *front, const struct task *task, unsigned first, 
     for (unsigned i = 0; i < count; i++)
         calls[i].part = first + i;
     memset(out, 0, task->reply_size);
-    size_t piece_size = transport_piece_size(front->transport);
+    size_t piece_size = transport_piece_size(gatherer->transport);
 
-    CPIR_LOCK(&front->mutex);
-    struct gathering gathering = {.front = front,
+    CPIR_LOCK(&gatherer->mutex);
+    struct gathering gathering = {.gatherer = gatherer,
                                   .task = task,
                                   .encoded = cpir_bytes_of(encoded),
                                   .sum = out,
                                   .error = error,
-                                  .number = ++front->gathering_count,
+                                  .number = ++gatherer->gathering_count,
                                   .calls = calls,
                                   .count = count,
                                   .news = PTHREAD_COND_INITIALIZER};
-    TAILQ_INSERT_TAIL(&front->gatherings, &gathering, link);
+    TAILQ_INSERT_TAIL(&gatherer->gatherings, &gathering, link);
     bool ok = run(&gathering, piece_size);
-    TAILQ_REMOVE(&front->gatherings, &gathering, link);
+    TAILQ_REMOVE(&gatherer->gatherings, &gathering, link);
     for (struct call *call = calls; call < calls + count; call++) {
         if (call->state == IN_PROGRESS)
-            end_call(front, call, false);
+            end_call(gatherer, call, false);
         if (call->state == BROKEN)
             tell(&gathering, call, (struct message){.kind = MESSAGE_CANCEL});
     }

@@ -1,11 +1,37 @@
 #include "cluster/message.h"
 
+#include <inttypes.h>
+#include <stdio.h>
+
 #include "base/encoding.h"
 
 #define MAGIC "CPC"
 #define MAGIC_SIZE 3
 #define VERSION 1
 #define PRESENCE_HEADER_SIZE 56
+
+uint64_t subject_draw_number(void)
+{
+    uint64_t number = 0;
+    while (number == 0)
+        cpir_random_bytes((uint8_t *)&number, sizeof number);
+    return number;
+}
+
+struct subject subject_of_replica(uint64_t replica)
+{
+    struct subject subject;
+    snprintf(subject.text, sizeof subject.text, SUBJECT_PARTS "%016" PRIx64, replica);
+    return subject;
+}
+
+struct subject subject_of_call(uint64_t front, uint64_t call)
+{
+    struct subject subject;
+    snprintf(subject.text, sizeof subject.text, SUBJECT_FRONTS "%016" PRIx64 ".%" PRIx64, front,
+             call);
+    return subject;
+}
 
 static uint8_t *put(uint8_t *out, size_t size, uint64_t value)
 {
@@ -92,7 +118,7 @@ bool message_decode(struct cpir_bytes bytes, struct message *message, struct cpi
 
 size_t presence_encode(const struct presence *presence, uint8_t out[PRESENCE_ROOM])
 {
-    uint8_t *at = put(out, 8, presence->twin);
+    uint8_t *at = put(out, 8, presence->replica);
     at = put(at, 8, presence->newest);
     at = put_bytes(at, &presence->public_key, sizeof presence->public_key);
     at = put(at, 2, presence->share);
@@ -107,14 +133,14 @@ bool presence_decode(struct cpir_bytes bytes, struct presence *presence, struct 
 {
     if (bytes.size < PRESENCE_HEADER_SIZE)
         return CPIR_FAIL(error, "a part's presence is cut short");
-    *presence = (struct presence){.twin = take(&bytes, 8)};
+    *presence = (struct presence){.replica = take(&bytes, 8)};
     presence->newest = take(&bytes, 8);
     take_256(&bytes, &presence->public_key);
     presence->share = (unsigned)take(&bytes, 2);
     presence->part = (unsigned)take(&bytes, 2);
     presence->parts = (unsigned)take(&bytes, 2);
     presence->served_count = (unsigned)take(&bytes, 2);
-    if (presence->twin == 0 || presence->share >= CPIR_MAX_SHARES ||
+    if (presence->replica == 0 || presence->share >= CPIR_MAX_SHARES ||
         presence->part >= presence->parts || presence->parts > MOST_CLUSTER_PARTS ||
         presence->served_count > CPIR_MOST_SERVED ||
         bytes.size != presence->served_count * sizeof presence->served[0])

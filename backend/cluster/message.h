@@ -1,5 +1,5 @@
 /* What fronts and parts send each other; docs/internals/cluster-protocol.md is the reference.
- * Pure functions. What is decoded points into the input. */
+ * No I/O. What is decoded points into the input. */
 #pragma once
 
 #include "base/arith.h"
@@ -10,18 +10,31 @@
 #define MOST_CLUSTER_PARTS 256
 #define MESSAGE_HEADER_SIZE 24
 #define LARGEST_PIECE (256 * CPIR_KIB)
-#define REPLY_WINDOW (4 * CPIR_MIB) /* how far a reply may run ahead of the last poll */
+#define MOST_AHEAD                                                                                 \
+    (4 * CPIR_MIB) /* that a reply runs ahead of its polls; also if they set no limit */
 #define TASK_HEADER_SIZE 52
 #define LARGEST_TASK (TASK_HEADER_SIZE + CPIR_KIB + CPIR_MAX_QUERY_SIZE)
 #define LARGEST_REPLY (4 * CPIR_GIB - 1)
 #define LONGEST_REFUSAL 1024
 #define PRESENCE_ROOM (56 + CPIR_MOST_SERVED * sizeof(struct cpir_256))
 
+#define SUBJECT_PARTS "cpirfs.parts."   /* + "all", or a replica's number */
+#define SUBJECT_FRONTS "cpirfs.fronts." /* + a front's number, ".", and a call's */
+
+struct subject {
+    char text[64];
+};
+
+/* Not 0, and from the system's randomness: the number of a front or replica. */
+uint64_t subject_draw_number(void);
+struct subject subject_of_replica(uint64_t replica);
+struct subject subject_of_call(uint64_t front, uint64_t call);
+
 enum message_kind {
     MESSAGE_ROLL_CALL = 1, /* to all parts. `total` is the generation that the front wants */
     MESSAGE_PRESENCE,
-    MESSAGE_TASK, /* a piece of one */
-    MESSAGE_POLL, /* `offset` bytes of the reply have arrived */
+    MESSAGE_TASK, /* a piece of one. `status` KiB of the reply may be sent unasked */
+    MESSAGE_POLL, /* `offset` bytes of the reply have arrived, and `total` may be sent */
     MESSAGE_CANCEL,
     MESSAGE_REPLY,   /* a piece of one. If empty: `offset` bytes have been sent so far */
     MESSAGE_REFUSAL, /* an HTTP status, and a line of text */
@@ -47,7 +60,7 @@ CPIR_MUST_CHECK bool message_decode(struct cpir_bytes bytes, struct message *mes
 
 /* A part's answer to the roll call. One that is loading or leaving serves no generation. */
 struct presence {
-    uint64_t twin; /* drawn by each process */
+    uint64_t replica; /* drawn by each process */
     uint64_t newest;
     struct cpir_256 public_key;
     unsigned share;
@@ -61,7 +74,7 @@ size_t presence_encode(const struct presence *presence, uint8_t out[PRESENCE_ROO
 CPIR_MUST_CHECK bool presence_decode(struct cpir_bytes bytes, struct presence *presence,
                                      struct cpir_error *error);
 
-/* Work that stands alone: each twin of a part gives the same reply to it. */
+/* Work that stands alone: each replica of a part gives the same reply to it. */
 struct task {
     enum task_kind {
         TASK_SUM = 1, /* lanes first..first+count-1 of the answer to `query` */

@@ -22,14 +22,14 @@ struct job {
     bool cancelled;
     double heard;
     uint64_t sent;
-    uint64_t acknowledged;
+    uint64_t limit; /* up to which the reply may be sent */
     TAILQ_ENTRY(job) link;
 };
 
 struct part {
     struct transport *transport;
     struct part_handlers handlers;
-    uint64_t twin;
+    uint64_t replica;
 
     pthread_mutex_t mutex; /* for the rest, and for the jobs; never held while sending */
     pthread_cond_t changed;
@@ -66,30 +66,31 @@ static void cancel(struct part *part, struct job *job)
         remove_job(part, job);
 }
 
-/* Records what has been sent, and waits until more may be. False if the front is gone. */
-static bool await_window(struct job *job, uint64_t sent)
+/* Records what has been sent, and waits until more may be. Returns how much; 0 if the front is
+ * gone. */
+static uint64_t await_limit(struct job *job, uint64_t sent)
 {
     struct part *part = job->part;
     CPIR_LOCK(&part->mutex);
     job->sent = sent;
-    while (!job->cancelled && sent >= job->acknowledged + REPLY_WINDOW) {
+    while (!job->cancelled && sent >= job->limit) {
         if (cpir_now() > job->heard + ABANDONED_SECONDS)
-            return false;
+            return 0;
         cpir_wait_until(&part->changed, &part->mutex, job->heard + ABANDONED_SECONDS);
     }
-    return !job->cancelled;
+    return job->cancelled ? 0 : job->limit - sent;
 }
 
 static void send_reply(struct job *job, struct cpir_bytes reply)
 {
     struct transport *transport = job->part->transport;
     size_t piece_size = transport_piece_size(transport);
-    for (size_t at = 0; at < reply.size && await_window(job, at); at += piece_size) {
-        struct message piece = {
-            .kind = MESSAGE_REPLY,
-            .offset = at,
-            .total = reply.size,
-            .payload = {reply.data + at, cpir_min(piece_size, reply.size - at)}};
+    for (size_t at = 0, size; at < reply.size && (size = await_limit(job, at)) > 0; at += size) {
+        size = cpir_min(size, cpir_min(piece_size, reply.size - at));
+        struct message piece = {.kind = MESSAGE_REPLY,
+                                .offset = at,
+                                .total = reply.size,
+                                .payload = {reply.data + at, size}};
         if (!transport_send(transport, job->front.text, NULL, &piece))
             return;
     }
@@ -163,6 +164,7 @@ static unsigned take_piece(struct part *part, const char *front, const struct me
         return STATUS_TASK_LOST;
     memcpy(job->task.data + piece->offset, piece->payload.data, piece->payload.size);
     job->received += piece->payload.size;
+    job->limit = piece->status > 0 ? piece->status * CPIR_KIB : MOST_AHEAD;
     job->heard = cpir_now();
     if (job->received < job->task.size)
         return 0;
@@ -181,7 +183,7 @@ static unsigned take_poll(struct part *part, const char *front, const struct mes
     if (job == NULL || !job->running)
         return STATUS_TASK_LOST;
     job->heard = cpir_now();
-    job->acknowledged = poll->offset;
+    job->limit = poll->total > 0 ? poll->total : poll->offset + MOST_AHEAD;
     pthread_cond_broadcast(&part->changed);
     *progress = (struct message){.kind = MESSAGE_REPLY, .offset = job->sent, .total = job->sent};
     return 0;
@@ -236,7 +238,7 @@ static void receive_roll_call(void *context, const struct delivery *delivery)
         return;
     struct cpir_256 public_key;
     memcpy(&public_key, delivery->message.payload.data, sizeof public_key);
-    struct presence presence = {.twin = part->twin};
+    struct presence presence = {.replica = part->replica};
     part->handlers.describe(part->handlers.context, &public_key, delivery->message.total,
                             &presence);
     if (cancel_unheard_since(part, cpir_now() - ABANDONED_SECONDS))
@@ -247,22 +249,18 @@ static void receive_roll_call(void *context, const struct delivery *delivery)
     transport_send(part->transport, delivery->reply_to, NULL, &message);
 }
 
-struct part *part_start(struct transport *transport, const struct part_handlers *handlers,
-                        struct cpir_error *error)
+struct part *part_start(struct transport *transport, const struct part_handlers *handlers)
 {
     struct part *part = cpir_alloc(1, sizeof *part);
     *part = (struct part){.transport = transport,
                           .handlers = *handlers,
-                          .twin = transport_draw_number(),
+                          .replica = subject_draw_number(),
                           .mutex = PTHREAD_MUTEX_INITIALIZER,
                           .changed = PTHREAD_COND_INITIALIZER};
     TAILQ_INIT(&part->jobs);
-    if (transport_subscribe(transport, subject_of_twin(part->twin).text, receive_call, part,
-                            error) &&
-        transport_subscribe(transport, SUBJECT_PARTS "all", receive_roll_call, part, error))
-        return part;
-    part_stop(part, 0);
-    return NULL;
+    transport_subscribe(transport, subject_of_replica(part->replica), receive_call, part);
+    transport_subscribe(transport, (struct subject){SUBJECT_PARTS "all"}, receive_roll_call, part);
+    return part;
 }
 
 static void await_jobs(struct part *part, double deadline)

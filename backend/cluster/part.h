@@ -12,7 +12,7 @@ struct part_handlers {
     void *context;
     struct cpir_budget *memory; /* for tasks and replies */
 
-    /* Fills in all but `twin`, on hearing that a front wants generation `wanted` of a drive. */
+    /* Fills in all but `replica`, on hearing that a front wants generation `wanted` of a drive. */
     void (*describe)(void *context, const struct cpir_256 *public_key, uint64_t wanted,
                      struct presence *presence);
 
@@ -24,9 +24,8 @@ struct part_handlers {
 
 struct part;
 
-CPIR_MUST_CHECK struct part *part_start(struct transport *transport,
-                                        const struct part_handlers *handlers,
-                                        struct cpir_error *error);
+/* Before the transport starts. */
+struct part *part_start(struct transport *transport, const struct part_handlers *handlers);
 
 /* Takes no more tasks, and gives the tasks in progress `drain_seconds`. */
 void part_stop(struct part *part, double drain_seconds);

@@ -4,86 +4,86 @@
 
 void roster_free(struct roster *roster)
 {
-    free(roster->twins);
+    free(roster->replicas);
 }
 
 void roster_next_round(struct roster *roster)
 {
     roster->round++;
     for (size_t i = roster->count; i-- > 0;)
-        if (roster->twins[i].awaited_until <= roster->round && roster->twins[i].calls == 0)
-            roster->twins[i] = roster->twins[--roster->count];
+        if (roster->replicas[i].awaited_until <= roster->round && roster->replicas[i].calls == 0)
+            roster->replicas[i] = roster->replicas[--roster->count];
 }
 
-static struct twin *find_twin(struct roster *roster, uint64_t number)
+static struct replica *find_replica(struct roster *roster, uint64_t number)
 {
     for (size_t i = 0; i < roster->count; i++)
-        if (roster->twins[i].presence.twin == number)
-            return &roster->twins[i];
+        if (roster->replicas[i].presence.replica == number)
+            return &roster->replicas[i];
     return NULL;
 }
 
 void roster_note(struct roster *roster, const struct presence *presence)
 {
-    struct twin *twin = find_twin(roster, presence->twin);
-    if (twin == NULL && roster->count == MOST_TWINS)
+    struct replica *replica = find_replica(roster, presence->replica);
+    if (replica == NULL && roster->count == MOST_REPLICAS)
         return;
-    if (twin == NULL) {
-        roster->twins =
-            cpir_grow(roster->twins, &roster->capacity, roster->count + 1, sizeof *roster->twins);
-        twin = &roster->twins[roster->count++];
-        *twin = (struct twin){0};
+    if (replica == NULL) {
+        roster->replicas = cpir_grow(roster->replicas, &roster->capacity, roster->count + 1,
+                                     sizeof *roster->replicas);
+        replica = &roster->replicas[roster->count++];
+        *replica = (struct replica){0};
     }
-    twin->presence = *presence;
-    twin->live_until = roster->round + SILENT_ROUNDS;
-    twin->awaited_until = roster->round + PATIENCE_ROUNDS;
+    replica->presence = *presence;
+    replica->live_until = roster->round + SILENT_ROUNDS;
+    replica->awaited_until = roster->round + PATIENCE_ROUNDS;
 }
 
 void roster_pass_over(struct roster *roster, uint64_t number, bool absent)
 {
-    struct twin *twin = find_twin(roster, number);
-    if (twin == NULL)
+    struct replica *replica = find_replica(roster, number);
+    if (replica == NULL)
         return;
-    twin->live_until = 0;
+    replica->live_until = 0;
     if (absent)
-        twin->awaited_until = cpir_min(twin->awaited_until, roster->round + ABSENT_ROUNDS);
+        replica->awaited_until = cpir_min(replica->awaited_until, roster->round + ABSENT_ROUNDS);
 }
 
-static bool serves(const struct twin *twin, const struct cpir_256 *manifest)
+static bool serves(const struct replica *replica, const struct cpir_256 *manifest)
 {
-    for (unsigned i = 0; i < twin->presence.served_count; i++)
-        if (cpir_256_equal(&twin->presence.served[i], manifest))
+    for (unsigned i = 0; i < replica->presence.served_count; i++)
+        if (cpir_256_equal(&replica->presence.served[i], manifest))
             return true;
     return false;
 }
 
-struct twin *roster_choose(struct roster *roster, unsigned part, const struct cpir_256 *manifest,
-                           uint64_t avoided)
+struct replica *roster_choose(struct roster *roster, unsigned part, const struct cpir_256 *manifest,
+                              uint64_t avoided)
 {
-    struct twin *best = NULL;
+    struct replica *best = NULL;
     for (size_t i = 0; i < roster->count; i++) {
-        struct twin *twin = &roster->twins[i];
-        if (twin->presence.part != part || twin->live_until <= roster->round ||
-            twin->presence.twin == avoided || !serves(twin, manifest))
+        struct replica *replica = &roster->replicas[i];
+        if (replica->presence.part != part || replica->live_until <= roster->round ||
+            replica->presence.replica == avoided || !serves(replica, manifest))
             continue;
-        if (best == NULL || twin->calls < best->calls ||
-            (twin->calls == best->calls && twin->turn < best->turn))
-            best = twin;
+        if (best == NULL || replica->calls < best->calls ||
+            (replica->calls == best->calls && replica->turn < best->turn))
+            best = replica;
     }
     return best;
 }
 
-void roster_start_call(struct roster *roster, struct twin *twin)
+void roster_start_call(struct roster *roster, struct replica *replica)
 {
-    twin->calls++;
-    twin->turn = ++roster->turns;
+    replica->calls++;
+    replica->turn = ++roster->turns;
 }
 
 void roster_end_call(struct roster *roster, uint64_t number)
 {
-    struct twin *twin = find_twin(roster, number);
-    if (twin != NULL)
-        twin->calls--;
+    struct replica *replica = find_replica(roster, number);
+    if (replica != NULL)
+        replica->calls--;
 }
 
 struct part_health roster_health(const struct roster *roster, unsigned part,
@@ -91,17 +91,27 @@ struct part_health roster_health(const struct roster *roster, unsigned part,
 {
     struct part_health health = {0};
     for (size_t i = 0; i < roster->count; i++) {
-        const struct twin *twin = &roster->twins[i];
-        if (twin->presence.part != part)
+        const struct replica *replica = &roster->replicas[i];
+        if (replica->presence.part != part)
             continue;
-        bool has_it = serves(twin, manifest);
-        health.awaited += has_it && twin->awaited_until > roster->round;
-        if (twin->live_until <= roster->round)
+        bool has_it = serves(replica, manifest);
+        health.awaited += has_it && replica->awaited_until > roster->round;
+        if (replica->live_until <= roster->round)
             continue;
         health.serving += has_it;
-        health.lacking += !has_it && twin->presence.served_count > 0;
-        health.loading += twin->presence.served_count == 0;
-        health.newest = cpir_max(health.newest, twin->presence.newest);
+        health.lacking += !has_it && replica->presence.served_count > 0;
+        health.loading += replica->presence.served_count == 0;
+        health.newest = cpir_max(health.newest, replica->presence.newest);
     }
     return health;
+}
+
+void roster_explain(const struct roster *roster, unsigned part, const struct cpir_256 *manifest,
+                    struct cpir_error *error)
+{
+    struct part_health health = roster_health(roster, part, manifest);
+    cpir_error_set(error, "part %u/%u %s", part, roster->parts,
+                   health.lacking > 0   ? "has not loaded that generation"
+                   : health.loading > 0 ? "is starting or stopping"
+                                        : "has no live replica");
 }

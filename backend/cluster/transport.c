@@ -1,19 +1,29 @@
+/* A thread of our own connects, watches and reconnects. libnats would do it, but in silence, with
+ * no deadline for TLS, and taking a server for dead whose pongs only queue behind messages. */
 #include "cluster/transport.h"
 
-#include <inttypes.h>
+#include <nats/nats.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "base/thread.h"
-#include "cluster/transport_options.h"
 
+/* A silent server is left within two seconds, which is well within a front's patience. */
+#define PING_MILLISECONDS 400
+#define UNANSWERED_PINGS 3
+#define PAUSE_SECONDS 0.2   /* between pings, and between turns through the servers */
+#define REFUSAL_SECONDS 2.0 /* for which a server that has refused is left alone */
+#define SUBSCRIBING_MILLISECONDS 2000
 #define CLOSING_MILLISECONDS 5000
 #define SMALLEST_PIECE 512
 
 struct subscription {
+    struct transport *transport;
+    struct subject subject;
     natsSubscription *handle;
     transport_receiver *receive;
     void *context;
@@ -24,90 +34,27 @@ struct subscription {
 
 /* libnats may call back until it is closed, which `transport_close` waits for. */
 struct transport {
-    natsConnection *connection;
+    struct servers servers;
     struct subscription subscriptions[2];
     size_t subscription_count;
-    atomic_bool opened;
+    pthread_t thread;
+    bool has_thread;
+    pthread_rwlock_t sending; /* held for writing to change `connection` */
+    natsConnection *connection;
+    atomic_size_t piece_size;
+    atomic_uint deliveries;
+    atomic_bool connected;
     atomic_bool closing;
-    atomic_bool ended;
+    atomic_bool has_given_up;
 };
 
-static void on_connected(natsConnection *connection, void *context)
-{
-    (void)context;
-    char url[256] = "";
-    natsConnection_GetConnectedUrl(connection, url, sizeof url);
-    cpir_log_info("connected to NATS at %s", url);
-}
-
-static void on_disconnected(natsConnection *connection, void *context)
-{
-    (void)connection;
-    const struct transport *transport = context;
-    if (transport->opened && !transport->closing)
-        cpir_log_warning("lost the connection to NATS; trying each server in turn");
-}
-
-static void on_closed(natsConnection *connection, void *context)
-{
-    struct transport *transport = context;
-    if (!transport->opened || transport->closing)
-        return;
-    const char *text = NULL;
-    natsConnection_GetLastError(connection, &text);
-    cpir_log_warning("NATS has ended the connection: %s", text != NULL ? text : "no reason given");
-    transport->ended = true;
-    kill(getpid(), SIGTERM);
-}
-
-static void on_error(natsConnection *connection, natsSubscription *subscription, natsStatus status,
-                     void *context)
-{
-    (void)connection, (void)subscription, (void)context;
-    cpir_log_warning("NATS: %s", natsStatus_GetText(status));
-}
-
-static bool is_out_of_reach(natsStatus status)
-{
-    return status == NATS_NO_SERVER || status == NATS_TIMEOUT || status == NATS_SYS_ERROR ||
-           status == NATS_IO_ERROR || status == NATS_CONNECTION_CLOSED;
-}
-
-/* The first attempt is not left to the background, where a refusal would have no cause. */
-static bool connect_to(struct transport *transport, natsOptions *options, struct cpir_error *error)
-{
-    natsStatus status = natsConnection_Connect(&transport->connection, options);
-    if (transport_check(status, error)) {
-        on_connected(transport->connection, transport);
-        return true;
-    }
-    if (!is_out_of_reach(status))
-        return false;
-    cpir_log_warning("waiting for a NATS server: %s", error->text);
-    status = natsOptions_SetRetryOnFailedConnect(options, true, on_connected, transport);
-    if (status == NATS_OK)
-        status = natsConnection_Connect(&transport->connection, options);
-    return status == NATS_NOT_YET_CONNECTED || transport_check(status, error);
-}
-
-struct transport *transport_open(const struct transport_settings *settings, const char *name,
+struct transport *transport_open(const struct nats_settings *settings, const char *name,
                                  struct cpir_error *error)
 {
     struct transport *transport = cpir_alloc(1, sizeof *transport);
-    natsOptions *options = NULL;
-    bool ok = transport_check(natsOptions_Create(&options), error) &&
-              transport_options_fill(options, settings, error) &&
-              transport_check(natsOptions_SetName(options, name), error);
-    if (ok) {
-        natsOptions_SetReconnectedCB(options, on_connected, transport);
-        natsOptions_SetDisconnectedCB(options, on_disconnected, transport);
-        natsOptions_SetClosedCB(options, on_closed, transport);
-        natsOptions_SetErrorHandler(options, on_error, transport);
-        ok = connect_to(transport, options, error);
-    }
-    natsOptions_Destroy(options);
-    transport->opened = ok;
-    if (ok)
+    pthread_rwlock_init(&transport->sending, NULL);
+    transport->piece_size = SMALLEST_PIECE;
+    if (servers_prepare(&transport->servers, settings, name, error))
         return transport;
     cpir_error_prefix(error, "--cluster");
     transport_close(transport);
@@ -122,6 +69,7 @@ static void deliver(struct subscription *subscription, natsMsg *received)
     struct cpir_bytes bytes = {(const uint8_t *)natsMsg_GetData(received),
                                (size_t)natsMsg_GetDataLength(received)};
     struct cpir_error error;
+    subscription->transport->deliveries++;
     if (delivery.undeliverable || message_decode(bytes, &delivery.message, &error)) {
         subscription->receive(subscription->context, &delivery);
     } else if (!subscription->complained) {
@@ -141,27 +89,140 @@ static void on_message(natsConnection *connection, natsSubscription *handle, nat
     natsMsg_Destroy(received);
 }
 
-bool transport_subscribe(struct transport *transport, const char *subject,
-                         transport_receiver *receive, void *context, struct cpir_error *error)
+void transport_subscribe(struct transport *transport, struct subject subject,
+                         transport_receiver *receive, void *context)
 {
-    struct subscription *subscription = &transport->subscriptions[transport->subscription_count++];
-    *subscription = (struct subscription){
-        .receive = receive, .context = context, .receiving = PTHREAD_MUTEX_INITIALIZER};
-    return transport_check(natsConnection_Subscribe(&subscription->handle, transport->connection,
-                                                    subject, on_message, subscription),
-                           error) ||
-           CPIR_FAIL_IN(error, "cannot subscribe to %s", subject);
+    transport->subscriptions[transport->subscription_count++] =
+        (struct subscription){.transport = transport,
+                              .subject = subject,
+                              .receive = receive,
+                              .context = context,
+                              .receiving = PTHREAD_MUTEX_INITIALIZER};
 }
 
 void transport_unsubscribe(struct transport *transport)
 {
-    while (transport != NULL && transport->subscription_count > 0) {
-        struct subscription *subscription =
-            &transport->subscriptions[--transport->subscription_count];
-        natsSubscription_Destroy(subscription->handle);
-        CPIR_LOCK(&subscription->receiving);
-        subscription->ended = true;
+    for (size_t i = 0; i < transport->subscription_count; i++) {
+        CPIR_LOCK(&transport->subscriptions[i].receiving);
+        transport->subscriptions[i].ended = true;
     }
+}
+
+/* A server says so in passing, and leaves the connection open. */
+static bool is_denied(natsConnection *connection)
+{
+    const char *text = NULL;
+    return natsConnection_GetLastError(connection, &text) == NATS_NOT_PERMITTED;
+}
+
+static bool subscribe_all(struct transport *transport, natsConnection *connection)
+{
+    for (size_t i = 0; i < transport->subscription_count; i++) {
+        struct subscription *subscription = &transport->subscriptions[i];
+        if (natsConnection_Subscribe(&subscription->handle, connection, subscription->subject.text,
+                                     on_message, subscription) != NATS_OK)
+            return false;
+    }
+    return natsConnection_FlushTimeout(connection, SUBSCRIBING_MILLISECONDS) == NATS_OK &&
+           !is_denied(connection);
+}
+
+/* Senders that saw `connected` may still be at work, but no new ones come. */
+static void set_connection(struct transport *transport, natsConnection *connection)
+{
+    transport->connected = false;
+    pthread_rwlock_wrlock(&transport->sending);
+    transport->connection = connection;
+    pthread_rwlock_unlock(&transport->sending);
+    transport->connected = connection != NULL;
+}
+
+/* Returns when the connection is of no more use. Any message shows that the server lives. */
+static void use(struct transport *transport, natsConnection *connection)
+{
+    int64_t room = natsConnection_GetMaxPayload(connection) - MESSAGE_HEADER_SIZE;
+    transport->piece_size =
+        room < SMALLEST_PIECE ? SMALLEST_PIECE : cpir_min((uint64_t)room, LARGEST_PIECE);
+    set_connection(transport, connection);
+    for (unsigned unanswered = 0; unanswered < UNANSWERED_PINGS && !transport->closing &&
+                                  !is_denied(connection) && !natsConnection_IsClosed(connection);) {
+        unsigned deliveries = transport->deliveries;
+        bool answers = natsConnection_FlushTimeout(connection, PING_MILLISECONDS) == NATS_OK;
+        unanswered = answers || transport->deliveries != deliveries ? 0 : unanswered + 1;
+        if (answers)
+            cpir_sleep_unless(&transport->closing, PAUSE_SECONDS);
+    }
+    set_connection(transport, NULL);
+}
+
+static void hang_up(struct transport *transport, natsConnection *connection,
+                    struct cpir_error *cause)
+{
+    bool has_ended = natsConnection_IsClosed(connection);
+    natsConnection_Close(connection);
+    const char *text = NULL;
+    natsConnection_GetLastError(connection, &text);
+    cpir_error_set(cause, "%s",
+                   text != NULL && text[0] != '\0' ? text
+                   : has_ended                     ? "the connection was closed"
+                                                   : "it has fallen silent");
+    for (size_t i = 0; i < transport->subscription_count; i++) {
+        natsSubscription_Destroy(transport->subscriptions[i].handle);
+        transport->subscriptions[i].handle = NULL;
+    }
+    natsConnection_Destroy(connection);
+}
+
+/* Uses a server for as long as it can. Returns whether it refused to connect. */
+static bool try_server(struct transport *transport, struct nats_server *server)
+{
+    struct cpir_error cause;
+    natsConnection *connection = NULL;
+    enum connect_result result = server_connect(server, &connection, &cause);
+    bool was_used = result == CONNECT_DONE && subscribe_all(transport, connection);
+    if (was_used) {
+        cpir_log_info("connected to NATS at %s", server->url);
+        use(transport, connection);
+    }
+    if (result == CONNECT_REFUSED || (result == CONNECT_DONE && is_denied(connection)))
+        server->next_attempt = cpir_now() + REFUSAL_SECONDS;
+    if (result == CONNECT_DONE)
+        hang_up(transport, connection, &cause);
+    if (!transport->closing && (was_used || strcmp(cause.text, server->reported.text) != 0))
+        cpir_log_warning("%s NATS at %s: %s", was_used ? "lost" : "cannot use", server->url,
+                         cause.text);
+    server->reported = cause;
+    return result == CONNECT_REFUSED;
+}
+
+static void *stay_connected(void *context)
+{
+    struct transport *transport = context;
+    struct servers *servers = &transport->servers;
+    for (bool is_first_turn = true; !transport->closing; is_first_turn = false) {
+        size_t refusals = 0;
+        for (size_t i = 0; i < servers->count && !transport->closing; i++)
+            if (cpir_now() >= servers->all[i].next_attempt)
+                refusals += try_server(transport, &servers->all[i]);
+        if (is_first_turn && refusals == servers->count) {
+            transport->has_given_up = true;
+            kill(getpid(), SIGTERM);
+            break;
+        }
+        cpir_sleep_unless(&transport->closing, PAUSE_SECONDS);
+    }
+    return NULL;
+}
+
+bool transport_start(struct transport *transport, struct cpir_error *error)
+{
+    transport->has_thread = cpir_thread_start(&transport->thread, stay_connected, transport, error);
+    return transport->has_thread;
+}
+
+bool transport_has_given_up(const struct transport *transport)
+{
+    return transport->has_given_up;
 }
 
 void transport_close(struct transport *transport)
@@ -169,9 +230,11 @@ void transport_close(struct transport *transport)
     if (transport == NULL)
         return;
     transport->closing = true;
-    transport_unsubscribe(transport);
-    natsConnection_Destroy(transport->connection);
-    if (nats_CloseAndWait(CLOSING_MILLISECONDS) == NATS_OK)
+    if (transport->has_thread)
+        pthread_join(transport->thread, NULL);
+    servers_free(&transport->servers);
+    natsStatus status = nats_CloseAndWait(CLOSING_MILLISECONDS);
+    if (status == NATS_OK || status == NATS_NOT_INITIALIZED)
         free(transport);
 }
 
@@ -180,43 +243,27 @@ bool transport_send(struct transport *transport, const char *subject, const char
 {
     struct cpir_error error;
     CPIR_BUFFER bytes = {0};
-    if (!transport_is_connected(transport) ||
+    if (!transport->connected ||
         !cpir_buffer_alloc(&bytes, MESSAGE_HEADER_SIZE + message->payload.size, &error))
         return false;
     int size = (int)message_encode(message, bytes.data);
+    pthread_rwlock_rdlock(&transport->sending);
     natsConnection *connection = transport->connection;
-    return (reply_to != NULL
-                ? natsConnection_PublishRequest(connection, subject, reply_to, bytes.data, size)
-                : natsConnection_Publish(connection, subject, bytes.data, size)) == NATS_OK;
+    bool sent =
+        connection != NULL &&
+        (reply_to != NULL
+             ? natsConnection_PublishRequest(connection, subject, reply_to, bytes.data, size)
+             : natsConnection_Publish(connection, subject, bytes.data, size)) == NATS_OK;
+    pthread_rwlock_unlock(&transport->sending);
+    return sent;
 }
 
-size_t transport_piece_size(struct transport *transport)
+size_t transport_piece_size(const struct transport *transport)
 {
-    int64_t room = natsConnection_GetMaxPayload(transport->connection) - MESSAGE_HEADER_SIZE;
-    return room < SMALLEST_PIECE ? SMALLEST_PIECE : cpir_min((uint64_t)room, LARGEST_PIECE);
+    return transport->piece_size;
 }
 
-bool transport_is_connected(struct transport *transport)
+bool transport_is_connected(const struct transport *transport)
 {
-    return natsConnection_Status(transport->connection) == NATS_CONN_STATUS_CONNECTED;
-}
-
-bool transport_has_ended(struct transport *transport)
-{
-    return transport->ended;
-}
-
-uint64_t transport_draw_number(void)
-{
-    uint64_t number = 0;
-    while (number == 0)
-        cpir_random_bytes((uint8_t *)&number, sizeof number);
-    return number;
-}
-
-struct subject subject_of_twin(uint64_t twin)
-{
-    struct subject subject;
-    snprintf(subject.text, sizeof subject.text, SUBJECT_PARTS "%016" PRIx64, twin);
-    return subject;
+    return transport->connected;
 }

@@ -3,21 +3,7 @@
 #pragma once
 
 #include "cluster/message.h"
-
-#define SUBJECT_PARTS "cpirfs.parts."   /* + "all", or a twin's number */
-#define SUBJECT_FRONTS "cpirfs.fronts." /* + a front's number, ".", and a call's */
-
-struct subject {
-    char text[64];
-};
-
-struct transport_settings {
-    const char *urls;    /* separated by commas */
-    const char *ca_file; /* these may be NULL */
-    const char *cert_file;
-    const char *key_file;
-    const char *credentials_file;
-};
+#include "cluster/servers.h"
 
 struct delivery {
     const char *subject;
@@ -30,15 +16,18 @@ typedef void transport_receiver(void *context, const struct delivery *delivery);
 
 struct transport;
 
-/* Fails if the settings are unsafe or a server refuses them, but not while none can be reached.
- * If a server ends the connection for good later, the process is sent SIGTERM. */
-CPIR_MUST_CHECK struct transport *transport_open(const struct transport_settings *settings,
+/* Sends nothing yet. As for `servers_prepare`, no other thread may be using the environment. */
+CPIR_MUST_CHECK struct transport *transport_open(const struct nats_settings *settings,
                                                  const char *name, struct cpir_error *error);
 
-/* Has a thread of the library call `receive` for each message. At most two subjects. */
-CPIR_MUST_CHECK bool transport_subscribe(struct transport *transport, const char *subject,
-                                         transport_receiver *receive, void *context,
-                                         struct cpir_error *error);
+/* Before the start, and for at most two subjects. A thread of the library will call `receive`. */
+void transport_subscribe(struct transport *transport, struct subject subject,
+                         transport_receiver *receive, void *context);
+
+/* Tries the servers in their order, for as long as it takes, and logs what is wrong with each.
+ * Only if all refuse the first attempt does it give up, and send the process SIGTERM. */
+CPIR_MUST_CHECK bool transport_start(struct transport *transport, struct cpir_error *error);
+bool transport_has_given_up(const struct transport *transport);
 
 /* When it returns, no receiver runs any more. */
 void transport_unsubscribe(struct transport *transport);
@@ -49,11 +38,7 @@ bool transport_send(struct transport *transport, const char *subject, const char
                     const struct message *message);
 
 /* The largest payload that the server lets us send. */
-size_t transport_piece_size(struct transport *transport);
+size_t transport_piece_size(const struct transport *transport);
 
-bool transport_is_connected(struct transport *transport);
-bool transport_has_ended(struct transport *transport);
-
-/* Not 0, and from the system's randomness: the number of a front or twin. */
-uint64_t transport_draw_number(void);
-struct subject subject_of_twin(uint64_t twin);
+/* Whether a server has granted every subscription, and still answers. Never blocks. */
+bool transport_is_connected(const struct transport *transport);

@@ -4,6 +4,7 @@
 
 #include "backend.h"
 #include "http/certificate.h"
+#include "http/connections.h"
 #include "http/routes.h"
 
 #define PREFIX "cpirfs_backend_"
@@ -24,11 +25,11 @@ static void put(FILE *out, const char *name, const char *help, double value)
 static void describe_parts(FILE *out, const struct role *role, const struct cpir_256 *manifest)
 {
     unsigned parts = role->settings.parts;
-    describe(out, "part_twins", "Live twins of each part that serve the newest generation.");
+    describe(out, "part_twins", "Live replicas of each part that serve the newest generation.");
     for (unsigned part = 0; part < parts; part++)
         fprintf(out, PREFIX "part_twins{part=\"%u\"} %u\n", part,
                 front_health(role->front, part, manifest).serving);
-    describe(out, "part_generation", "The newest generation of any live twin of each part.");
+    describe(out, "part_generation", "The newest generation of any live replica of each part.");
     for (unsigned part = 0; part < parts; part++)
         fprintf(out, PREFIX "part_generation{part=\"%u\"} %ju\n", part,
                 (uintmax_t)front_health(role->front, part, manifest).newest);
@@ -53,7 +54,7 @@ static void write_metrics(FILE *out, struct backend *backend)
         describe_parts(out, &backend->role,
                        newest != NULL ? &newest->generation.manifest.hash : &(struct cpir_256){0});
     generation_release(newest);
-    put(out, "connections", "Open connections.", connections_count(&backend->connections));
+    put(out, "connections", "Open connections.", connections_count(backend->connections));
     put(out, "waiting_queries", "Queries that wait for memory or a scan.", backend->waiting);
     put(out, "pending_bytes", "Memory held by queries and answers.",
         (double)cpir_budget_used(&backend->memory));

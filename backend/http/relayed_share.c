@@ -1,5 +1,6 @@
 #include "http/relayed_share.h"
 
+#include <microhttpd.h>
 #include <stdlib.h>
 
 #include "base/clock.h"

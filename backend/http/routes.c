@@ -5,6 +5,7 @@
 #include "base/units.h"
 #include "defaults.h"
 #include "drive/keys/keys.h"
+#include "http/connections.h"
 #include "http/query.h"
 #include "http/relayed_share.h"
 
@@ -195,7 +196,7 @@ static unsigned check_reader(struct backend *backend, struct MHD_Connection *con
     unsigned status = check_token(&backend->generations, connection, manifest, retired_at, error);
     if (status != 0)
         return status;
-    if (!connections_admit(&backend->connections, connection))
+    if (!connections_admit(backend->connections, connection))
         return unavailable("has too many connections", error);
     MHD_set_connection_option(connection, MHD_CONNECTION_OPTION_TIMEOUT, backend->idle_seconds);
     return 0;

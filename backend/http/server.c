@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "defaults.h"
 #include "http/certificate.h"
+#include "http/connections.h"
 #include "http/metrics.h"
 #include "http/routes.h"
 
@@ -33,8 +34,8 @@ static bool start_readers(struct server *server, struct backend *backend, const 
     server->readers = MHD_start_daemon(flags, 0, NULL, NULL, routes_handle, backend,
         MHD_OPTION_LISTEN_SOCKET, listener.socket,
         MHD_OPTION_NOTIFY_COMPLETED, routes_completed, backend,
-        MHD_OPTION_NOTIFY_CONNECTION, connections_notify, &backend->connections,
-        MHD_OPTION_CONNECTION_LIMIT, backend->connections.most_readers + SPARE_CONNECTIONS + CLOSING_CONNECTIONS,
+        MHD_OPTION_NOTIFY_CONNECTION, connections_notify, backend->connections,
+        MHD_OPTION_CONNECTION_LIMIT, backend->connections->most_readers + SPARE_CONNECTIONS + CLOSING_CONNECTIONS,
         MHD_OPTION_CONNECTION_TIMEOUT, (unsigned)cpir_min(STRANGER_IDLE_SECONDS, backend->idle_seconds),
         MHD_OPTION_CONNECTION_MEMORY_LIMIT, (size_t)CONNECTION_MEMORY,
         MHD_OPTION_THREAD_STACK_SIZE, (size_t)THREAD_STACK,

@@ -14,8 +14,6 @@
 #include "drive/manifest/head.h"
 #include "store/directory.h"
 
-#define SHARES_FOLDER "shares"
-
 static bool is_at(int directory, const char *path)
 {
     struct stat ours, there;
@@ -23,8 +21,7 @@ static bool is_at(int directory, const char *path)
            ours.st_ino == there.st_ino;
 }
 
-/* Locks the directory that is at the path now. */
-static bool claim(struct cache_directory *cache, struct cpir_error *error)
+bool cache_claim(struct cache_directory *cache, struct cpir_error *error)
 {
     const char *path = cache->files->directory;
     CPIR_LOCK(&cache->mutex);
@@ -47,9 +44,11 @@ static bool claim(struct cache_directory *cache, struct cpir_error *error)
 struct cache_directory *cache_open(const char *path, bool direct, struct cpir_error *error)
 {
     struct cache_directory *cache = cpir_alloc(1, sizeof *cache);
-    *cache = (struct cache_directory){cpir_directory_open(path, error), direct,
+    CPIR_FREED char *index = cpir_format("%s/index", path);
+    *cache = (struct cache_directory){cpir_directory_open(path, error),
+                                      cpir_directory_open(index, error), direct,
                                       PTHREAD_MUTEX_INITIALIZER, -1};
-    if (cache->files != NULL && claim(cache, error))
+    if (cache->files != NULL && cache_claim(cache, error))
         return cache;
     cache_close(cache);
     return NULL;
@@ -60,6 +59,7 @@ void cache_close(struct cache_directory *cache)
     if (cache == NULL)
         return;
     cpir_store_close(cache->files);
+    cpir_store_close(cache->index);
     cpir_close_at(&cache->lock);
     free(cache);
 }
@@ -103,7 +103,7 @@ bool cache_write(struct cache_directory *cache, const struct cpir_256 *hash,
                  struct cpir_bytes content, struct cpir_error *error)
 {
     CPIR_FREED char *name = cpir_format(SHARES_FOLDER "/%s", cpir_256_hex(hash).text);
-    if (!claim(cache, error) || !cpir_store_put(cache->files, name, content, error))
+    if (!cache_claim(cache, error) || !cpir_store_put(cache->files, name, content, error))
         return false;
     CPIR_FREED char *path = path_of(cache, hash);
     CPIR_CLOSED int file = open_file(path, content.size, error);
@@ -191,12 +191,9 @@ static void tidy_folder(struct cpir_store *cache, const char *folder, const stru
         cpir_log_error(&error);
 }
 
-void cache_tidy(struct cache_directory *cache, struct cpir_256 kept[], size_t count)
+void cache_tidy(struct cpir_store *store, const char *folder, struct cpir_256 kept[], size_t count)
 {
-    struct cpir_error ignored;
-    if (!claim(cache, &ignored))
-        return;
     qsort(kept, count, sizeof *kept, by_hash);
-    tidy_folder(cache->files, SHARES_FOLDER, kept, count);
-    tidy_folder(cache->files, CPIR_PARTIAL_FOLDER, kept, 0);
+    tidy_folder(store, folder, kept, count);
+    tidy_folder(store, CPIR_PARTIAL_FOLDER, kept, 0);
 }

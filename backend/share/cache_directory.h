@@ -8,10 +8,13 @@
 #include "drive/format.h"
 #include "store/store.h"
 
+#define SHARES_FOLDER "shares"
+
 struct cache_directory {
     struct cpir_store *files;
-    bool direct;           /* keeps the files out of the kernel's page cache */
-    pthread_mutex_t mutex; /* for `lock` */
+    struct cpir_store *index; /* a store without segments; see cache_index.h */
+    bool direct;              /* keeps the files out of the kernel's page cache */
+    pthread_mutex_t mutex;    /* for `lock` */
     int lock;
 };
 
@@ -19,6 +22,9 @@ struct cache_directory {
 CPIR_MUST_CHECK struct cache_directory *cache_open(const char *path, bool direct,
                                                    struct cpir_error *error);
 void cache_close(struct cache_directory *cache);
+
+/* Locks the directory that is at its path now, and makes it anew if it has been removed. */
+CPIR_MUST_CHECK bool cache_claim(struct cache_directory *cache, struct cpir_error *error);
 
 /* Changes whenever a file is written to or replaced. All zero if there is no file. */
 struct file_stamp {
@@ -29,7 +35,6 @@ struct file_stamp {
 
 struct file_stamp cache_stamp(const struct cache_directory *cache, const struct cpir_256 *hash);
 
-/* Makes the directory anew if it has been removed. */
 CPIR_MUST_CHECK bool cache_write(struct cache_directory *cache, const struct cpir_256 *hash,
                                  struct cpir_bytes content, struct cpir_error *error);
 
@@ -44,5 +49,6 @@ CPIR_MUST_CHECK bool cache_read(const struct cache_directory *cache,
 /* For munmap(); NULL if the file cannot be mapped. */
 uint8_t *cache_map(const struct cache_directory *cache, const struct cpir_object *object);
 
-/* Removes the files whose hashes are not among `kept`, which it sorts. Not during a write. */
-void cache_tidy(struct cache_directory *cache, struct cpir_256 kept[], size_t count);
+/* Removes from a folder of `files` or `index` those whose hashes are not among `kept`, which it
+ * sorts; and what a killed writer has left. Only after `cache_claim`, and not during a write. */
+void cache_tidy(struct cpir_store *store, const char *folder, struct cpir_256 kept[], size_t count);

@@ -5,11 +5,13 @@
 #include "store/objects.h"
 
 bool catalog_parts_load(struct catalog_parts *parts, struct cpir_store *store,
-                        const struct cpir_manifest *manifest, const struct catalog_parts *older,
-                        struct cpir_error *error)
+                        const struct cpir_manifest *manifest, bool has_readers,
+                        const struct catalog_parts *older, struct cpir_error *error)
 {
     struct cpir_object objects[CPIR_MOST_PARTS];
-    size_t count = cpir_manifest_parts(manifest, false, objects);
+    struct cpir_manifest only_list = {.documents[CPIR_SEGMENT_LIST] =
+                                          manifest->documents[CPIR_SEGMENT_LIST]};
+    size_t count = cpir_manifest_parts(has_readers ? manifest : &only_list, false, objects);
     for (const struct cpir_object *object = objects; object < objects + count; object++) {
         struct catalog_part *held =
             older != NULL ? catalog_parts_find(older, object->hash.bytes) : NULL;

@@ -16,10 +16,10 @@ struct catalog_parts {
     size_t count;
 };
 
-/* Fetches those that `older`, which may be NULL, lacks. `parts` starts as zeros, and needs freeing
- * even after a failure. */
+/* Fetches those that `older`, which may be NULL, lacks. Without `has_readers`, only those that list
+ * the segments. `parts` starts as zeros, and needs freeing even after a failure. */
 CPIR_MUST_CHECK bool catalog_parts_load(struct catalog_parts *parts, struct cpir_store *store,
-                                        const struct cpir_manifest *manifest,
+                                        const struct cpir_manifest *manifest, bool has_readers,
                                         const struct catalog_parts *older,
                                         struct cpir_error *error);
 void catalog_parts_free(struct catalog_parts *parts);

@@ -10,19 +10,19 @@
 struct generations {
     struct storage storage;
     struct cache_check check;
-    const atomic_bool *stop;
     double linger; /* seconds for which a generation outlives its place in the head */
     bool has_key;
     struct cpir_256 public_key;
-    struct held_segments held;
+    struct holding held;
     /* Unless NULL, must agree before a new generation is served. It may take a few seconds. */
     bool (*is_ready)(void *context, const struct cpir_head *head, struct cpir_error *error);
     void *ready_context;
+    bool has_tried_cache;
+    bool index_fails;            /* to be saved in the cache */
     _Atomic time_t last_contact; /* when the store last gave a sound head; since 1970 */
 
     pthread_mutex_t mutex; /* for the rest */
     struct cpir_head head;
-    uint8_t raw_head[CPIR_HEAD_SIZE];
     struct loaded_generation *loaded[CPIR_MOST_SERVED]; /* the newest first */
     double named[CPIR_MOST_SERVED];                     /* when the head last named each */
     size_t count;
@@ -35,7 +35,8 @@ enum update {
     UPDATE_FAILED
 };
 
-/* Reads the store's head and loads what is new. After a failure, all is served as before. */
+/* Reads the store's head and loads what is new. After a failure, all is served as before: in a
+ * process that has just started, what the cache has whole from the last one. */
 CPIR_MUST_CHECK enum update generations_update(struct generations *generations,
                                                struct cpir_error *error);
 

@@ -3,17 +3,15 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
-#include "cluster/message.h"
 #include "store/objects.h"
 
 #define PARALLEL_FETCHES 4
 
 struct loading {
     struct storage *storage;
-    struct held_segments held;
+    struct holding held;
     struct loaded_generation *loaded;
     unsigned share;
-    const atomic_bool *stop;
     atomic_size_t next;
     atomic_bool failed;
     struct cpir_error *error;
@@ -37,23 +35,19 @@ static void adopt_segments(struct loaded_generation *loaded, const struct loaded
     }
 }
 
-static bool is_held(struct held_segments held, const struct cpir_segment *segment)
-{
-    return held.kind == HELD_ALL ||
-           (held.kind == HELD_PART && part_of_segment(&segment->salt, held.parts) == held.part);
-}
-
 static void fetch_segments(void *context, unsigned worker)
 {
     (void)worker;
     struct loading *loading = context;
+    struct holding held = loading->held;
     struct loaded_generation *loaded = loading->loaded;
     const struct cpir_manifest *manifest = &loaded->manifest;
     for (size_t i; !loading->failed && (i = loading->next++) < manifest->segment_count;) {
-        if (!is_held(loading->held, &manifest->segments[i]))
+        if (held.has_segment != NULL &&
+            !held.has_segment(held.context, &manifest->segments[i].salt))
             continue;
         struct cpir_error error = {"interrupted"};
-        if (loaded->segments[i] == NULL && !*loading->stop)
+        if (loaded->segments[i] == NULL && !*loading->storage->stop)
             loaded->segments[i] = storage_fetch(loading->storage, manifest, &manifest->segments[i],
                                                 loading->share, &error);
         if (loaded->segments[i] == NULL && !atomic_exchange(&loading->failed, true))
@@ -61,9 +55,9 @@ static void fetch_segments(void *context, unsigned worker)
     }
 }
 
-static bool load_description(struct loaded_generation *loaded, struct cpir_store *store,
-                             const struct cpir_head *head, const struct loaded_generation *older,
-                             struct cpir_error *error)
+static bool load_manifest(struct loaded_generation *loaded, struct cpir_store *store,
+                          const struct cpir_head *head, const struct loaded_generation *older,
+                          struct cpir_error *error)
 {
     struct cpir_manifest *manifest = &loaded->manifest;
     return cpir_read_manifest(store, &loaded->generation, &head->public_key,
@@ -73,23 +67,22 @@ static bool load_description(struct loaded_generation *loaded, struct cpir_store
             CPIR_FAIL(error, "%s: the drive has no share %u", store->label, head->share));
 }
 
-struct loaded_generation *generation_load(struct storage *storage, struct held_segments held,
-                                          const struct cpir_head *head,
+struct loaded_generation *generation_load(struct storage *storage, struct cpir_store *index,
+                                          struct holding held, const struct cpir_head *head,
                                           const struct cpir_generation_ref *generation,
                                           struct loaded_generation *const others[],
-                                          size_t other_count, const atomic_bool *stop,
-                                          struct cpir_error *error)
+                                          size_t other_count, struct cpir_error *error)
 {
     struct loaded_generation *loaded = cpir_alloc(1, sizeof *loaded);
     loaded->generation = *generation;
     loaded->users = 1;
     pthread_mutex_init(&loaded->mutex, NULL);
-    struct loading loading = {storage, held, loaded, head->share, stop, 0, false, error};
+    struct loading loading = {storage, held, loaded, head->share, 0, false, error};
     const struct loaded_generation *older = other_count > 0 ? others[0] : NULL;
-    loading.failed = !load_description(loaded, storage->store, head, older, error) ||
-                     (held.kind != HELD_PART &&
-                      !catalog_parts_load(&loaded->catalog, storage->store, &loaded->manifest,
-                                          older != NULL ? &older->catalog : NULL, error));
+    loading.failed =
+        !load_manifest(loaded, index, head, older, error) ||
+        !catalog_parts_load(&loaded->catalog, index, &loaded->manifest, held.has_readers,
+                            older != NULL ? &older->catalog : NULL, error);
     if (!loading.failed) {
         loaded->segments =
             cpir_alloc(loaded->manifest.segment_count, sizeof(struct stored_segment *));

@@ -19,22 +19,20 @@ struct loaded_generation {
     struct placement *placement;
 };
 
-struct held_segments {
-    enum {
-        HELD_ALL,
-        HELD_PART, /* which needs no catalog */
-        HELD_NONE
-    } kind;
-    unsigned part;
-    unsigned parts;
+/* What a process holds of the share. */
+struct holding {
+    bool has_readers; /* who need the catalog */
+    bool (*has_segment)(const void *context, const struct cpir_256 *salt); /* NULL for all */
+    const void *context;
 };
 
-/* Fetches only the segments that none of `others` has. The result has one user. */
+/* Reads the manifest and catalog from `index`, which is the store or the cache's copy. Fetches only
+ * what none of `others` has. The result has one user. */
 CPIR_MUST_CHECK struct loaded_generation *
-generation_load(struct storage *storage, struct held_segments held, const struct cpir_head *head,
-                const struct cpir_generation_ref *generation,
+generation_load(struct storage *storage, struct cpir_store *index, struct holding held,
+                const struct cpir_head *head, const struct cpir_generation_ref *generation,
                 struct loaded_generation *const others[], size_t other_count,
-                const atomic_bool *stop, struct cpir_error *error);
+                struct cpir_error *error);
 void generation_release(struct loaded_generation *loaded);
 
 /* The pages that a query covers. */

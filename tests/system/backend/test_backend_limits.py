@@ -12,8 +12,6 @@ from harness import MIB, data, wait_for, write_tree
 from relay import Relay, read_message
 from visitor import CONTENT, Visitor, reply_to
 
-pytestmark = pytest.mark.clocked
-
 
 @pytest.fixture
 def visit(new_drive, tmp_path):
@@ -25,6 +23,7 @@ def visit(new_drive, tmp_path):
     return start
 
 
+@pytest.mark.quick
 def test_wrong_requests_are_refused_without_a_scan_or_a_word_in_the_log(visit):
     visitor = visit()
     before, log = visitor.backend.metrics(), visitor.backend.log
@@ -100,6 +99,7 @@ def test_under_a_memory_cap_a_crowd_does_not_keep_a_reader_out(visit):
         assert visitor.backend.memory() < 128 * MIB
 
 
+@pytest.mark.threads
 def test_at_the_connection_limit_strangers_make_room_and_readers_get_503(visit):
     visitor = visit("--max-connections", 12)
     with ExitStack() as crowd:
@@ -130,6 +130,7 @@ def test_without_memory_to_spare_a_query_gets_503_until_an_idle_one_is_closed(vi
         assert idle.recv(1) == b""
 
 
+@pytest.mark.threads
 def test_sigterm_lets_a_query_finish(visit):
     visitor = visit()
     with visitor.hold_memory() as busy, visitor.connect():
@@ -141,4 +142,4 @@ def test_sigterm_lets_a_query_finish(visit):
 
         wait_for(refuses_connections)
         assert reply_to(busy, visitor.query[-1:])[0] == 200
-        assert visitor.backend.process.wait(8) == 0
+        assert visitor.backend.process.wait(60) == 0

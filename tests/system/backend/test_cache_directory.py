@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+import socket
 import struct
 from concurrent.futures import ThreadPoolExecutor
 
@@ -125,6 +126,65 @@ def test_a_restart_reads_nothing_first_and_serves_no_damage(serve, cache):
     wait_for(lambda: visitor.ask(visitor.request()) == right)
 
 
+@pytest.mark.quick
+@pytest.mark.parametrize("mode, lost", [("mapped", "."), ("on disk", "head"),
+                                        ("resident", "manifests")])
+def test_a_restart_needs_no_store_and_catches_up_later(serve, source, cache, mode, lost):
+    drive = serve(*MODES[mode]).drive
+    backend, store = drive.backends[0], drive.stores[0]
+    for turn in range(2):
+        drive.publish(write_tree(source, {"note": b"%d" % turn}))
+    assert len(contents(cache / "index/manifests")) == 2
+    backend.kill()
+    away = (store / lost).rename(cache.with_name("away"))
+    backend.start()
+    assert drive.cat("file", "note", options="keep_catalog=no") == CONTENT + b"1"
+    wait_for(lambda: backend.metrics()["store_failures_total"] > 0)
+    away.rename(store / lost)
+    drive.publish(write_tree(source, {"note": b"later"}))
+    assert drive.cat("note") == b"later"
+
+
+@pytest.mark.threads
+def test_a_restart_does_not_wait_for_a_silent_store(serve):
+    drive = serve().drive
+    backend = drive.backends[0]
+    backend.stop()
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        backend.store = f"http://127.0.0.1:{silent.getsockname()[1]}"
+        backend.start()
+        assert drive.cat("file") == CONTENT
+        backend.stop()
+
+
+def test_without_its_store_a_backend_serves_only_what_verifies(serve, cache):
+    drive = serve().drive
+    backend, store = drive.backends[0], drive.stores[0]
+    backend.stop()
+    backend.store = cache.with_name("nowhere")
+
+    def refuses(*flags):
+        return "serving" not in run(BACKEND, "--store", backend.store, "--listen", "127.0.0.1:0",
+                                    *backend.flags, *flags, ok=False, timeout=60).stderr
+
+    assert refuses("--public-key", "1" * 64)
+    files = [path for path in cache.rglob("*") if path.is_file()]
+    assert {path.parent.name for path in files} == {"shares", "index", "manifests", "catalogs"}
+    for path in files:
+        sound = path.read_bytes()
+        overwrite(path)
+        assert refuses(), path
+        path.write_bytes(sound)
+
+    for path in files:
+        overwrite(path)
+    for place in store, backend.store:  # with the store it heals them all
+        backend.store = place
+        backend.start()
+        backend.stop()
+
+
+@pytest.mark.threads
 @pytest.mark.parametrize("pending", ["192M", "6M"])
 def test_answers_from_disk_are_those_from_memory(serve, source, pending):
     """With little room for answers, a wide one comes from the disk in slices."""

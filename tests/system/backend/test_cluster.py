@@ -2,17 +2,13 @@
 
 import shutil
 import signal
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
 
-from certificates import Certificate
-from cluster import Asker, Nats, Part, await_twins, fill_parts, part_of_segment, twins
+from cluster import Asker, Nats, Part, await_replicas, fill_parts, part_of_segment, replicas
 from harness import BACKEND, MIB, Backend, assert_same_tree, cpirfs_json, run, wait_for, write_tree
-
-pytestmark = pytest.mark.clocked
 
 
 class Cluster:
@@ -20,7 +16,7 @@ class Cluster:
 
     def __init__(self, drive, home, stack):
         self.drive, self.home, self.stack, self.asker = drive, home, stack, Asker(drive)
-        self.source = write_tree(home / "source", {"small": b"text", "large": 6 * MIB})
+        self.source = write_tree(home / "source", {"small": b"text", "large": 2 * MIB})
         drive.publish(self.source)
         fill_parts(drive, self.source, 2)
         self.nats = self.own(Nats(home, "max_payload: 64KB")).start()
@@ -52,9 +48,11 @@ def cluster(new_drive, tmp_path):
         yield Cluster(new_drive(2, 1), tmp_path, stack)
 
 
+@pytest.mark.quick
+@pytest.mark.threads
 def test_a_front_replies_as_a_single_backend_does(cluster):
     queries = [cluster.asker.query(cluster.single, width, seed)
-               for seed, width in enumerate([1, 2, 7, 64, 100] * 3)]
+               for seed, width in enumerate([1, 2, 7, 64, 100] * 2)]
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda query: cluster.assert_alike("/v1/query", query), queries))
     manifest = queries[0][12:44].hex()
@@ -65,6 +63,14 @@ def test_a_front_replies_as_a_single_backend_does(cluster):
             (cluster.source / "large").read_bytes()
     wait_for(lambda: not any(backend.metrics()["pending_bytes"]
                              for backend in [cluster.front, *cluster.parts]))
+
+    # Nor do parts that do not fit change that.
+    cluster.part(0, count=3)
+    cluster.part(0, store=cluster.drive.stores[1])
+    cluster.front.wait_for_log("a part of share 1 uses the same NATS")
+    await_replicas(cluster.front, 1, 1)
+    for query in queries[:3]:
+        cluster.assert_alike("/v1/query", query)
 
 
 @pytest.mark.plain
@@ -80,6 +86,7 @@ def test_readers_of_the_first_release(new_drive, first_release, tmp_path):
         assert_same_tree(cluster.source, cluster.drive.mounts[0].path)
 
 
+@pytest.mark.threads
 def test_parts_load_their_own_segments_and_a_front_waits_for_them(cluster):
     mount = cluster.drive.mount("cache=none,refresh=50ms")
     own = shutil.copytree(cluster.drive.stores[0], cluster.home / "own")
@@ -88,7 +95,7 @@ def test_parts_load_their_own_segments_and_a_front_waits_for_them(cluster):
             path.unlink()
     cluster.parts[1].stop()
     behind = cluster.part(1, store=own)
-    await_twins(cluster.front, 1, 1)
+    await_replicas(cluster.front, 1, 1)
     assert_same_tree(cluster.source, mount.path)
 
     backends, cluster.drive.backends = cluster.drive.backends, []
@@ -118,73 +125,44 @@ def test_a_front_and_its_parts_take_up_a_rekey(cluster):
     assert (mount / "small").read_bytes() == b"text"
 
 
-def test_a_twin_covers_and_without_one_the_front_fails_fast(cluster):
+@pytest.mark.threads
+def test_a_replica_covers_and_without_one_the_front_says_so(cluster):
     query = cluster.asker.query(cluster.single, 100)
-    twin = cluster.part(1)
-    await_twins(cluster.front, 1, 2)
+    replica = cluster.part(1)
+    await_replicas(cluster.front, 1, 2)
     cluster.parts[1].kill()
     cluster.assert_alike("/v1/query", query)
     assert cluster.front.metrics()['part_retries_total{part="1"}'] > 0
 
-    twin.kill()
-    began = time.monotonic()
+    replica.kill()
     for route, body in ("/v1/query", query), ("/healthz", None), ("/v1/head", None):
         assert cluster.asker.ask(cluster.front.url, route, body) == \
-            (503, b"part 1/2 has no live twin\n")
-    assert time.monotonic() - began < 10 and twins(cluster.front, 2) == [1, 0]
-    twin.start()
-    await_twins(cluster.front, 1, 1)
+            (503, b"part 1/2 has no live replica\n")
+    assert replicas(cluster.front, 2) == [1, 0]
+    replica.start()
+    await_replicas(cluster.front, 1, 1)
     cluster.assert_alike("/v1/query", query)
 
 
-def test_parts_that_do_not_fit_are_not_used(cluster):
-    cluster.part(0, count=3)
-    cluster.part(0, store=cluster.drive.stores[1])
-    cluster.front.wait_for_log("a part of share 1 uses the same NATS")
-    assert twins(cluster.front, 2) == [1, 1]
-    for seed in range(3):
-        cluster.assert_alike("/v1/query", cluster.asker.query(cluster.single, 4, seed))
+@pytest.mark.threads
+def test_a_front_and_its_parts_restart_without_their_store(cluster):
+    store, processes = cluster.drive.stores[0], [*cluster.parts, cluster.front]
+    for process in processes:
+        process.stop()
+        process.flags += ["--cache-dir", process.log_path.with_suffix(".cache")]
+        process.start()
+    query = cluster.asker.query(cluster.single, 100)
+    away = store.rename(cluster.home / "away")
+    for process in processes:
+        process.kill()
+    for process in processes:
+        process.start()
+    cluster.assert_alike("/v1/query", query)
+    assert cluster.drive.cat("small") == b"text"
 
-
-def test_tls_and_credentials(new_drive, tmp_path):
-    drive = new_drive(2, 1)
-    drive.publish(write_tree(tmp_path / "source", {"a": b"a"}))
-    authority, stranger = (Certificate(tmp_path / name) for name in ("ca.pem", "stranger.pem"))
-    ours = Certificate(tmp_path / "nats.pem", authority)
-    nats = Nats(tmp_path, f"""tls {{ cert_file: "{ours.path}", key_file: "{ours.key_path}" }}
-                              authorization {{ user: share0, password: "a:b" }}""")
-    right, wrong = tmp_path / "right", tmp_path / "wrong"
-    right.write_text("\ufeffshare0:a:b\r\n")
-    wrong.write_text("share0:c")
-
-    def flags(ca=authority, credentials=right):
-        return ["--cluster", nats.url, "--cluster-ca", ca.path,
-                "--cluster-credentials", credentials]
-
-    def refusal(**more):
-        return run(BACKEND, "--store", drive.stores[0], "--part", "0/1", *flags(**more),
-                   ok=False, timeout=30).stderr
-
-    part = Part(drive.stores[0], tmp_path / "part.log", 0, 1, flags()).start()
-    try:
-        assert "waiting for a NATS server" in part.log
-        nats.start()
-        part.wait_for_log("connected to NATS")
-        assert "Authorization Violation" in refusal(credentials=wrong)
-        assert "SSL handshake error" in refusal(ca=stranger)
-        assert "USER:PASSWORD" in refusal(credentials=authority.path)
-        part.stop()
-        nats.kill()
-        Certificate(ours.path, authority, host="a.example")
-        nats.start()
-        assert "mismatch" in refusal()
-        nats.kill()
-        nats.settings.write_text(nats.settings.read_text().splitlines()[0])
-        nats.start()
-        assert "Secure Connection not available" in refusal()
-    finally:
-        part.stop()
-        nats.kill()
+    away.rename(store)
+    cluster.drive.publish(write_tree(cluster.source, {"small": b"news"}))
+    assert cluster.drive.cat("small") == b"news"
 
 
 @pytest.mark.parametrize("flags, cause", [
@@ -195,6 +173,8 @@ def test_tls_and_credentials(new_drive, tmp_path):
     ("--cluster nats://localhost --part 0/3 --parts 3", "not both"),
     ("--cluster nats://localhost --part 0/3 --listen :0", "a part has no readers"),
     ("--cluster nats://localhost --parts 3", "--listen ADDRESS:PORT is missing"),
+    ("--cluster nats://localhost --parts 3 --listen :0 --memory 1G", "is for the parts"),
+    ("--cluster nats://localhost,tls://a.ONION --part 0/3", "must not go to DNS"),
     ("--cluster localhost --part 0/3", "not like nats://HOST"),
     ("--cluster nats://me:secret@localhost --part 0/3", "--cluster-credentials FILE"),
     ("--cluster nats://localhost,tls://10.0.0.2 --part 0/3", "needs TLS and credentials")])

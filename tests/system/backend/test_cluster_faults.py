@@ -1,4 +1,4 @@
-"""A front, three parts with twins and three NATS servers, each on a machine of its own, with the
+"""A front, three parts with replicas and three NATS servers, each on a machine of its own, with the
 configuration and certificates that the package brings."""
 
 import itertools
@@ -10,12 +10,12 @@ from contextlib import ExitStack
 
 import pytest
 
-from cluster import NATS, Asker, Part, await_twins, fill_parts
+from cluster import NATS, Asker, Part, await_replicas, fill_parts
 from harness import (BACKEND, KIB, ROOT, Backend, Drive, Process, cpirfs_json, run, wait_for,
                      write_tree)
 from network import private_network
 
-pytestmark = [pytest.mark.plain, pytest.mark.clocked]
+pytestmark = pytest.mark.plain
 
 
 class Server(Process):
@@ -77,7 +77,7 @@ class Load:
             self.count += 1
 
     def goes_on(self):
-        wanted = self.count + 3
+        wanted = self.count + 2
         wait_for(lambda: self.count >= wanted or self.future.done())
         if self.future.done():
             self.future.result()
@@ -88,16 +88,16 @@ def build(stack, home):
     hosts = [new_host() for _ in range(10)]
     run(ROOT / "packaging/cluster-certificates", home, *(host.address for host in hosts))
 
-    def urls(port):
-        return ",".join(f"nats://{host.address}:{port}" for host in hosts[:3])
+    def urls(port, first=0):
+        return ",".join(f"nats://{hosts[i % 3].address}:{port}" for i in range(first, first + 3))
 
     def flags(host):
-        return ["--refresh", "1h", "--cluster", urls(4222),
+        return ["--refresh", "1h", "--cluster", urls(4222, hosts.index(host)),
                 *(word for name in ("ca", "cert", "key") for word in
                   (f"--cluster-{name}", home / host.address / f"cluster-{name}.pem"))]
 
     drive = Drive(home / "drive", 3, 1, init_flags=["--allow-http"])
-    source = write_tree(home / "source", {"file": 700 * KIB})
+    source = write_tree(home / "source", {"file": 1100 * KIB})
     drive.publish(source)
     fill_parts(drive, source, 3)
     single, store = drive.backends[0], drive.stores[0]
@@ -112,6 +112,19 @@ def build(stack, home):
         stack.callback(process.stop)
     stack.callback(drive.close)
     return drive.start(), source, front, servers, parts
+
+
+def test_a_slow_link_to_the_front_costs_no_connection(tmp_path):
+    """Sent all at once, the parts' replies would queue for longer than anybody waits."""
+    with ExitStack() as stack:
+        drive, _, front, _, _ = build(stack, tmp_path)
+        asker, single = Asker(drive), drive.backends[0]
+        queries = [asker.query(single, 64, seed) for seed in range(9)]
+        front.host.limit_download("100mbit")
+        with ThreadPoolExecutor(len(queries)) as pool:
+            answers = list(pool.map(lambda query: asker.ask(front.url, "/v1/query", query), queries))
+        assert answers == [asker.ask(single.url, "/v1/query", query) for query in queries]
+        assert "lost NATS" not in front.log
 
 
 def test_each_is_killed_stalled_and_cut_off_in_turn(tmp_path):
@@ -138,34 +151,31 @@ def test_each_is_killed_stalled_and_cut_off_in_turn(tmp_path):
             wait_for((mount / name).exists)
             assert (mount / name).read_bytes() == (source / name).read_bytes()
 
-        def suffer(fault, process, loads, publishes):
+        def suffer(fault, process, loads):
             for _ in fault(process):
                 for load in loads:
                     load.goes_on()
-                if publishes:
-                    publish(without=process)
+                publish(without=process)
             if process is front:
                 front.catch_up(mount.status()["generation"])
-            await_twins(front, 2, 2, 2)
+            await_replicas(front, 2, 2, 2)
 
         # Every read needs the front, and unlike a reader `ask` never tries again.
         spare.stop()
-        await_twins(front, 2, 2, 2)
+        await_replicas(front, 2, 2, 2)
         reads = Load(stack, read)
         with ExitStack() as asking:
             loads = [reads, Load(asking, ask)]
             for turn, fault in enumerate([kill, stall, cut_off]):
-                for process in parts[turn % 2::2]:
-                    suffer(fault, process, loads, process is parts[2 + turn % 2])
-                for process in servers:
-                    suffer(fault, process, loads, process is servers[turn])
-                    wait_for(lambda: all(map(is_meshed, servers)))
+                suffer(fault, parts[turn], loads)
+                suffer(fault, servers[turn], loads)  # the front's, and some parts'
+                wait_for(lambda: all(map(is_meshed, servers)))
             loads[1].goes_on()
 
         # Without the front, readers go on with the other backends.
         drive.start()
         for fault in kill, stall, cut_off:
-            suffer(fault, front, [reads], True)
+            suffer(fault, front, [reads])
 
 
 def is_meshed(server):

@@ -32,7 +32,6 @@ def segments_held(s3):
     return sorted(key for key in s3.buckets["b0"] if key.startswith("segments/"))
 
 
-@pytest.mark.heavy
 def test_a_backend_fetches_each_segment_once_and_nothing_for_a_query(s3, new_drive, small_tree):
     drive = new_drive(3, 2, stores=s3.locations(3), backend_flags=ON_SIGHUP_ONLY).serve(small_tree)
     first = segments_held(s3)
@@ -88,6 +87,7 @@ def test_a_backend_never_serves_a_damaged_share(new_drive, small_tree):
     assert "generation 2" in backend.log
 
 
+@pytest.mark.threads
 def test_no_read_fails_while_generations_pass(new_drive, small_tree):
     drive = new_drive(backend_flags=["--refresh", "0.05"]).serve(small_tree)
     mount, done = drive.mount(FOLLOW), threading.Event()
@@ -113,6 +113,7 @@ def test_no_read_fails_while_generations_pass(new_drive, small_tree):
     wait_for(lambda: (mount / "note").read_bytes() == b"turn 2")
 
 
+@pytest.mark.threads
 def test_an_open_file_keeps_its_bytes_until_they_are_collected(new_drive, tmp_path):
     old, kept = data(3 * MIB, 1), data(3 * MIB, 2)
     source = write_tree(tmp_path / "source", {"changed": old, "deleted": old[::-1], "kept": kept})

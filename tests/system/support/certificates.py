@@ -20,7 +20,10 @@ class Certificate:
         self.key = ec.generate_private_key(ec.SECP256R1())
         self.name = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, path.stem)])
         end = datetime.now(timezone.utc) + timedelta(days_left)
-        subject = x509.DNSName(host) if host else x509.IPAddress(ip_address("127.0.0.1"))
+        try:
+            subject = x509.IPAddress(ip_address(host or "127.0.0.1"))
+        except ValueError:
+            subject = x509.DNSName(host)
         certificate = x509.CertificateBuilder(
             (issuer or self).name, self.name, self.key.public_key(), x509.random_serial_number()) \
             .not_valid_before(end - timedelta(2)).not_valid_after(end) \

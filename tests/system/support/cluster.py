@@ -19,11 +19,11 @@ NATS = "/usr/sbin/nats-server"
 class Nats(Process):
     """On loopback, with these lines of configuration."""
 
-    def __init__(self, home, settings=""):
-        super().__init__(home / "nats.log")
+    def __init__(self, home, settings="", host="127.0.0.1"):
         port = free_port()
-        self.url, self.settings = f"nats://127.0.0.1:{port}", home / "nats.conf"
-        self.settings.write_text(f"listen: 127.0.0.1:{port}\n{settings}\n")
+        super().__init__(home / f"nats{port}.log")
+        self.url, self.settings = f"nats://{host}:{port}", home / f"nats{port}.conf"
+        self.settings.write_text(f'listen: "{host}:{port}"\n{settings}\n')
 
     def start(self):
         self.spawn(NATS, "--config", self.settings)
@@ -36,10 +36,10 @@ class Part(Backend):
         super().__init__(store, log_path, ["--part", f"{index}/{count}", *flags])
         self.host = host
 
-    def start(self, wait=True):
+    def start(self, wait=True, **more):
         enter = self.host.enter if self.host else []
         self.spawn(*enter, BACKEND, "--store", self.store, "--metrics",
-                   self.metrics_address, *self.flags)
+                   self.metrics_address, *self.flags, **more)
         if wait:
             self.wait_for_log("serving share")
         return self
@@ -62,14 +62,14 @@ def fill_parts(drive, source, parts):
         drive.publish(write_tree(source, {f"file{len(list(source.iterdir()))}": 100 * KIB}))
 
 
-def twins(front, count):
+def replicas(front, count):
     metrics = front.metrics()
     return [metrics[f'part_twins{{part="{part}"}}'] for part in range(count)]
 
 
-def await_twins(front, *counts):
+def await_replicas(front, *counts):
     front.wait_for_log("listening on")
-    wait_for(lambda: twins(front, len(counts)) == list(counts), f"twins {counts}")
+    wait_for(lambda: replicas(front, len(counts)) == list(counts), f"replicas {counts}")
 
 
 class Asker:

@@ -29,6 +29,10 @@ class Host:
         """Silently: its own link stays up."""
         run("ip", "link", "set", self.link, "nomaster")
 
+    def limit_download(self, rate):
+        run("tc", "qdisc", "replace", "dev", self.link, "root", "tbf", "rate", rate,
+            "burst", "128k", "latency", "50ms")
+
     def reconnect(self):
         run("ip", "link", "set", self.link, "master", "bridge0")
 
