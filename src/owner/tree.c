@@ -2,11 +2,22 @@
 
 #include <stdlib.h>
 
+#include "drive/catalog/walk.h"
+
 char *cpir_join_path(const char *directory, const char *name)
 {
     size_t length = strlen(directory);
     return cpir_format("%s%s%s", directory, length == 0 || directory[length - 1] == '/' ? "" : "/",
                        name);
+}
+
+uint64_t cpir_inode_of_path(const char *path)
+{
+    CPIR_FREED char *text = cpir_copy_string(path);
+    uint64_t inode = CPIR_ROOT_INODE;
+    for (char *rest = text, *name; (name = strsep(&rest, "/")) != NULL;)
+        inode = *name != '\0' ? cpir_inode_number(inode, name) : inode;
+    return inode;
 }
 
 static void *copy_of(const void *items, size_t count, size_t size)
@@ -68,6 +79,7 @@ struct pruning {
     struct cpir_node *nodes; /* as they were */
     struct cpir_entry *entries;
     uint32_t *new_ids; /* 0 until the node is met */
+    uint32_t *old_ids;
 };
 
 static uint32_t keep_node(struct pruning *pruning, uint32_t id, uint64_t inode)
@@ -76,15 +88,15 @@ static uint32_t keep_node(struct pruning *pruning, uint32_t id, uint64_t inode)
     node.inode = inode;
     if (S_ISDIR(node.mode))
         node.directory.entry_count = 0;
+    pruning->old_ids[pruning->catalog->node_count] = id;
     return cpir_catalog_add_node(pruning->catalog, &node);
 }
 
-static void keep_directory(struct pruning *pruning, uint32_t id)
+static void keep_entries(struct pruning *pruning, uint32_t new_id)
 {
     struct cpir_catalog *catalog = pruning->catalog;
-    const struct cpir_node *directory = &pruning->nodes[id];
+    const struct cpir_node *directory = &pruning->nodes[pruning->old_ids[new_id]];
     size_t first = directory->directory.first_entry, end = first + directory->directory.entry_count;
-    uint32_t new_id = pruning->new_ids[id];
     for (size_t i = first; i < end; i++) {
         const struct cpir_entry *entry = &pruning->entries[i];
         if (entry->node == CPIR_NO_NODE)
@@ -96,24 +108,25 @@ static void keep_directory(struct pruning *pruning, uint32_t id)
                                cpir_inode_number(catalog->nodes[new_id].inode, name));
         cpir_catalog_add_entry(catalog, new_id, name, strlen(name), *child);
     }
-    for (size_t i = first; i < end; i++) {
-        uint32_t child = pruning->entries[i].node;
-        if (child != CPIR_NO_NODE && S_ISDIR(pruning->nodes[child].mode))
-            keep_directory(pruning, child);
-    }
 }
 
 void cpir_tree_prune(struct cpir_catalog *catalog)
 {
     struct pruning pruning = {catalog, catalog->nodes, catalog->entries,
+                              cpir_alloc(catalog->node_count, sizeof(uint32_t)),
                               cpir_alloc(catalog->node_count, sizeof(uint32_t))};
     catalog->nodes = NULL;
     catalog->entries = NULL;
     catalog->node_count = catalog->node_capacity = 0;
     catalog->entry_count = catalog->entry_capacity = 0;
     keep_node(&pruning, CPIR_ROOT, CPIR_ROOT_INODE);
-    keep_directory(&pruning, CPIR_ROOT);
+    CPIR_WALK walk = cpir_walk_start(catalog, CPIR_ROOT, "");
+    do {
+        if (S_ISDIR(catalog->nodes[walk.node].mode))
+            keep_entries(&pruning, walk.node);
+    } while (cpir_walk_next(&walk));
     free(pruning.nodes);
     free(pruning.entries);
     free(pruning.new_ids);
+    free(pruning.old_ids);
 }

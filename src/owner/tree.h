@@ -23,6 +23,10 @@ void cpir_count_files(const struct cpir_catalog *catalog, uint64_t *files, uint6
 /* For free(). */
 char *cpir_join_path(const char *directory, const char *name);
 
+/* What `cpir_inode_number` gives for the last name of a path of the drive. It stands for the path.
+ */
+uint64_t cpir_inode_of_path(const char *path);
+
 /* Takes out the entries that name CPIR_NO_NODE and all that only they led to, and numbers the
  * nodes afresh. */
 void cpir_tree_prune(struct cpir_catalog *catalog);

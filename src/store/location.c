@@ -146,3 +146,16 @@ bool cpir_location_url(const char *text, struct cpir_url *url, struct cpir_error
     *url = (struct cpir_url){0};
     return has_user(text) ? refuse_secret(error) : cpir_url_parse(text, url, error);
 }
+
+void cpir_location_refuse(const char *location, struct cpir_error *error)
+{
+    size_t scheme = cpir_url_scheme_length(location);
+    if (scheme > 0)
+        cpir_error_set(error, "stores of the kind %.*s:// are not known", (int)scheme, location);
+    else
+        cpir_error_set(error, "a store's location looks like a place on another machine, in a "
+                              "form that cpirfs does not know");
+    cpir_error_add_line(error, "A store is a directory, s3://bucket/prefix or an https:// URL.");
+    cpir_error_add_line(error, "For SSH, SMB or rclone, mount it and give the directory. "
+                               "For a local directory of this name, put ./ in front.");
+}

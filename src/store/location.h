@@ -19,6 +19,9 @@ CPIR_MUST_CHECK bool cpir_location_split(char *location, const struct cpir_param
 CPIR_MUST_CHECK bool cpir_location_url(const char *text, struct cpir_url *url,
                                        struct cpir_error *error);
 
+/* Says of a location that is no directory, and of no known kind, what a store can be. */
+void cpir_location_refuse(const char *location, struct cpir_error *error);
+
 /* `path` with the home directory in place of a leading "~/", for free(). */
 char *cpir_expand_home(const char *path);
 

@@ -10,7 +10,7 @@ bool fuzz(struct cpir_bytes input)
         return false;
     CPIR_FREED char *text = fuzz_text(input);
     for (char *rest = text, *path; (path = strsep(&rest, "\n")) != NULL;)
-        EXPECT(cpir_is_excluded(&excludes, path, true) ||
-               !cpir_is_excluded(&excludes, path, false));
+        EXPECT(cpir_is_excluded(&excludes, cpir_bytes_of_text(path), true) ||
+               !cpir_is_excluded(&excludes, cpir_bytes_of_text(path), false));
     return true;
 }

@@ -1,51 +1,64 @@
 #include "drive/catalog/walk.h"
 
-#include <fcntl.h>
+#include <stdlib.h>
 
-#include "base/file.h"
+struct cpir_walk_level {
+    uint32_t directory;
+    uint32_t done; /* of its entries */
+    size_t path_length;
+};
 
-static bool walk_directory(const struct cpir_catalog *catalog, const struct cpir_place *place,
-                           int directory, const struct cpir_walker *walker,
-                           struct cpir_error *error);
-
-static bool walk_entry(const struct cpir_catalog *catalog, const struct cpir_place *place,
-                       const struct cpir_walker *walker, struct cpir_error *error)
+struct cpir_tree_walk cpir_walk_start(const struct cpir_catalog *catalog, uint32_t node,
+                                      const char *path)
 {
-    if (walker->visit != NULL && !walker->visit(walker->context, place, error))
-        return false;
-    if (!S_ISDIR(catalog->nodes[place->node].mode))
-        return true;
-    if (place->parent < 0)
-        return walk_directory(catalog, place, -1, walker, error);
-    CPIR_CLOSED int directory =
-        openat(place->parent, place->name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    if (directory < 0)
-        return CPIR_FAIL_ERRNO(error, "%s", place->path);
-    return walk_directory(catalog, place, directory, walker, error);
+    return (struct cpir_tree_walk){
+        .catalog = catalog, .node = node, .parent = CPIR_NO_NODE, .path = cpir_path_new(path)};
 }
 
-static bool walk_directory(const struct cpir_catalog *catalog, const struct cpir_place *place,
-                           int directory, const struct cpir_walker *walker,
-                           struct cpir_error *error)
+void cpir_walk_end(struct cpir_tree_walk *walk)
 {
-    if (walker->enter != NULL && !walker->enter(walker->context, place, directory, error))
-        return false;
-    size_t length = strlen(place->path);
-    const char *slash = length == 0 || place->path[length - 1] == '/' ? "" : "/";
-    for (size_t i = 0; i < catalog->nodes[place->node].directory.entry_count; i++) {
-        const struct cpir_entry *entry = cpir_entry_at(catalog, &catalog->nodes[place->node], i);
-        CPIR_FREED char *path =
-            cpir_format("%s%s%s", place->path, slash, cpir_entry_name(catalog, entry));
-        struct cpir_place child = {entry->node, path, path + length + strlen(slash), directory};
-        if (!walk_entry(catalog, &child, walker, error))
-            return false;
+    cpir_path_free(&walk->path);
+    free(walk->levels);
+}
+
+bool cpir_walk_next(struct cpir_tree_walk *walk)
+{
+    const struct cpir_catalog *catalog = walk->catalog;
+    if (!walk->skips && S_ISDIR(catalog->nodes[walk->node].mode)) {
+        walk->levels =
+            cpir_grow(walk->levels, &walk->capacity, walk->depth + 1, sizeof *walk->levels);
+        walk->levels[walk->depth++] = (struct cpir_walk_level){walk->node, 0, walk->path.length};
     }
-    return walker->leave == NULL || walker->leave(walker->context, place, directory, error);
+    while (walk->depth > 0) {
+        struct cpir_walk_level *level = &walk->levels[walk->depth - 1];
+        const struct cpir_node *directory = &catalog->nodes[level->directory];
+        if (level->done == directory->directory.entry_count) {
+            walk->depth--;
+            continue;
+        }
+        walk->entry = directory->directory.first_entry + level->done++;
+        if (catalog->entries[walk->entry].node == CPIR_NO_NODE)
+            continue;
+        walk->node = catalog->entries[walk->entry].node;
+        walk->parent = level->directory;
+        walk->skips = false;
+        cpir_path_step(&walk->path, level->path_length, cpir_walk_name(walk));
+        return true;
+    }
+    walk->skips = true;
+    return false;
 }
 
-bool cpir_walk(const struct cpir_catalog *catalog, uint32_t root, const char *path, int descriptor,
+bool cpir_walk(const struct cpir_catalog *catalog, uint32_t root, const char *path, int unused,
                const struct cpir_walker *walker, struct cpir_error *error)
 {
-    struct cpir_place place = {root, path, ".", descriptor};
-    return walk_directory(catalog, &place, descriptor, walker, error);
+    (void)unused;
+    CPIR_WALK walk = cpir_walk_start(catalog, root, path);
+    while (cpir_walk_next(&walk)) {
+        const char *name = walk.path.text + walk.path.length - strlen(cpir_walk_name(&walk));
+        if (!walker->visit(walker->context, &(struct cpir_place){walk.node, walk.path.text, name},
+                           error))
+            return false;
+    }
+    return true;
 }

@@ -1,29 +1,51 @@
-/* Visits a catalog's tree depth first and in order, and can open a local copy of it in step.
- * It goes from descriptor to descriptor, so no path is too deep and no symlink is followed. */
+/* Goes through a catalog's tree depth first and in order. Each entry takes the same time and no
+ * stack, so no tree is too deep. */
 #pragma once
 
 #include "drive/catalog/catalog.h"
+#include "drive/catalog/path.h"
+
+/* A directory's entries are looked at only after the step onto it, so they may be added then.
+ * Entries that name CPIR_NO_NODE are passed over. */
+struct cpir_tree_walk {
+    const struct cpir_catalog *catalog;
+    uint32_t node;
+    uint32_t parent;
+    size_t entry;          /* in the catalog's */
+    size_t depth;          /* 0 at the start, 1 for its entries */
+    struct cpir_path path; /* the start's, then a slash and a name for each level */
+    bool skips;            /* set it to pass over what is in this directory */
+
+    struct cpir_walk_level *levels;
+    size_t capacity;
+};
+
+/* It stands on `node`, whose path is `path`. */
+struct cpir_tree_walk cpir_walk_start(const struct cpir_catalog *catalog, uint32_t node,
+                                      const char *path);
+void cpir_walk_end(struct cpir_tree_walk *walk);
+#define CPIR_WALK CPIR_SCOPED(cpir_walk_end) struct cpir_tree_walk
+
+/* Steps onto the next entry. False if there is none. */
+bool cpir_walk_next(struct cpir_tree_walk *walk);
+
+static inline const char *cpir_walk_name(const struct cpir_tree_walk *walk)
+{
+    return cpir_entry_name(walk->catalog, &walk->catalog->entries[walk->entry]);
+}
 
 struct cpir_place {
     uint32_t node;
-    const char *path; /* the root's path, then a slash and a name for each level */
+    const char *path;
     const char *name;
-    int parent; /* a descriptor of the directory that holds `name`, or -1 */
 };
 
-/* Any of the functions may be NULL. They may add to the catalog. */
 struct cpir_walker {
-    /* Each entry, before a directory is opened. */
     bool (*visit)(void *context, const struct cpir_place *place, struct cpir_error *error);
-    /* Each directory, the root too, before and after its entries. */
-    bool (*enter)(void *context, const struct cpir_place *place, int directory,
-                  struct cpir_error *error);
-    bool (*leave)(void *context, const struct cpir_place *place, int directory,
-                  struct cpir_error *error);
     void *context;
 };
 
-/* Starts at the directory `root`, whose local copy is open as `descriptor`; -1 for none. */
+/* A whole walk from the directory `root`, until a visit fails. `unused` is -1. */
 CPIR_MUST_CHECK bool cpir_walk(const struct cpir_catalog *catalog, uint32_t root, const char *path,
-                               int descriptor, const struct cpir_walker *walker,
+                               int unused, const struct cpir_walker *walker,
                                struct cpir_error *error);

@@ -16,13 +16,14 @@ enum message {
     GIVE_UP
 };
 
-struct twin {
+struct duplicate {
     struct cpir_node *node;
     const struct cpir_node *original;
 };
 
 struct cpir_packer {
-    const struct cpir_manifest *manifest;
+    struct cpir_features features;
+    uint64_t generation;
     struct cpir_catalog *catalog;
     struct cpir_256 digest_key;
     struct cpir_compression compression;
@@ -35,8 +36,8 @@ struct cpir_packer {
     struct cpir_digest digest;
 
     void *originals; /* nodes by digest, for tsearch */
-    struct twin *twins;
-    size_t twin_count, twin_capacity;
+    struct duplicate *duplicates;
+    size_t duplicate_count, duplicate_capacity;
     uint64_t stored;
 };
 
@@ -45,12 +46,13 @@ struct cpir_packer *cpir_packer_new(struct cpir_writer *writer, const struct cpi
                                     struct cpir_catalog *catalog)
 {
     struct cpir_packer *packer = cpir_alloc(1, sizeof *packer);
-    packer->manifest = manifest;
+    packer->features = cpir_features_of(manifest);
+    packer->generation = manifest->generation;
     packer->catalog = catalog;
     packer->digest_key = cpir_digest_key(signing_key);
     packer->compression = cpir_compression_new(cpir_compression_of(manifest),
                                                cpir_dictionary_bytes(catalog->dictionary));
-    packer->queue = cpir_frame_queue_new(&packer->compression, manifest->format > 1);
+    packer->queue = cpir_frame_queue_new(&packer->compression, packer->features.digests);
     packer->placer = cpir_placer_new(writer, manifest);
     return packer;
 }
@@ -66,7 +68,7 @@ void cpir_packer_free(struct cpir_packer *packer)
     cpir_placer_free(packer->placer);
     cpir_compression_free(&packer->compression);
     tdestroy(packer->originals, leave_node);
-    free(packer->twins);
+    free(packer->duplicates);
     explicit_bzero(packer, sizeof *packer);
     free(packer);
 }
@@ -81,7 +83,7 @@ static bool take_frame(struct cpir_packer *packer, const struct cpir_frame_job *
 {
     if (job->is_zero && cpir_packer_takes_holes(packer))
         return true;
-    if (!job->is_zero && packer->manifest->format > 1)
+    if (!job->is_zero && packer->features.digests)
         cpir_digest_add(&packer->digest, job->index, &job->hash);
     cpir_catalog_add_frame(packer->catalog, &packer->draft, job->index, job->stored.size);
     return cpir_placer_append(packer->placer, job->stored, error);
@@ -110,28 +112,28 @@ static int by_digest(const void *a, const void *b)
                   &((const struct cpir_node *)b)->file.digest, CPIR_DIGEST_SIZE);
 }
 
-static bool is_twin(struct cpir_packer *packer, struct cpir_node *node)
+static bool is_duplicate(struct cpir_packer *packer, struct cpir_node *node)
 {
     const struct cpir_node *const *original = tsearch(node, &packer->originals, by_digest);
     if (original == NULL || *original == node)
         return false;
-    packer->twins = cpir_grow(packer->twins, &packer->twin_capacity, packer->twin_count + 1,
-                              sizeof *packer->twins);
-    packer->twins[packer->twin_count++] = (struct twin){node, *original};
+    packer->duplicates = cpir_grow(packer->duplicates, &packer->duplicate_capacity,
+                                   packer->duplicate_count + 1, sizeof *packer->duplicates);
+    packer->duplicates[packer->duplicate_count++] = (struct duplicate){node, *original};
     return true;
 }
 
 static bool end_file(struct cpir_packer *packer, struct cpir_node *node, struct cpir_error *error)
 {
-    bool has_digest = packer->manifest->format > 1 && node->size > 0;
+    bool has_digest = packer->features.digests && node->size > 0;
     if (has_digest)
         name_content(packer, node);
     if (packer->draft.file.stored_size < node->size)
-        packer->draft.file.compressed_in = packer->manifest->generation;
+        packer->draft.file.compressed_in = packer->generation;
     else
         drop_frames(packer);
     node->file = packer->draft.file;
-    if (has_digest && packer->manifest->layout == CPIR_LAYOUT_PACKED && is_twin(packer, node))
+    if (has_digest && packer->features.shared_contents && is_duplicate(packer, node))
         return cpir_placer_end(packer->placer, NULL, error);
     packer->stored += node->file.stored_size;
     return cpir_placer_end(packer->placer, node, error);
@@ -214,19 +216,12 @@ static bool drain(struct cpir_packer *packer, struct cpir_error *error)
     return true;
 }
 
-void cpir_packer_discard(struct cpir_packer *packer)
-{
-    struct cpir_error ignored; /* gc removes what this cannot */
-    if (drain(packer, &ignored))
-        cpir_placer_discard(packer->placer);
-}
-
 bool cpir_packer_finish(struct cpir_packer *packer, uint64_t *stored, struct cpir_error *error)
 {
     if (!drain(packer, error) || !cpir_placer_flush(packer->placer, error))
         return false;
-    for (size_t i = 0; i < packer->twin_count; i++)
-        packer->twins[i].node->file = packer->twins[i].original->file;
+    for (size_t i = 0; i < packer->duplicate_count; i++)
+        packer->duplicates[i].node->file = packer->duplicates[i].original->file;
     *stored += packer->stored;
     return true;
 }

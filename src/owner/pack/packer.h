@@ -30,9 +30,6 @@ void cpir_packer_add(struct cpir_packer *packer, uint64_t index);
 CPIR_MUST_CHECK bool cpir_packer_end(struct cpir_packer *packer, bool whole,
                                      struct cpir_error *error);
 
-/* Before giving up altogether: removes what was uploaded of the files given up last. */
-void cpir_packer_discard(struct cpir_packer *packer);
-
 /* Hands all that is left to the writer. Adds the bytes that were stored to `*stored`. */
 CPIR_MUST_CHECK bool cpir_packer_finish(struct cpir_packer *packer, uint64_t *stored,
                                         struct cpir_error *error);

@@ -1,7 +1,10 @@
 #include "owner/pack/read_source.h"
 
+#include <inttypes.h>
+
+#include "base/log.h"
 #include "base/progress.h"
-#include "owner/digest.h"
+#include "drive/catalog/path.h"
 #include "owner/pack/packer.h"
 #include "owner/pack/trainer.h"
 
@@ -30,93 +33,109 @@ bool cpir_train_on_source(struct cpir_source *source, unsigned level, struct cpi
     return true;
 }
 
-struct packing {
-    const struct cpir_manifest *manifest;
+struct reading {
     struct cpir_packer *packer;
+    uint64_t largest; /* that the layout has room for */
     struct cpir_progress progress;
     uint64_t stored;
 };
 
 enum outcome {
-    PACKED,
+    READ,
     CHANGED,
     FAILED
 };
 
-static enum outcome read_frames(struct packing *packing, struct cpir_source_file *place,
+static enum outcome read_frames(struct reading *reading, struct cpir_source_file *file,
                                 struct cpir_error *error)
 {
-    const struct cpir_node *node = place->node;
-    bool skips = cpir_packer_takes_holes(packing->packer);
+    const struct cpir_node *node = file->node;
+    bool skips = cpir_packer_takes_holes(reading->packer);
     uint64_t count = cpir_divide_up(node->size, CPIR_FRAME_SIZE), left = node->size;
-    for (uint64_t i = 0; (i = skips ? cpir_source_skip_holes(place, i) : i) < count; i++) {
+    for (uint64_t i = 0; (i = skips ? cpir_source_skip_holes(file, i) : i) < count; i++) {
         size_t size = cpir_frame_size(node->size, i);
-        uint8_t *room = cpir_packer_room(packing->packer, error);
+        uint8_t *room = cpir_packer_room(reading->packer, error);
         if (room == NULL)
             return FAILED;
-        ssize_t got = cpir_source_read(place, i, room, size);
+        ssize_t got = cpir_source_read(file, i, room, size);
         if (got < 0) {
-            cpir_error_set_errno(error, "%s", place->path);
+            cpir_source_error(file->path, error);
             return FAILED;
         }
         if ((size_t)got < size)
             return CHANGED;
-        cpir_packer_add(packing->packer, i);
-        cpir_progress_advance(&packing->progress, size);
+        cpir_growth_add(&file->growth, i, (struct cpir_bytes){room, size});
+        cpir_packer_add(reading->packer, i);
+        cpir_progress_advance(&reading->progress, size);
         left -= size;
     }
-    cpir_progress_advance(&packing->progress, left);
-    return cpir_source_is_unchanged(place) ? PACKED : CHANGED;
+    cpir_progress_advance(&reading->progress, left);
+    return READ;
 }
 
-static enum outcome pack_once(struct packing *packing, struct cpir_source_file *place,
-                              unsigned attempt, struct cpir_error *error)
+/* A file that grew only once may have had one larger change, and is likely at rest by now. So that
+ * one is first read again. */
+static bool takes_beginning(struct cpir_source_file *file, unsigned attempt)
 {
-    const struct cpir_manifest *manifest = packing->manifest;
-    if (!cpir_source_open(place, error))
-        return FAILED;
-    if (manifest->layout == CPIR_LAYOUT_FILES && place->node->size > cpir_page_size(manifest))
-        return CHANGED;
-    if (!cpir_packer_begin(packing->packer, place->node, attempt, error))
-        return FAILED;
-    enum outcome outcome = read_frames(packing, place, error);
-    return outcome != FAILED && cpir_packer_end(packing->packer, outcome == PACKED, error) ? outcome
-                                                                                           : FAILED;
+    if (!cpir_only_grew(&file->growth, file->node->size) ||
+        (attempt == 0 && file->growth.appends < 2))
+        return false;
+    cpir_log_warning("%s is growing; the drive gets its first %" PRIu64
+                     " bytes, and the next publish the rest",
+                     cpir_short_path(file->path).text, file->node->size);
+    file->node->source_id = 0;
+    return true;
 }
 
-static bool pack_file(void *context, struct cpir_source_file *place, struct cpir_error *error)
+static enum outcome read_once(struct reading *reading, struct cpir_source_file *file,
+                              uint64_t listed_size, unsigned attempt, struct cpir_error *error)
 {
-    struct packing *packing = context;
+    if (!cpir_source_open(file, error))
+        return FAILED;
+    if (file->node->size > reading->largest)
+        file->node->size = cpir_min(listed_size, reading->largest); /* will do if it is growing */
+    if (!cpir_packer_begin(reading->packer, file->node, attempt, error))
+        return FAILED;
+    enum outcome outcome = read_frames(reading, file, error);
+    if (outcome == READ && !cpir_source_is_unchanged(file) && !takes_beginning(file, attempt))
+        outcome = CHANGED;
+    return outcome != FAILED && cpir_packer_end(reading->packer, outcome == READ, error) ? outcome
+                                                                                         : FAILED;
+}
+
+static bool read_file(void *reading, struct cpir_source_file *file, struct cpir_error *error)
+{
+    uint64_t listed_size = file->node->size;
     for (unsigned attempt = 0; attempt < MOST_TRIES; attempt++) {
-        enum outcome outcome = pack_once(packing, place, attempt, error);
+        enum outcome outcome = read_once(reading, file, listed_size, attempt, error);
         if (outcome != CHANGED)
-            return outcome == PACKED;
+            return outcome == READ;
     }
-    cpir_packer_discard(packing->packer);
-    cpir_error_set(error, "%s keeps changing while it is read", place->path);
+    cpir_error_set(error, "%s keeps changing while it is read", cpir_short_path(file->path).text);
     cpir_error_add_line(error, "Publish when it is at rest, or leave it out with --exclude.");
     return false;
 }
 
 static bool finish(void *context, struct cpir_error *error)
 {
-    struct packing *packing = context;
-    return cpir_packer_finish(packing->packer, &packing->stored, error);
+    struct reading *reading = context;
+    return cpir_packer_finish(reading->packer, &reading->stored, error);
 }
 
-bool cpir_pack_source(struct cpir_source *source, const struct cpir_owned_drive *owned,
+bool cpir_read_source(struct cpir_source *source, const struct cpir_256 *signing_key,
                       const struct cpir_manifest *manifest, struct cpir_writer *writer,
                       uint64_t bytes, uint64_t *stored, struct cpir_error *error)
 {
     if (!cpir_train_on_source(source, cpir_compression_of(manifest), error))
         return false;
-    struct packing packing = {
-        manifest, cpir_packer_new(writer, &owned->owner.signing_key, manifest, &source->catalog),
-        cpir_progress_start("publishing", bytes), 0};
-    bool ok = cpir_source_visit(source, pack_file, finish, &packing, error);
-    cpir_progress_end(&packing.progress);
-    cpir_packer_free(packing.packer);
-    *stored = packing.stored;
+    struct reading reading = {
+        .packer = cpir_packer_new(writer, signing_key, manifest, &source->catalog),
+        .largest = cpir_features_of(manifest).page_per_file ? cpir_page_size(manifest) : UINT64_MAX,
+        .progress = cpir_progress_start("publishing", bytes)};
+    bool ok = cpir_source_visit(source, read_file, finish, &reading, error);
+    cpir_progress_end(&reading.progress);
+    cpir_packer_free(reading.packer);
+    *stored = reading.stored;
     for (size_t id = 0; id < source->catalog.node_count; id++)
         if (source->catalog.nodes[id].source_id & CPIR_SPOOLED)
             source->catalog.nodes[id].source_id = 0;

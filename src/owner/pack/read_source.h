@@ -11,9 +11,12 @@ CPIR_MUST_CHECK bool cpir_train_on_source(struct cpir_source *source, unsigned l
 
 /* Writes each file that has no place yet, in the order of a walk, and gives it one. They have
  * `bytes` in all, and take `*stored`. A file that changes while it is read is read again, a few
- * times. */
-CPIR_MUST_CHECK bool cpir_pack_source(struct cpir_source *source,
-                                      const struct cpir_owned_drive *owned,
+ * times; of one that keeps growing, the beginning is taken with a warning. */
+CPIR_MUST_CHECK bool cpir_read_source(struct cpir_source *source,
+                                      const struct cpir_256 *signing_key,
                                       const struct cpir_manifest *manifest,
                                       struct cpir_writer *writer, uint64_t bytes, uint64_t *stored,
                                       struct cpir_error *error);
+
+#define cpir_pack_source(source, owned, ...)                                                       \
+    cpir_read_source(source, &(owned)->owner.signing_key, __VA_ARGS__)

@@ -8,11 +8,12 @@
 #include "base/log.h"
 #include "base/units.h"
 #include "drive/catalog/acl.h"
+#include "drive/catalog/path.h"
 
 void cpir_stripped_add(struct cpir_stripped *stripped, const char *path)
 {
     if (stripped->count++ == 0)
-        stripped->first = cpir_copy_string(path);
+        stripped->first = cpir_copy_string(cpir_short_path(path).text);
 }
 
 void cpir_stripped_warn(struct cpir_stripped *stripped)

@@ -5,6 +5,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "drive/catalog/path.h"
+
 struct name {
     uint32_t directory;
     uint32_t node;
@@ -30,7 +32,7 @@ char *cpir_clean_path(const char *path, struct cpir_error *error)
     for (const char *at = path; *(at += strspn(at, "/")) != '\0';) {
         size_t length = strcspn(at, "/");
         if (length > NAME_MAX || (length == 2 && strncmp(at, "..", 2) == 0)) {
-            cpir_error_set(error, "%s: %s", path,
+            cpir_error_set(error, "%s: %s", cpir_short_path(path).text,
                            length == 2 ? "a path in a drive cannot have '..'"
                                        : "a name is longer than 255 bytes");
             free(clean);
@@ -65,6 +67,26 @@ uint32_t cpir_draft_find(const struct cpir_draft *draft, const char *path)
     return node;
 }
 
+static int by_directory_alone(const void *a, const void *b)
+{
+    return cpir_compare(((const struct name *)a)->directory, ((const struct name *)b)->directory);
+}
+
+bool cpir_draft_has_names(const struct cpir_draft *draft, uint32_t directory)
+{
+    return draft->catalog->nodes[directory].directory.entry_count > 0 ||
+           tfind(&(struct name){.directory = directory}, &draft->names, by_directory_alone) != NULL;
+}
+
+bool cpir_refuse_other_type(const char *path, bool by_directory, struct cpir_error *error)
+{
+    cpir_error_set(error, "%s is %s directory in the drive, and what would replace it is%s",
+                   cpir_short_path(path).text, by_directory ? "no" : "a",
+                   by_directory ? "" : " not");
+    cpir_error_add_line(error, "Remove it first with cpirfs rm.");
+    return false;
+}
+
 void cpir_draft_set(struct cpir_draft *draft, uint32_t directory, const char *name, uint32_t node)
 {
     struct cpir_node *parent = &draft->catalog->nodes[directory];
@@ -80,8 +102,12 @@ void cpir_draft_set(struct cpir_draft *draft, uint32_t directory, const char *na
     if (slot == NULL)
         abort();
     (*slot)->node = node;
-    if (*slot != added)
+    if (*slot != added) {
         free(added);
+        return;
+    }
+    draft->name_count++;
+    draft->name_bytes += size;
 }
 
 struct cpir_node cpir_plain_directory(struct timespec time)

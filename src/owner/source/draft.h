@@ -10,6 +10,7 @@ struct cpir_draft {
     void *names; /* that were set, for tsearch */
     /* Directories below this node get the time of now if they gain or lose a name. */
     size_t first_new;
+    uint64_t name_count, name_bytes; /* of those that were set */
 };
 
 void cpir_draft_free(struct cpir_draft *draft);
@@ -21,6 +22,12 @@ CPIR_MUST_CHECK char *cpir_clean_path(const char *path, struct cpir_error *error
 /* CPIR_NO_NODE if there is none. No symlink is followed. */
 uint32_t cpir_draft_get(const struct cpir_draft *draft, uint32_t directory, const char *name);
 uint32_t cpir_draft_find(const struct cpir_draft *draft, const char *path);
+
+/* Whether a directory has, or had, any name. */
+bool cpir_draft_has_names(const struct cpir_draft *draft, uint32_t directory);
+
+/* Says that a file and a directory cannot replace each other in the drive. Returns false. */
+bool cpir_refuse_other_type(const char *path, bool by_directory, struct cpir_error *error);
 
 /* CPIR_NO_NODE removes the name. */
 void cpir_draft_set(struct cpir_draft *draft, uint32_t directory, const char *name, uint32_t node);

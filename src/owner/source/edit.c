@@ -4,13 +4,11 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "base/log.h"
 #include "base/progress.h"
 #include "drive/catalog/walk.h"
 #include "owner/change/stored_files.h"
 #include "owner/source/tar.h"
-
-#define LOST UINT64_MAX /* as the `source_id` of a file that the stores no longer have */
+#include "owner/source/tree_limits.h"
 
 static bool fetch_file(struct cpir_stored_files *files, uint32_t id, struct cpir_source *source,
                        uint8_t *frame, struct cpir_error *error)
@@ -46,7 +44,7 @@ static bool fetch_files(const struct cpir_owned_drive *owned, struct cpir_source
     struct cpir_progress progress = cpir_progress_start("fetching", source->bytes);
     bool ok = true;
     for (const uint32_t *id = order; ok && *id != CPIR_NO_NODE; id++) {
-        if (nodes[*id].source_id == LOST)
+        if (nodes[*id].source_id == CPIR_LOST)
             continue;
         cpir_spool_begin(&source->spool, &nodes[*id]);
         ok = fetch_file(&files, *id, source, frame, error);
@@ -79,26 +77,24 @@ static bool start(const struct cpir_owned_drive *owned, bool fetches, struct cpi
     *catalog = cpir_tree_copy(&owned->catalog);
     for (size_t id = 0; id < catalog->node_count; id++)
         if (S_ISREG(catalog->nodes[id].mode) && catalog->nodes[id].file.first_page == CPIR_UNPLACED)
-            catalog->nodes[id].source_id = LOST;
+            catalog->nodes[id].source_id = CPIR_LOST;
     return !fetches || fetch_files(owned, source, error);
-}
-
-static bool check_not_lost(void *catalog, const struct cpir_place *place, struct cpir_error *error)
-{
-    if (((const struct cpir_catalog *)catalog)->nodes[place->node].source_id != LOST)
-        return true;
-    cpir_error_set(error, "%s is lost in the stores", place->path);
-    cpir_error_add_line(error, "Publish the whole tree, or remove at once all that cpirfs verify "
-                               "names as lost.");
-    return false;
 }
 
 static bool finish(struct cpir_source *source, struct cpir_draft *draft, struct cpir_error *error)
 {
     cpir_draft_finish(draft);
     cpir_source_count(source);
-    struct cpir_walker walker = {.visit = check_not_lost, .context = &source->catalog};
-    return cpir_walk(&source->catalog, CPIR_ROOT, "", -1, &walker, error);
+    CPIR_WALK walk = cpir_walk_start(&source->catalog, CPIR_ROOT, "");
+    while (cpir_walk_next(&walk)) {
+        if (source->catalog.nodes[walk.node].source_id != CPIR_LOST)
+            continue;
+        cpir_error_set(error, "%s is lost in the stores", cpir_short_path(walk.path.text).text);
+        cpir_error_add_line(error, "Publish the whole tree, or remove at once all that cpirfs "
+                                   "verify names as lost.");
+        return false;
+    }
+    return true;
 }
 
 bool cpir_source_from_stores(const struct cpir_owned_drive *owned, struct cpir_source *source,
@@ -128,43 +124,48 @@ bool cpir_source_from_tar(const char *path, struct cpir_source *source, struct c
     return add_tar(source, &draft, path, "", true, error) && finish(source, &draft, error);
 }
 
-static bool merge(struct cpir_source *source, struct cpir_draft *draft, uint32_t parent,
-                  const char *path, uint32_t added, struct cpir_error *error);
+struct merging {
+    struct cpir_source *source;
+    struct cpir_draft *draft;
+    struct cpir_path path; /* in the drive, of the name in hand */
+};
 
-static bool merge_entries(struct cpir_source *source, struct cpir_draft *draft, uint32_t directory,
-                          const char *path, uint32_t added, struct cpir_error *error)
+static bool merge(struct merging *merging, uint32_t parent, const char *name, uint64_t inode,
+                  uint32_t added, struct cpir_error *error);
+
+/* `inode` is that of the directory's path. */
+static bool merge_entries(struct merging *merging, uint32_t directory, uint64_t inode,
+                          uint32_t added, struct cpir_error *error)
 {
-    const struct cpir_catalog *catalog = &source->catalog;
+    const struct cpir_catalog *catalog = &merging->source->catalog;
+    size_t length = merging->path.length;
     for (size_t i = 0; i < catalog->nodes[added].directory.entry_count; i++) {
         const struct cpir_entry *entry = cpir_entry_at(catalog, &catalog->nodes[added], i);
-        CPIR_FREED char *child = cpir_join_path(path, cpir_entry_name(catalog, entry));
+        const char *name = cpir_entry_name(catalog, entry);
+        cpir_path_step(&merging->path, length, name);
         if (entry->node != CPIR_NO_NODE &&
-            !merge(source, draft, directory, child, entry->node, error))
+            !merge(merging, directory, name, cpir_inode_number(inode, name), entry->node, error))
             return false;
     }
     return true;
 }
 
 /* As cp -a does: files are replaced, and directories joined. */
-static bool merge(struct cpir_source *source, struct cpir_draft *draft, uint32_t parent,
-                  const char *path, uint32_t added, struct cpir_error *error)
+static bool merge(struct merging *merging, uint32_t parent, const char *name, uint64_t inode,
+                  uint32_t added, struct cpir_error *error)
 {
-    struct cpir_node *nodes = source->catalog.nodes;
-    uint32_t before = cpir_draft_get(draft, parent, cpir_last_name(path));
+    struct cpir_node *nodes = merging->source->catalog.nodes;
+    uint32_t before = cpir_draft_get(merging->draft, parent, name);
     bool is_directory = S_ISDIR(nodes[added].mode);
-    if (before != CPIR_NO_NODE && S_ISDIR(nodes[before].mode) != is_directory) {
-        cpir_error_set(error, "%s is %s directory in the drive, and what would replace it is%s",
-                       path, is_directory ? "no" : "a", is_directory ? "" : " not");
-        cpir_error_add_line(error, "Remove it first with cpirfs rm.");
-        return false;
-    }
+    if (before != CPIR_NO_NODE && S_ISDIR(nodes[before].mode) != is_directory)
+        return cpir_refuse_other_type(merging->path.text, is_directory, error);
     if (before == CPIR_NO_NODE || !is_directory) {
         if (before != CPIR_NO_NODE)
-            cpir_source_note_replaced(source, path);
-        cpir_draft_set(draft, parent, cpir_last_name(path), added);
+            cpir_source_note_replaced(merging->source, inode);
+        cpir_draft_set(merging->draft, parent, name, added);
         return true;
     }
-    if (!merge_entries(source, draft, before, path, added, error))
+    if (!merge_entries(merging, before, inode, added, error))
         return false;
     struct cpir_node joined = nodes[added];
     joined.directory = nodes[before].directory;
@@ -215,23 +216,33 @@ static bool add_from_disk(const struct cpir_edit *edit, struct cpir_source *sour
     CPIR_FREED char *path = is_to ? cpir_copy_string(to) : cpir_join_path(to, name);
     CPIR_FREED char *parent_path = is_contents ? cpir_copy_string(to) : cpir_parent_path(path);
     if (cpir_source_excludes(source, path, S_ISDIR(status.st_mode))) {
-        cpir_log_warning("skipping %s: the drive's path %s is excluded", operand, path);
-        source->skipped++;
+        CPIR_FREED char *reason = cpir_format("the drive's path %s is excluded", path);
+        cpir_source_skip(source, operand, reason);
         return true;
     }
     uint32_t added = CPIR_NO_NODE, parent = CPIR_NO_NODE;
     struct cpir_node model = directory_of_now();
-    return cpir_source_scan_for(source, operand, path, &added, error) &&
-           (added == CPIR_NO_NODE ||
-            (cpir_draft_make_directory(draft, parent_path, &model, &parent, error) &&
-             (is_contents ? merge_entries : merge)(source, draft, parent, path, added, error)));
+    if (!cpir_source_scan_for(source, operand, path, &added, error))
+        return false;
+    struct merging merging = {source, draft, cpir_path_new(path)};
+    uint64_t inode = cpir_inode_of_path(path);
+    bool ok = added == CPIR_NO_NODE ||
+              (cpir_draft_make_directory(draft, parent_path, &model, &parent, error) &&
+               (is_contents ? merge_entries(&merging, parent, inode, added, error)
+                            : merge(&merging, parent, cpir_last_name(path), inode, added, error)));
+    cpir_path_free(&merging.path);
+    return ok;
 }
 
-bool cpir_edit_add(const struct cpir_owned_drive *owned, const struct cpir_edit *edit,
-                   struct cpir_source *source, struct cpir_error *error)
+bool cpir_source_add(struct cpir_source *source, const struct cpir_edit *edit,
+                     struct cpir_error *error)
 {
     CPIR_FREED char *to = cpir_clean_path(edit->to, error);
-    bool ok = to != NULL && start(owned, edit->afresh, source, error);
+    bool ok = to != NULL && cpir_check_depth(cpir_depth_of(to), to, error);
+    if (source->catalog.node_count == 0) {
+        struct cpir_node root = directory_of_now();
+        cpir_catalog_add_node(&source->catalog, &root);
+    }
     CPIR_SCOPED(cpir_draft_free)
     struct cpir_draft draft = {.catalog = &source->catalog,
                                .first_new = source->catalog.node_count};
@@ -240,6 +251,12 @@ bool cpir_edit_add(const struct cpir_owned_drive *owned, const struct cpir_edit 
                  ? add_tar(source, &draft, edit->operands[i], to, false, error)
                  : add_from_disk(edit, source, &draft, edit->operands[i], to, error);
     return ok && finish(source, &draft, error);
+}
+
+bool cpir_edit_add(const struct cpir_owned_drive *owned, const struct cpir_edit *edit,
+                   struct cpir_source *source, struct cpir_error *error)
+{
+    return start(owned, edit->afresh, source, error) && cpir_source_add(source, edit, error);
 }
 
 static bool remove_path(const struct cpir_edit *edit, struct cpir_draft *draft, const char *operand,
@@ -270,8 +287,14 @@ static bool remove_path(const struct cpir_edit *edit, struct cpir_draft *draft, 
 bool cpir_edit_remove(const struct cpir_owned_drive *owned, const struct cpir_edit *edit,
                       struct cpir_source *source, struct cpir_error *error)
 {
-    bool ok = cpir_stores_check_published(&owned->stores, error) &&
-              start(owned, edit->afresh, source, error);
+    return cpir_stores_check_published(&owned->stores, error) &&
+           start(owned, edit->afresh, source, error) && cpir_source_remove(source, edit, error);
+}
+
+bool cpir_source_remove(struct cpir_source *source, const struct cpir_edit *edit,
+                        struct cpir_error *error)
+{
+    bool ok = true;
     CPIR_SCOPED(cpir_draft_free)
     struct cpir_draft draft = {.catalog = &source->catalog,
                                .first_new = source->catalog.node_count};

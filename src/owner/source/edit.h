@@ -1,9 +1,10 @@
-/* The trees that `add`, `rm` and a tar stream ask for. Each fills a source that has no catalog yet;
- * the files that stay from the loaded generation keep their places. */
+/* The trees that `add`, `rm` and a tar stream ask for. */
 #pragma once
 
 #include "owner/change/owned_drive.h"
 #include "owner/source/source.h"
+
+#define CPIR_LOST UINT64_MAX /* as the `source_id` of a file that the stores no longer have */
 
 struct cpir_edit {
     char *const *operands;
@@ -14,6 +15,13 @@ struct cpir_edit {
     bool allow_empty;
     bool afresh; /* all files are to be written, so those that stay are fetched from the stores */
 };
+
+/* These change the tree that the source's catalog has, whose files keep their places. They fail if
+ * a file that is CPIR_LOST stays. Adding may start from a catalog without nodes. */
+CPIR_MUST_CHECK bool cpir_source_add(struct cpir_source *source, const struct cpir_edit *edit,
+                                     struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_source_remove(struct cpir_source *source, const struct cpir_edit *edit,
+                                        struct cpir_error *error);
 
 CPIR_MUST_CHECK bool cpir_edit_add(const struct cpir_owned_drive *owned,
                                    const struct cpir_edit *edit, struct cpir_source *source,

@@ -1,11 +1,14 @@
-/* A source with no files is more often a disk that is blank or not mounted than a wish. */
+/* A source with no files is more often a disk that is new or not mounted than what the owner means.
+ */
 #pragma once
 
-#include "owner/change/owned_drive.h"
 #include "owner/source/source.h"
 
 /* Fails if the source, or a folder in it where a filesystem was mounted at the last publish, has no
  * files while the drive has some there. What systems put on a disk by themselves does not count. */
-CPIR_MUST_CHECK bool cpir_check_not_blank(const struct cpir_source *source,
-                                          const struct cpir_owned_drive *owned,
+CPIR_MUST_CHECK bool cpir_check_not_empty(const struct cpir_source *source,
+                                          const struct cpir_catalog *old, bool has_losses,
                                           struct cpir_error *error);
+
+#define cpir_check_not_blank(source, owned, error)                                                 \
+    cpir_check_not_empty(source, &(owned)->catalog, (owned)->has_losses, error)

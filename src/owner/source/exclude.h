@@ -1,9 +1,7 @@
 /* Patterns that keep files out of a drive, as rsync's --exclude has them. */
 #pragma once
 
-#include <stddef.h>
-
-#include "base/error.h"
+#include "base/memory.h"
 
 struct cpir_excludes {
     struct cpir_exclude *patterns;
@@ -25,4 +23,5 @@ CPIR_MUST_CHECK bool cpir_excludes_load(struct cpir_excludes *excludes, const ch
 const char *cpir_exclude_text(const struct cpir_excludes *excludes, size_t i);
 
 /* `path` is relative to the directory that is published. */
-bool cpir_is_excluded(const struct cpir_excludes *excludes, const char *path, bool is_directory);
+bool cpir_is_excluded(const struct cpir_excludes *excludes, struct cpir_bytes path,
+                      bool is_directory);

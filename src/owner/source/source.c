@@ -12,10 +12,11 @@
 
 #include "base/file.h"
 #include "base/log.h"
+#include "drive/catalog/path.h"
 #include "owner/source/access.h"
 #include "owner/source/identity.h"
 #include "owner/source/source_xattrs.h"
-#include "owner/tree.h"
+#include "owner/source/tree_limits.h"
 
 struct known_file {
     dev_t device;
@@ -28,18 +29,24 @@ struct scan {
     void *linked;  /* the files with several names, for tsearch */
     void *secrets; /* and those that are never published */
     struct cpir_stripped stripped;
-    const char *disk_path; /* where it starts */
-    const char *drive_path;
-    bool has_gaps; /* entries that name no node */
+    struct cpir_path on_disk, in_drive; /* of the entry in hand */
+    bool has_gaps;                      /* entries that name no node */
 };
 
 struct folder {
     uint32_t node;
-    const char *path;
     int descriptor;
     dev_t device;
     uint64_t filesystem;
+    size_t depth;             /* in the drive */
+    size_t on_disk, in_drive; /* the lengths of its paths */
 };
+
+static void step(struct scan *scan, const struct folder *parent, const char *name)
+{
+    cpir_path_step(&scan->on_disk, parent->on_disk, name);
+    cpir_path_step(&scan->in_drive, parent->in_drive, name);
+}
 
 static dev_t device_of(const struct statx *status)
 {
@@ -68,25 +75,24 @@ static void remember(void **tree, const struct statx *status, uint32_t node)
         free(file);
 }
 
-/* Of `descriptor`, or else `path`; `shown` is for messages. False with errno set. */
-static bool take_xattrs(struct scan *scan, int descriptor, const char *path, const char *shown,
-                        struct cpir_node *node)
+/* Of `descriptor`, or else `path`. False with errno set. */
+static bool take_xattrs(struct scan *scan, int descriptor, const char *path, struct cpir_node *node)
 {
     if (scan->source->keeps_xattrs)
         return cpir_read_xattrs(descriptor, path, &scan->source->catalog, node);
     if (cpir_drop_attributes(descriptor, path, &node->mode))
-        cpir_stripped_add(&scan->stripped, shown);
+        cpir_stripped_add(&scan->stripped, scan->on_disk.text);
     return true;
 }
 
-/* There is no listxattrat(), and `path` may be too long for the kernel. */
+/* There is no listxattrat(), and the path may be too long for the kernel. */
 static bool take_xattrs_at(struct scan *scan, const struct folder *parent, const char *name,
-                           const char *path, struct cpir_node *node)
+                           struct cpir_node *node)
 {
-    CPIR_FREED char *shorter = strlen(path) < PATH_MAX
+    CPIR_FREED char *shorter = scan->on_disk.length < PATH_MAX
                                    ? NULL
                                    : cpir_format("/proc/self/fd/%d/%s", parent->descriptor, name);
-    return take_xattrs(scan, -1, shorter != NULL ? shorter : path, path, node);
+    return take_xattrs(scan, -1, shorter != NULL ? shorter : scan->on_disk.text, node);
 }
 
 /* A file lies on another filesystem than its folder if it is a mount point, or in an overlay. */
@@ -100,14 +106,14 @@ static uint64_t file_id(const struct folder *parent, const char *name, const str
 
 /* False with errno set. */
 static bool add_node(struct scan *scan, const struct folder *parent, const char *name,
-                     const char *path, const struct statx *status)
+                     const struct statx *status)
 {
     struct cpir_catalog *catalog = &scan->source->catalog;
     struct cpir_node node = {.inode = cpir_inode_number(catalog->nodes[parent->node].inode, name)};
     cpir_take_attributes(&node, status);
     if (S_ISLNK(node.mode)) {
-        char target[PATH_MAX];
-        ssize_t length = readlinkat(parent->descriptor, name, target, sizeof target - 1);
+        CPIR_FREED char *target = cpir_alloc(PATH_MAX, 1);
+        ssize_t length = readlinkat(parent->descriptor, name, target, PATH_MAX - 1);
         if (length < 0 && errno == EINVAL)
             errno = ENOENT; /* something else has taken its name */
         if (length <= 0)
@@ -123,7 +129,7 @@ static bool add_node(struct scan *scan, const struct folder *parent, const char 
                (status->stx_attributes & STATX_ATTR_MOUNT_ROOT)) {
         node.source_id = CPIR_MOUNT_POINT;
     }
-    if (!take_xattrs_at(scan, parent, name, path, &node))
+    if (!take_xattrs_at(scan, parent, name, &node))
         return false;
     cpir_catalog_add_node(catalog, &node);
     return true;
@@ -138,53 +144,55 @@ static bool is_own_mount(const struct cpir_source *source, dev_t device)
 }
 
 static bool is_left_out(struct scan *scan, const struct folder *parent, const char *name,
-                        const char *path, const struct statx *status)
+                        const struct statx *status)
 {
     mode_t mode = status->stx_mode;
+    const char *reason = NULL;
     if (recall(&scan->secrets, status) != NULL)
-        cpir_log_warning("skipping %s: a drive's own stores and keys are never published", path);
+        reason = "a drive's own stores and keys are never published";
     else if (device_of(status) != parent->device && is_own_mount(scan->source, device_of(status)))
-        cpir_log_warning("skipping %s: the drive itself is mounted there", path);
+        reason = "the drive itself is mounted there";
     else if (strcmp(name, "lost+found") == 0 && S_ISDIR(mode) &&
              faccessat(parent->descriptor, name, R_OK | X_OK, AT_EACCESS) != 0)
-        cpir_log_warning("skipping %s: only root may read it", path);
-    else if (!S_ISREG(mode) && !S_ISDIR(mode) && !S_ISLNK(mode))
-        cpir_log_warning("skipping %s: it is a %s", path,
-                         S_ISSOCK(mode)   ? "socket"
-                         : S_ISFIFO(mode) ? "FIFO"
-                                          : "device");
+        reason = "only root may read it";
     else
-        return false;
-    scan->source->skipped++;
-    return true;
+        reason = cpir_why_special(mode);
+    if (reason != NULL)
+        cpir_source_skip(scan->source, scan->on_disk.text, reason);
+    return reason != NULL;
 }
 
-static bool is_excluded(const struct scan *scan, const char *path, bool is_directory)
+const char *cpir_why_special(mode_t mode)
+{
+    return S_ISREG(mode) || S_ISDIR(mode) || S_ISLNK(mode) ? NULL
+           : S_ISSOCK(mode)                                ? "it is a socket"
+           : S_ISFIFO(mode)                                ? "it is a FIFO"
+                                                           : "it is a device";
+}
+
+static bool is_excluded(const struct scan *scan, bool is_directory)
 {
     const struct cpir_excludes *excludes = scan->source->excludes;
-    if (excludes == NULL || excludes->count == 0)
-        return false;
-    const char *relative = path + strlen(scan->disk_path);
-    CPIR_FREED char *in_drive = cpir_join_path(scan->drive_path, relative + strspn(relative, "/"));
-    return cpir_is_excluded(excludes, in_drive, is_directory);
+    return excludes != NULL &&
+           cpir_is_excluded(excludes, cpir_path_bytes(&scan->in_drive), is_directory);
 }
 
 bool cpir_source_excludes(const struct cpir_source *source, const char *path, bool is_directory)
 {
     if (source->excludes == NULL || source->excludes->count == 0 || *path == '\0')
         return false;
-    CPIR_FREED char *above = cpir_copy_string(path);
-    for (char *slash; !cpir_is_excluded(source->excludes, above, is_directory); *slash = '\0') {
-        if ((slash = strrchr(above, '/')) == NULL)
-            return false;
-        is_directory = true;
+    for (const char *end = path + strlen(path); end != NULL;
+         end = memrchr(path, '/', (size_t)(end - path))) {
+        struct cpir_bytes part = {(const uint8_t *)path, (size_t)(end - path)};
+        if (cpir_is_excluded(source->excludes, part, is_directory || *end == '/'))
+            return true;
     }
-    return true;
+    return false;
 }
 
 /* A mount that is dead, or another user's, still tells its device. */
 static bool is_closed_mount_to_skip(struct scan *scan, const struct folder *parent,
-                                    const char *name, const char *path)
+                                    const char *name)
 {
     struct statx status;
     if (statx(parent->descriptor, name, AT_SYMLINK_NOFOLLOW | AT_STATX_DONT_SYNC, 0, &status) !=
@@ -192,8 +200,7 @@ static bool is_closed_mount_to_skip(struct scan *scan, const struct folder *pare
         device_of(&status) == parent->device ||
         !(scan->source->one_file_system || is_own_mount(scan->source, device_of(&status))))
         return false;
-    cpir_log_warning("skipping %s: what is mounted there does not answer", path);
-    scan->source->skipped++;
+    cpir_source_skip(scan->source, scan->on_disk.text, "what is mounted there does not answer");
     return true;
 }
 
@@ -201,28 +208,29 @@ static bool add_entry(struct scan *scan, const struct folder *parent, const char
                       struct cpir_error *error)
 {
     struct cpir_catalog *catalog = &scan->source->catalog;
-    CPIR_FREED char *path = cpir_join_path(parent->path, name);
     struct statx status;
+    step(scan, parent, name);
     if (!cpir_source_stat(parent->descriptor, name, &status)) {
-        cpir_error_set_errno(error, "%s", path);
-        return cpir_errno_means_vanished() || is_excluded(scan, path, true) ||
-               is_closed_mount_to_skip(scan, parent, name, path);
+        cpir_source_error(scan->on_disk.text, error);
+        return cpir_errno_means_vanished() || is_excluded(scan, true) ||
+               is_closed_mount_to_skip(scan, parent, name);
     }
-    if (is_excluded(scan, path, S_ISDIR(status.stx_mode)) ||
-        is_left_out(scan, parent, name, path, &status))
+    if (is_excluded(scan, S_ISDIR(status.stx_mode)) || is_left_out(scan, parent, name, &status))
         return true;
+    if (!cpir_check_depth(parent->depth + 1, scan->on_disk.text, error))
+        return false;
 
     bool has_other_names = !S_ISDIR(status.stx_mode) && status.stx_nlink > 1;
     const struct known_file *known = has_other_names ? recall(&scan->linked, &status) : NULL;
     uint32_t id = known != NULL ? known->node : (uint32_t)catalog->node_count;
     if (known == NULL) {
-        if (!add_node(scan, parent, name, path, &status))
-            return cpir_errno_means_vanished() || CPIR_FAIL_ERRNO(error, "%s", path);
+        if (!add_node(scan, parent, name, &status))
+            return cpir_errno_means_vanished() || cpir_source_error(scan->on_disk.text, error);
         if (has_other_names)
             remember(&scan->linked, &status, id);
     }
     cpir_catalog_add_entry(catalog, parent->node, name, strlen(name), id);
-    return true;
+    return cpir_source_check_size(scan->source, 0, 0, error);
 }
 
 static int is_name(const struct dirent *entry)
@@ -239,7 +247,7 @@ static bool list_folder(struct scan *scan, const struct folder *folder, struct c
 {
     struct dirent **entries = NULL;
     int count = scandirat(folder->descriptor, ".", &entries, is_name, by_bytes);
-    bool ok = count >= 0 || errno == ENOENT || CPIR_FAIL_ERRNO(error, "%s", folder->path);
+    bool ok = count >= 0 || errno == ENOENT || cpir_source_error(scan->on_disk.text, error);
     for (int i = 0; i < count; i++) {
         ok = ok && add_entry(scan, folder, entries[i]->d_name, error);
         free(entries[i]);
@@ -256,16 +264,18 @@ static bool scan_child(struct scan *scan, const struct folder *parent, size_t in
     struct cpir_catalog *catalog = &scan->source->catalog;
     struct cpir_entry *entry = &catalog->entries[index];
     const char *name = cpir_entry_name(catalog, entry);
-    CPIR_FREED char *path = cpir_join_path(parent->path, name);
+    step(scan, parent, name);
     CPIR_CLOSED int directory =
         openat(parent->descriptor, name, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     struct statx status;
     if (directory < 0 || !cpir_source_stat(directory, "", &status)) {
         entry->node = CPIR_NO_NODE;
         scan->has_gaps = true;
-        return cpir_errno_means_vanished() || CPIR_FAIL_ERRNO(error, "%s", path);
+        return cpir_errno_means_vanished() || cpir_source_error(scan->on_disk.text, error);
     }
-    struct folder child = {entry->node, path, directory, device_of(&status), parent->filesystem};
+    struct folder child = {entry->node,          directory,         device_of(&status),
+                           parent->filesystem,   parent->depth + 1, scan->on_disk.length,
+                           scan->in_drive.length};
     if (child.device != parent->device) {
         if (scan->source->one_file_system)
             return true;
@@ -289,7 +299,9 @@ static struct scan start_scan(struct cpir_source *source, const char *disk_path,
                               const char *drive_path)
 {
     cpir_raise_descriptor_limit(); /* one for each level of the tree */
-    struct scan scan = {.source = source, .disk_path = disk_path, .drive_path = drive_path};
+    struct scan scan = {.source = source,
+                        .on_disk = cpir_path_new(disk_path),
+                        .in_drive = cpir_path_new(drive_path)};
     struct statx secret;
     for (size_t i = 0; source->secrets != NULL && source->secrets[i] != NULL; i++)
         if (statx(AT_FDCWD, source->secrets[i], 0, STATX_INO, &secret) == 0)
@@ -302,6 +314,8 @@ static void end_scan(struct scan *scan)
     cpir_stripped_warn(&scan->stripped);
     tdestroy(scan->linked, free);
     tdestroy(scan->secrets, free);
+    cpir_path_free(&scan->on_disk);
+    cpir_path_free(&scan->in_drive);
 }
 
 bool cpir_source_scan(struct cpir_source *source, struct cpir_error *error)
@@ -314,11 +328,14 @@ bool cpir_source_scan(struct cpir_source *source, struct cpir_error *error)
     struct cpir_node root = {.inode = CPIR_ROOT_INODE};
     cpir_take_attributes(&root, &status);
     cpir_catalog_add_node(&source->catalog, &root);
-    if (!take_xattrs(&scan, source->root, NULL, source->path, source->catalog.nodes))
-        return CPIR_FAIL_ERRNO(error, "%s: its extended attributes", source->path);
+    if (!take_xattrs(&scan, source->root, NULL, source->catalog.nodes))
+        return cpir_source_error(source->path, error);
 
-    struct folder top = {CPIR_ROOT, source->path, source->root, device_of(&status),
-                         cpir_filesystem_id(source->root, &status)};
+    struct folder top = {.node = CPIR_ROOT,
+                         .descriptor = source->root,
+                         .device = device_of(&status),
+                         .filesystem = cpir_filesystem_id(source->root, &status),
+                         .on_disk = scan.on_disk.length};
     bool ok = recall(&scan.secrets, &status) == NULL
                   ? scan_folder(&scan, &top, error)
                   : CPIR_FAIL(error, "%s is one of the drive's own stores", source->path);
@@ -336,19 +353,47 @@ bool cpir_source_scan_for(struct cpir_source *source, const char *disk_path, con
     if (file < 0 || !cpir_source_stat(file, "", &status))
         return CPIR_FAIL_ERRNO(error, "%s", disk_path);
     CPIR_SCOPED(end_scan) struct scan scan = start_scan(source, disk_path, drive_path);
-    struct folder here = {CPIR_ROOT, "", AT_FDCWD, device_of(&status),
-                          cpir_filesystem_id(file, &status)};
+    struct folder here = {.node = CPIR_ROOT,
+                          .descriptor = AT_FDCWD,
+                          .device = device_of(&status),
+                          .filesystem = cpir_filesystem_id(file, &status)};
     *node = CPIR_NO_NODE;
-    if (is_left_out(&scan, &here, disk_path, disk_path, &status))
+    if (is_left_out(&scan, &here, disk_path, &status))
         return true;
     if (!cpir_source_add_origin(source, drive_path, disk_path))
         return CPIR_FAIL(error, "%s and another source would both become %s", disk_path,
                          drive_path);
     *node = (uint32_t)source->catalog.node_count;
-    struct folder top = {*node, disk_path, file, here.device, here.filesystem};
-    return add_node(&scan, &here, disk_path, disk_path, &status)
+    struct folder top = {*node,
+                         file,
+                         here.device,
+                         here.filesystem,
+                         cpir_depth_of(drive_path),
+                         scan.on_disk.length,
+                         scan.in_drive.length};
+    if (!cpir_check_depth(top.depth, drive_path, error))
+        return false;
+    return add_node(&scan, &here, disk_path, &status)
                ? !S_ISDIR(status.stx_mode) || scan_folder(&scan, &top, error)
-               : CPIR_FAIL_ERRNO(error, "%s", disk_path);
+               : cpir_source_error(disk_path, error);
+}
+
+void cpir_source_skip(struct cpir_source *source, const char *path, const char *reason)
+{
+    cpir_log_warning("skipping %s: %s", cpir_short_path(path).text, reason);
+    source->skipped++;
+}
+
+bool cpir_source_check_size(struct cpir_source *source, uint64_t more_names, uint64_t more_bytes,
+                            struct cpir_error *error)
+{
+    const struct cpir_catalog *catalog = &source->catalog;
+    if (source->memory == 0)
+        source->memory = cpir_memory_limit();
+    struct cpir_listed_size size = {
+        cpir_max(catalog->node_count, catalog->entry_count + more_names),
+        catalog->strings_size + more_bytes, catalog->xattrs_size};
+    return cpir_check_listed_size(size, source->memory, error);
 }
 
 void cpir_source_count(struct cpir_source *source)

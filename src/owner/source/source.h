@@ -4,6 +4,7 @@
 
 #include "owner/digest.h"
 #include "owner/source/exclude.h"
+#include "owner/source/growth.h"
 #include "owner/source/spool.h"
 #include "owner/tree.h"
 
@@ -23,9 +24,10 @@ struct cpir_source {
 
     struct cpir_catalog catalog;
     struct cpir_spool spool;
-    int root;       /* `path`, once it is scanned */
-    void *origins;  /* for tsearch: where else on disk paths of the drive come from */
-    void *replaced; /* and the paths that must not vanish */
+    int root;        /* `path`, once it is scanned */
+    void *origins;   /* for tsearch: where else on disk paths of the drive come from */
+    void *replaced;  /* and the inode numbers of the paths that must not vanish */
+    uint64_t memory; /* that the process may use; 0 until it is asked for */
     uint64_t file_count;
     uint64_t bytes;
     uint64_t largest;
@@ -46,9 +48,19 @@ void cpir_source_free(struct cpir_source *source);
 /* Whether this path of the drive, or a directory above it, is excluded. */
 bool cpir_source_excludes(const struct cpir_source *source, const char *path, bool is_directory);
 
-/* The file at this path takes the place of one that the drive has, so leaving it out is a failure.
- */
-void cpir_source_note_replaced(struct cpir_source *source, const char *path);
+/* The file whose path has this inode number takes the place of one that the drive has, so leaving
+ * it out is a failure. */
+void cpir_source_note_replaced(struct cpir_source *source, uint64_t inode);
+
+/* Warns that `path` is left out, and counts it. */
+void cpir_source_skip(struct cpir_source *source, const char *path, const char *reason);
+
+/* Why a file of this type is skipped, or NULL if it is not. */
+const char *cpir_why_special(mode_t mode);
+
+/* Fails if the tree has outgrown its limits, with the names that its catalog does not have yet. */
+CPIR_MUST_CHECK bool cpir_source_check_size(struct cpir_source *source, uint64_t more_names,
+                                            uint64_t more_bytes, struct cpir_error *error);
 
 /* Sets the three totals from the catalog. */
 void cpir_source_count(struct cpir_source *source);
@@ -63,6 +75,7 @@ struct cpir_source_file {
     const char *name;
     int parent;
     struct cpir_holes holes; /* with its descriptor, which is closed after the visit */
+    struct cpir_growth growth;
 };
 
 /* Visits those files in the order of a walk. Where `visit` fails and the file is `left_out`, that
@@ -97,6 +110,9 @@ bool cpir_same_stamps(const struct cpir_node *a, const struct cpir_node *b);
 CPIR_MUST_CHECK bool cpir_source_stat(int directory, const char *name, struct statx *status);
 void cpir_take_attributes(struct cpir_node *node, const struct statx *status);
 bool cpir_errno_means_vanished(void);
+
+/* Sets `error` from errno, which it preserves, and returns false. */
+bool cpir_source_error(const char *path, struct cpir_error *error);
 
 /* False if that path of the drive has one already. */
 CPIR_MUST_CHECK bool cpir_source_add_origin(struct cpir_source *source, const char *drive_path,

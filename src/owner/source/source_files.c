@@ -8,7 +8,9 @@
 
 #include "base/clock.h"
 #include "base/file.h"
-#include "base/log.h"
+#include "base/units.h"
+#include "drive/catalog/walk.h"
+#include "drive/catalog/xattrs.h"
 #include "owner/source/access.h"
 #include "owner/source/identity.h"
 #include "owner/source/source_xattrs.h"
@@ -21,10 +23,20 @@
 #define READ_FLAGS (O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC)
 #define VANISHED "it has vanished"
 
+/* A directory that is being visited. */
+struct folder {
+    int descriptor;              /* -1 if it is not on disk */
+    size_t path_start, path_end; /* in `on_disk`, which holds an origin behind its parent's path */
+};
+
 struct visit {
     struct cpir_source *source;
     bool (*visit)(void *context, struct cpir_source_file *file, struct cpir_error *error);
     void *context;
+    struct cpir_tree_walk walk;
+    struct cpir_path on_disk;
+    struct folder *folders; /* from the root down */
+    size_t folder_count, folder_capacity;
     bool has_gaps;
 };
 
@@ -50,18 +62,38 @@ bool cpir_errno_means_vanished(void)
     return errno == ENOENT || errno == ENOTDIR || errno == ELOOP || errno == ENXIO;
 }
 
+bool cpir_source_error(const char *path, struct cpir_error *error)
+{
+    int cause = errno;
+    if (cause == E2BIG)
+        cpir_error_set(error,
+                       "%s: its extended attributes exceed the limit of %s, or of %s for "
+                       "their names; leave them out with --no-xattrs",
+                       cpir_short_path(path).text, cpir_size_text(CPIR_MAX_XATTRS_SIZE).text,
+                       cpir_size_text(XATTR_LIST_MAX).text);
+    else
+        cpir_error_set_errno(error, "%s", cpir_short_path(path).text);
+    errno = cause;
+    return false;
+}
+
 static int by_text(const void *a, const void *b)
 {
     return strcmp(a, b);
 }
 
-/* Takes `text`, and returns whether it is new. */
-static bool add_text(void **set, char *text)
+static int by_number(const void *a, const void *b)
 {
-    char **slot = tsearch(text, set, by_text);
-    if (slot != NULL && *slot == text)
+    return cpir_compare(*(const uint64_t *)a, *(const uint64_t *)b);
+}
+
+/* Takes `item`, and returns whether it is new. */
+static bool add_to(void **set, void *item, int (*compare)(const void *a, const void *b))
+{
+    void **slot = tsearch(item, set, compare);
+    if (slot != NULL && *slot == item)
         return true;
-    free(text);
+    free(item);
     return false;
 }
 
@@ -71,7 +103,7 @@ bool cpir_source_add_origin(struct cpir_source *source, const char *drive_path,
 {
     char *both = cpir_format("%s %s", drive_path, disk_path);
     both[strlen(drive_path)] = '\0';
-    return add_text(&source->origins, both);
+    return add_to(&source->origins, both, by_text);
 }
 
 static const char *origin_of(const struct cpir_source *source, const char *drive_path)
@@ -80,82 +112,108 @@ static const char *origin_of(const struct cpir_source *source, const char *drive
     return both != NULL ? *both + strlen(*both) + 1 : NULL;
 }
 
-void cpir_source_note_replaced(struct cpir_source *source, const char *path)
+void cpir_source_note_replaced(struct cpir_source *source, uint64_t inode)
 {
-    add_text(&source->replaced, cpir_copy_string(path));
+    add_to(&source->replaced, memcpy(cpir_alloc(1, sizeof inode), &inode, sizeof inode), by_number);
+}
+
+static bool replaces_another(const struct visit *visit)
+{
+    const struct cpir_tree_walk *walk = &visit->walk;
+    uint64_t inode =
+        cpir_inode_number(walk->catalog->nodes[walk->parent].inode, cpir_walk_name(walk));
+    return tfind(&inode, &visit->source->replaced, by_number) != NULL;
 }
 
 static void report_vanished(const struct cpir_source *source, uint32_t id, const char *path)
 {
-    const struct cpir_catalog *catalog = &source->catalog;
-    const struct cpir_node *node = &catalog->nodes[id];
-    CPIR_FREED char *full = cpir_format("%s%s", path, S_ISDIR(node->mode) ? "/" : "");
-    source->vanished(source->context, full);
-    for (size_t i = 0; S_ISDIR(node->mode) && i < node->directory.entry_count; i++) {
-        const struct cpir_entry *entry = cpir_entry_at(catalog, node, i);
-        CPIR_FREED char *child = cpir_join_path(full, cpir_entry_name(catalog, entry));
-        report_vanished(source, entry->node, child);
-    }
+    CPIR_WALK walk = cpir_walk_start(&source->catalog, id, path);
+    do {
+        if (S_ISDIR(source->catalog.nodes[walk.node].mode))
+            cpir_path_step(&walk.path, walk.path.length, "");
+        source->vanished(source->context, walk.path.text);
+    } while (cpir_walk_next(&walk));
 }
 
-static bool visit_entries(struct visit *visit, const struct cpir_source_file *directory,
-                          const char *drive_path, struct cpir_error *error);
+static void leave_out(struct visit *visit, const struct cpir_source_file *file)
+{
+    struct cpir_source *source = visit->source;
+    cpir_source_skip(source, file->path, file->left_out);
+    if (source->vanished != NULL)
+        report_vanished(source, visit->walk.node, visit->walk.path.text);
+    source->catalog.entries[visit->walk.entry].node = CPIR_NO_NODE;
+    visit->walk.skips = visit->has_gaps = true;
+}
+
+static void close_folders_below(struct visit *visit, size_t depth)
+{
+    while (visit->folder_count > depth)
+        cpir_close_at(&visit->folders[--visit->folder_count].descriptor);
+}
 
 /* A tree that is put together has directories that are not on disk, and so none counts as vanished.
  */
-static bool visit_node(struct visit *visit, struct cpir_source_file *file, const char *drive_path,
-                       struct cpir_error *error)
+static bool enter(struct visit *visit, struct cpir_source_file *file, struct cpir_error *error)
 {
-    bool ok = true;
-    if (S_ISREG(file->node->mode)) {
-        ok = visit->visit(visit->context, file, error);
-    } else {
-        if (file->parent != -1)
-            file->holes.file =
-                openat(file->parent, file->name, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-        if (file->holes.file < 0 && visit->source->path != NULL) {
-            file->left_out = cpir_errno_means_vanished() ? VANISHED : NULL;
-            return CPIR_FAIL_ERRNO(error, "%s", file->path);
-        }
-        ok = visit_entries(visit, file, drive_path, error);
+    errno = ENOENT;
+    int descriptor = file->parent == -1 ? -1
+                                        : openat(file->parent, file->name,
+                                                 O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    if (descriptor < 0 && (visit->source->path != NULL || errno == EMFILE || errno == ENFILE)) {
+        file->left_out = cpir_errno_means_vanished() ? VANISHED : NULL;
+        return cpir_source_error(file->path, error);
     }
-    cpir_close_at(&file->holes.file);
-    return ok;
+    visit->folders = cpir_grow(visit->folders, &visit->folder_capacity, visit->folder_count + 1,
+                               sizeof *visit->folders);
+    visit->folders[visit->folder_count++] = (struct folder){
+        descriptor, (size_t)(file->path - visit->on_disk.text), visit->on_disk.length};
+    return true;
 }
 
-static bool visit_entries(struct visit *visit, const struct cpir_source_file *directory,
-                          const char *drive_path, struct cpir_error *error)
+/* Where the walk's entry lies on disk. */
+static struct cpir_source_file locate(struct visit *visit)
 {
-    struct cpir_source *source = visit->source;
-    const struct cpir_node *node = directory->node;
-    for (size_t i = 0; i < node->directory.entry_count; i++) {
-        struct cpir_entry *entry = &source->catalog.entries[node->directory.first_entry + i];
-        struct cpir_node *child = &source->catalog.nodes[entry->node];
-        if (!S_ISDIR(child->mode) &&
-            !(S_ISREG(child->mode) && child->file.first_page == CPIR_UNPLACED))
+    const struct cpir_tree_walk *walk = &visit->walk;
+    const struct folder *parent = &visit->folders[walk->depth - 1];
+    const char *origin = origin_of(visit->source, walk->path.text);
+    const char *name = origin != NULL ? origin : cpir_walk_name(walk);
+    cpir_path_step(&visit->on_disk, parent->path_end, name);
+    return (struct cpir_source_file){
+        .node = &visit->source->catalog.nodes[walk->node],
+        .path = visit->on_disk.text +
+                (origin != NULL ? visit->on_disk.length - strlen(origin) : parent->path_start),
+        .source = visit->source,
+        .name = name,
+        .parent = origin != NULL ? AT_FDCWD : parent->descriptor,
+        .holes.file = -1};
+}
+
+static bool visit_all(struct visit *visit, struct cpir_error *error)
+{
+    while (cpir_walk_next(&visit->walk)) {
+        const struct cpir_node *node = &visit->source->catalog.nodes[visit->walk.node];
+        if (!S_ISDIR(node->mode) &&
+            !(S_ISREG(node->mode) && node->file.first_page == CPIR_UNPLACED))
             continue;
-        const char *name = cpir_entry_name(&source->catalog, entry);
-        CPIR_FREED char *in_drive = cpir_join_path(drive_path, name);
-        CPIR_FREED char *on_disk = cpir_join_path(directory->path, name);
-        const char *origin = origin_of(source, in_drive);
-        struct cpir_source_file file = {.node = child,
-                                        .path = origin != NULL ? origin : on_disk,
-                                        .source = source,
-                                        .name = origin != NULL ? origin : name,
-                                        .parent = origin != NULL ? AT_FDCWD : directory->holes.file,
-                                        .holes.file = -1};
-        if (visit_node(visit, &file, in_drive, error))
-            continue;
-        if (file.left_out == NULL || tfind(in_drive, &source->replaced, by_text) != NULL)
+        close_folders_below(visit, visit->walk.depth);
+        struct cpir_source_file file = locate(visit);
+        bool ok = S_ISDIR(node->mode) ? enter(visit, &file, error)
+                                      : visit->visit(visit->context, &file, error);
+        cpir_close_at(&file.holes.file);
+        if (!ok && (file.left_out == NULL || replaces_another(visit)))
             return false;
-        cpir_log_warning("skipping %s: %s", file.path, file.left_out);
-        if (source->vanished != NULL)
-            report_vanished(source, entry->node, in_drive);
-        source->skipped++;
-        entry->node = CPIR_NO_NODE;
-        visit->has_gaps = true;
+        if (!ok)
+            leave_out(visit, &file);
     }
     return true;
+}
+
+static void end_visit(struct visit *visit)
+{
+    close_folders_below(visit, 0);
+    free(visit->folders);
+    cpir_walk_end(&visit->walk);
+    cpir_path_free(&visit->on_disk);
 }
 
 bool cpir_source_visit(struct cpir_source *source,
@@ -164,14 +222,20 @@ bool cpir_source_visit(struct cpir_source *source,
                        bool (*finish)(void *context, struct cpir_error *error), void *context,
                        struct cpir_error *error)
 {
-    struct visit state = {source, visit, context, false};
     const char *path = source->path != NULL ? source->path : origin_of(source, "");
-    CPIR_CLOSED int origin =
-        source->path == NULL && path != NULL ? open(path, O_PATH | O_CLOEXEC) : -1;
-    struct cpir_source_file root = {.node = source->catalog.nodes,
-                                    .path = path != NULL ? path : "",
-                                    .holes.file = source->path != NULL ? source->root : origin};
-    bool ok = visit_entries(&state, &root, "", error) && (finish == NULL || finish(context, error));
+    CPIR_SCOPED(end_visit)
+    struct visit state = {.source = source,
+                          .visit = visit,
+                          .context = context,
+                          .walk = cpir_walk_start(&source->catalog, CPIR_ROOT, ""),
+                          .on_disk = cpir_path_new(path != NULL ? path : "")};
+    struct cpir_source_file root = {.path = state.on_disk.text,
+                                    .name = source->path != NULL ? "." : path,
+                                    .parent = source->path != NULL ? source->root
+                                              : path != NULL       ? AT_FDCWD
+                                                                   : -1};
+    bool ok = enter(&state, &root, error) && visit_all(&state, error) &&
+              (finish == NULL || finish(context, error));
     if (state.has_gaps)
         cpir_tree_prune(&source->catalog);
     cpir_source_count(source);
@@ -211,17 +275,18 @@ bool cpir_source_open(struct cpir_source_file *file, struct cpir_error *error)
     int descriptor = file->holes.file = open_on_disk(file);
     if (descriptor < 0 || !cpir_source_stat(descriptor, "", &status)) {
         file->left_out = cpir_errno_means_vanished() ? VANISHED : NULL;
-        return CPIR_FAIL_ERRNO(error, "%s", file->path);
+        return cpir_source_error(file->path, error);
     }
     if (!S_ISREG(status.stx_mode)) {
         file->left_out = VANISHED;
         return CPIR_FAIL(error, "%s is no longer a file", file->path);
     }
     cpir_take_attributes(node, &status);
+    file->growth = cpir_growth_start(descriptor, node);
     if (!file->source->keeps_xattrs)
         cpir_drop_attributes(descriptor, NULL, &node->mode);
     else if (!cpir_read_xattrs(descriptor, NULL, &file->source->catalog, node))
-        return CPIR_FAIL_ERRNO(error, "%s: its extended attributes", file->path);
+        return cpir_source_error(file->path, error);
     let_stamps_settle(&node->ctime);
     node->source_id = cpir_file_id(cpir_filesystem_id(descriptor, &status), &status);
     if (node->source_id != 0 && !cpir_next_write_shows(descriptor))

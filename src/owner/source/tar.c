@@ -174,7 +174,7 @@ static bool take_member(struct tar *tar, struct archive_entry *entry, const char
     if (!cpir_draft_make_directory(tar->draft, parent_path, &model, &parent, error))
         return false;
     if (before < tar->draft->first_new)
-        cpir_source_note_replaced(tar->source, path);
+        cpir_source_note_replaced(tar->source, cpir_inode_of_path(path));
     cpir_draft_set(tar->draft, parent, cpir_last_name(path),
                    link != NULL ? id : cpir_catalog_add_node(catalog, &node));
     return true;

@@ -135,7 +135,8 @@ def test_a_file_that_changes_while_it_is_read_is_never_torn(s3, new_drive, tmp_p
     if rewrites == 1:
         assert restored(drive.file) == {"busy": b"\1" + content[1:-1] + b"\1"}
     else:
-        assert f"{path} keeps changing" in result.stderr and not any(s3.buckets.values())
+        assert f"{path} keeps changing" in result.stderr
+        assert not any("head" in bucket for bucket in s3.buckets.values())
 
 
 def test_a_damaged_or_unreachable_store_is_named(new_drive, small_tree):
