@@ -52,17 +52,10 @@ static bool read_file(void *context, uint32_t node, uint64_t offset, uint8_t *ou
         source->reader = cpir_reader_open(source->client, source->generation, node, NULL);
         source->node = node;
     }
-    for (size_t done = 0; done < size;) {
-        struct cpir_excerpt excerpt;
-        int problem =
-            cpir_reader_read(source->reader, offset + done, size - done, NULL, &excerpt, error);
-        source->failures = problem == EIO ? source->failures + 1 : 0;
-        if (problem != 0)
-            return false;
-        memcpy(out + done, excerpt.bytes.data, excerpt.bytes.size);
-        done += excerpt.bytes.size;
-        cpir_excerpt_release(&excerpt);
-    }
+    int problem = cpir_reader_pread(source->reader, out, size, offset, NULL, error);
+    source->failures = problem == EIO ? source->failures + 1 : 0;
+    if (problem != 0)
+        return false;
     if (offset + size == cpir_reader_size(source->reader))
         close_file(source);
     return true;
@@ -222,7 +215,7 @@ bool cpir_get_command(int argc, char **argv, struct cpir_error *error)
         .items = items,
         .item_count = count,
         .destination = directory,
-        .job = job_of(&client->config.drive, paths, path_count),
+        .job = job_of(&cpir_client_config(client)->drive, paths, path_count),
         .overwrite = overwrite,
         .as_reader = true,
         .all_xattrs = xattrs,

@@ -34,6 +34,12 @@ static void print_details(const struct cpir_node *node)
     for (unsigned bit = 0; bit < 9; bit++)
         if ((node->mode >> bit & 1) == 0)
             mode[9 - bit] = '-';
+    if (node->mode & S_ISUID)
+        mode[3] = node->mode & S_IXUSR ? 's' : 'S';
+    if (node->mode & S_ISGID)
+        mode[6] = node->mode & S_IXGRP ? 's' : 'S';
+    if (node->mode & S_ISVTX)
+        mode[9] = node->mode & S_IXOTH ? 't' : 'T';
     struct tm local;
     if (localtime_r(&node->mtime.tv_sec, &local) != NULL)
         strftime(time, sizeof time, "%F %R", &local);
@@ -93,32 +99,16 @@ static void print_node(struct listing *listing, uint32_t id, const char *name)
     putchar('\n');
 }
 
-static bool print_place(void *listing, const struct cpir_place *place, struct cpir_error *error)
+static void list(struct listing *listing, uint32_t id, const char *path)
 {
-    (void)error;
-    print_node(listing, place->node, place->path);
-    return true;
-}
-
-static bool list(struct listing *listing, uint32_t id, const char *path, struct cpir_error *error)
-{
-    const struct cpir_catalog *catalog = listing->catalog;
-    const struct cpir_node *node = &catalog->nodes[id];
-    if (!S_ISDIR(node->mode)) {
+    if (!S_ISDIR(listing->catalog->nodes[id].mode))
         print_node(listing, id, path);
-        return true;
+    bool as_paths = listing->recursive || listing->json;
+    CPIR_WALK walk = cpir_walk_start(listing->catalog, id, path);
+    while (cpir_walk_next(&walk)) {
+        print_node(listing, walk.node, as_paths ? walk.path.text : cpir_walk_name(&walk));
+        walk.skips = !listing->recursive;
     }
-    if (listing->recursive)
-        return cpir_walk(catalog, id, path, -1,
-                         &(struct cpir_walker){.visit = print_place, .context = listing}, error);
-    for (size_t i = 0; i < node->directory.entry_count; i++) {
-        const struct cpir_entry *entry = cpir_entry_at(catalog, node, i);
-        const char *slash = path[0] == '\0' || path[strlen(path) - 1] == '/' ? "" : "/";
-        CPIR_FREED char *whole =
-            cpir_format("%s%s%s", path, slash, cpir_entry_name(catalog, entry));
-        print_node(listing, entry->node, listing->json ? whole : basename(whole));
-    }
-    return true;
 }
 
 bool cpir_ls_command(int argc, char **argv, struct cpir_error *error)
@@ -151,8 +141,8 @@ bool cpir_ls_command(int argc, char **argv, struct cpir_error *error)
         return false;
     if (listing.json)
         printf("{\n  \"generation\": %" PRIu64 ",\n  \"entries\": [", generation->ref.number);
-    bool ok = list(&listing, id, path, error);
+    list(&listing, id, path);
     if (listing.json)
         puts("\n  ]\n}");
-    return ok;
+    return true;
 }
