@@ -142,8 +142,8 @@ int cpir_reader_lend(struct cpir_reader *reader, size_t size, uint64_t offset,
     if (result == 0) {
         CPIR_FREED struct iovec *parts = cpir_alloc(count, sizeof *parts);
         for (size_t i = 0; i < count; i++) {
-            memcpy(&parts[i].iov_base, &held[i].bytes.data,
-                   sizeof(void *)); /* iovec knows no const */
+            /* An iovec knows no const. */
+            memcpy(&parts[i].iov_base, &held[i].bytes.data, sizeof(void *));
             parts[i].iov_len = held[i].bytes.size;
         }
         struct cpir_frame_ahead ahead = cpir_frame_ahead_start(reader, offset, size);

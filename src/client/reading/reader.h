@@ -43,26 +43,3 @@ typedef void cpir_deliver(void *context, const struct iovec parts[], size_t coun
 CPIR_MUST_CHECK int cpir_reader_lend(struct cpir_reader *reader, size_t size, uint64_t offset,
                                      const struct cpir_interrupt *interrupt, cpir_deliver *deliver,
                                      void *context, struct cpir_error *error);
-
-/* Until all callers use `cpir_reader_pread`. */
-struct cpir_excerpt {
-    struct cpir_bytes bytes;
-    uint8_t *copy;
-};
-
-static inline void cpir_excerpt_release(struct cpir_excerpt *excerpt)
-{
-    cpir_free_at(&excerpt->copy);
-}
-
-static inline int cpir_reader_read(struct cpir_reader *reader, uint64_t offset, size_t size,
-                                   const struct cpir_interrupt *interrupt,
-                                   struct cpir_excerpt *excerpt, struct cpir_error *error)
-{
-    uint8_t *copy = cpir_alloc(size, 1);
-    *excerpt = (struct cpir_excerpt){{copy, size}, copy};
-    int result = cpir_reader_pread(reader, copy, size, offset, interrupt, error);
-    if (result != 0)
-        cpir_excerpt_release(excerpt);
-    return result;
-}
