@@ -6,6 +6,7 @@
 
 #include "pir/banawan_ulukus_table.h"
 #include "pir/scan.h"
+#include "pir/wire.h"
 
 #define LABEL_SIZE 48
 

@@ -47,22 +47,21 @@ static bool count_file(void *context, const struct cpir_place *place, struct cpi
     return true;
 }
 
-static bool count_pages(const struct cpir_prospect *prospect, struct cpir_manifest *manifest,
+static bool count_pages(const struct cpir_planned_drive *planned, struct cpir_manifest *manifest,
                         struct cpir_census *census, struct cpir_error *error)
 {
     struct tally tally = {
-        .catalog = prospect->catalog, .census = census, .shape = cpir_bin_shape_of(manifest)};
+        .catalog = planned->catalog, .census = census, .shape = cpir_bin_shape_of(manifest)};
     if (cpir_features_of(manifest).page_per_file) {
-        tally.pages[0] = census->files[0] = prospect->tree.files;
+        tally.pages[0] = census->files[0] = planned->tree.files;
         census->largest[0] = 1;
-    } else if (prospect->catalog == NULL) {
-        tally.pages[0] = cpir_divide_up(prospect->tree.bytes, tally.shape.page_size);
-        census->files[0] = prospect->tree.files;
+    } else if (planned->catalog == NULL) {
+        tally.pages[0] = cpir_divide_up(planned->tree.bytes, tally.shape.page_size);
+        census->files[0] = planned->tree.files;
     } else {
-        CPIR_FREED bool *seen = tally.seen =
-            cpir_alloc(prospect->catalog->node_count, sizeof *seen);
+        CPIR_FREED bool *seen = tally.seen = cpir_alloc(planned->catalog->node_count, sizeof *seen);
         struct cpir_walker walker = {.visit = count_file, .context = &tally};
-        bool ok = cpir_walk(prospect->catalog, CPIR_ROOT, "", -1, &walker, error);
+        bool ok = cpir_walk(planned->catalog, CPIR_ROOT, "", -1, &walker, error);
         for (size_t i = 0; i < CPIR_SHARING_CLASSES; i++) {
             tally.pages[i] += tally.bins[i].page_count;
             free(tally.bins[i].used);
@@ -84,7 +83,7 @@ static json_t *count_or_null(uint64_t count, bool is_known)
     return is_known ? json_integer((json_int_t)count) : json_null();
 }
 
-static json_t *describe_sections(const struct cpir_prospect *prospect,
+static json_t *describe_sections(const struct cpir_planned_drive *planned,
                                  const struct cpir_sections *sections,
                                  const struct cpir_sizing *sizing)
 {
@@ -92,7 +91,7 @@ static json_t *describe_sections(const struct cpir_prospect *prospect,
     for (unsigned i = 0; i < sections->count; i++) {
         const struct cpir_schedule *schedule = &sections->of[i];
         const struct cpir_span *section = &schedule->section;
-        bool has_tree = prospect->catalog != NULL;
+        bool has_tree = planned->catalog != NULL;
         json_t *item = json_object();
         cpir_json_count(item, "bytes", section->page_count * schedule->page_size);
         json_object_set_new(item, "files",
@@ -130,16 +129,16 @@ static json_t *describe_sizing(const struct cpir_sizing *sizing, unsigned sectio
     return needs;
 }
 
-json_t *cpir_forecast(const struct cpir_prospect *prospect, unsigned n, unsigned k,
+json_t *cpir_forecast(const struct cpir_planned_drive *planned, unsigned n, unsigned k,
                       struct cpir_error *error)
 {
     struct cpir_manifest manifest = {
-        .format = CPIR_NEWEST_FORMAT, .layout = prospect->layout, .code = {.n = n, .k = k}};
+        .format = CPIR_NEWEST_FORMAT, .layout = planned->layout, .code = {.n = n, .k = k}};
     struct cpir_census census = {0};
     struct cpir_sections sections;
-    if (!cpir_choose_share_size(&manifest, prospect->tree, error) ||
-        !count_pages(prospect, &manifest, &census, error) ||
-        !cpir_sections_init(&sections, &manifest, &census, &prospect->options, error))
+    if (!cpir_choose_share_size(&manifest, planned->tree, error) ||
+        !count_pages(planned, &manifest, &census, error) ||
+        !cpir_sections_init(&sections, &manifest, &census, &planned->options, error))
         return NULL;
     const struct cpir_schedule schedule = sections.of[0];
     const struct cpir_shape *shape = &schedule.shape;
@@ -156,8 +155,8 @@ json_t *cpir_forecast(const struct cpir_prospect *prospect, unsigned n, unsigned
     cpir_json_count(row, "page_size", page_size);
     cpir_json_count(row, "stored_bytes", share * n);
     cpir_json_real(row, "storage_overhead",
-                   prospect->plain_bytes > 0 ? (double)(share * n) / (double)prospect->plain_bytes
-                                             : (double)n / k);
+                   planned->plain_bytes > 0 ? (double)(share * n) / (double)planned->plain_bytes
+                                            : (double)n / k);
     cpir_json_real(row, "capacity", cpir_capacity(n, k, manifest.page_count));
     cpir_json_real(row, "rate",
                    (double)page_size / (double)(n * shape->scheme->answer_size(shape)));
@@ -169,10 +168,10 @@ json_t *cpir_forecast(const struct cpir_prospect *prospect, unsigned n, unsigned
     cpir_json_count(row, "may_fail_private", n - k - shape->collude);
     cpir_json_count(row, "may_fail_safe", n - k);
     struct cpir_sizing sizing = {0};
-    if (prospect->goal.latency > 0) {
-        sizing = cpir_size_machines(&prospect->goal, &manifest, &sections);
+    if (planned->goal.latency > 0) {
+        sizing = cpir_size_machines(&planned->goal, &manifest, &sections);
         json_object_set_new(row, "needs", describe_sizing(&sizing, sections.count));
     }
-    json_object_set_new(row, "sections", describe_sections(prospect, &sections, &sizing));
+    json_object_set_new(row, "sections", describe_sections(planned, &sections, &sizing));
     return row;
 }

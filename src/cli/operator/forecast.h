@@ -7,7 +7,7 @@
 #include "owner/pack/geometry.h"
 #include "owner/source/source.h"
 
-struct cpir_prospect {
+struct cpir_planned_drive {
     struct cpir_tree_size tree; /* its bytes as stored */
     uint64_t plain_bytes;
     const struct cpir_catalog *catalog; /* with stored sizes; NULL if only the size is known */
@@ -17,5 +17,5 @@ struct cpir_prospect {
 };
 
 /* One row of `cpirfs plan --json`, for json_decref(). */
-CPIR_MUST_CHECK json_t *cpir_forecast(const struct cpir_prospect *prospect, unsigned n, unsigned k,
-                                      struct cpir_error *error);
+CPIR_MUST_CHECK json_t *cpir_forecast(const struct cpir_planned_drive *planned, unsigned n,
+                                      unsigned k, struct cpir_error *error);

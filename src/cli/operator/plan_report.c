@@ -42,9 +42,9 @@ static struct cpir_label rate_text(uint64_t rate)
     return label;
 }
 
-static void print_goal(const struct cpir_prospect *prospect)
+static void print_goal(const struct cpir_planned_drive *planned)
 {
-    const struct cpir_goal *goal = &prospect->goal;
+    const struct cpir_goal *goal = &planned->goal;
     const struct cpir_machine *machine = &goal->machine;
     printf("\nTo answer a query in %s", time_text(goal->latency).text);
     if (goal->up_to < UINT64_MAX)
@@ -52,7 +52,7 @@ static void print_goal(const struct cpir_prospect *prospect)
     printf(", each backend needs this.\nIt assumes machines with %s that scan %s each, %s, and a "
            "disk of %s.\n\n",
            cpir_count_text(machine->cores, "core", "cores").text,
-           rate_text(prospect->options.collude > 1 ? machine->star : machine->scan).text,
+           rate_text(planned->options.collude > 1 ? machine->star : machine->scan).text,
            cpir_size_text(machine->memory).text, rate_text(machine->disk).text);
 }
 
@@ -105,20 +105,20 @@ static void print_sections(const json_t *row)
     }
 }
 
-void cpir_plan_print(const struct cpir_prospect *prospect, const json_t *rows)
+void cpir_plan_print(const struct cpir_planned_drive *planned, const json_t *rows)
 {
-    printf("For %s", cpir_size_text(prospect->plain_bytes).text);
-    if (prospect->tree.bytes < prospect->plain_bytes)
-        printf(" (about %s when compressed)", cpir_size_text(prospect->tree.bytes).text);
-    printf(", with --layout %s and T = %u:\n\n", cpir_layout_name(prospect->layout),
-           prospect->options.collude);
+    printf("For %s", cpir_size_text(planned->plain_bytes).text);
+    if (planned->tree.bytes < planned->plain_bytes)
+        printf(" (about %s when compressed)", cpir_size_text(planned->tree.bytes).text);
+    printf(", with --layout %s and T = %u:\n\n", cpir_layout_name(planned->layout),
+           planned->options.collude);
     print_codes(rows);
-    if (prospect->goal.latency > 0) {
-        print_goal(prospect);
+    if (planned->goal.latency > 0) {
+        print_goal(planned);
         print_needs(rows);
     }
-    if (prospect->catalog != NULL)
+    if (planned->catalog != NULL)
         print_sections(json_array_get(rows, 0));
-    else if (prospect->layout == CPIR_LAYOUT_PACKED)
+    else if (planned->layout == CPIR_LAYOUT_PACKED)
         puts("\nA size counts as one section. Give the directory to see what sections save.");
 }

@@ -124,7 +124,7 @@ bool cpir_audit_command(int argc, char **argv, struct cpir_error *error)
         !cpir_config_load_online(&config, argv[optind], options, error))
         return false;
     CPIR_SCOPED(cpir_audit_result_free) struct cpir_audit_result result = {0};
-    if (!cpir_audit_drive(&config, (struct cpir_audit_wishes){all, allow_missing}, &result, error))
+    if (!cpir_audit_drive(&config, (struct cpir_audit_request){all, allow_missing}, &result, error))
         return CPIR_FAIL_IN(error, "%s", config.path);
     if (json)
         print_json(&config.drive, &result);

@@ -122,7 +122,7 @@ static bool passes(const struct cpir_audit_result *result, bool allow_missing)
            findings->unchecked_count == 0;
 }
 
-bool cpir_audit_drive(const struct cpir_config *config, struct cpir_audit_wishes wishes,
+bool cpir_audit_drive(const struct cpir_config *config, struct cpir_audit_request request,
                       struct cpir_audit_result *result, struct cpir_error *error)
 {
     CPIR_SCOPED(cpir_loader_close) struct cpir_loader loader = {.audits = true};
@@ -132,11 +132,11 @@ bool cpir_audit_drive(const struct cpir_config *config, struct cpir_audit_wishes
     if (generation == NULL)
         return false;
     struct cpir_last_audit last = {0};
-    if (!wishes.all)
+    if (!request.all)
         last = cpir_last_audit_load(config);
     struct cpir_last_audit next = {.fingerprint = result->generation.manifest.hash};
     bool ok = check_generation(&loader, generation, &last, true, &next.digests, result, error);
-    result->passed = ok && passes(result, wishes.allow_missing);
+    result->passed = ok && passes(result, request.allow_missing);
     if (result->passed) {
         cpir_history_note(config, &result->generation);
         ok = cpir_last_audit_save(config, &next, error) &&

@@ -6,7 +6,7 @@
 #include "check/check.h"
 #include "client/config.h"
 
-struct cpir_audit_wishes {
+struct cpir_audit_request {
     bool all;           /* also what an earlier audit has checked */
     bool allow_missing; /* K shares will do, since the manifest has the hashes of the others */
 };
@@ -24,5 +24,5 @@ void cpir_audit_result_free(struct cpir_audit_result *result);
 
 /* Fails only if it cannot look, or cannot record a pass; what it finds is in `result`. */
 CPIR_MUST_CHECK bool cpir_audit_drive(const struct cpir_config *config,
-                                      struct cpir_audit_wishes wishes,
+                                      struct cpir_audit_request request,
                                       struct cpir_audit_result *result, struct cpir_error *error);
