@@ -1,5 +1,6 @@
 """The programs of an earlier release, for tests of what must stay compatible."""
 
+import functools
 import json
 from pathlib import Path
 
@@ -12,6 +13,7 @@ class Release:
 
     def __init__(self, directory):
         self.bin = Path(directory)
+        self.source, self.lib = self.bin.parent / "source", self.bin.parent / "lib"
         self.backend, self.mount = self.bin / "cpirfs-backend", self.bin / "mount.cpirfs"
 
     def cpirfs(self, *arguments, **more):
@@ -37,8 +39,11 @@ class Release:
 
 
 TODAY = Release(BUILD / "bin")
+TODAY.source = ROOT
+VERSIONS = [line.split()[0] for line in (ROOT / "tests/releases/commits").read_text().splitlines()]
 
 
+@functools.cache
 def build(version, *build_type):
     result = run(ROOT / "scripts/build-release", version, *build_type, timeout=900)
     return Release(result.stdout.strip())
