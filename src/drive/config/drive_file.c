@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/units.h"
 #include "drive/config/settings.h"
+#include "drive/config/store_location.h"
 #include "drive/format.h"
 
 #define PIN_DIGITS 43
@@ -67,8 +68,7 @@ static bool take_general(struct loader *loader, const struct cpir_setting *setti
 
 char *cpir_store_location(const char *text, const char *beside)
 {
-    return cpir_url_scheme_length(text) > 0 ? cpir_copy_string(text)
-                                            : cpir_absolute_path(text, beside);
+    return cpir_resolve_location(text, beside);
 }
 
 bool cpir_setting_store(const struct cpir_setting *setting, const char *path, char *stores[],
@@ -78,7 +78,7 @@ bool cpir_setting_store(const struct cpir_setting *setting, const char *path, ch
         return CPIR_FAIL(error, "the location is empty");
     if (!cpir_setting_share(setting, count, error))
         return false;
-    stores[setting->number] = cpir_store_location(setting->value, path);
+    stores[setting->number] = cpir_resolve_location(setting->value, path);
     return true;
 }
 
