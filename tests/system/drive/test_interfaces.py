@@ -38,7 +38,8 @@ def served(new_shared_drive, tmp_path_factory):
 
 
 def manual(release, name):
-    return re.sub(r"\\f[BIRP]", " ", (release.source / "man" / name).read_text()).replace("\\-", "-")
+    text = (release.source / "man" / name).read_text()
+    return re.sub(r"\\f[BIRP]", " ", text).replace("\\-", "-")
 
 
 def commands_of(release):
@@ -230,11 +231,13 @@ def test_routes_of_the_gateway(served, monkeypatch, version):
 @pytest.mark.parametrize("version", SINCE_SECOND)
 def test_the_library_and_its_users(served, tmp_path, version):
     def symbols(release):
-        return set(run("nm", "-Dj", "--defined-only", release.lib / "libcpirfs.so.1").stdout.split())
+        library = release.lib / "libcpirfs.so.1"
+        return set(run("nm", "-Dj", "--defined-only", library).stdout.split())
 
     def declarations(release):
         header = run("cc", "-E", "-P", release.source / "src/library/cpirfs.h").stdout
-        header = re.sub(r"\{.*?\}", lambda body: body[0].replace(";", ","), " ".join(header.split()))
+        header = " ".join(header.split())
+        header = re.sub(r"\{.*?\}", lambda body: body[0].replace(";", ","), header)
         return {text.strip() for text in header.split(";") if "cpirfs" in text}
 
     release = releases.build(version)
