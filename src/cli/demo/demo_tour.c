@@ -121,7 +121,7 @@ bool cpir_demo_tour(const struct cpir_tour *tour, struct cpir_error *error)
 
     CPIR_FREED char *self = realpath("/proc/self/exe", NULL);
     CPIR_FREED char *program = quote(self != NULL ? self : "cpirfs");
-    CPIR_FREED char *drive_file = quote(tour->client->config.path);
+    CPIR_FREED char *drive_file = quote(cpir_client_config(tour->client)->path);
     puts("\nAll five backends run here, and one machine gives no privacy: in real use each\n"
          "is run by a different party. Try, in another terminal:");
     if (tour->mountpoint != NULL) {
