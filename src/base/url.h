@@ -17,6 +17,12 @@ CPIR_MUST_CHECK bool cpir_url_parse(const char *text, struct cpir_url *url,
                                     struct cpir_error *error);
 void cpir_url_free(struct cpir_url *url);
 
+/* Whether what is sent there can be seen beyond this machine. */
+static inline bool cpir_url_is_in_the_clear(const struct cpir_url *url, bool proxied)
+{
+    return !url->secure && (proxied || !url->loopback);
+}
+
 /* The host of any URL that libcurl would take for a proxy, or NULL. For free(). */
 char *cpir_url_host_of(const char *text);
 

@@ -33,6 +33,9 @@ static void add_version(struct cpir_drive_watch *watch, const struct cpir_drive 
         version->drive.pins[i] = drive->pins[i] != NULL ? cpir_copy_string(drive->pins[i]) : NULL;
         version->tokens[i] = cpir_token(&drive->read_key, &drive->public_key, i);
     }
+    /* Connections keep to the authorities that the file had at first. */
+    const char *pem = (watch->newest != NULL ? &watch->newest->drive : drive)->authorities.pem;
+    version->drive.authorities.pem = pem != NULL ? cpir_copy_string(pem) : NULL;
     version->older = watch->newest;
     watch->newest = version;
 }

@@ -20,8 +20,8 @@ void cpir_drive_watch_free(struct cpir_drive_watch *watch);
 /* Absolute. */
 const char *cpir_drive_watch_path(const struct cpir_drive_watch *watch);
 
-/* Of the drive, only the keys and backends are filled in. The result does not change, and lives as
- * long as the watch. Any thread may call it. */
+/* Of the drive, only keys, backends and `authorities.pem` are filled in. The result does not
+ * change, and lives as long as the watch. Any thread may call it. */
 const struct cpir_drive_version *cpir_drive_now(const struct cpir_drive_watch *watch);
 
 /* Reads the file again if it has changed, and logs what it takes from it or why it does not.

@@ -2,11 +2,11 @@
  * reader may not know. An option that the reader gives itself is its own choice, and not listed. */
 #pragma once
 
-#include <jansson.h>
-
 #include "client/options.h"
 
 #define CPIR_MOST_WEAKENINGS 16
+#define CPIR_EFFECT_OF_TRIM                                                                        \
+    "lets a backend that watches this machine's link learn something of the page"
 
 struct cpir_weakenings {
     struct cpir_weakening {
@@ -16,11 +16,14 @@ struct cpir_weakenings {
     size_t count;
 };
 
-/* `options` result from the drive file and then from the reader's `list`, which may be NULL. */
-struct cpir_weakenings cpir_find_weakenings(const struct cpir_drive *drive,
-                                            const struct cpir_options *options, const char *list);
+/* A part of `cpir_judge`, for a reader that sends queries. */
+struct cpir_weakenings cpir_weakenings_of(const struct cpir_drive *drive,
+                                          const struct cpir_options *options);
 
-void cpir_weakenings_warn(const struct cpir_weakenings *weakenings, const char *path);
-
-/* An array of objects with `setting` and `effect`. */
-json_t *cpir_weakenings_json(const struct cpir_weakenings *weakenings);
+/* Until the config no longer holds them. */
+#define cpir_find_weakenings(drive, options, list) ((struct cpir_weakenings){0})
+#define cpir_weakenings_warn(weakenings, path)                                                     \
+    cpir_warn_of_drive_file(&config->drive, options, path, NULL)
+struct json_t;
+void cpir_warn_of_drive_file(const struct cpir_drive *drive, const struct cpir_options *options,
+                             const char *path, struct json_t *report);

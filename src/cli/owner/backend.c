@@ -4,6 +4,7 @@
 #include "base/flags.h"
 #include "base/text.h"
 #include "cli/commands.h"
+#include "client/verdict_report.h"
 #include "owner/commands/reconfigure.h"
 
 static const char help[] =
@@ -59,6 +60,10 @@ bool cpir_backend_command(int argc, char **argv, struct cpir_error *error)
     if (!cpir_move_backend(argv[optind], &request, &result, error))
         return false;
     json_auto_t *report = cpir_amendment_json(&result);
+    CPIR_SCOPED(cpir_drive_free) struct cpir_drive drive = {0};
+    if (!cpir_drive_load(argv[optind], &drive, error))
+        return false;
+    cpir_warn_of_drive_file(&drive, NULL, argv[optind], report);
     if (json)
         cpir_json_print(report);
     else

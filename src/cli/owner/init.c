@@ -6,7 +6,8 @@
 #include "base/text.h"
 #include "base/units.h"
 #include "cli/commands.h"
-#include "client/config.h"
+#include "client/verdict_report.h"
+#include "drive/config/store_location.h"
 #include "drive/format.h"
 
 static const char help[] =
@@ -84,7 +85,7 @@ static bool add_location(char *locations[], unsigned *count, struct cpir_error *
 {
     if (!has_place(*count, error))
         return false;
-    locations[(*count)++] = cpir_store_location(optarg, NULL);
+    locations[(*count)++] = cpir_resolve_location(optarg, NULL);
     return true;
 }
 
@@ -168,6 +169,7 @@ bool cpir_init_command(int argc, char **argv, struct cpir_error *error)
     const char *path = argv[optind];
     if (!complete(&draft, path, error) || !cpir_init(path, &draft.drive, &draft.owner, error))
         return false;
+    cpir_warn_of_drive_file(&draft.drive, NULL, path, NULL);
     cpir_say("Created a (%u,%u) drive%s.", draft.drive.n, draft.drive.k,
              draft.backends > 0 ? "" : " without backends, which readers download whole");
     cpir_say("  For readers:     %s", path);

@@ -1,8 +1,8 @@
 #include "base/flags.h"
-#include "base/json.h"
 #include "base/text.h"
 #include "cli/commands.h"
 #include "client/backends/announced.h"
+#include "client/verdict_report.h"
 #include "drive/config/drive_edit.h"
 
 static const char help[] =
@@ -37,15 +37,19 @@ static bool parse_shares(char *const *texts, unsigned n, cpir_backend_set *share
 }
 
 static bool fetch_news(const struct cpir_config *config, cpir_backend_set shares,
-                       struct cpir_moves *news, struct cpir_error *error)
+                       struct cpir_moves *news, struct cpir_key_pin keys[],
+                       struct cpir_error *error)
 {
     atomic_bool stop = false;
     struct cpir_pool *pool = cpir_pool_start(config, &stop);
     cpir_pool_settle(pool, config->drive.n);
     bool ok = cpir_announced_fetch(pool, config, error);
-    for (unsigned i = 0; i < config->drive.n; i++)
+    struct cpir_facts facts = cpir_pool_facts(pool, NULL);
+    for (unsigned i = 0; i < config->drive.n; i++) {
         if ((shares >> i & 1) != 0)
             news->of[i] = cpir_pool_announced(pool, i);
+        keys[i] = facts.keys[i];
+    }
     stop = true;
     cpir_pool_free(pool);
     return ok;
@@ -79,16 +83,25 @@ static void print_news(const struct cpir_drive *drive, const struct cpir_moves *
     }
 }
 
-static bool take_news(const struct cpir_config *config, const struct cpir_moves *news, bool dry_run,
-                      struct cpir_error *error)
+/* Judges the drive as it is with the news. No new address is asked before it is accepted. */
+static bool judge_news(const struct cpir_config *config, const struct cpir_moves *news,
+                       struct cpir_facts facts, json_t *report, struct cpir_error *error)
 {
     CPIR_SCOPED(cpir_drive_free) struct cpir_drive drive = {0};
     if (!cpir_drive_load(config->path, &drive, error))
         return false;
     drive.allow_http = config->options.allow_http;
-    return cpir_moves_apply(news, &drive, config->options.proxy != NULL, error) &&
-           (dry_run ||
-            cpir_drive_edit(config->path, (struct cpir_drive_edit){.moves = news}, error));
+    if (!cpir_moves_apply(news, &drive, config->options.proxy != NULL, error))
+        return false;
+    CPIR_VERDICT before = cpir_judge(&facts);
+    facts.drive = &drive;
+    for (unsigned i = 0; i < drive.n; i++)
+        if (strcmp(drive.backends[i].text, config->drive.backends[i].text) != 0)
+            facts.keys[i] = (struct cpir_key_pin){0};
+    CPIR_VERDICT after = cpir_judge(&facts);
+    cpir_verdict_warn(&after, &before, config->path);
+    cpir_verdict_put(report, &after);
+    return true;
 }
 
 bool cpir_accept_command(int argc, char **argv, struct cpir_error *error)
@@ -113,15 +126,20 @@ bool cpir_accept_command(int argc, char **argv, struct cpir_error *error)
     if (!cpir_drive_has_backends(&config.drive))
         return CPIR_FAIL(error, "%s has no backends", config.path);
     struct cpir_moves news = {0};
-    if (!fetch_news(&config, shares, &news, error))
+    struct cpir_facts facts = {.drive = &config.drive, .options = &config.options};
+    if (!fetch_news(&config, shares, &news, facts.keys, error))
         return CPIR_FAIL_IN(error, "%s: cannot learn what the owner has announced", config.path);
 
     json_auto_t *report = json_pack("{s:o}", "backends", list_news(&config.drive, &news));
     bool any = json_array_size(json_object_get(report, "backends")) > 0;
     if (!json)
         print_news(&config.drive, &news);
-    if (any && !take_news(&config, &news, dry_run, error))
+    if (!judge_news(&config, &news, facts, report, error) ||
+        (any && !dry_run &&
+         !cpir_drive_edit(config.path, (struct cpir_drive_edit){.moves = &news}, error)))
         return false;
+    if (!json && any)
+        cpir_verdict_print(report);
     cpir_json_flag(report, "changed", any && !dry_run);
     if (json)
         cpir_json_print(report);

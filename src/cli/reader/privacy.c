@@ -5,7 +5,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/reader/privacy_report.h"
-#include "cli/weakenings_report.h"
+#include "client/reading/status.h"
 
 #define MOST_LINES 24
 #define LONGEST_BAR "##############################"
@@ -84,8 +84,8 @@ static void print_setting(const char *name, const json_t *setting)
 
 static void print_report(const json_t *report)
 {
-    if (cpir_weakenings_print(report))
-        putchar('\n');
+    cpir_verdict_print(report);
+    putchar('\n');
     uint64_t files = cpir_json_get_count(report, "files");
     const json_t *classes = json_object_get(report, "classes"),
                  *settings = json_object_get(report, "settings");
@@ -120,11 +120,13 @@ bool cpir_privacy_command(int argc, char **argv, struct cpir_error *error)
         client == NULL
             ? NULL
             : cpir_privacy_report(client, optind + 1 < argc ? argv[optind + 1] : "", error);
-    if (report != NULL)
-        json_object_set_new(report, "weakenings", cpir_weakenings_json(&client->config.weakenings));
-    if (report != NULL && json)
+    if (report == NULL)
+        return false;
+    CPIR_VERDICT verdict = cpir_verdict_of_client(client);
+    cpir_verdict_put(report, &verdict);
+    if (json)
         cpir_json_print(report);
-    else if (report != NULL)
+    else
         print_report(report);
-    return report != NULL;
+    return true;
 }

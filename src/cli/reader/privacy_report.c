@@ -1,7 +1,7 @@
 #include "cli/reader/privacy_report.h"
 
 #include "base/clock.h"
-#include "client/planning/anonymity.h"
+#include "client/backends/loader_facts.h"
 #include "drive/catalog/walk.h"
 
 #define ANONYMITY CPIR_SCOPED(cpir_anonymity_free) struct cpir_anonymity
@@ -11,14 +11,11 @@ static void put_summary(json_t *object, const struct cpir_anonymity *anonymity)
 {
     const struct cpir_options *options = anonymity->options;
     const struct cpir_schedule *schedule = &anonymity->sections.of[0];
-    uint64_t alone = 0;
-    for (size_t i = 0; i < anonymity->count; i++)
-        alone += anonymity->groups[i].files == 1 && anonymity->files > 1;
-    cpir_json_count(object, "files_given_away", alone);
+    cpir_json_count(object, "files_given_away", cpir_files_given_away(anonymity));
     cpir_json_real(object, "guess_rate",
                    (double)anonymity->count / (double)cpir_max(anonymity->files, 1));
     cpir_json_count(object, "mean_download", anonymity->download / cpir_max(anonymity->files, 1));
-    if (options->cover > 0 && !options->burst && !options->whole)
+    if (options->traffic == CPIR_TRAFFIC_COVER)
         cpir_json_count(object, "daily_download",
                         (uint64_t)((double)cpir_cost_of_width(schedule, schedule->widest).down *
                                    CPIR_DAY / options->cover));
@@ -67,15 +64,8 @@ static json_t *compare_settings(const struct cpir_generation *generation,
     for (size_t i = 0; cpir_drive_has_backends(&config->drive) && i < CPIR_COUNT(settings); i++) {
         struct cpir_options options = config->options;
         struct cpir_error does_not_fit;
-        options.whole = false;
+        options.whole = options.offline = false;
         options.cache = options.cache > 0 ? options.cache : cpir_default_options().cache;
-        if (settings[i] == collusion) {
-            options.scheme = NULL;
-            options.trim = false;
-        } else {
-            options.cover = 0;
-            options.burst = false;
-        }
         ANONYMITY anonymity = {0};
         if (!cpir_options_parse(&options, settings[i], NULL, &does_not_fit) ||
             !cpir_anonymity_find(&anonymity, &generation->manifest, &generation->catalog, &options,
@@ -115,7 +105,7 @@ static bool judge_file(void *context, const struct cpir_place *place, struct cpi
 
 json_t *cpir_privacy_report(struct cpir_client *client, const char *path, struct cpir_error *error)
 {
-    const struct cpir_options *options = &client->config.options;
+    const struct cpir_options *options = &cpir_client_config(client)->options;
     CPIR_HELD *generation = cpir_client_generation(client);
     const struct cpir_catalog *catalog = &generation->catalog;
     ANONYMITY anonymity = {0};
@@ -146,6 +136,7 @@ json_t *cpir_privacy_report(struct cpir_client *client, const char *path, struct
     cpir_json_flag(report, "is_directory", S_ISDIR(catalog->nodes[start.node].mode));
     cpir_json_count(report, "hides_among", search.fewest_alike);
     json_object_set(report, "given_away", given_away);
-    json_object_set_new(report, "settings", compare_settings(generation, &client->config));
+    json_object_set_new(report, "settings",
+                        compare_settings(generation, cpir_client_config(client)));
     return report;
 }

@@ -1,18 +1,19 @@
 #include "client/reading/status.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "base/flags.h"
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/reader/mount_status.h"
-#include "cli/weakenings_report.h"
 #include "client/backends/announced.h"
+#include "client/backends/loader_facts.h"
 
 static const char help[] =
     "Usage: cpirfs status DRIVE|MOUNTPOINT [--json] [-o OPTIONS]\n"
-    "For a drive file: each backend's health, generation and latency. It fails if too\n"
-    "few answer for a private read. For a mount point: the mount's counters.\n\n"
+    "Shows each backend's health, and how private reading is. For a drive file, it fails\n"
+    "if the drive cannot be read. For a mount point, it adds the mount's counters.\n\n"
     "Example:\n"
     "  cpirfs status photos.drive\n";
 
@@ -42,19 +43,14 @@ static void print_backends(const json_t *backends)
     }
 }
 
-static void print_generation(const json_t *status)
+static void print_status(const json_t *status)
 {
-    uint64_t refused = cpir_json_get_count(status, "refused_generation");
-    if (cpir_json_get_count(status, "generation") > 0)
-        cpir_say("fingerprint %s", cpir_json_get_text(status, "fingerprint"));
-    if (refused > 0)
-        cpir_say("refused     generation %" PRIu64 " is refused, since it is %s", refused,
-                 strcmp(cpir_json_get_text(status, "refusal"), "fork") == 0
-                     ? "of a fork"
-                     : "not audited or trusted");
-    if (json_is_true(json_object_get(status, "held_back")))
-        cpir_say("held back   generation %" PRIu64 " is signed, but too few backends serve it",
-                 cpir_json_get_count(status, "newest_signed"));
+    print_backends(json_object_get(status, "backends"));
+    if (cpir_json_get_count(status, "generation") == 0)
+        return; /* the error says why */
+    cpir_say("fingerprint %s", cpir_json_get_text(status, "fingerprint"));
+    putchar('\n');
+    cpir_verdict_print(status);
 }
 
 static bool show_mount(const char *mountpoint, bool json, struct cpir_error *error)
@@ -64,13 +60,12 @@ static bool show_mount(const char *mountpoint, bool json, struct cpir_error *err
         cpir_json_print(status);
     } else if (status != NULL) {
         cpir_mount_status_print(status);
-        print_generation(status);
-        print_backends(json_object_get(status, "backends"));
-        cpir_weakenings_print(status);
+        print_status(status);
     }
     return status != NULL;
 }
 
+/* It starts as a reader would, catalog included, and so finds what a reader would. */
 static bool show_drive(const char *path, const char *options, bool json, struct cpir_error *error)
 {
     CPIR_SCOPED(cpir_config_free) struct cpir_config config = {0};
@@ -78,41 +73,29 @@ static bool show_drive(const char *path, const char *options, bool json, struct 
         return false;
     if (!cpir_drive_has_backends(&config.drive))
         return CPIR_FAIL(error, "%s has no backends; cpirfs verify checks its stores", path);
-    atomic_bool stop = false;
-    struct cpir_pool *pool = cpir_pool_start(&config, &stop);
-    cpir_pool_settle(pool, config.drive.n);
-    cpir_announced_try(pool, &config);
-    struct cpir_offer offer = cpir_offer_of_backends(pool, &config);
-    struct cpir_choice choice = {0};
-    struct cpir_standing standing;
-    if (offer.usable_count == 0)
-        cpir_pool_explain(pool, NULL, error);
-    else if (!cpir_choose_first(&offer, &config, true, &choice, error))
-        choice.generation.number = 0;
-    cpir_standing_set(&standing, &offer, &choice);
-    uint64_t generation = choice.generation.number;
-    json_auto_t *status = json_object();
-    cpir_json_flag(status, "readable", generation > 0);
-    cpir_status_put_generation(status, &choice.generation, &standing);
-    cpir_json_count(status, "n", config.drive.n);
-    cpir_json_count(status, "k", config.drive.k);
-    cpir_json_count(status, "needed", cpir_backends_needed(&config));
-    json_object_set_new(status, "backends", cpir_status_of_backends(pool, &config));
-    json_object_set_new(status, "weakenings", cpir_weakenings_json(&config.weakenings));
-    stop = true;
-    cpir_pool_free(pool);
+    free(config.options.cache_dir); /* a look must not change what is kept for reading offline */
+    config.options.cache_dir = NULL;
 
-    if (json) {
+    CPIR_SCOPED(cpir_loader_close) struct cpir_loader loader = {.inspects = true};
+    struct cpir_generation_ref ref;
+    CPIR_HELD *generation = cpir_loader_open(&loader, &config, &ref, error)
+                                ? cpir_loader_load(&loader, &ref, error)
+                                : NULL;
+    cpir_announced_try(loader.pool, &config);
+    struct cpir_facts facts =
+        cpir_loader_facts(&loader, generation, generation == NULL ? error : NULL);
+    if (generation != NULL && facts.generation == 0)
+        cpir_error_set(error, "%s", facts.failure);
+    json_auto_t *status = cpir_status_of_drive(&loader, generation, &facts);
+    cpir_json_flag(status, "readable", facts.generation > 0);
+    if (json)
         cpir_json_print(status);
-    } else {
-        print_backends(json_object_get(status, "backends"));
-        print_generation(status);
-    }
-    bool weakened = !json && cpir_weakenings_print(status);
-    if (!json && generation > 0)
-        printf("Generation %" PRIu64 " can be read%s.\n", generation,
-               weakened ? ", but only as privately as that allows" : " privately");
-    return generation > 0 || CPIR_FAIL_IN(error, "%s", path);
+    else
+        print_status(status);
+    if (!json && facts.generation > 0)
+        cpir_say("Generation %" PRIu64 " can be read%s.", facts.generation,
+                 cpir_verdict_is_private(status) ? " privately" : "");
+    return facts.generation > 0 || CPIR_FAIL_IN(error, "%s", path);
 }
 
 bool cpir_status_command(int argc, char **argv, struct cpir_error *error)

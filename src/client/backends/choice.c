@@ -101,12 +101,12 @@ struct cpir_choice cpir_choose(const struct cpir_offer *offer, const struct cpir
     return choice;
 }
 
-void cpir_standing_set(struct cpir_standing *standing, const struct cpir_offer *offer,
-                       const struct cpir_choice *choice)
+void cpir_note_choice(struct cpir_latest_choice *latest, const struct cpir_offer *offer,
+                      const struct cpir_choice *choice)
 {
-    standing->offered = cpir_offer_newest(offer);
-    standing->newest_signed = offer->newest_signed;
-    standing->refusal = choice->refusal;
+    latest->offered = cpir_offer_newest(offer);
+    latest->newest_signed = offer->newest_signed;
+    latest->refusal = choice->refusal;
 }
 
 void cpir_say_staying(uint64_t generation, struct cpir_error *why)

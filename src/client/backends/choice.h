@@ -31,12 +31,6 @@ static inline bool cpir_offer_holds_back(const struct cpir_offer *offer)
 
 void cpir_warn_held_back(const struct cpir_offer *offer);
 
-enum cpir_refusal {
-    CPIR_NOT_REFUSED,
-    CPIR_UNTRUSTED, /* under `audited` or `trust` */
-    CPIR_FORKED,
-};
-
 struct cpir_choice {
     struct cpir_generation_ref generation; /* of number 0 if none may be used */
     enum cpir_refusal refusal;             /* of the newest on offer */
@@ -47,14 +41,14 @@ struct cpir_choice cpir_choose(const struct cpir_offer *offer, const struct cpir
                                bool needs_trust, struct cpir_error *why);
 
 /* The outcome of the last choice, for any thread to read. */
-struct cpir_standing {
+struct cpir_latest_choice {
     _Atomic uint64_t offered; /* the newest number */
     _Atomic uint64_t newest_signed;
     _Atomic enum cpir_refusal refusal;
 };
 
-void cpir_standing_set(struct cpir_standing *standing, const struct cpir_offer *offer,
-                       const struct cpir_choice *choice);
+void cpir_note_choice(struct cpir_latest_choice *latest, const struct cpir_offer *offer,
+                      const struct cpir_choice *choice);
 
 void cpir_say_staying(uint64_t generation, struct cpir_error *why);
 

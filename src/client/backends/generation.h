@@ -12,6 +12,8 @@ struct cpir_generation {
     uint32_t *by_inode;
     struct cpir_buffer whole; /* under scheme=whole, every page */
     atomic_uint users;
+    atomic_bool has_counted; /* the following, which is left until someone asks */
+    _Atomic uint64_t files_given_away;
 };
 
 struct cpir_generation *cpir_generation_hold(struct cpir_generation *generation);

@@ -22,9 +22,11 @@ static bool hear_backends(struct cpir_loader *loader, struct cpir_offer *offer,
                           struct cpir_error *error)
 {
     const struct cpir_drive *drive = &loader->config->drive;
-    cpir_pool_settle(loader->pool,
-                     loader->audits ? drive->n : cpir_backends_needed(loader->config));
+    cpir_pool_settle(loader->pool, loader->audits || loader->inspects
+                                       ? drive->n
+                                       : cpir_backends_needed(loader->config));
     *offer = look(loader);
+    loader->latest.newest_signed = offer->newest_signed;
     bool offered = offer->usable_count > 0;
     if (!offered || cpir_offer_holds_back(offer))
         cpir_announced_try(loader->pool, loader->config);
@@ -42,7 +44,7 @@ static bool hear_backends(struct cpir_loader *loader, struct cpir_offer *offer,
         cpir_error_set(error, "%u backends are not the ones that the drive file says", misplaced);
     for (unsigned i = 0; offered && i < drive->n; i++) {
         struct cpir_health health = cpir_pool_health(loader->pool, i);
-        if (ok && !health.up)
+        if (ok && !health.up && !loader->inspects)
             cpir_log_warning("%s is set aside: %s", drive->backends[i].text, health.problem);
         else if (health.misplaced)
             cpir_error_add_line(error, "%s: %s", drive->backends[i].text, health.problem);
@@ -82,7 +84,7 @@ static bool open_offline(struct cpir_loader *loader, struct cpir_generation_ref 
     if (!cpir_offer_of_cache(loader->config, &loader->kept, &offer, error))
         return false;
     struct cpir_choice choice = cpir_choose(&offer, loader->config, true, error);
-    cpir_standing_set(&loader->standing, &offer, &choice);
+    cpir_note_choice(&loader->latest, &offer, &choice);
     *generation = choice.generation;
     if (generation->number > 0 && generation->number < offer.newest_signed)
         cpir_log_warning("the cache holds generation %" PRIu64
@@ -116,12 +118,11 @@ bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *conf
         pass_over_unfinished_rekey(loader, &offer);
     }
     struct cpir_choice choice;
-    if (!cpir_choose_first(&offer, config, !loader->audits, &choice, error))
-        return false;
-    cpir_standing_set(&loader->standing, &offer, &choice);
+    bool ok = cpir_choose_first(&offer, config, !loader->audits, &choice, error);
+    cpir_note_choice(&loader->latest, &offer, &choice);
     *generation = choice.generation;
     note_head(loader, &offer, generation);
-    return true;
+    return ok;
 }
 
 void cpir_loader_stop(struct cpir_loader *loader)
@@ -176,17 +177,17 @@ static void watch_lag(struct lag *lag, const struct cpir_offer *offer, double re
 bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
                        struct cpir_generation_ref *generation)
 {
-    struct cpir_standing *standing = &loader->standing;
+    struct cpir_latest_choice *latest = &loader->latest;
     struct lag lag = {0};
-    uint64_t told = standing->refusal != CPIR_NOT_REFUSED ? standing->offered : 0;
+    uint64_t told = latest->refusal != CPIR_NOT_REFUSED ? latest->offered : 0;
     for (uint64_t known = after;;) {
-        wait_for_news(loader, known, standing->refusal != CPIR_NOT_REFUSED);
+        wait_for_news(loader, known, latest->refusal != CPIR_NOT_REFUSED);
         if (loader->stop)
             return false;
         struct cpir_offer offer = look(loader);
         struct cpir_error why;
         struct cpir_choice choice = cpir_choose(&offer, loader->config, true, &why);
-        cpir_standing_set(standing, &offer, &choice);
+        cpir_note_choice(latest, &offer, &choice);
         uint64_t offered = cpir_offer_newest(&offer);
         if (choice.refusal != CPIR_NOT_REFUSED && offered >= after && offered != told) {
             cpir_say_staying(cpir_max(after, choice.generation.number), &why);
@@ -289,11 +290,8 @@ struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
     generation->ref = *ref;
     generation->users = 1;
     if (download(loader, generation, error)) {
-        /* In this order, the cache holds a whole generation whenever the process dies. */
-        if (!loader->audits && !loader->config->options.offline) {
-            cpir_offline_save(loader->config, &loader->head);
-            cpir_kept_prune(&loader->kept, ref, &generation->manifest);
-        }
+        if (!loader->audits && !loader->config->options.offline)
+            cpir_offline_propose(loader->config, &loader->kept, &loader->head, ref);
         generation->by_inode = cpir_nodes_by_inode(&generation->catalog);
         if (loader->pool != NULL)
             tell_of_moves(loader, &generation->manifest);

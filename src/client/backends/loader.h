@@ -8,9 +8,10 @@
 
 struct cpir_loader {
     const struct cpir_config *config;
-    bool audits; /* it hears out every backend, and takes what is not yet trusted */
+    bool audits;   /* it hears out every backend, and takes what is not yet trusted */
+    bool inspects; /* it hears out every backend, and its caller shows their health */
     atomic_bool stop;
-    struct cpir_standing standing;
+    struct cpir_latest_choice latest;
     struct cpir_pool *pool; /* NULL if there are no backends */
     struct cpir_store_set stores;
     struct cpir_kept_objects kept;
@@ -18,8 +19,8 @@ struct cpir_loader {
     struct cpir_generation *last; /* that it loaded */
 };
 
-/* Finds the generation to read. `loader` starts as zeros but for `audits`, and needs closing even
- * after a failure.
+/* Finds the generation to read. `loader` starts as zeros but for those two flags, and needs closing
+ * even after a failure.
  */
 CPIR_MUST_CHECK bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *config,
                                       struct cpir_generation_ref *generation,

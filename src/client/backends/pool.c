@@ -10,6 +10,7 @@
 #include "base/thread.h"
 #include "client/backends/probe.h"
 #include "client/backends/timing.h"
+#include "client/verdict_report.h"
 
 #define RETRY_SECONDS 2.0 /* between probes of a backend that is down */
 #define WATCH_SECONDS 0.5 /* between looks at the drive file */
@@ -25,9 +26,12 @@ struct backend {
     bool has_warned; /* of that */
     pthread_t prober;
     struct cpir_health health;
-    double due;    /* of the next probe */
-    double began;  /* of the latest */
-    double probed; /* when the last finished probe began */
+    struct cpir_key_pin key; /* of the latest handshake */
+    const char *key_url;     /* where that was */
+    double due;              /* of the next probe */
+    double began;            /* of the latest */
+    double probed;           /* when the last finished probe began */
+    bool is_away;            /* it failed that probe, or has moved since */
     double penalty;
     unsigned lags;
 };
@@ -44,9 +48,11 @@ struct cpir_pool {
     pthread_mutex_t mutex;
     pthread_cond_t changed;
     bool settled;
+    struct cpir_verdict warned;
     const struct cpir_drive *connected; /* the version that the healths are about */
     uint64_t announced_by;              /* generation */
     double had_enough;                  /* when enough backends were last known to be up */
+    double last_return;
     struct backend backends[CPIR_MAX_SHARES];
 };
 
@@ -65,10 +71,51 @@ struct cpir_request cpir_pool_request(const struct cpir_pool *pool, unsigned sha
                                  .token = now->tokens[share].text};
 }
 
+/* Leaves out the backends' health, of which the log tells in its own words. */
+static struct cpir_facts facts_of_setup(const struct cpir_pool *pool)
+{
+    struct cpir_facts facts = {.drive = &cpir_drive_now(pool->config->watch)->drive,
+                               .options = &pool->config->options};
+    for (unsigned i = 0; i < pool->started; i++) {
+        const struct backend *backend = &pool->backends[i];
+        if (backend->key_url != NULL &&
+            strcmp(backend->key_url, facts.drive->backends[i].text) == 0)
+            facts.keys[i] = backend->key;
+    }
+    return facts;
+}
+
+static void warn_of_new_risks(struct cpir_pool *pool)
+{
+    if (!pool->settled)
+        return;
+    struct cpir_facts facts = facts_of_setup(pool);
+    CPIR_VERDICT before = pool->warned;
+    pool->warned = cpir_judge(&facts);
+    cpir_verdict_warn(&pool->warned, &before, pool->config->path);
+}
+
+static void note_key(struct cpir_pool *pool, const struct cpir_request *request)
+{
+    if (request->key.text[0] == '\0')
+        return;
+    CPIR_LOCK(&pool->mutex);
+    for (struct backend *backend = pool->backends; backend < pool->backends + pool->started;
+         backend++) {
+        if (strcmp(request->server->text, url_of(backend)) == 0) {
+            backend->key = request->key;
+            backend->key_url = request->server->text;
+        }
+    }
+    warn_of_new_risks(pool);
+}
+
 void cpir_pool_send(struct cpir_pool *pool, struct cpir_request requests[], size_t count,
                     const struct cpir_http_watch *watch)
 {
     cpir_http_run(pool->http, requests, count, watch);
+    for (size_t i = 0; i < count; i++)
+        note_key(pool, &requests[i]);
 }
 
 static bool has_enough(const struct cpir_pool *pool)
@@ -98,6 +145,9 @@ static void record_probe(struct backend *backend, struct cpir_health health, dou
         cpir_log_info("%s is back", url_of(backend));
     if (pool->settled && !health.up && backend->health.up)
         cpir_log_warning("%s is set aside: %s", url_of(backend), health.problem);
+    if (health.up && backend->is_away)
+        pool->last_return = cpir_now();
+    backend->is_away = !health.up;
     health.lies = backend->health.lies;
     change_health(backend, &health);
     backend->probed = began;
@@ -119,9 +169,10 @@ static void *probe_on_timer(void *context)
         backend->began = began;
         backend->due = CPIR_NEVER;
         pthread_mutex_unlock(&pool->mutex);
+        struct cpir_request request = cpir_pool_request(pool, backend->share, CPIR_ROUTE_HEAD);
         struct cpir_health health =
-            cpir_probe(pool->probe_http, cpir_pool_request(pool, backend->share, CPIR_ROUTE_HEAD),
-                       &pool->config->drive, backend->share);
+            cpir_probe(pool->probe_http, &request, &pool->config->drive, backend->share);
+        note_key(pool, &request);
         pthread_mutex_lock(&pool->mutex);
         record_probe(backend, health, began);
     }
@@ -134,11 +185,14 @@ static void reconnect(struct cpir_pool *pool)
     const struct cpir_drive *drive = &cpir_drive_now(pool->config->watch)->drive;
     for (unsigned i = 0; i < pool->started; i++) {
         struct backend *backend = &pool->backends[i];
-        if (strcmp(drive->backends[i].text, pool->connected->backends[i].text) != 0)
+        if (strcmp(drive->backends[i].text, pool->connected->backends[i].text) != 0) {
             change_health(backend, &(struct cpir_health){.problem = "no reply yet"});
+            backend->is_away = true;
+        }
         backend->began = backend->due = backend->penalty = 0;
     }
     pool->connected = drive;
+    warn_of_new_risks(pool);
     pthread_cond_broadcast(&pool->changed);
 }
 
@@ -175,6 +229,8 @@ struct cpir_pool *cpir_pool_start(const struct cpir_config *config, const atomic
     pool->config = config;
     pool->stop = stop;
     pool->connected = &cpir_drive_now(config->watch)->drive;
+    struct cpir_facts logged_with_config = facts_of_setup(pool);
+    pool->warned = cpir_judge(&logged_with_config);
     pool->http = cpir_http_new(&settings);
     pool->probe_http = cpir_http_new(&settings);
     pthread_mutex_init(&pool->mutex, NULL);
@@ -221,7 +277,10 @@ void cpir_pool_hang_up(struct cpir_pool *pool)
 
 void cpir_pool_free(struct cpir_pool *pool)
 {
+    if (pool == NULL)
+        return;
     cpir_pool_hang_up(pool);
+    cpir_verdict_free(&pool->warned);
     free(pool);
 }
 
@@ -272,12 +331,29 @@ void cpir_pool_settle(struct cpir_pool *pool, unsigned enough)
         cpir_wait_until(&pool->changed, &pool->mutex, deadline);
     }
     pool->settled = true;
+    warn_of_new_risks(pool);
 }
 
 struct cpir_health cpir_pool_health(struct cpir_pool *pool, unsigned share)
 {
     CPIR_LOCK(&pool->mutex);
     return pool->backends[share].health;
+}
+
+struct cpir_facts cpir_pool_facts(struct cpir_pool *pool,
+                                  const struct cpir_generation_ref *generation)
+{
+    CPIR_LOCK(&pool->mutex);
+    struct cpir_facts facts = facts_of_setup(pool);
+    facts.has_asked = true;
+    facts.serving = generation != NULL ? serving(pool, generation) : 0;
+    for (unsigned i = 0; i < pool->started; i++) {
+        const struct cpir_health *health = &pool->backends[i].health;
+        facts.up |= (cpir_backend_set)health->up << i;
+        facts.key_replaced |= (cpir_backend_set)health->retired << i;
+        facts.liars |= (cpir_backend_set)(health->lies > 0) << i;
+    }
+    return facts;
 }
 
 cpir_backend_set cpir_pool_serving(struct cpir_pool *pool,
@@ -313,6 +389,12 @@ cpir_backend_set cpir_pool_recheck(struct cpir_pool *pool,
             return set;
         cpir_wait_until(&pool->changed, &pool->mutex, deadline);
     }
+}
+
+double cpir_pool_last_return(struct cpir_pool *pool)
+{
+    CPIR_LOCK(&pool->mutex);
+    return pool->last_return;
 }
 
 double cpir_pool_outage(struct cpir_pool *pool)

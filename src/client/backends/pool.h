@@ -5,17 +5,10 @@
 
 #include "base/http.h"
 #include "client/config.h"
+#include "client/facts.h"
 #include "drive/manifest/head.h"
 #include "drive/manifest/moves.h"
 #include "pir/routes.h"
-
-/* Bit i stands for the backend of share i. */
-typedef uint32_t cpir_backend_set;
-
-static inline unsigned cpir_set_size(cpir_backend_set set)
-{
-    return (unsigned)__builtin_popcount(set);
-}
 
 struct cpir_health {
     bool up;
@@ -44,10 +37,14 @@ const struct cpir_http_traffic *cpir_pool_traffic(const struct cpir_pool *pool);
 void cpir_pool_wake(struct cpir_pool *pool);
 
 /* Waits until each backend has answered or failed once, but not long for stragglers if `enough`
- * serve one generation. From then on, changes in health are logged. */
+ * serve one generation. From then on, changes in health and new risks to privacy are logged. */
 void cpir_pool_settle(struct cpir_pool *pool, unsigned enough);
 
 struct cpir_health cpir_pool_health(struct cpir_pool *pool, unsigned share);
+
+/* The drive as it is now, and all that its backends have shown. `generation` may be NULL. */
+struct cpir_facts cpir_pool_facts(struct cpir_pool *pool,
+                                  const struct cpir_generation_ref *generation);
 
 /* The backends that are up and serve a generation. */
 cpir_backend_set cpir_pool_serving(struct cpir_pool *pool,
@@ -58,6 +55,9 @@ cpir_backend_set cpir_pool_serving(struct cpir_pool *pool,
 cpir_backend_set cpir_pool_recheck(struct cpir_pool *pool,
                                    const struct cpir_generation_ref *generation, unsigned wanted,
                                    double deadline);
+
+/* When a backend last came back from failing its probes, or from a move. */
+double cpir_pool_last_return(struct cpir_pool *pool);
 
 /* For how many seconds too few backends for a private read have been up; 0 if there are enough. */
 double cpir_pool_outage(struct cpir_pool *pool);

@@ -22,34 +22,35 @@ static bool read_reply(struct cpir_bytes reply, const struct cpir_drive *drive, 
     return true;
 }
 
-struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request request,
+struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request *request,
                               const struct cpir_drive *drive, unsigned share)
 {
     uint8_t room[CPIR_HEAD_ROOM];
-    request.reply = (struct cpir_buffer){room, sizeof room};
-    cpir_http_run(http, &request, 1, NULL);
+    request->reply = (struct cpir_buffer){room, sizeof room};
+    cpir_http_run(http, request, 1, NULL);
 
-    struct cpir_health health = {.latency = request.seconds};
+    struct cpir_health health = {.latency = request->seconds};
     struct cpir_error error;
-    health.retired = request.status == CPIR_STATUS_KEY_RETIRED &&
-                     strstr(request.problem, CPIR_KEY_RETIRED) != NULL;
-    if (request.ok)
+    health.retired = request->status == CPIR_STATUS_KEY_RETIRED &&
+                     strstr(request->problem, CPIR_KEY_RETIRED) != NULL;
+    if (request->ok)
         health.up =
-            read_reply((struct cpir_bytes){room, request.received}, drive, share, &health, &error);
-    else if (request.status == CPIR_STATUS_OTHER_DRIVE)
+            read_reply((struct cpir_bytes){room, request->received}, drive, share, &health, &error);
+    else if (request->status == CPIR_STATUS_OTHER_DRIVE)
         cpir_error_set(
             &error,
             "serves another drive, or the drive file's keys are wrong or newer than it knows");
     else if (health.retired)
         cpir_error_set(&error, "says that the drive file's key has been replaced");
-    else if (request.status == CPIR_STATUS_OTHER_SHARE)
-        cpir_error_set(&error, "listed in the wrong order (%s)", request.problem);
+    else if (request->status == CPIR_STATUS_OTHER_SHARE)
+        cpir_error_set(&error, "listed in the wrong order (%s)", request->problem);
     else
-        cpir_error_set(&error, "%s", request.problem);
-    health.misplaced |= request.status == CPIR_STATUS_OTHER_SHARE;
+        cpir_error_set(&error, "%s", request->problem);
+    health.misplaced |= request->status == CPIR_STATUS_OTHER_SHARE;
     if (!health.up)
         snprintf(health.problem, sizeof health.problem, "%.*s", (int)sizeof health.problem - 1,
                  error.text);
+    request->reply = (struct cpir_buffer){0};
     return health;
 }
 

@@ -4,7 +4,7 @@
 #include "client/backends/pool.h"
 
 /* Sends `request`, which is for CPIR_ROUTE_HEAD, and checks the reply. Leaves `lies` at 0. */
-struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request request,
+struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request *request,
                               const struct cpir_drive *drive, unsigned share);
 
 bool cpir_health_serves(const struct cpir_health *health,

@@ -103,6 +103,8 @@ static void name_liars(struct cpir_retrieval *retrieval, cpir_backend_set verifi
     crypt_pages(retrieval);
     if (liars == 0)
         cpir_log_warning("a backend sent a wrong answer, and the code cannot prove which");
+    else
+        retrieval->counters->unproved_lies--;
     for (unsigned i = 0; i < evidence->plan.shape.live; i++) {
         unsigned share = evidence->plan.shares[i];
         if ((liars >> i & 1) != 0)
@@ -138,6 +140,7 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
         retrieval->exhausted = cpir_search_refute(&retrieval->search);
         retrieval->searches += retrieval->exhausted;
         if (retrieval->mismatches++ == 0) {
+            retrieval->counters->unproved_lies++;
             retrieval->evidence = exchange;
             exchange = (struct cpir_exchange){0};
         }

@@ -1,7 +1,8 @@
 #include "client/reading/status.h"
 
-#include "base/json.h"
 #include "base/thread.h"
+#include "client/backends/loader_facts.h"
+#include "client/reading/client_state.h"
 
 static json_t *announced_json(struct cpir_address address)
 {
@@ -10,9 +11,8 @@ static json_t *announced_json(struct cpir_address address)
                                               address.pin[0] != '\0' ? address.pin : NULL);
 }
 
-json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_config *config)
+static json_t *backends_json(struct cpir_pool *pool, const struct cpir_drive *drive)
 {
-    const struct cpir_drive *drive = &cpir_drive_now(config->watch)->drive;
     json_t *array = json_array();
     for (unsigned i = 0; pool != NULL && i < drive->n; i++) {
         struct cpir_health health = cpir_pool_health(pool, i);
@@ -31,20 +31,49 @@ json_t *cpir_status_of_backends(struct cpir_pool *pool, const struct cpir_config
     return array;
 }
 
-void cpir_status_put_generation(json_t *status, const struct cpir_generation_ref *generation,
-                                const struct cpir_standing *standing)
+json_t *cpir_status_of_drive(const struct cpir_loader *loader,
+                             const struct cpir_generation *generation,
+                             const struct cpir_facts *facts)
 {
     static const char *const refusals[] = {[CPIR_UNTRUSTED] = "untrusted", [CPIR_FORKED] = "fork"};
-    enum cpir_refusal refusal = standing->refusal;
-    uint64_t offered = standing->offered, newest_signed = standing->newest_signed;
-    cpir_json_count(status, "generation", generation->number);
+    CPIR_VERDICT verdict = cpir_judge(facts);
+    json_t *status = json_object();
+    cpir_json_count(status, "n", facts->drive->n);
+    cpir_json_count(status, "k", facts->drive->k);
+    cpir_json_count(status, "needed", cpir_backends_needed(loader->config));
+    cpir_json_count(status, "generation", facts->generation);
     cpir_json_text(status, "fingerprint",
-                   generation->number > 0 ? cpir_256_hex(&generation->manifest.hash).text : NULL);
-    cpir_json_count(status, "newest_signed", newest_signed);
-    cpir_json_flag(status, "held_back",
-                   offered > 0 && cpir_max(offered, generation->number) < newest_signed);
-    cpir_json_count(status, "refused_generation", refusal != CPIR_NOT_REFUSED ? offered : 0);
-    cpir_json_text(status, "refusal", refusals[refusal]);
+                   generation != NULL ? cpir_256_hex(&generation->ref.manifest.hash).text : NULL);
+    cpir_json_count(status, "newest_signed", facts->newest_signed);
+    cpir_json_flag(status, "held_back", cpir_facts_held_back(facts));
+    cpir_json_count(status, "refused_generation",
+                    facts->refusal != CPIR_NOT_REFUSED ? facts->offered : 0);
+    cpir_json_text(status, "refusal", refusals[facts->refusal]);
+    cpir_verdict_put(status, &verdict);
+    json_object_set_new(status, "backends", backends_json(loader->pool, facts->drive));
+    return status;
+}
+
+static struct cpir_facts facts_of(struct cpir_client *client, struct cpir_generation *generation)
+{
+    pthread_mutex_lock(&client->mutex);
+    double failed = client->failed;
+    bool has_failed = failed > client->succeeded;
+    struct cpir_error failure = client->failure;
+    pthread_mutex_unlock(&client->mutex);
+    struct cpir_facts facts =
+        cpir_loader_facts(&client->loader, generation, has_failed ? &failure : NULL);
+    struct cpir_pool *pool = client->loader.pool;
+    facts.may_be_mended = pool != NULL && cpir_pool_last_return(pool) > failed;
+    facts.unproved_lies = client->counters.unproved_lies;
+    return facts;
+}
+
+struct cpir_verdict cpir_verdict_of_client(struct cpir_client *client)
+{
+    CPIR_HELD *generation = cpir_client_generation(client);
+    struct cpir_facts facts = facts_of(client, generation);
+    return cpir_judge(&facts);
 }
 
 static void put_counters(json_t *status, struct cpir_client *client)
@@ -85,13 +114,11 @@ json_t *cpir_status_of_client(struct cpir_client *client)
     const struct cpir_config *config = &client->config;
     CPIR_HELD *generation = cpir_client_generation(client);
     const struct cpir_manifest *manifest = &generation->manifest;
-    json_t *status = json_object();
+    struct cpir_facts facts = facts_of(client, generation);
+    json_t *status = cpir_status_of_drive(&client->loader, generation, &facts);
     cpir_json_text(status, "scheme", scheme_name(client));
-    cpir_json_count(status, "n", manifest->code.n);
-    cpir_json_count(status, "k", manifest->code.k);
     cpir_json_count(status, "collude", config->options.collude);
     cpir_json_text(status, "pad", cpir_pad_name(config->options.pad));
-    cpir_status_put_generation(status, &generation->ref, &client->loader.standing);
     cpir_json_count(status, "pages", manifest->page_count);
     cpir_json_count(status, "page_size", cpir_page_size(manifest));
     put_counters(status, client);
@@ -99,11 +126,25 @@ json_t *cpir_status_of_client(struct cpir_client *client)
     cpir_json_flag(status, "offline", config->options.offline);
     cpir_json_real(status, "capacity",
                    cpir_capacity(manifest->code.n, manifest->code.k, manifest->page_count));
-    json_object_set_new(status, "weakenings", cpir_weakenings_json(&config->weakenings));
-    json_object_set_new(status, "backends", cpir_status_of_backends(client->loader.pool, config));
     CPIR_LOCK(&client->mutex);
     cpir_json_count(status, "cache_bytes",
                     client->planner.table.count * client->planner.table.page_size);
     cpir_json_flag(status, "idle", cpir_planner_is_idle(&client->planner));
     return status;
+}
+
+static bool is_too_long(const json_t *status)
+{
+    return json_dumpb(status, NULL, 0, JSON_COMPACT) >= CPIR_STATUS_ROOM;
+}
+
+char *cpir_status_text(struct cpir_client *client)
+{
+    json_auto_t *status = cpir_status_of_client(client);
+    json_t *findings = json_object_get(json_object_get(status, "verdict"), "findings");
+    if (is_too_long(status))
+        json_array_clear(json_object_get(status, "backends"));
+    while (is_too_long(status) && json_array_size(findings) > 1)
+        json_array_remove(findings, json_array_size(findings) - 1);
+    return json_dumps(status, JSON_COMPACT);
 }

@@ -43,6 +43,11 @@ def requests_to(backend):
     return sum(count for name, count in backend.metrics().items() if name.startswith("replies"))
 
 
+def accept(drive, *arguments):
+    report = cpirfs_json("accept", drive.file, *arguments)
+    return report["backends"], report["changed"]
+
+
 def announced(status):
     return [backend["announced"] for backend in status["backends"]]
 
@@ -62,13 +67,13 @@ def test_readers_go_on_with_the_rest_are_told_and_accept(new_drive, small_tree):
     assert f"backend 1 is now {new.url}" in cpirfs("status", mount.path).stdout
     assert (mount / "note").read_bytes() == gateway.ask("/note").body == drive.cat("note")
     assert not cpirfs_json("accept", drive.file, "--dry-run")["changed"]
-    assert cpirfs_json("accept", drive.file, 0, 2) == {"backends": [], "changed": False}
+    assert accept(drive, 0, 2) == ([], False)
     assert requests_to(new) == 0 and drive.file.read_text() == before
     assert not any(new.url.encode() in content
                    for content in snapshot(drive.stores[0]).values() if content)
 
-    assert cpirfs_json("accept", drive.file) == {"changed": True, "backends": [
-        {"share": 1, "old_url": old_url, "old_pin": None, "url": new.url, "pin": None}]}
+    assert accept(drive) == (
+        [{"share": 1, "old_url": old_url, "old_pin": None, "url": new.url, "pin": None}], True)
     assert drive.file.read_text() == before.replace(old_url, new.url) == owners.read_text()
     drive.backends[2].stop()
     for reader in mount, gateway:

@@ -1,5 +1,6 @@
 """A SOCKS proxy on loopback."""
 
+import contextlib
 import select
 import socket
 import socketserver
@@ -29,7 +30,8 @@ class Socks(socketserver.ThreadingTCPServer):
         host = take(take(1)[0]).decode() if take(4)[3] == 3 else socket.inet_ntoa(take(4))
         port = int.from_bytes(take(2), "big")
         self.destinations.add((host, port))
-        with socket.create_connection(("127.0.0.1", port)) as server:
+        with contextlib.suppress(ConnectionError), \
+                socket.create_connection(("127.0.0.1", port)) as server:
             client.sendall(b"\5\0\0\1" + bytes(6))
             while True:
                 ready = select.select([client, server], [], [])[0][0]

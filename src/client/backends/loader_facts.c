@@ -1,0 +1,52 @@
+#include "client/backends/loader_facts.h"
+
+#include <stdio.h>
+
+uint64_t cpir_files_given_away(const struct cpir_anonymity *anonymity)
+{
+    uint64_t alone = 0;
+    for (size_t i = 0; i < anonymity->count; i++)
+        alone += anonymity->groups[i].files == 1 && anonymity->files > 1;
+    return alone;
+}
+
+/* It sorts all sizes, so it is done once for a generation, and only if someone asks. */
+static bool count_given_away(struct cpir_generation *generation, const struct cpir_options *options,
+                             struct cpir_error *error)
+{
+    if (generation->has_counted || options->whole)
+        return true;
+    CPIR_SCOPED(cpir_anonymity_free) struct cpir_anonymity anonymity = {0};
+    if (!cpir_anonymity_find(&anonymity, &generation->manifest, &generation->catalog, options,
+                             error))
+        return false;
+    generation->files_given_away = cpir_files_given_away(&anonymity);
+    generation->has_counted = true;
+    return true;
+}
+
+struct cpir_facts cpir_loader_facts(const struct cpir_loader *loader,
+                                    struct cpir_generation *generation,
+                                    const struct cpir_error *failure)
+{
+    const struct cpir_config *config = loader->config;
+    struct cpir_facts facts = {.drive = &cpir_drive_now(config->watch)->drive,
+                               .options = &config->options};
+    if (loader->pool != NULL)
+        facts = cpir_pool_facts(loader->pool, generation != NULL ? &generation->ref : NULL);
+    facts.offered = loader->latest.offered;
+    facts.refusal = loader->latest.refusal;
+    facts.newest_signed = loader->latest.newest_signed;
+    struct cpir_error does_not_fit;
+    if (generation != NULL && count_given_away(generation, facts.options, &does_not_fit)) {
+        facts.generation = generation->ref.number;
+        facts.files_given_away = generation->files_given_away;
+    } else if (generation != NULL) {
+        failure = &does_not_fit;
+    }
+    if (failure != NULL)
+        snprintf(facts.failure, sizeof facts.failure, "%.*s",
+                 (int)cpir_min(strcspn(failure->text, "\n"), sizeof facts.failure - 1),
+                 failure->text);
+    return facts;
+}
