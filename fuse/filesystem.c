@@ -105,7 +105,7 @@ static void report_status(fuse_req_t request, fuse_ino_t id, unsigned command, v
                           struct fuse_file_info *file, unsigned flags, const void *input,
                           size_t input_size, size_t room)
 {
-    (void)argument, (void)file, (void)flags, (void)input, (void)input_size;
+    (void)argument, (void)file, (void)flags, (void)input, (void)input_size, (void)room;
     struct filesystem *filesystem = fuse_req_userdata(request);
     uid_t asker = fuse_req_ctx(request)->uid;
     if (command != CPIR_STATUS_IOCTL || id != FUSE_ROOT_ID || (asker != 0 && asker != getuid())) {
@@ -113,10 +113,7 @@ static void report_status(fuse_req_t request, fuse_ino_t id, unsigned command, v
                        command == CPIR_STATUS_IOCTL && id == FUSE_ROOT_ID ? EACCES : ENOTTY);
         return;
     }
-    json_auto_t *status = cpir_status_of_client(filesystem->client);
-    if (json_dumpb(status, NULL, 0, JSON_COMPACT) >= room)
-        json_array_clear(json_object_get(status, "backends"));
-    CPIR_FREED char *text = json_dumps(status, JSON_COMPACT);
+    CPIR_FREED char *text = cpir_status_text(filesystem->client);
     if (text == NULL)
         fuse_reply_err(request, ENOMEM);
     else

@@ -3,11 +3,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "client/verdict_report.h"
+
 bool cpir_config_load(struct cpir_config *config, const char *path, const char *list,
                       struct cpir_error *error)
 {
-    *config = (struct cpir_config){.path = cpir_copy_string(path),
-                                   .own_options = cpir_copy_string(list != NULL ? list : "")};
+    *config = (struct cpir_config){.path = cpir_copy_string(path)};
     struct cpir_options *options = &config->options;
     if (!cpir_drive_load(path, &config->drive, error) ||
         !cpir_options_resolve(options, &config->drive, path, list, error))
@@ -16,12 +17,12 @@ bool cpir_config_load(struct cpir_config *config, const char *path, const char *
         return CPIR_FAIL_ERRNO(error, "the CA file %s", options->ca_file);
     if (options->proxy != NULL && !cpir_drive_has_backends(&config->drive))
         return CPIR_FAIL(error, "proxy is for backends; for stores, set ALL_PROXY instead");
-    config->weakenings = cpir_find_weakenings(&config->drive, options, list);
-    cpir_weakenings_warn(&config->weakenings, path);
     config->drive.allow_http = options->allow_http;
     config->watch = cpir_drive_watch_new(path, &config->drive, options->proxy != NULL);
-    return cpir_drive_check_privacy(&config->drive, options->proxy != NULL, error) ||
-           CPIR_FAIL_IN(error, "%s", path);
+    if (!cpir_drive_check_privacy(&config->drive, options->proxy != NULL, error))
+        return CPIR_FAIL_IN(error, "%s", path);
+    cpir_warn_of_drive_file(&config->drive, options, path, NULL);
+    return true;
 }
 
 bool cpir_config_load_online(struct cpir_config *config, const char *path, const char *list,
@@ -45,6 +46,5 @@ void cpir_config_free(struct cpir_config *config)
     cpir_drive_watch_free(config->watch);
     config->watch = NULL;
     free(config->path);
-    free(config->own_options);
-    config->path = config->own_options = NULL;
+    config->path = NULL;
 }

@@ -3,19 +3,16 @@
 
 #include "client/drive_watch.h"
 #include "client/options.h"
-#include "client/weakenings.h"
 
 struct cpir_config {
     char *path;
-    char *own_options;              /* the reader's list, or "" */
     struct cpir_drive drive;        /* as it was loaded */
     struct cpir_drive_watch *watch; /* for its read key and backends as they are now */
     struct cpir_options options;
-    struct cpir_weakenings weakenings;
 };
 
-/* Refuses options that contradict each other or the drive, and warns of weakenings. `config` needs
- * freeing even after a failure. */
+/* Refuses options that contradict each other or the drive, and logs the risks to privacy that the
+ * file shows. `config` needs freeing even after a failure. */
 CPIR_MUST_CHECK bool cpir_config_load(struct cpir_config *config, const char *path,
                                       const char *list, struct cpir_error *error);
 void cpir_config_free(struct cpir_config *config);
