@@ -43,7 +43,3 @@ const struct cpir_config *cpir_client_config(const struct cpir_client *client);
 
 /* The generation that is being read, for `cpir_generation_release`. */
 struct cpir_generation *cpir_client_generation(struct cpir_client *client);
-
-/* Until all callers use `cpir_client_config`. */
-struct cpir_interrupt;
-#include "client/reading/client_state.h"

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "client/planning/planner.h"
-#include "client/reading/kept_file.h"
 #include "client/reading/reader.h"
 
 /* A file that is open, which the client takes along into each new generation. */
