@@ -163,8 +163,8 @@ def test_every_line_of_a_header_counts(gateway):
 
 
 def test_dates_prove_nothing(new_drive, tmp_path):
-    """The date stands still, goes back, lies in the future, and is rolled back. Each client holds
-    each earlier version, and asks a gateway that has seen it and one that has not."""
+    """The date stands still, goes back, lies in the future, and is rolled back. Clients hold each
+    earlier version, and ask a gateway that has seen it and one that has not."""
     source, drive, held = tmp_path / "source", new_drive(2, 1), []
 
     def publish(content, date):
@@ -317,8 +317,8 @@ def test_a_port_that_is_taken(drive, gateway):
 
 
 @pytest.mark.threads
-def test_new_generations_and_lost_backends(new_drive, tmp_path):
-    source = write_tree(tmp_path / "source", {"same": b"s", "changed": b"1", "long": 24 * MIB})
+def test_new_generations_and_reads_that_fail(new_drive, tmp_path):
+    source = write_tree(tmp_path / "source", {"same": b"s", "changed": b"1", "long": 12 * MIB})
     drive = new_drive(2, 1).serve(source)
     gateway = Gateway(drive, "-o", "refresh=0.1,cache=none")
 
@@ -326,17 +326,25 @@ def test_new_generations_and_lost_backends(new_drive, tmp_path):
         return [gateway.ask(name, "HEAD").headers["ETag"] for name in ("/same", "/changed")]
 
     before = tags()
-    drive.publish(write_tree(source, {"changed": b"2"}))
-    wait_for(lambda: gateway.ask("/changed").body == b"2")
-    assert [a == b for a, b in zip(before, tags())] == [True, False]
-    assert b"whoever runs 127.0.0.1" in gateway.ask("/").body
-
     with gateway.connect() as connection:
+        connection.connect()
+        connection.sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 256 * KIB)
         connection.request("GET", "/long")
         begun = connection.getresponse()
-        drive.backends[0].kill()
-        with pytest.raises(IncompleteRead):
+        (source / "long").unlink()
+        drive.publish(write_tree(source, {"changed": b"2"}))
+        wait_for(lambda: gateway.ask("/changed").body == b"2")
+        assert [a == b for a, b in zip(before, tags())] == [True, False]
+        cpirfs("gc", drive.file)
+        drive.publish(write_tree(source, {"changed": b"3"}))
+        wait_for(lambda: gateway.ask("/changed").body == b"3")
+        with pytest.raises(IncompleteRead) as cut:
             begun.read()
-    assert gateway.ask("/same").status == 503
-    assert b"Cannot read." in gateway.ask("/").body
+    assert data(12 * MIB, "long").startswith(cut.value.partial)
     assert "long" not in gateway.log.replace(str(drive.file), "")
+
+
+def test_a_read_that_fails_at_once(drive, tmp_path):
+    Gateway(drive, "-o", f"cache_dir={tmp_path}/cache").stop()
+    reply = Gateway(drive, "-o", f"cache_dir={tmp_path}/cache,offline").ask("/big.MP4")
+    assert reply.status == 503 and b"offline" in reply.body
