@@ -7,6 +7,7 @@
 #include "base/memory.h"
 
 #define CPIR_ACL_NAME "system.posix_acl_access"
+#define CPIR_DEFAULT_ACL_NAME "system.posix_acl_default"
 
 /* The widest mode, within `mode`, that grants nobody more than the ACL did. One that cannot be
  * understood leaves only the owner. */

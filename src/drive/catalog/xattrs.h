@@ -10,6 +10,8 @@
 /* Of that form, for one node. Names, values and the list of names have Linux's limits. */
 #define CPIR_MAX_XATTRS_SIZE (16 * CPIR_MIB)
 
+#define CPIR_SELINUX_NAME "security.selinux"
+
 struct cpir_xattr {
     const char *name;
     struct cpir_bytes value;

@@ -14,7 +14,7 @@ struct cpir_stripped {
 void cpir_stripped_add(struct cpir_stripped *stripped, const char *path);
 
 /* Once for all of them, if there are any. Frees `stripped`. */
-void cpir_stripped_warn(struct cpir_stripped *stripped);
+void cpir_stripped_warn(struct cpir_stripped *stripped, bool keeps_xattrs);
 
 /* Narrows `*mode` for the file open as `descriptor`, or else at `path`, whose last symlink is not
  * followed. Returns whether it has attributes to lose; an SELinux label is not counted. */

@@ -311,7 +311,7 @@ static struct scan start_scan(struct cpir_source *source, const char *disk_path,
 
 static void end_scan(struct scan *scan)
 {
-    cpir_stripped_warn(&scan->stripped);
+    cpir_stripped_warn(&scan->stripped, scan->source->keeps_xattrs);
     tdestroy(scan->linked, free);
     tdestroy(scan->secrets, free);
     cpir_path_free(&scan->on_disk);

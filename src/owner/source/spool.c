@@ -63,8 +63,12 @@ bool cpir_spool_add(struct cpir_spool *spool, uint64_t index, uint8_t *frame, si
     if (spool->directory == NULL && !open_file(spool, error))
         return false;
     cpir_apply_stream(&spool->key, spool->frame_count, frame, size);
-    if (!cpir_write_fully(spool->descriptor, (struct cpir_bytes){frame, size}))
-        return fail_in(spool->directory, error);
+    if (lseek(spool->descriptor, (off_t)start_of(spool, spool->frame_count), SEEK_SET) < 0 ||
+        !cpir_write_fully(spool->descriptor, (struct cpir_bytes){frame, size})) {
+        fail_in(spool->directory, error);
+        cpir_apply_stream(&spool->key, spool->frame_count, frame, size);
+        return false;
+    }
     spool->frames = cpir_grow(spool->frames, &spool->frame_capacity, spool->frame_count + 1,
                               sizeof *spool->frames);
     spool->frames[spool->frame_count] =

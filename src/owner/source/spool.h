@@ -23,7 +23,8 @@ void cpir_spool_free(struct cpir_spool *spool);
 /* Starts the next file, and makes `node` stand for it. */
 void cpir_spool_begin(struct cpir_spool *spool, struct cpir_node *node);
 
-/* Takes that file's frames in order; those that are left out are zeros. Overwrites `frame`. */
+/* Takes that file's frames in order; those that are left out are zeros. Overwrites `frame`,
+ * unless it fails. */
 CPIR_MUST_CHECK bool cpir_spool_add(struct cpir_spool *spool, uint64_t index, uint8_t *frame,
                                     size_t size, struct cpir_error *error);
 

@@ -13,7 +13,7 @@
 /* Puts the members under the directory `to` of `draft`, which is for the source's catalog; a member
  * for that directory itself counts only if `owns_root`. Refuses a stream that is damaged or cut
  * short, a path with ".." or through a symlink, a hard link to anything but an earlier member, and
- * a file in place of a directory or the reverse. `label` names the stream in messages. */
+ * what tar -x could not put in place of an earlier member. `label` names the stream in messages. */
 CPIR_MUST_CHECK bool cpir_read_tar(struct cpir_source *source, struct cpir_draft *draft,
                                    int descriptor, const char *label, const char *to,
                                    bool owns_root, struct cpir_error *error);
