@@ -2,25 +2,36 @@
 #pragma once
 
 #include "base/progress.h"
-#include "extract/extract.h"
+#include "extract/partial.h"
+
+/* The name there of the file in hand. */
+#define CPIR_STAGED_NAME "file"
 
 struct cpir_contents {
     const struct cpir_extract_request *request;
     int staging;
     struct cpir_progress progress;
     uint8_t *chunk, *other_chunk;
-    /* The file written last, from which a twin is copied instead of being fetched; or -1. */
-    int last;
-    uint32_t last_node;
+    /* A local file with the content of `copy_node`, which need not be fetched then; or -1. */
+    int copy;
+    uint32_t copy_node;
+    struct cpir_partial unfinished; /* the longest file that has failed in this run */
 };
 
 struct cpir_contents cpir_contents_start(const struct cpir_extract_request *request, int staging,
                                          uint64_t total_bytes);
 void cpir_contents_end(struct cpir_contents *contents);
 
-/* Makes the file or symlink `name`, or completes what an earlier run began under that name. */
+/* Offers the file `name` in `parent`, which an earlier run wrote with the node's content. */
+void cpir_contents_offer(struct cpir_contents *contents, uint32_t node, int parent,
+                         const char *name);
+
+/* Makes the file or symlink, or completes what an earlier run began. */
 CPIR_MUST_CHECK bool cpir_contents_stage(struct cpir_contents *contents, uint32_t node,
-                                         const char *name, struct cpir_error *error);
+                                         struct cpir_error *error);
+
+/* Leaves the staged file, which has got no name, to the next run. */
+void cpir_contents_put_back(const struct cpir_contents *contents, uint32_t node);
 
 /* Fails unless the existing `name` in `parent`, with `status`, has the node's type and bytes. */
 CPIR_MUST_CHECK bool cpir_contents_compare(struct cpir_contents *contents, uint32_t node,

@@ -24,29 +24,26 @@ static void unlock_entry(int parent, const char *name, const struct stat *status
 
 /* `wanted` is the catalog's directory whose entries stay, or CPIR_NO_NODE. */
 static void remove_own_entries(const struct cpir_journal *journal, int parent, const char *name,
-                               const char *path, const struct cpir_catalog *catalog,
-                               uint32_t wanted)
+                               uint64_t key, const struct cpir_catalog *catalog, uint32_t wanted)
 {
     CPIR_LISTING *listing = cpir_listing_open(parent, name);
     for (const char *entry; (entry = cpir_listing_next(listing)) != NULL;) {
         if (wanted != CPIR_NO_NODE && cpir_catalog_lookup(catalog, wanted, entry) != CPIR_NO_NODE)
             continue;
-        CPIR_FREED char *below = cpir_format("%s/%s", path, entry);
-        cpir_remove_own(journal, dirfd(listing), entry, below);
+        cpir_remove_own(journal, dirfd(listing), entry, cpir_inode_number(key, entry));
     }
 }
 
-bool cpir_remove_own(const struct cpir_journal *journal, int parent, const char *name,
-                     const char *path)
+bool cpir_remove_own(const struct cpir_journal *journal, int parent, const char *name, uint64_t key)
 {
     struct stat status;
     if (fstatat(parent, name, &status, AT_SYMLINK_NOFOLLOW) != 0 ||
-        !cpir_journal_has(journal, path, &status, NULL))
+        cpir_journal_find(journal, key, &status) == NULL)
         return false;
     if (!S_ISDIR(status.st_mode))
         return unlinkat(parent, name, 0) == 0;
     unlock_entry(parent, name, &status);
-    remove_own_entries(journal, parent, name, path, NULL, CPIR_NO_NODE);
+    remove_own_entries(journal, parent, name, key, NULL, CPIR_NO_NODE);
     return unlinkat(parent, name, AT_REMOVEDIR) == 0;
 }
 
@@ -54,7 +51,6 @@ static bool make_directory(struct cpir_extract_plan *plan, struct cpir_journal *
                            size_t index)
 {
     const struct cpir_target *target = &plan->targets[index];
-    CPIR_FREED char *path = cpir_target_path(plan, index);
     int parent = cpir_target_open(plan, target->parent);
     struct stat status;
     if (parent < 0)
@@ -63,24 +59,25 @@ static bool make_directory(struct cpir_extract_plan *plan, struct cpir_journal *
         if (S_ISDIR(status.st_mode)) {
             unlock_entry(parent, target->name, &status);
             if (journal->count > 0)
-                remove_own_entries(journal, parent, target->name, path, plan->request->catalog,
-                                   target->node);
+                remove_own_entries(journal, parent, target->name, target->key,
+                                   plan->request->catalog, target->node);
             return true;
         }
-        if (!cpir_remove_own(journal, parent, target->name, path) && plan->request->overwrite)
+        if (!cpir_remove_own(journal, parent, target->name, target->key) &&
+            plan->request->overwrite)
             unlinkat(parent, target->name, 0);
     }
     if (mkdirat(parent, target->name, S_IRWXU) != 0 ||
         fstatat(parent, target->name, &status, AT_SYMLINK_NOFOLLOW) != 0)
         return false;
-    cpir_journal_add(journal, path, &status, NULL);
+    cpir_journal_add(journal, target->key, &status, (struct cpir_file_version){0});
     return true;
 }
 
 void cpir_make_target_directories(struct cpir_extract_plan *plan, struct cpir_journal *journal)
 {
     if (journal->count > 0 && plan->targets[0].node != CPIR_NO_NODE)
-        remove_own_entries(journal, plan->root, ".", ".", plan->request->catalog,
+        remove_own_entries(journal, plan->root, ".", plan->targets[0].key, plan->request->catalog,
                            plan->targets[0].node);
     for (size_t i = 1; i < plan->count; i++) {
         struct cpir_target *target = &plan->targets[i];

@@ -13,6 +13,6 @@ void cpir_finish_target_directories(struct cpir_extract_plan *plan);
 /* Lets its owner write in a directory that a run has finished. */
 void cpir_unlock_directory(int directory);
 
-/* Removes `name`, known to the journal as `path`, as far as earlier runs wrote it. */
+/* Removes `name`, known to the journal by `key`, as far as earlier runs wrote it. */
 bool cpir_remove_own(const struct cpir_journal *journal, int parent, const char *name,
-                     const char *path);
+                     uint64_t key);

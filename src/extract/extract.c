@@ -10,6 +10,7 @@
 #include "extract/attributes.h"
 #include "extract/directories.h"
 #include "extract/files.h"
+#include "extract/partial.h"
 #include "extract/staging.h"
 
 /* The destination may well be someone else's, such as the root of a shared disk. */
@@ -38,6 +39,7 @@ static bool write_all(struct cpir_extract_plan *plan, const char *staging_name,
     CPIR_SCOPED(cpir_journal_close) struct cpir_journal journal = {.file = -1};
     if (staging < 0 || !cpir_journal_open(&journal, staging, error))
         return CPIR_FAIL_IN(error, "%s", plan->request->destination);
+    cpir_remove_stale_partials(plan, staging);
     cpir_make_target_directories(plan, &journal);
     cpir_write_target_files(plan, &journal, staging, result);
     cpir_finish_target_directories(plan);

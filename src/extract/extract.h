@@ -46,6 +46,6 @@ CPIR_MUST_CHECK bool cpir_extract(const struct cpir_extract_request *request,
                                   struct cpir_extract_result *result, struct cpir_error *error);
 
 /* Fails unless `path` is missing, holds an unfinished run of `job`, or holds only what systems put
- * on a blank disk. */
+ * on a new disk. */
 CPIR_MUST_CHECK bool cpir_extract_check_empty(const char *path, const struct cpir_256 *job,
                                               struct cpir_error *error);

@@ -23,8 +23,7 @@ struct writer {
 /* One node on its way to its names. */
 struct file {
     uint32_t node;
-    struct cpir_256 version; /* of its bytes and attributes */
-    struct cpir_hex name;    /* in the staging directory */
+    struct cpir_file_version version;
     enum {
         UNTRIED,
         STAGED,
@@ -35,15 +34,10 @@ struct file {
     struct cpir_error problem; /* why it failed, or lacks an attribute */
 };
 
-static struct cpir_256 version_of(const struct cpir_extract_request *request, uint32_t id)
+static struct cpir_file_version version_of(const struct cpir_catalog *catalog, uint32_t id)
 {
-    const struct cpir_node *node = &request->catalog->nodes[id];
-    bool is_link = S_ISLNK(node->mode);
-    struct cpir_256 xattrs = cpir_hash(cpir_xattrs_of(request->catalog, node));
+    const struct cpir_node *node = &catalog->nodes[id];
     const uint64_t facts[] = {node->inode,
-                              cpir_get_number(xattrs.bytes, sizeof(uint64_t)),
-                              is_link ? 0 : node->file.content,
-                              node->size,
                               node->mode,
                               node->uid,
                               node->gid,
@@ -51,8 +45,10 @@ static struct cpir_256 version_of(const struct cpir_extract_request *request, ui
                               (uint64_t)node->mtime.tv_nsec,
                               (uint64_t)node->ctime.tv_sec,
                               (uint64_t)node->ctime.tv_nsec};
-    return cpir_hmac((struct cpir_bytes){(const uint8_t *)facts, sizeof facts},
-                     cpir_bytes_of_text(is_link ? cpir_link_target(request->catalog, node) : ""));
+    struct cpir_256 hash = cpir_hmac((struct cpir_bytes){(const uint8_t *)facts, sizeof facts},
+                                     cpir_xattrs_of(catalog, node));
+    return (struct cpir_file_version){cpir_content_version(catalog, node),
+                                      cpir_max(cpir_get_number(hash.bytes, sizeof(uint64_t)), 1)};
 }
 
 static void fail(struct writer *writer, size_t index, const struct cpir_error *cause)
@@ -65,9 +61,12 @@ static bool is_done(const struct writer *writer, const struct file *file, size_t
                     const char *name)
 {
     struct stat status;
-    CPIR_FREED char *path = cpir_target_path(writer->plan, index);
-    return fstatat(parent, name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
-           cpir_journal_has(writer->journal, path, &status, &file->version);
+    if (fstatat(parent, name, &status, AT_SYMLINK_NOFOLLOW) != 0)
+        return false;
+    const struct cpir_file_version *own =
+        cpir_journal_find(writer->journal, writer->plan->targets[index].key, &status);
+    return own != NULL && own->content == file->version.content &&
+           own->attributes == file->version.attributes;
 }
 
 /* Whether an earlier run has written this name. If so, the others can be links to it. */
@@ -79,9 +78,9 @@ static bool take_up(struct writer *writer, struct file *file, size_t index, bool
         return false;
     file->in_place = true;
     if (has_others && file->state == UNTRIED) {
-        unlinkat(writer->staging, file->name.text, 0);
-        if (linkat(parent, target->name, writer->staging, file->name.text, 0) == 0 &&
-            is_done(writer, file, index, writer->staging, file->name.text))
+        unlinkat(writer->staging, CPIR_STAGED_NAME, 0);
+        if (linkat(parent, target->name, writer->staging, CPIR_STAGED_NAME, 0) == 0 &&
+            is_done(writer, file, index, writer->staging, CPIR_STAGED_NAME))
             file->state = STAGED;
     }
     return true;
@@ -91,11 +90,10 @@ static bool stage(struct writer *writer, struct file *file, struct cpir_error *e
 {
     if (file->state == UNTRIED) {
         const struct cpir_node *node = &writer->plan->request->catalog->nodes[file->node];
-        bool ok =
-            cpir_contents_stage(&writer->contents, file->node, file->name.text, &file->problem);
+        bool ok = cpir_contents_stage(&writer->contents, file->node, &file->problem);
         file->state = ok ? STAGED : FAILED;
         file->lacks_attribute = ok && !cpir_set_attributes(writer->plan, writer->staging,
-                                                           file->name.text, node, &file->problem);
+                                                           CPIR_STAGED_NAME, node, &file->problem);
     }
     if (file->state == FAILED)
         *error = file->problem;
@@ -112,22 +110,25 @@ static bool move(int staging, const char *from, int parent, const char *to, bool
 
 /* The last name gets the staged file itself. So does one that cannot be a link, and then the next
  * is written anew. */
-static bool give_name(struct writer *writer, struct file *file, int parent, const char *name,
-                      const char *path, bool last, bool replace, struct cpir_error *error)
+static bool give_name(struct writer *writer, struct file *file, int parent,
+                      const struct cpir_target *target, bool last, bool replace,
+                      struct cpir_error *error)
 {
     int staging = writer->staging;
     if (!last)
         unlinkat(staging, LINK_NAME, 0);
-    bool linked = !last && linkat(staging, file->name.text, staging, LINK_NAME, 0) == 0;
+    bool linked = !last && linkat(staging, CPIR_STAGED_NAME, staging, LINK_NAME, 0) == 0;
     bool lacks_link = !last && !linked;
     if (lacks_link)
         cpir_error_set_errno(error, "written, but its other names cannot be hard links to it");
-    const char *from = linked ? LINK_NAME : file->name.text;
+    const char *from = linked ? LINK_NAME : CPIR_STAGED_NAME;
     struct stat status;
     if (fstatat(staging, from, &status, AT_SYMLINK_NOFOLLOW) == 0)
-        cpir_journal_add(writer->journal, path, &status,
-                         file->lacks_attribute ? NULL : &file->version);
-    if (!move(staging, from, parent, name, replace))
+        cpir_journal_add(
+            writer->journal, target->key, &status,
+            (struct cpir_file_version){file->version.content,
+                                       file->lacks_attribute ? 0 : file->version.attributes});
+    if (!move(staging, from, parent, target->name, replace))
         return CPIR_FAIL_ERRNO(error, "cannot create");
     file->in_place = true;
     if (!linked)
@@ -141,34 +142,35 @@ static bool place(struct writer *writer, struct file *file, size_t index, bool l
                   struct cpir_error *error)
 {
     const struct cpir_target *target = &writer->plan->targets[index];
-    CPIR_FREED char *path = cpir_target_path(writer->plan, index);
     int parent = cpir_target_open(writer->plan, target->parent);
     struct stat status;
     bool exists = parent >= 0 && fstatat(parent, target->name, &status, AT_SYMLINK_NOFOLLOW) == 0;
     if (parent < 0 || (!exists && errno != ENOENT))
         return CPIR_FAIL_ERRNO(error, "cannot create");
     if (exists && S_ISDIR(status.st_mode)) {
-        if (!cpir_remove_own(writer->journal, parent, target->name, path))
+        if (!cpir_remove_own(writer->journal, parent, target->name, target->key))
             return CPIR_FAIL(error, "a directory is there, and is not overwritten");
         exists = false;
     }
-    if (exists && !writer->plan->request->overwrite &&
-        !cpir_journal_has(writer->journal, path, &status, NULL)) {
+    const struct cpir_file_version *own =
+        exists ? cpir_journal_find(writer->journal, target->key, &status) : NULL;
+    if (exists && own == NULL && !writer->plan->request->overwrite) {
         bool same = cpir_contents_compare(&writer->contents, file->node, parent, target->name,
                                           &status, error);
         file->in_place |= same;
         return same;
     }
+    if (own != NULL && own->content == file->version.content && file->state == UNTRIED)
+        cpir_contents_offer(&writer->contents, file->node, parent, target->name);
     return stage(writer, file, error) &&
-           give_name(writer, file, parent, target->name, path, last, exists, error);
+           give_name(writer, file, parent, target, last, exists, error);
 }
 
 /* Reorders `names`. Returns whether the node is in place. */
 static bool write_node(struct writer *writer, size_t names[], size_t count)
 {
     struct file file = {.node = writer->plan->targets[names[0]].node};
-    file.version = version_of(writer->plan->request, file.node);
-    file.name = cpir_256_hex(&file.version);
+    file.version = version_of(writer->plan->request->catalog, file.node);
     size_t left = 0;
     for (size_t i = 0; i < count; i++)
         if (writer->journal->count == 0 || !take_up(writer, &file, names[i], count > 1))
@@ -178,8 +180,10 @@ static bool write_node(struct writer *writer, size_t names[], size_t count)
         if (!place(writer, &file, names[i], i + 1 == left, &error))
             fail(writer, names[i], &error);
     }
+    if (file.state == STAGED && !file.in_place)
+        cpir_contents_put_back(&writer->contents, file.node);
     if (file.state == STAGED)
-        unlinkat(writer->staging, file.name.text, 0);
+        unlinkat(writer->staging, CPIR_STAGED_NAME, 0);
     return file.in_place;
 }
 

@@ -8,6 +8,7 @@
 
 #include "base/clock.h"
 #include "base/file.h"
+#include "extract/staging.h"
 
 #define SYNC_SECONDS 30
 
@@ -15,7 +16,7 @@
  * with a stamp of zeros says that those before it, of the same boot, have reached the disk. */
 struct cpir_journal_record {
     struct cpir_256 stamp;
-    struct cpir_256 version;
+    struct cpir_file_version version;
     uint64_t boot;
 };
 
@@ -34,16 +35,15 @@ static uint64_t boot_number(void)
     return number;
 }
 
-static struct cpir_256 stamp_of(const char *path, const struct stat *status)
+static struct cpir_256 stamp_of(uint64_t key, const struct stat *status)
 {
-    uint64_t facts[] = {status->st_ino, status->st_mode & S_IFMT, 0, 0, 0};
+    uint64_t facts[] = {status->st_ino, status->st_mode & S_IFMT, 0, 0, 0, key};
     if (!S_ISDIR(status->st_mode)) {
         facts[2] = (uint64_t)status->st_size;
         facts[3] = (uint64_t)status->st_mtim.tv_sec;
         facts[4] = (uint64_t)status->st_mtim.tv_nsec;
     }
-    return cpir_hmac((struct cpir_bytes){(const uint8_t *)facts, sizeof facts},
-                     cpir_bytes_of_text(path));
+    return cpir_hash((struct cpir_bytes){(const uint8_t *)facts, sizeof facts});
 }
 
 static int by_stamp(const void *a, const void *b)
@@ -67,7 +67,7 @@ static void index_records(struct cpir_journal *journal)
         if (cpir_256_equal(&records[i].stamp, &zeros))
             synced_boot = records[i].boot;
         else if (records[i].boot != journal->boot && records[i].boot != synced_boot)
-            records[i].version = zeros;
+            records[i].version = (struct cpir_file_version){0};
         records[i].boot = i; /* has served, and now gives the age */
     }
     qsort(records, journal->count, sizeof *records, by_stamp_and_age);
@@ -81,7 +81,8 @@ static void index_records(struct cpir_journal *journal)
 bool cpir_journal_open(struct cpir_journal *journal, int staging, struct cpir_error *error)
 {
     *journal = (struct cpir_journal){.boot = boot_number(), .synced = cpir_now()};
-    journal->file = openat(staging, "journal", O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+    journal->file =
+        openat(staging, CPIR_JOURNAL_NAME, O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
     struct stat status;
     if (journal->file < 0 || fstat(journal->file, &status) != 0)
         return CPIR_FAIL_ERRNO(error, "cannot write");
@@ -111,22 +112,21 @@ static void append(const struct cpir_journal *journal, const struct cpir_journal
         lseek(journal->file, -written, SEEK_CUR);
 }
 
-void cpir_journal_add(struct cpir_journal *journal, const char *path, const struct stat *status,
-                      const struct cpir_256 *version)
+void cpir_journal_add(struct cpir_journal *journal, uint64_t key, const struct stat *status,
+                      struct cpir_file_version version)
 {
-    append(journal, &(struct cpir_journal_record){stamp_of(path, status),
-                                                  version ? *version : zeros, journal->boot});
+    append(journal, &(struct cpir_journal_record){stamp_of(key, status), version, journal->boot});
     if (cpir_now() - journal->synced > SYNC_SECONDS)
         cpir_journal_sync(journal);
 }
 
-bool cpir_journal_has(const struct cpir_journal *journal, const char *path,
-                      const struct stat *status, const struct cpir_256 *version)
+const struct cpir_file_version *cpir_journal_find(const struct cpir_journal *journal, uint64_t key,
+                                                  const struct stat *status)
 {
-    struct cpir_256 stamp = stamp_of(path, status);
+    struct cpir_256 stamp = stamp_of(key, status);
     const struct cpir_journal_record *record =
         bsearch(&stamp, journal->records, journal->count, sizeof *record, by_stamp);
-    return record != NULL && (version == NULL || cpir_256_equal(&record->version, version));
+    return record != NULL ? &record->version : NULL;
 }
 
 bool cpir_journal_sync(struct cpir_journal *journal)

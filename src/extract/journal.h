@@ -6,6 +6,11 @@
 
 #include "drive/keys/crypto.h"
 
+/* Hashes of what a file was written from. 0 stands for one that is not known. */
+struct cpir_file_version {
+    uint64_t content, attributes;
+};
+
 struct cpir_journal {
     int file;
     uint64_t boot;
@@ -20,14 +25,14 @@ CPIR_MUST_CHECK bool cpir_journal_open(struct cpir_journal *journal, int staging
                                        struct cpir_error *error);
 void cpir_journal_close(struct cpir_journal *journal);
 
-/* Notes that the file with `status` is about to be named `path`. `version` may be NULL. */
-void cpir_journal_add(struct cpir_journal *journal, const char *path, const struct stat *status,
-                      const struct cpir_256 *version);
+/* Notes that the file with `status` is about to get the path whose hash is `key`. */
+void cpir_journal_add(struct cpir_journal *journal, uint64_t key, const struct stat *status,
+                      struct cpir_file_version version);
 
-/* Whether an earlier run wrote this, and nobody has changed it since. Unless `version` is NULL, it
- * must also be of that version, and no power failure can have harmed it. */
-bool cpir_journal_has(const struct cpir_journal *journal, const char *path,
-                      const struct stat *status, const struct cpir_256 *version);
+/* NULL unless an earlier run wrote this, and nobody has changed it since. The version is not known
+ * if a power failure can have harmed the file. */
+const struct cpir_file_version *cpir_journal_find(const struct cpir_journal *journal, uint64_t key,
+                                                  const struct stat *status);
 
 /* Brings all that was written to the disk. False with errno set. */
 bool cpir_journal_sync(struct cpir_journal *journal);

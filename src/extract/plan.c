@@ -1,48 +1,79 @@
 #include "extract/plan.h"
 
 #include <stdlib.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
+#include "base/encoding.h"
 #include "base/file.h"
 #include "base/log.h"
+#include "drive/catalog/walk.h"
 
-static void add(struct cpir_extract_plan *plan, size_t *capacity, struct cpir_target target)
+#define MOST_OPEN 8192
+
+static size_t add(struct cpir_extract_plan *plan, size_t *capacity, size_t parent, const char *name,
+                  uint32_t node)
 {
-    plan->targets = cpir_grow(plan->targets, capacity, plan->count + 1, sizeof target);
-    plan->targets[plan->count++] = target;
+    plan->targets = cpir_grow(plan->targets, capacity, plan->count + 1, sizeof *plan->targets);
+    uint64_t key =
+        plan->count == 0 ? CPIR_ROOT_INODE : cpir_inode_number(plan->targets[parent].key, name);
+    plan->targets[plan->count] = (struct cpir_target){
+        .node = node, .parent = parent, .name = name, .key = key, .descriptor = -1};
+    return plan->count++;
+}
+
+static void add_all_below(struct cpir_extract_plan *plan, size_t *capacity, size_t top)
+{
+    CPIR_WALK walk = cpir_walk_start(plan->request->catalog, plan->targets[top].node, "");
+    for (size_t last = top; cpir_walk_next(&walk);) {
+        while (plan->targets[last].node != walk.parent)
+            last = plan->targets[last].parent;
+        last = add(plan, capacity, last, cpir_walk_name(&walk), walk.node);
+    }
+}
+
+/* The rest of the process needs descriptors too. */
+static size_t most_open(void)
+{
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    return cpir_max(cpir_min(limit.rlim_cur / 4, MOST_OPEN), 1);
 }
 
 struct cpir_extract_plan cpir_extract_plan_make(const struct cpir_extract_request *request,
                                                 int root)
 {
-    struct cpir_extract_plan plan = {.request = request, .root = root, .last = -1};
+    struct cpir_extract_plan plan = {.request = request, .root = root, .most_open = most_open()};
+    plan.open = cpir_alloc(plan.most_open, sizeof *plan.open);
     size_t capacity = 0;
-    add(&plan, &capacity, (struct cpir_target){.node = CPIR_NO_NODE, .name = "."});
+    add(&plan, &capacity, 0, ".", CPIR_NO_NODE);
+    plan.targets[0].descriptor = root;
     for (size_t i = 0; i < request->item_count; i++) {
         const struct cpir_extract_item *item = &request->items[i];
         if (item->name == NULL)
             plan.targets[0].node = item->node;
-        else
-            add(&plan, &capacity, (struct cpir_target){.node = item->node, .name = item->name});
-    }
-    for (size_t i = 0; i < plan.count; i++) {
-        const struct cpir_node *node = cpir_target_node(&plan, i);
-        if (node == NULL || !S_ISDIR(node->mode))
-            continue;
-        for (size_t e = 0; e < node->directory.entry_count; e++) {
-            const struct cpir_entry *entry = cpir_entry_at(request->catalog, node, e);
-            add(&plan, &capacity,
-                (struct cpir_target){entry->node, false, i,
-                                     cpir_entry_name(request->catalog, entry)});
-        }
+        add_all_below(&plan, &capacity,
+                      item->name == NULL ? 0 : add(&plan, &capacity, 0, item->name, item->node));
     }
     return plan;
 }
 
 void cpir_extract_plan_free(struct cpir_extract_plan *plan)
 {
-    cpir_close_at(&plan->last);
+    for (size_t i = 1; i < plan->count; i++)
+        cpir_close_at(&plan->targets[i].descriptor);
     free(plan->targets);
+    free(plan->open);
+}
+
+uint64_t cpir_content_version(const struct cpir_catalog *catalog, const struct cpir_node *node)
+{
+    bool is_link = S_ISLNK(node->mode);
+    const uint64_t facts[] = {is_link ? 0 : node->file.content, node->size};
+    struct cpir_256 hash =
+        cpir_hmac((struct cpir_bytes){(const uint8_t *)facts, sizeof facts},
+                  cpir_bytes_of_text(is_link ? cpir_link_target(catalog, node) : ""));
+    return cpir_max(cpir_get_number(hash.bytes, sizeof(uint64_t)), 1);
 }
 
 const struct cpir_node *cpir_target_node(const struct cpir_extract_plan *plan, size_t index)
@@ -51,7 +82,8 @@ const struct cpir_node *cpir_target_node(const struct cpir_extract_plan *plan, s
     return node == CPIR_NO_NODE ? NULL : &plan->request->catalog->nodes[node];
 }
 
-char *cpir_target_path(const struct cpir_extract_plan *plan, size_t index)
+/* From the destination: "./a/b". For free(). */
+static char *path_of(const struct cpir_extract_plan *plan, size_t index)
 {
     size_t length = 1;
     for (size_t i = index; i != 0; i = plan->targets[i].parent)
@@ -67,26 +99,42 @@ char *cpir_target_path(const struct cpir_extract_plan *plan, size_t index)
     return path;
 }
 
+static bool open_in_parent(struct cpir_extract_plan *plan, size_t index)
+{
+    struct cpir_target *target = &plan->targets[index];
+    target->descriptor =
+        openat(plan->targets[target->parent].descriptor, target->name, CPIR_DIRECTORY_FLAGS);
+    if (target->descriptor < 0)
+        return false;
+    size_t *oldest = &plan->open[plan->opened++ % plan->most_open];
+    if (*oldest != 0) {
+        close(plan->targets[*oldest].descriptor);
+        plan->targets[*oldest].descriptor = -1;
+    }
+    *oldest = index;
+    return true;
+}
+
+/* Starts from the nearest directory that is open, and not from the top. */
 int cpir_target_open(struct cpir_extract_plan *plan, size_t index)
 {
-    if (index == 0)
-        return plan->root;
-    if (plan->last >= 0 && plan->last_index == index)
-        return plan->last;
-    const struct cpir_target *target = &plan->targets[index];
-    int parent = cpir_target_open(plan, target->parent);
-    int directory = parent < 0 ? -1 : openat(parent, target->name, CPIR_DIRECTORY_FLAGS);
-    cpir_close_at(&plan->last);
-    plan->last = directory;
-    plan->last_index = index;
-    return directory;
+    CPIR_FREED size_t *closed = NULL;
+    size_t count = 0, capacity = 0;
+    for (size_t i = index; plan->targets[i].descriptor < 0; i = plan->targets[i].parent) {
+        closed = cpir_grow(closed, &capacity, count + 1, sizeof *closed);
+        closed[count++] = i;
+    }
+    while (count > 0)
+        if (!open_in_parent(plan, closed[--count]))
+            return -1;
+    return plan->targets[index].descriptor;
 }
 
 void cpir_target_fail(struct cpir_extract_plan *plan, size_t index, const struct cpir_error *cause)
 {
-    CPIR_FREED char *path = cpir_target_path(plan, index);
+    CPIR_FREED char *path = path_of(plan, index);
     struct cpir_error error = *cause;
-    cpir_error_prefix(&error, "%s%s", plan->request->destination, path + 1);
+    cpir_error_prefix(&error, "%s%s", plan->request->destination, cpir_short_path(path + 1).text);
     cpir_log_error(&error);
     plan->failures++;
 }

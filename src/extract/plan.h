@@ -6,21 +6,24 @@
 #include "extract/extract.h"
 
 #define CPIR_DIRECTORY_FLAGS (O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC)
+#define CPIR_FILE_FLAGS (O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC)
 
 struct cpir_target {
     uint32_t node; /* CPIR_NO_NODE for a destination that only holds the items */
     bool missing;  /* a directory that could not be made, or anything below one */
     size_t parent;
     const char *name;
+    uint64_t key;   /* a hash of its path from the destination */
+    int descriptor; /* of a directory that is open, or -1 */
 };
 
 struct cpir_extract_plan {
     const struct cpir_extract_request *request;
-    struct cpir_target *targets; /* the destination first, and each directory before its entries */
+    struct cpir_target *targets; /* the destination first, then depth first */
     size_t count;
     int root;
-    int last; /* the directory opened last, or -1 */
-    size_t last_index;
+    size_t *open; /* a ring of the directories that were opened last; 0 where there is none */
+    size_t most_open, opened;
     uint64_t failures;
     uint64_t xattrs_left_out;
 };
@@ -33,8 +36,8 @@ void cpir_extract_plan_free(struct cpir_extract_plan *plan);
 /* NULL where `node` is CPIR_NO_NODE. */
 const struct cpir_node *cpir_target_node(const struct cpir_extract_plan *plan, size_t index);
 
-/* From the destination: "./a/b". For free(). */
-char *cpir_target_path(const struct cpir_extract_plan *plan, size_t index);
+/* Names the bytes of a file, or the target of a symlink, in every generation. Never 0. */
+uint64_t cpir_content_version(const struct cpir_catalog *catalog, const struct cpir_node *node);
 
 /* Opens a directory through no symlink. The descriptor lasts until the next call. -1 with errno. */
 int cpir_target_open(struct cpir_extract_plan *plan, size_t index);

@@ -42,8 +42,8 @@ static char *name_for(const struct cpir_256 *job)
 char *cpir_staging_name(const struct cpir_extract_plan *plan)
 {
     char *name = name_for(&plan->request->job);
-    for (size_t i = 1; i < plan->count && plan->targets[i].parent == 0; i++) {
-        if (strcmp(plan->targets[i].name, name) != 0)
+    for (size_t i = 1; i < plan->count; i++) {
+        if (plan->targets[i].parent != 0 || strcmp(plan->targets[i].name, name) != 0)
             continue;
         char *longer = cpir_format("%s+", name);
         free(name);

@@ -5,6 +5,8 @@
 
 #include "extract/plan.h"
 
+#define CPIR_JOURNAL_NAME "journal"
+
 /* For free(). */
 char *cpir_staging_name(const struct cpir_extract_plan *plan);
 
