@@ -29,7 +29,8 @@ struct cpir_verdict {
     struct cpir_weakenings weakenings;
 };
 
-/* A pure function. The result does not point into `facts`. */
+/* A pure function. The result does not point into `facts`. It has a finding at least if they have a
+ * generation or a failure. */
 struct cpir_verdict cpir_judge(const struct cpir_facts *facts);
 
 void cpir_verdict_free(struct cpir_verdict *verdict);

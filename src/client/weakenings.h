@@ -19,11 +19,3 @@ struct cpir_weakenings {
 /* A part of `cpir_judge`, for a reader that sends queries. */
 struct cpir_weakenings cpir_weakenings_of(const struct cpir_drive *drive,
                                           const struct cpir_options *options);
-
-/* Until the config no longer holds them. */
-#define cpir_find_weakenings(drive, options, list) ((struct cpir_weakenings){0})
-#define cpir_weakenings_warn(weakenings, path)                                                     \
-    cpir_warn_of_drive_file(&config->drive, options, path, NULL)
-struct json_t;
-void cpir_warn_of_drive_file(const struct cpir_drive *drive, const struct cpir_options *options,
-                             const char *path, struct json_t *report);

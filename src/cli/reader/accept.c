@@ -1,7 +1,7 @@
 #include "base/flags.h"
 #include "base/text.h"
 #include "cli/commands.h"
-#include "client/backends/announced.h"
+#include "client/backends/fetch_moves.h"
 #include "client/verdict_report.h"
 #include "drive/config/drive_edit.h"
 
@@ -43,11 +43,11 @@ static bool fetch_news(const struct cpir_config *config, cpir_backend_set shares
     atomic_bool stop = false;
     struct cpir_pool *pool = cpir_pool_start(config, &stop);
     cpir_pool_settle(pool, config->drive.n);
-    bool ok = cpir_announced_fetch(pool, config, error);
+    bool ok = cpir_fetch_moves(pool, config, error);
     struct cpir_facts facts = cpir_pool_facts(pool, NULL);
     for (unsigned i = 0; i < config->drive.n; i++) {
         if ((shares >> i & 1) != 0)
-            news->of[i] = cpir_pool_announced(pool, i);
+            news->of[i] = cpir_pool_new_address(pool, i);
         keys[i] = facts.keys[i];
     }
     stop = true;

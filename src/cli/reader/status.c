@@ -7,7 +7,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/reader/mount_status.h"
-#include "client/backends/announced.h"
+#include "client/backends/fetch_moves.h"
 #include "client/backends/loader_facts.h"
 
 static const char help[] =
@@ -81,21 +81,23 @@ static bool show_drive(const char *path, const char *options, bool json, struct 
     CPIR_HELD *generation = cpir_loader_open(&loader, &config, &ref, error)
                                 ? cpir_loader_load(&loader, &ref, error)
                                 : NULL;
-    cpir_announced_try(loader.pool, &config);
+    cpir_try_to_fetch_moves(loader.pool, &config);
     struct cpir_facts facts =
         cpir_loader_facts(&loader, generation, generation == NULL ? error : NULL);
-    if (generation != NULL && facts.generation == 0)
-        cpir_error_set(error, "%s", facts.failure);
+    CPIR_VERDICT verdict = cpir_judge(&facts);
+    bool readable = verdict.findings[0].level != CPIR_UNREADABLE;
+    if (generation != NULL && !readable)
+        cpir_error_set(error, "%s", verdict.findings[0].text);
     json_auto_t *status = cpir_status_of_drive(&loader, generation, &facts);
-    cpir_json_flag(status, "readable", facts.generation > 0);
+    cpir_json_flag(status, "readable", readable);
     if (json)
         cpir_json_print(status);
     else
         print_status(status);
-    if (!json && facts.generation > 0)
+    if (!json && readable)
         cpir_say("Generation %" PRIu64 " can be read%s.", facts.generation,
                  cpir_verdict_is_private(status) ? " privately" : "");
-    return facts.generation > 0 || CPIR_FAIL_IN(error, "%s", path);
+    return readable || CPIR_FAIL_IN(error, "%s", path);
 }
 
 bool cpir_status_command(int argc, char **argv, struct cpir_error *error)

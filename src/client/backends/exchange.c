@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "client/backends/race.h"
+#include "client/backends/stragglers.h"
 
 #define RING_SIZE (2 * CPIR_MIB) /* for each backend's answer */
 
@@ -57,21 +57,21 @@ bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_pool *pool,
         requests[i] = cpir_pool_request(pool, plan->shares[i], CPIR_ROUTE_QUERY);
         requests[i].body = cpir_bytes_of(plan->bodies[i]);
     }
-    struct cpir_race race = {.exchange = exchange,
-                             .requests = requests,
-                             .pool = pool,
-                             .config = config,
-                             .generation = generation};
-    cpir_race_run(&race);
+    struct cpir_straggler_watch watch = {.exchange = exchange,
+                                         .requests = requests,
+                                         .pool = pool,
+                                         .config = config,
+                                         .generation = generation};
+    cpir_send_and_watch(&watch);
     cpir_answers_end(exchange->answers);
 
     for (unsigned i = 0; i < plan->shape.live; i++) {
         const struct cpir_request *request = &requests[i];
         cpir_backend_set backend = 1U << plan->shares[i];
         count_traffic(counters, &plan->shape, request);
-        exchange->laggards |= cpir_race_lags(&race, i) ? backend : 0;
+        exchange->laggards |= cpir_is_laggard(&watch, i) ? backend : 0;
         struct cpir_error problem;
-        if ((race.abandoned & backend) != 0)
+        if ((watch.abandoned & backend) != 0)
             continue;
         if (!request->ok)
             cpir_error_set(&problem, "%s", request->problem);

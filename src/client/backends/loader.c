@@ -5,31 +5,31 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "client/backends/announced.h"
 #include "client/backends/fetch.h"
+#include "client/backends/fetch_moves.h"
 #include "client/backends/history.h"
 #include "client/backends/offline.h"
 
 #define TRUST_POLL 1.0 /* seconds between looks at the lists, while a generation is refused */
 
-static struct cpir_offer look(const struct cpir_loader *loader)
+static struct cpir_offer current_offer(const struct cpir_loader *loader)
 {
     return loader->pool != NULL ? cpir_offer_of_backends(loader->pool, loader->config)
                                 : cpir_offer_of_stores(&loader->stores, loader->config);
 }
 
-static bool hear_backends(struct cpir_loader *loader, struct cpir_offer *offer,
-                          struct cpir_error *error)
+static bool ask_backends(struct cpir_loader *loader, struct cpir_offer *offer,
+                         struct cpir_error *error)
 {
     const struct cpir_drive *drive = &loader->config->drive;
     cpir_pool_settle(loader->pool, loader->audits || loader->inspects
                                        ? drive->n
                                        : cpir_backends_needed(loader->config));
-    *offer = look(loader);
+    *offer = current_offer(loader);
     loader->latest.newest_signed = offer->newest_signed;
     bool offered = offer->usable_count > 0;
     if (!offered || cpir_offer_holds_back(offer))
-        cpir_announced_try(loader->pool, loader->config);
+        cpir_try_to_fetch_moves(loader->pool, loader->config);
     unsigned up = 0, misplaced = 0;
     for (unsigned i = 0; i < drive->n; i++) {
         struct cpir_health health = cpir_pool_health(loader->pool, i);
@@ -108,13 +108,13 @@ bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *conf
     struct cpir_offer offer;
     if (cpir_drive_has_backends(&config->drive)) {
         loader->pool = cpir_pool_start(config, &loader->stop);
-        if (!hear_backends(loader, &offer, error))
+        if (!ask_backends(loader, &offer, error))
             return false;
     } else {
         cpir_stores_open(&loader->stores, &config->drive, config->drive.stores, &loader->stop);
         if (!cpir_stores_check_published(&loader->stores, error))
             return false;
-        offer = look(loader);
+        offer = current_offer(loader);
         pass_over_unfinished_rekey(loader, &offer);
     }
     struct cpir_choice choice;
@@ -184,7 +184,7 @@ bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
         wait_for_news(loader, known, latest->refusal != CPIR_NOT_REFUSED);
         if (loader->stop)
             return false;
-        struct cpir_offer offer = look(loader);
+        struct cpir_offer offer = current_offer(loader);
         struct cpir_error why;
         struct cpir_choice choice = cpir_choose(&offer, loader->config, true, &why);
         cpir_note_choice(latest, &offer, &choice);
@@ -200,7 +200,7 @@ bool cpir_loader_await(struct cpir_loader *loader, uint64_t after,
         watch_lag(&lag, &offer, loader->config->options.refresh);
         /* A backend that has moved may be why there is no generation to learn that from. */
         if (loader->pool != NULL && (offer.usable_count == 0 || lag.told)) {
-            cpir_announced_try(loader->pool, loader->config);
+            cpir_try_to_fetch_moves(loader->pool, loader->config);
             cpir_pool_warn_of_moves(loader->pool);
         }
         known = cpir_max(after, offered);
@@ -247,10 +247,10 @@ static bool get_part(void *download, const struct cpir_object *object, struct cp
 }
 
 /* Reads do not depend on it. */
-static void tell_of_moves(const struct cpir_loader *loader, const struct cpir_manifest *manifest)
+static void warn_of_moves(const struct cpir_loader *loader, const struct cpir_manifest *manifest)
 {
     struct cpir_error error;
-    if (cpir_announced_take(loader->pool, loader->config, manifest, &error))
+    if (cpir_take_moves(loader->pool, loader->config, manifest, &error))
         cpir_pool_warn_of_moves(loader->pool);
     else
         cpir_log_warning("%s", error.text);
@@ -294,7 +294,7 @@ struct cpir_generation *cpir_loader_load(struct cpir_loader *loader,
             cpir_offline_propose(loader->config, &loader->kept, &loader->head, ref);
         generation->by_inode = cpir_nodes_by_inode(&generation->catalog);
         if (loader->pool != NULL)
-            tell_of_moves(loader, &generation->manifest);
+            warn_of_moves(loader, &generation->manifest);
         cpir_generation_release(loader->last);
         loader->last = cpir_generation_hold(generation);
         return generation;

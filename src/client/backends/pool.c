@@ -22,7 +22,7 @@
 struct backend {
     struct cpir_pool *pool;
     unsigned share;
-    struct cpir_address announced;
+    struct cpir_address new_address;
     bool has_warned; /* of that */
     pthread_t prober;
     struct cpir_health health;
@@ -50,7 +50,7 @@ struct cpir_pool {
     bool settled;
     struct cpir_verdict warned;
     const struct cpir_drive *connected; /* the version that the healths are about */
-    uint64_t announced_by;              /* generation */
+    uint64_t moves_generation;          /* generation */
     double had_enough;                  /* when enough backends were last known to be up */
     double last_return;
     struct backend backends[CPIR_MAX_SHARES];
@@ -350,7 +350,7 @@ struct cpir_facts cpir_pool_facts(struct cpir_pool *pool,
     for (unsigned i = 0; i < pool->started; i++) {
         const struct cpir_health *health = &pool->backends[i].health;
         facts.up |= (cpir_backend_set)health->up << i;
-        facts.key_replaced |= (cpir_backend_set)health->retired << i;
+        facts.key_replaced |= (cpir_backend_set)health->key_replaced << i;
         facts.liars |= (cpir_backend_set)(health->lies > 0) << i;
     }
     return facts;
@@ -414,36 +414,38 @@ struct cpir_generation_ref cpir_pool_newest(struct cpir_pool *pool, uint64_t aft
     }
 }
 
-void cpir_pool_announce(struct cpir_pool *pool, uint64_t generation, const struct cpir_moves *moves)
+void cpir_pool_note_moves(struct cpir_pool *pool, uint64_t generation,
+                          const struct cpir_moves *moves)
 {
     CPIR_LOCK(&pool->mutex);
-    if (generation <= pool->announced_by)
+    if (generation <= pool->moves_generation)
         return;
-    pool->announced_by = generation;
+    pool->moves_generation = generation;
     for (unsigned i = 0; i < pool->config->drive.n; i++) {
         struct backend *backend = &pool->backends[i];
-        backend->has_warned &= memcmp(&moves->of[i], &backend->announced, sizeof *moves->of) == 0;
-        backend->announced = moves->of[i];
+        backend->has_warned &= memcmp(&moves->of[i], &backend->new_address, sizeof *moves->of) == 0;
+        backend->new_address = moves->of[i];
     }
 }
 
-uint64_t cpir_pool_announced_by(struct cpir_pool *pool)
+uint64_t cpir_pool_moves_generation(struct cpir_pool *pool)
 {
     CPIR_LOCK(&pool->mutex);
-    return pool->announced_by;
+    return pool->moves_generation;
 }
 
 static bool has_moved(const struct backend *backend)
 {
-    return cpir_address_is_news(
-        &backend->announced, &cpir_drive_now(backend->pool->config->watch)->drive, backend->share);
+    return cpir_address_is_news(&backend->new_address,
+                                &cpir_drive_now(backend->pool->config->watch)->drive,
+                                backend->share);
 }
 
-struct cpir_address cpir_pool_announced(struct cpir_pool *pool, unsigned share)
+struct cpir_address cpir_pool_new_address(struct cpir_pool *pool, unsigned share)
 {
     CPIR_LOCK(&pool->mutex);
     const struct backend *backend = &pool->backends[share];
-    return has_moved(backend) ? backend->announced : (struct cpir_address){0};
+    return has_moved(backend) ? backend->new_address : (struct cpir_address){0};
 }
 
 /* For free(). */
@@ -451,7 +453,7 @@ static char *describe_move(const struct backend *backend)
 {
     const struct cpir_drive_watch *watch = backend->pool->config->watch;
     CPIR_FREED char *text =
-        cpir_address_text(&backend->announced, &cpir_drive_now(watch)->drive, backend->share);
+        cpir_address_text(&backend->new_address, &cpir_drive_now(watch)->drive, backend->share);
     return cpir_format("the owner says that backend %u is now %s. If you trust its operator to run "
                        "none of the others, run: cpirfs accept %s",
                        backend->share, text, cpir_drive_watch_path(watch));
@@ -494,7 +496,8 @@ void cpir_pool_set_aside(struct cpir_pool *pool, unsigned share, enum cpir_fault
     set_aside(&pool->backends[share], fault, problem);
 }
 
-void cpir_pool_praise(struct cpir_pool *pool, cpir_backend_set set, cpir_backend_set laggards)
+void cpir_pool_note_good_answers(struct cpir_pool *pool, cpir_backend_set set,
+                                 cpir_backend_set laggards)
 {
     CPIR_LOCK(&pool->mutex);
     for (unsigned i = 0; i < pool->started; i++) {

@@ -12,10 +12,10 @@
 
 struct cpir_health {
     bool up;
-    bool misplaced; /* it serves another share of this drive */
-    bool retired;   /* it says that the drive file's key has been replaced */
-    uint64_t lies;  /* answers that were proved wrong */
-    double latency; /* of its last head */
+    bool misplaced;    /* it serves another share of this drive */
+    bool key_replaced; /* it says that the drive file's key has been replaced */
+    uint64_t lies;     /* answers that were proved wrong */
+    double latency;    /* of its last head */
     struct cpir_head head;
     struct cpir_256 serves[CPIR_MOST_SERVED];
     char problem[400]; /* unless up; not yet escaped */
@@ -68,12 +68,12 @@ struct cpir_generation_ref cpir_pool_newest(struct cpir_pool *pool, uint64_t aft
                                             double deadline);
 
 /* Notes the addresses that a generation announces, unless a later one has. They are never used. */
-void cpir_pool_announce(struct cpir_pool *pool, uint64_t generation,
-                        const struct cpir_moves *moves);
-uint64_t cpir_pool_announced_by(struct cpir_pool *pool);
+void cpir_pool_note_moves(struct cpir_pool *pool, uint64_t generation,
+                          const struct cpir_moves *moves);
+uint64_t cpir_pool_moves_generation(struct cpir_pool *pool);
 
 /* Empty unless it differs from what the drive file has now. */
-struct cpir_address cpir_pool_announced(struct cpir_pool *pool, unsigned share);
+struct cpir_address cpir_pool_new_address(struct cpir_pool *pool, unsigned share);
 
 /* Logs each such address, once. */
 void cpir_pool_warn_of_moves(struct cpir_pool *pool);
@@ -90,7 +90,8 @@ void cpir_pool_set_aside(struct cpir_pool *pool, unsigned share, enum cpir_fault
 
 /* After answers that verified. A backend that is among the `laggards` time after time is set aside.
  */
-void cpir_pool_praise(struct cpir_pool *pool, cpir_backend_set set, cpir_backend_set laggards);
+void cpir_pool_note_good_answers(struct cpir_pool *pool, cpir_backend_set set,
+                                 cpir_backend_set laggards);
 
 /* Says how many backends serve `generation` (any, if NULL), what is wrong with the others, and
  * where the owner says that they are now. */

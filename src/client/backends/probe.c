@@ -31,8 +31,8 @@ struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request *reque
 
     struct cpir_health health = {.latency = request->seconds};
     struct cpir_error error;
-    health.retired = request->status == CPIR_STATUS_KEY_RETIRED &&
-                     strstr(request->problem, CPIR_KEY_RETIRED) != NULL;
+    health.key_replaced = request->status == CPIR_STATUS_KEY_RETIRED &&
+                          strstr(request->problem, CPIR_KEY_RETIRED) != NULL;
     if (request->ok)
         health.up =
             read_reply((struct cpir_bytes){room, request->received}, drive, share, &health, &error);
@@ -40,7 +40,7 @@ struct cpir_health cpir_probe(struct cpir_http *http, struct cpir_request *reque
         cpir_error_set(
             &error,
             "serves another drive, or the drive file's keys are wrong or newer than it knows");
-    else if (health.retired)
+    else if (health.key_replaced)
         cpir_error_set(&error, "says that the drive file's key has been replaced");
     else if (request->status == CPIR_STATUS_OTHER_SHARE)
         cpir_error_set(&error, "listed in the wrong order (%s)", request->problem);
@@ -69,7 +69,7 @@ void cpir_health_explain(const struct cpir_health healths[], const struct cpir_c
     unsigned n = config->drive.n, needed = cpir_backends_needed(config), up = 0, retired = 0;
     for (unsigned i = 0; i < n; i++) {
         up += healths[i].up;
-        retired += healths[i].retired;
+        retired += healths[i].key_replaced;
     }
     if (up < needed && retired > up)
         cpir_error_set(error, CPIR_KEY_RETIRED);

@@ -149,7 +149,7 @@ static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_bac
     if (retrieval->mismatches > 0)
         name_liars(retrieval, set);
     else
-        cpir_pool_praise(retrieval->pool, set, exchange.laggards);
+        cpir_pool_note_good_answers(retrieval->pool, set, exchange.laggards);
     retrieval->counters->retrievals++;
     retrieval->counters->page_bytes +=
         retrieval->shape.width * cpir_page_size(&generation->manifest);

@@ -4,7 +4,7 @@
 #include "client/backends/loader_facts.h"
 #include "client/reading/client_state.h"
 
-static json_t *announced_json(struct cpir_address address)
+static json_t *address_json(struct cpir_address address)
 {
     return address.url[0] == '\0' ? json_null()
                                   : json_pack("{s:s, s:s?}", "url", address.url, "pin",
@@ -25,7 +25,7 @@ static json_t *backends_json(struct cpir_pool *pool, const struct cpir_drive *dr
                             health.up ? json_real(health.latency * 1e3) : json_null());
         cpir_json_count(item, "wrong_answers", health.lies);
         cpir_json_text(item, "problem", health.up ? NULL : health.problem);
-        json_object_set_new(item, "announced", announced_json(cpir_pool_announced(pool, i)));
+        json_object_set_new(item, "announced", address_json(cpir_pool_new_address(pool, i)));
         json_array_append_new(array, item);
     }
     return array;

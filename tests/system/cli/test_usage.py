@@ -12,6 +12,7 @@ from programs import commands, invocation
 VERSION = re.search(r"project\(cpirfs VERSION (\S+)", (ROOT / "CMakeLists.txt").read_text())[1]
 
 
+@pytest.mark.plain
 def test_every_command_has_help_an_example_and_a_version():
     for name in ["cpirfs", *commands()]:
         text = run(*invocation(name), "--help").stdout

@@ -173,6 +173,7 @@ def source(tmp_path):
     return write_tree(tmp_path / "source", ALIKE)
 
 
+@pytest.mark.quick
 def test_liars_show_and_so_do_the_reads_that_they_fail(new_drive, source):
     drive = new_drive(3, 1, front=Faulty).serve(source)
     gateway = Gateway(drive, "-o", "cache=none")

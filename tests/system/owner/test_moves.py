@@ -52,6 +52,7 @@ def announced(status):
     return [backend["announced"] for backend in status["backends"]]
 
 
+@pytest.mark.quick
 def test_readers_go_on_with_the_rest_are_told_and_accept(new_drive, small_tree):
     drive = new_drive(3, 1).serve(small_tree)
     owners, before = owners_copy(drive), drive.file.read_text()
@@ -163,6 +164,7 @@ def test_what_is_refused_changes_nothing(new_drive, small_tree):
     assert snapshot(drive.home) == before
 
 
+@pytest.mark.plain
 def test_changes_to_one_drive_file_at_once_are_all_kept(new_drive, small_tree):
     drive = new_drive(4, 1).serve(small_tree)
     owners = owners_copy(drive)
@@ -178,6 +180,7 @@ def test_changes_to_one_drive_file_at_once_are_all_kept(new_drive, small_tree):
     assert link.is_symlink() and drive.file.stat().st_mode & 0o777 == 0o640
 
 
+@pytest.mark.plain
 def test_a_stale_backend_cannot_lead_a_reader_back(new_drive, small_tree):
     drive = new_drive(2, 1).serve(small_tree)
     owners, stale = owners_copy(drive), drive.backends[0]
@@ -195,6 +198,7 @@ def test_a_stale_backend_cannot_lead_a_reader_back(new_drive, small_tree):
     assert second.url in drive.file.read_text()
 
 
+@pytest.mark.plain
 def test_a_mount_does_not_obey_a_drive_file_that_the_owner_published(new_drive, small_tree):
     drive = new_drive(2, 1)
     other = Backend(drive.stores[1], drive.home / "other.log")

@@ -31,6 +31,7 @@ def replies(drive):
                if name.startswith("replies"))
 
 
+@pytest.mark.quick
 def test_all_goes_through_the_proxy_and_nothing_around_it(new_drive, small_tree, proxy, tmp_path):
     authority = Certificate(tmp_path / "authority.pem")
     flags = Certificate(tmp_path / "backend.pem", authority, REMOTE).flags

@@ -12,8 +12,6 @@ from certificates import Certificate
 from harness import (BACKEND, MIB, Backend, assert_same_tree, cpirfs, cpirfs_json, free_port, run,
                      wait_for, write_tree)
 
-pytestmark = pytest.mark.clocked
-
 WEAK = ["-cipher", "DEFAULT:@SECLEVEL=0"]
 
 
@@ -29,13 +27,13 @@ def certificate(authority, tmp_path):
 
 @pytest.fixture
 def source(tmp_path):
-    return write_tree(tmp_path / "source", {"small": b"text", "large": 3 * MIB})
+    return write_tree(tmp_path / "source", {"small": b"text", "large": MIB})
 
 
 @pytest.fixture
 def drive(new_drive, authority, certificate, source):
-    """Every read needs all three backends."""
-    return new_drive(3, 2, scheme="https", backend_flags=certificate.flags,
+    """Every read needs both backends."""
+    return new_drive(2, 1, scheme="https", backend_flags=certificate.flags,
                      init_flags=["--ca-file", authority.path]).serve(source)
 
 
@@ -66,16 +64,7 @@ def test_bad_certificates_are_refused_with_their_cause(drive, authority, tmp_pat
         assert not any(name.startswith("replies") for name in backend.metrics())
 
 
-def test_a_pinned_key(drive, authority, certificate):
-    text = drive.file.read_text()
-    drive.file.write_text(text.replace("[backend 1]", f"[backend 1]\npin = {certificate.pin}"))
-    assert drive.cat("small") == b"text"
-    drive.file.write_text(text.replace("[backend 1]", f"[backend 1]\npin = {authority.pin}"))
-    assert f"{drive.backends[1].url}: its key is not the one pinned" in \
-        cpirfs("cat", drive.file, "small", ok=False).stderr
-
-
-def test_sighup_reloads_the_certificate(drive, authority, certificate):
+def test_a_new_pin_fits_once_sighup_reloads_the_certificate(drive, authority, certificate):
     backend = drive.backends[1]
 
     def days_left():
@@ -94,7 +83,8 @@ def test_sighup_reloads_the_certificate(drive, authority, certificate):
     renewed = Certificate(certificate.path, authority, days_left=1.5)
     drive.file.write_text(
         drive.file.read_text().replace("[backend 1]", f"[backend 1]\npin = {renewed.pin}"))
-    cpirfs("cat", drive.file, "small", ok=False)
+    assert f"{backend.url}: its key is not the one pinned" in \
+        cpirfs("cat", drive.file, "small", ok=False).stderr
     backend.signal(signal.SIGHUP)
     backend.wait_for_log("reloaded the certificate")
     assert drive.cat("small") == b"text" and days_left() == 1.5
@@ -148,20 +138,19 @@ def test_pins_suffice_with_the_certificates_that_we_make(tmp_path, source):
             backend.stop()
 
 
-def test_a_backend_refuses_old_versions(drive):
+@pytest.mark.plain
+def test_old_versions_are_refused(drive, certificate, tmp_path, monkeypatch):
+    """By a backend, and by a reader even where the system's settings would allow them."""
     for version, ok in ("1", False), ("1_1", False), ("1_2", True), ("1_3", True):
         result = run("openssl", "s_client", "-connect", f"127.0.0.1:{drive.backends[0].port}",
                      f"-tls{version}", *WEAK, input="", ok=ok)
         assert "and written 0 bytes" not in result.stdout
 
-
-def test_a_reader_refuses_old_versions(drive, certificate, tmp_path, monkeypatch):
-    """Even where the system's settings would allow them."""
     (tmp_path / "lax.cnf").write_text(
         "openssl_conf = a\n[a]\nssl_conf = b\n[b]\nsystem_default = c\n"
         "[c]\nMinProtocol = TLSv1\nCipherString = DEFAULT:@SECLEVEL=0\n")
     monkeypatch.setenv("OPENSSL_CONF", str(tmp_path / "lax.cnf"))
-    backend = drive.backends[2]
+    backend = drive.backends[1]
     backend.stop()
     with subprocess.Popen(["openssl", "s_server", "-accept", f"127.0.0.1:{backend.port}", "-www",
                            "-cert", certificate.path, "-key", certificate.key_path, "-tls1_1"],

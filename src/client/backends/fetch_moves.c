@@ -1,4 +1,4 @@
-#include "client/backends/announced.h"
+#include "client/backends/fetch_moves.h"
 
 #include "client/backends/fetch.h"
 #include "client/backends/history.h"
@@ -18,27 +18,27 @@ static struct cpir_generation_ref newest_anywhere(struct cpir_pool *pool,
     return newest;
 }
 
-bool cpir_announced_take(struct cpir_pool *pool, const struct cpir_config *config,
-                         const struct cpir_manifest *manifest, struct cpir_error *error)
+bool cpir_take_moves(struct cpir_pool *pool, const struct cpir_config *config,
+                     const struct cpir_manifest *manifest, struct cpir_error *error)
 {
     struct cpir_moves moves;
     const struct cpir_256 *key = &cpir_drive_now(config->watch)->drive.read_key;
     if (!cpir_manifest_check_key(manifest, key, error) ||
         !cpir_moves_open(cpir_bytes_of(manifest->moves), key, &moves, error))
         return false;
-    cpir_pool_announce(pool, manifest->generation, &moves);
+    cpir_pool_note_moves(pool, manifest->generation, &moves);
     return true;
 }
 
-bool cpir_announced_fetch(struct cpir_pool *pool, const struct cpir_config *config,
-                          struct cpir_error *error)
+bool cpir_fetch_moves(struct cpir_pool *pool, const struct cpir_config *config,
+                      struct cpir_error *error)
 {
     struct cpir_generation_ref newest = newest_anywhere(pool, config);
     if (newest.number == 0) {
         cpir_pool_explain(pool, NULL, error);
         return false;
     }
-    if (newest.number <= cpir_pool_announced_by(pool))
+    if (newest.number <= cpir_pool_moves_generation(pool))
         return true;
     /* A backend must not lead a reader back to an address that the owner has since given up. */
     if (!cpir_history_check(config, newest.number, error) ||
@@ -48,12 +48,12 @@ bool cpir_announced_fetch(struct cpir_pool *pool, const struct cpir_config *conf
     CPIR_SCOPED(cpir_manifest_free) struct cpir_manifest manifest = {0};
     return cpir_fetch(pool, config, &newest, CPIR_ROUTE_MANIFEST, &newest.manifest, &json, error) &&
            cpir_manifest_decode(cpir_bytes_of(json), &manifest, error) &&
-           cpir_announced_take(pool, config, &manifest, error);
+           cpir_take_moves(pool, config, &manifest, error);
 }
 
-void cpir_announced_try(struct cpir_pool *pool, const struct cpir_config *config)
+void cpir_try_to_fetch_moves(struct cpir_pool *pool, const struct cpir_config *config)
 {
     struct cpir_error ignored;
-    bool is_known = cpir_announced_fetch(pool, config, &ignored);
+    bool is_known = cpir_fetch_moves(pool, config, &ignored);
     (void)is_known;
 }

@@ -5,16 +5,16 @@
 
 #include "client/backends/exchange.h"
 
-struct cpir_race;
+struct cpir_straggler_watch;
 
 /* What one backend's answer passes through. Starts as zeros. */
-struct cpir_entrant {
-    struct cpir_race *race;
+struct cpir_answer_timing {
+    struct cpir_straggler_watch *watch;
     double first_byte; /* seconds after the start */
     double projected;  /* seconds for all of it; 0 unless it has been paused */
 };
 
-struct cpir_race {
+struct cpir_straggler_watch {
     struct cpir_exchange *exchange;
     struct cpir_request *requests; /* one for each backend of the plan */
     struct cpir_pool *pool;
@@ -23,14 +23,14 @@ struct cpir_race {
 
     /* These start as zeros. */
     double started;
-    struct cpir_entrant entrants[CPIR_MAX_SHARES];
+    struct cpir_answer_timing timings[CPIR_MAX_SHARES];
     bool rechecked;
     bool ended;
     cpir_backend_set abandoned; /* through no fault of theirs */
 };
 
 /* Sends the requests, and feeds their replies to the exchange's answers. */
-void cpir_race_run(struct cpir_race *race);
+void cpir_send_and_watch(struct cpir_straggler_watch *watch);
 
 /* Afterwards: whether backend i took far longer than enough others. */
-bool cpir_race_lags(const struct cpir_race *race, unsigned i);
+bool cpir_is_laggard(const struct cpir_straggler_watch *watch, unsigned i);
