@@ -236,12 +236,12 @@ static void check_options(const struct cpir_facts *facts, struct cpir_verdict *v
     const struct cpir_weakenings *found = &verdict->weakenings;
     verdict->weakenings = cpir_weakenings_of(facts->drive, facts->options);
     for (size_t i = 0; i < found->count; i++)
-        FIND(CPIR_WEAKENED, "weakening", "Weakened by the drive file", 0,
+        FIND(CPIR_WEAKENED, "weakening", "Weakened", 0,
              "the drive file weakens privacy: its %s %s", found->items[i].setting,
              found->items[i].effect);
     /* A reader's other choices only change what `servers_see` says. */
     if (facts->options->trim && cpir_option_is_chosen(facts->options, "trim"))
-        FIND(CPIR_WEAKENED, "trim", "Weakened by trim", 0, "the option trim " CPIR_EFFECT_OF_TRIM);
+        FIND(CPIR_WEAKENED, "trim", "Weakened", 0, "the option trim " CPIR_EFFECT_OF_TRIM);
 }
 
 static const struct check {

@@ -1,7 +1,7 @@
 #include "cli/reader/privacy_report.h"
 
 #include "base/clock.h"
-#include "client/backends/loader_facts.h"
+#include "client/planning/anonymity.h"
 #include "drive/catalog/walk.h"
 
 #define ANONYMITY CPIR_SCOPED(cpir_anonymity_free) struct cpir_anonymity

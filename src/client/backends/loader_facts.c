@@ -2,13 +2,7 @@
 
 #include <stdio.h>
 
-uint64_t cpir_files_given_away(const struct cpir_anonymity *anonymity)
-{
-    uint64_t alone = 0;
-    for (size_t i = 0; i < anonymity->count; i++)
-        alone += anonymity->groups[i].files == 1 && anonymity->files > 1;
-    return alone;
-}
+#include "client/planning/anonymity.h"
 
 /* It sorts all sizes, so it is done once for a generation, and only if someone asks. */
 static bool count_given_away(struct cpir_generation *generation, const struct cpir_options *options,

@@ -2,10 +2,6 @@
 #pragma once
 
 #include "client/backends/loader.h"
-#include "client/planning/anonymity.h"
-
-/* Those that look like no other file. */
-uint64_t cpir_files_given_away(const struct cpir_anonymity *anonymity);
 
 /* `generation` is NULL if none can be read, and `failure` unless reading has failed. Any thread may
  * call it. */

@@ -79,6 +79,14 @@ void cpir_anonymity_free(struct cpir_anonymity *anonymity)
     free(anonymity->groups);
 }
 
+uint64_t cpir_files_given_away(const struct cpir_anonymity *anonymity)
+{
+    uint64_t alone = 0;
+    for (size_t i = 0; i < anonymity->count; i++)
+        alone += anonymity->groups[i].files == 1 && anonymity->files > 1;
+    return alone;
+}
+
 static int against_group(const void *key, const void *element)
 {
     uint64_t size = *(const uint64_t *)key;

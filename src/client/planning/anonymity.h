@@ -32,6 +32,9 @@ CPIR_MUST_CHECK bool cpir_anonymity_find(struct cpir_anonymity *anonymity,
                                          struct cpir_error *error);
 void cpir_anonymity_free(struct cpir_anonymity *anonymity);
 
+/* Those that look like no other file. */
+uint64_t cpir_files_given_away(const struct cpir_anonymity *anonymity);
+
 /* The group of a file of the drive. */
 const struct cpir_lookalikes *cpir_lookalikes_of(const struct cpir_anonymity *anonymity,
                                                  uint64_t stored_size);

@@ -195,7 +195,7 @@ def test_liars_show_and_so_do_the_reads_that_they_fail(new_drive, source):
 
 def test_an_outage_shows_until_it_is_over(new_drive, source):
     drive = new_drive(2, 1).serve(source)
-    gateway = Gateway(drive, "-o", "cache=none,timeout=3")
+    gateway = Gateway(drive, "-o", "cache=none,timeout=5")
     drive.backends[0].stop()
     assert gateway.ask("/a").status >= 500
     assert note(gateway)[0] == \
