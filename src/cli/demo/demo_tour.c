@@ -131,7 +131,7 @@ bool cpir_demo_tour(const struct cpir_tour *tour, struct cpir_error *error)
     } else {
         cpir_say("  %s ls -l %s", program, drive_file);
     }
-    cpir_say("  kill %d    # one backend less; reads stay private", (int)tour->backend);
+    cpir_say("  kill %d    # one backend less; reads go on", (int)tour->backend);
     cpir_say("  %s privacy %s", program, drive_file);
     puts("Press Ctrl-C to clean up.");
     return true;

@@ -8,6 +8,7 @@
 #include "base/file.h"
 #include "base/flags.h"
 #include "base/json.h"
+#include "base/key_pin.h"
 #include "base/text.h"
 #include "base/url.h"
 #include "cli/commands.h"
@@ -134,19 +135,6 @@ static bool load(struct pair *pair, struct cpir_error *error)
            CPIR_FAIL(error, "%s holds no PEM certificate", pair->certificate_path);
 }
 
-/* For free(), or NULL. */
-static char *pin_of(const X509 *certificate)
-{
-    uint8_t *der = NULL, hash[SHA256_DIGEST_LENGTH], digits[2 * SHA256_DIGEST_LENGTH];
-    int size = i2d_X509_PUBKEY(X509_get_X509_PUBKEY(certificate), &der);
-    bool ok = size > 0 && SHA256(der, (size_t)size, hash) != NULL;
-    OPENSSL_free(der);
-    if (!ok)
-        return NULL;
-    EVP_EncodeBlock(digits, hash, sizeof hash);
-    return cpir_format("sha256//%s", (const char *)digits);
-}
-
 bool cpir_certificate_command(int argc, char **argv, struct cpir_error *error)
 {
     int json = false;
@@ -165,8 +153,8 @@ bool cpir_certificate_command(int argc, char **argv, struct cpir_error *error)
     bool is_new = access(pair.certificate_path, F_OK) != 0;
     if (!(is_new ? create(&pair, subject, error) : load(&pair, error)))
         return false;
-    CPIR_FREED char *pin = pin_of(pair.certificate);
-    if (pin == NULL)
+    struct cpir_key_pin pin = cpir_key_pin_of(pair.certificate);
+    if (pin.text[0] == '\0')
         return CPIR_FAIL(error, "%s holds no public key", pair.certificate_path);
 
     if (json) {
@@ -174,13 +162,13 @@ bool cpir_certificate_command(int argc, char **argv, struct cpir_error *error)
         cpir_json_flag(report, "created", is_new);
         cpir_json_text(report, "key", pair.key_path);
         cpir_json_text(report, "certificate", pair.certificate_path);
-        cpir_json_text(report, "pin", pin);
+        cpir_json_text(report, "pin", pin.text);
         cpir_json_print(report);
         return true;
     }
     puts(is_new ? "Created a certificate." : "Kept the certificate that was there.");
     cpir_say("  For cpirfs-backend:     --tls-cert %s --tls-key %s", pair.certificate_path,
              pair.key_path);
-    cpir_say("  For the drive's owner:  --pin %s", pin);
+    cpir_say("  For the drive's owner:  --pin %s", pin.text);
     return true;
 }

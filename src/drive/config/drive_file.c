@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "base/file.h"
-#include "base/log.h"
 #include "base/units.h"
 #include "drive/config/settings.h"
 #include "drive/config/store_location.h"
@@ -207,12 +206,8 @@ bool cpir_drive_create(const char *path, const struct cpir_drive *drive, struct 
 static bool check_plain_http(const struct cpir_drive *drive, bool proxied, struct cpir_error *error)
 {
     for (const struct cpir_url *url = drive->backends; url < drive->backends + drive->n; url++) {
-        if (url->secure || (url->loopback && !proxied))
+        if (drive->allow_http || !cpir_url_is_in_the_clear(url, proxied))
             continue;
-        if (drive->allow_http) {
-            cpir_log_warning("%s is plain HTTP: the network can learn what is read", url->text);
-            return true;
-        }
         cpir_error_set(error, "%s is plain HTTP, so the network could learn what is read",
                        url->text);
         cpir_error_add_line(error, "Use https://, or insist with -o allow_http "
@@ -227,23 +222,15 @@ bool cpir_drive_check_privacy(const struct cpir_drive *drive, bool proxied,
 {
     if (!cpir_drive_has_backends(drive))
         return true;
-    const char *shared_host = NULL;
     for (unsigned i = 0; i < drive->n; i++) {
         for (unsigned j = i + 1; j < drive->n; j++) {
             const struct cpir_url *a = &drive->backends[i], *b = &drive->backends[j];
             if (strcmp(a->text, b->text) == 0)
                 return CPIR_FAIL(error, "backends %u and %u are both %s; each share needs its own",
                                  i, j, a->text);
-            if (strcmp(a->host, b->host) == 0 || (a->loopback && b->loopback))
-                shared_host = a->host;
         }
     }
-    if (!check_plain_http(drive, proxied, error))
-        return false;
-    if (shared_host != NULL)
-        cpir_log_warning("several backends are on %s: whoever runs it can learn what is read",
-                         shared_host);
-    return true;
+    return check_plain_http(drive, proxied, error);
 }
 
 bool cpir_drive_check_code(const struct cpir_drive *drive, const struct cpir_code *code,

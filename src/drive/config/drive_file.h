@@ -60,8 +60,7 @@ CPIR_MUST_CHECK bool cpir_drive_create(const char *path, const struct cpir_drive
                                        struct cpir_error *error);
 
 /* Whoever sees two queries of one draw learns the page. So this refuses a backend that is listed
- * twice, and plain HTTP beyond loopback or through a proxy unless the drive allows it; and it warns
- * of backends that share a host. */
+ * twice, and plain HTTP beyond loopback or through a proxy unless the drive allows it. */
 CPIR_MUST_CHECK bool cpir_drive_check_privacy(const struct cpir_drive *drive, bool proxied,
                                               struct cpir_error *error);
 

@@ -114,40 +114,6 @@ bool cpir_moves_open(struct cpir_bytes sealed, const struct cpir_256 *read_key,
            CPIR_FAIL_IN(error, "the backends' new addresses");
 }
 
-/* "example.org" for "a.example.org". NULL for an address, and for a name of two labels or fewer. */
-static const char *domain_above(const char *host)
-{
-    const char *first = strchr(host, '.'), *last = strrchr(host, '.');
-    return first != last && strchr(host, ':') == NULL && (last[1] < '0' || last[1] > '9')
-               ? first + 1
-               : NULL;
-}
-
-static const char *shared_domain(const char *a, const char *b)
-{
-    const char *above_a = domain_above(a), *above_b = domain_above(b);
-    if (above_a != NULL &&
-        (strcmp(above_a, b) == 0 || (above_b != NULL && strcmp(above_a, above_b) == 0)))
-        return above_a;
-    return above_b != NULL && strcmp(above_b, a) == 0 ? above_b : NULL;
-}
-
-/* `cpir_drive_check_privacy` warns of one host. */
-static void warn_of_one_party(const struct cpir_drive *drive, unsigned i, unsigned j)
-{
-    const char *a = drive->backends[i].host, *b = drive->backends[j].host;
-    const char *domain = strcmp(a, b) != 0 ? shared_domain(a, b) : NULL;
-    if (drive->pins[i] != NULL && drive->pins[j] != NULL &&
-        strcmp(drive->pins[i], drive->pins[j]) == 0)
-        cpir_log_warning(
-            "backends %u and %u have the same pin: whoever holds that key can learn what is read",
-            i, j);
-    else if (domain != NULL)
-        cpir_log_warning("backends %u and %u are both under %s: if one party runs them, it can "
-                         "learn what is read",
-                         i, j, domain);
-}
-
 bool cpir_moves_apply(const struct cpir_moves *moves, struct cpir_drive *drive, bool proxied,
                       struct cpir_error *error)
 {
@@ -164,12 +130,8 @@ bool cpir_moves_apply(const struct cpir_moves *moves, struct cpir_drive *drive, 
     if (!cpir_drive_check_privacy(drive, proxied, error))
         return false;
     unsigned count = 0;
-    for (unsigned i = 0; i < drive->n; i++) {
+    for (unsigned i = 0; i < drive->n; i++)
         count += moves->of[i].url[0] != '\0';
-        for (unsigned j = i + 1; j < drive->n; j++)
-            if (moves->of[i].url[0] != '\0' || moves->of[j].url[0] != '\0')
-                warn_of_one_party(drive, i, j);
-    }
     if (count > 1)
         cpir_log_warning(
             "%u backends change at once: if one party runs two of them, it can learn what is read",

@@ -39,7 +39,7 @@ CPIR_MUST_CHECK bool cpir_moves_open(struct cpir_bytes sealed, const struct cpir
 CPIR_MUST_CHECK bool cpir_moves_decode(struct cpir_bytes json, struct cpir_moves *moves,
                                        struct cpir_error *error);
 
-/* Gives `drive` these addresses, in memory, and checks that reads would be private. It warns of
- * signs that they lead several shares to one party. */
+/* Gives `drive` these addresses, in memory, and checks that reads would be private. It warns if
+ * several change at once. */
 CPIR_MUST_CHECK bool cpir_moves_apply(const struct cpir_moves *moves, struct cpir_drive *drive,
                                       bool proxied, struct cpir_error *error);
