@@ -1,11 +1,14 @@
 #include "base/error.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "base/text.h"
+#include "base/escape.h"
+
+static_assert(sizeof(struct cpir_error) <= CPIR_LONGEST_TEXT, "an error would be cut short");
 
 static void append(struct cpir_error *error, const char *text)
 {

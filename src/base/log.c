@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <syslog.h>
 
-#include "base/text.h"
+#include "base/escape.h"
 
 static const char *program_name = "cpirfs";
 static atomic_bool use_syslog;
