@@ -88,13 +88,14 @@ def test_a_cache_that_cannot_be_written_stops_no_update(serve, source, cache, mo
 @pytest.mark.plain
 def test_a_full_cache_does_not_lift_the_limit_on_memory(serve, source, cache):
     with small_disk(cache, "9m"):
-        visitor = serve("--memory", "1M", "--refresh", "0.2")
+        visitor = serve("--memory", "1M", "--refresh", "1h")
         backend = visitor.backend
-        cpirfs("publish", visitor.drive.file, write_tree(source, {"new": 80 * MIB}))
+        cpirfs("publish", visitor.drive.file, write_tree(source, {"new": 76 * MIB}))
+        backend.signal(signal.SIGHUP)
         backend.wait_for_log("no room within --memory")
         assert visitor.ask(visitor.request())[0] == 200 and backend.metrics()["generation"] == 1
         run("mount", "-o", "remount,size=100m", cache)
-        backend.wait_for_log("generation 2:")
+        backend.catch_up(2)
 
 
 @pytest.mark.parametrize("mode, damage", [

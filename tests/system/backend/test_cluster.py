@@ -7,6 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
+import releases
 from cluster import Asker, Nats, Part, await_replicas, fill_parts, part_of_segment, replicas
 from harness import BACKEND, MIB, Backend, assert_same_tree, cpirfs_json, run, wait_for, write_tree
 
@@ -84,6 +85,17 @@ def test_readers_of_the_first_release(new_drive, first_release, tmp_path):
         cluster.drive.publish(write_tree(cluster.source, {"new": MIB}))
         wait_for((cluster.drive.mounts[0] / "new").exists)
         assert_same_tree(cluster.source, cluster.drive.mounts[0].path)
+
+
+@pytest.mark.plain
+def test_fronts_and_parts_of_the_second_release_mix_with_ours(cluster):
+    query, old = cluster.asker.query(cluster.single, 128), releases.build("0.2.0").backend
+    for process in cluster.parts[0], cluster.front:
+        process.stop()
+        process.program = old
+        process.start()
+        await_replicas(cluster.front, 1, 1)
+        cluster.assert_alike("/v1/query", query)
 
 
 @pytest.mark.threads

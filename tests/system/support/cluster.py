@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
-from harness import BACKEND, KIB, Backend, Process, free_port, wait_for, write_tree
+from harness import KIB, Backend, Process, free_port, wait_for, write_tree
 
 NATS = "/usr/sbin/nats-server"
 
@@ -38,7 +38,7 @@ class Part(Backend):
 
     def start(self, wait=True, **more):
         enter = self.host.enter if self.host else []
-        self.spawn(*enter, BACKEND, "--store", self.store, "--metrics",
+        self.spawn(*enter, self.program, "--store", self.store, "--metrics",
                    self.metrics_address, *self.flags, **more)
         if wait:
             self.wait_for_log("serving share")
