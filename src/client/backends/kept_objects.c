@@ -106,9 +106,10 @@ void cpir_kept_put(const struct cpir_kept_objects *kept, const struct cpir_objec
              cpir_256_hex(&unique).text);
     CPIR_CLOSED int file =
         openat(directory, partial.text, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
-    if (file >= 0 && (!cpir_write_fully(file, content) ||
+    if (file >= 0 && (!cpir_write_fully(file, content) || fsync(file) != 0 ||
                       renameat(directory, partial.text, directory, name.text) != 0))
         unlinkat(directory, partial.text, 0);
+    fsync(directory); /* older objects may be given up for this one */
 }
 
 /* Lists a manifest that is kept, and the parts that it names. Returns how many, or 0. */
@@ -163,13 +164,6 @@ static bool is_outdated(const struct cpir_kept_objects *kept, const char *name,
         if (strncmp(name, name_of(kept, &wanted[i]).text, NAME_LENGTH) == 0)
             return false;
     return strncmp(name, cpir_256_hex(&kept->drive).text, HEX_LENGTH) == 0;
-}
-
-void cpir_kept_prune(const struct cpir_kept_objects *kept, const struct cpir_generation_ref *ref,
-                     const struct cpir_manifest *manifest)
-{
-    (void)manifest;
-    cpir_kept_retain(kept, ref, 1);
 }
 
 void cpir_kept_retain(const struct cpir_kept_objects *kept,

@@ -34,8 +34,3 @@ bool cpir_kept_is_whole(const struct cpir_kept_objects *kept,
  * ago, down to the limit. */
 void cpir_kept_retain(const struct cpir_kept_objects *kept,
                       const struct cpir_generation_ref generations[], size_t generation_count);
-
-/* Removes the drive's objects that this generation does not name, and then what was used longest
- * ago, down to the limit. */
-void cpir_kept_prune(const struct cpir_kept_objects *kept, const struct cpir_generation_ref *ref,
-                     const struct cpir_manifest *manifest);

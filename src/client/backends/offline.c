@@ -31,19 +31,6 @@ static bool load(const struct cpir_config *config, const char *name, struct cpir
             CPIR_FAIL_IN(error, "%s", path));
 }
 
-void cpir_offline_save(const struct cpir_config *config, const struct cpir_head *head)
-{
-    struct cpir_head saved;
-    struct cpir_error error;
-    if (config->options.cache_dir == NULL || (load(config, READ_HEAD, &saved, &error) &&
-                                              cpir_same_generation(&saved.current, &head->current)))
-        return;
-    CPIR_FREED char *path = cpir_cache_path(config, "head");
-    if (!cpir_replace_private_file(path, (struct cpir_bytes){head->encoded, CPIR_HEAD_SIZE},
-                                   &error))
-        cpir_log_warning("cannot keep this generation for use offline (%s)", error.text);
-}
-
 static struct cpir_generation_ref newest_whole(const struct cpir_config *config,
                                                const struct cpir_kept_objects *kept,
                                                const char *name)
@@ -125,16 +112,6 @@ void cpir_offline_propose(const struct cpir_config *config, const struct cpir_ke
         remove_the_rest(config, kept);
 }
 
-/* If there is an old generation to lose, the new one must first outlast a loss of power. */
-static bool replace_head(const struct cpir_config *config, int directory, bool has_old,
-                         struct cpir_error *error)
-{
-    return ((!has_old || syncfs(directory) == 0) &&
-            renameat(directory, WAITING_HEAD, directory, READ_HEAD) == 0 &&
-            (!has_old || fsync(directory) == 0)) ||
-           CPIR_FAIL_ERRNO(error, "%s", config->options.cache_dir);
-}
-
 void cpir_offline_accept(const struct cpir_config *config, const struct cpir_kept_objects *kept,
                          const struct cpir_generation_ref *generation)
 {
@@ -143,7 +120,9 @@ void cpir_offline_accept(const struct cpir_config *config, const struct cpir_kep
     struct cpir_offline_generations held = cpir_offline_generations(config, kept);
     if (!cpir_same_generation(generation, &held.waiting))
         return;
-    if (directory >= 0 && replace_head(config, directory, held.read.number > 0, &error))
+    if (directory >= 0 &&
+        ((renameat(directory, WAITING_HEAD, directory, READ_HEAD) == 0 && fsync(directory) == 0) ||
+         CPIR_FAIL_ERRNO(&error, "%s", config->options.cache_dir)))
         remove_the_rest(config, kept);
     else
         warn(generation, &error);

@@ -6,9 +6,6 @@
 #include "client/backends/choice.h"
 #include "client/backends/kept_objects.h"
 
-/* Nothing happens without `cache_dir`. A failure is a warning. */
-void cpir_offline_save(const struct cpir_config *config, const struct cpir_head *head);
-
 /* After `generation`, which `head` names, was loaded: makes it the one that waits, and removes the
  * objects that are needless now. Without `cache_dir` it only removes. A failure is a warning. */
 void cpir_offline_propose(const struct cpir_config *config, const struct cpir_kept_objects *kept,

@@ -150,8 +150,14 @@ static bool pins_are_safe(const struct cpir_client *client,
                           const struct cpir_generation *generation)
 {
     CPIR_PINS pins = cpir_pins_load(&client->config);
-    CPIR_FREED struct cpir_pin_state *states =
-        pins.count > 0 ? states_of(client, generation, &pins) : NULL;
+    if (pins.count == 0)
+        return true;
+    if (client->config.options.whole) { /* which reads nothing unless it has every page */
+        CPIR_FREED bool *is_there = cpir_disk_survey(client->disk, generation);
+        if (memchr(is_there, false, generation->manifest.page_count) != NULL)
+            return false;
+    }
+    CPIR_FREED struct cpir_pin_state *states = states_of(client, generation, &pins);
     for (size_t i = 0; i < pins.count; i++)
         if (states[i].missing > 0 || !states[i].is_recorded)
             return false;
@@ -174,8 +180,7 @@ void cpir_advance_offline(const struct cpir_client *client,
                       held.read.number);
 }
 
-/* Marks their nodes in `is_wanted`. With `keeps_old`, they also go on keeping the pages they had.
- */
+/* Marks their nodes in `is_wanted`. With `keeps_old`, they also keep the pages that they had. */
 static bool save_pins(struct cpir_client *client, const struct cpir_generation *generation,
                       struct cpir_pins *pins, bool keeps_old, bool is_wanted[],
                       struct cpir_error *error)

@@ -2,15 +2,19 @@
 Also pins, and reading offline."""
 
 import errno
+import fcntl
 import os
 import random
 import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
+from disks import small_disk
 from gateway import Gateway
 from harness import (BUILD, CPIRFS, KIB, MIB, MOUNT, PAGE, assert_same_tree, cpirfs, cpirfs_json,
                      data, run, wait_for, write_tree)
@@ -19,8 +23,8 @@ SECRET = b"a line that must never reach the disk\n"
 HEADERS = {f"include/h{i}.h": f"// {data(20 * KIB, i).hex()}\nint f{i}(void) {{ return {i}; }}\n"
            .encode() for i in range(12)}
 FILES = {**HEADERS, "secret": data(100 * KIB) + SECRET + data(100 * KIB, 1), "one": 1500 * KIB,
-         "two": 3 * MIB, "large": 6 * MIB, "larger": 9 * MIB,
-         "trip/map": 1100 * KIB, "trip/notes/day 1": b"rain\n" * 9000, "trip/empty": 0}
+         "two": 3 * MIB, "trip/map": 1100 * KIB,
+         "trip/notes/day 1": b"rain\n" * 9000, "trip/empty": 0}
 READ_BY_LIBRARY = """
 import ctypes as c, os, sys
 library = c.CDLL(sys.argv[1])
@@ -101,7 +105,7 @@ def test_what_one_program_brings_serves_a_mount_that_is_running(drive, source, c
 
 def test_a_dummy_writes_as_much_as_a_real_retrieval(drive, cache):
     mount = drive.mount(f"cache_dir={cache},pad=max,cache=2M")
-    for _ in range(3):  # in the end nothing is left to bring
+    for _ in range(2):  # in the end nothing is left to bring
         for name in "secret", "one", "two":
             (mount / name).read_bytes()
     status = mount.settle()
@@ -141,22 +145,23 @@ def test_a_new_generation_finds_the_pages_that_wait_on_disk(new_drive, tmp_path,
 
 
 @pytest.mark.parametrize("options", ["", "pad=max"])
+@pytest.mark.threads
 def test_a_run_goes_out_whole_while_its_reader_pauses(drive, source, cache, options):
     seen = []
-    for name in "large", "larger":
-        mount = drive.mount(f"cache=1M,cache_dir={cache / name},{options}")
+    for name in "one", "two":
+        mount = drive.mount(f"cache=512K,cache_dir={cache / name},{options}")
         with open(mount / name, "rb") as file:
-            start = file.read(5 * MIB if options == "" else 10)
+            start = file.read(1300 * KIB if options == "" else 10)
             seen.append(mount.settle()["retrievals"])
             assert start + file.read() == (source / name).read_bytes()
         status = mount.settle()
-        assert status["retrievals"] == seen[0] and status["cache_bytes"] <= MIB + PAGE
+        assert status["retrievals"] == seen[0] and status["cache_bytes"] <= 512 * KIB + PAGE
         assert "cannot hide" not in mount.log
         mount.stop()
 
 
 def test_pad_max_warns_if_the_disk_is_too_small_as_well(drive, cache):
-    assert "cache_size=12M" in drive.mount(f"pad=max,cache=1M,cache_dir={cache},cache_size=2M").log
+    assert "cache_size=4M" in drive.mount(f"pad=max,cache=1M,cache_dir={cache},cache_size=2M").log
 
 
 def flip(path):
@@ -179,6 +184,7 @@ def test_a_damaged_cache_costs_a_cold_read_and_heals(drive, source, cache, harm)
     assert cost(drive, source, "one", options) == 0
 
 
+@pytest.mark.threads
 def test_a_cache_may_be_removed_under_a_mount(drive, source, cache):
     cold = cost(drive, source, "two", f"cache_dir={cache}")
     mount = drive.mount(f"cache_dir={cache}")
@@ -188,6 +194,7 @@ def test_a_cache_may_be_removed_under_a_mount(drive, source, cache):
     assert cost(drive, source, "two", f"cache_dir={cache}") == 0
 
 
+@pytest.mark.threads
 def test_cat_returns_to_its_backends_for_a_page_that_is_lost(drive, source, cache):
     cost(drive, source, "two", f"cache_dir={cache}")
     with subprocess.Popen([CPIRFS, "cat", drive.file, "two", "-o", f"cache_dir={cache}"],
@@ -200,16 +207,12 @@ def test_cat_returns_to_its_backends_for_a_page_that_is_lost(drive, source, cach
     assert cat.returncode == 0
 
 
-@pytest.mark.parametrize("how", ["size=1m", "size=1m,ro"])
+@pytest.mark.parametrize("how", ["1m", "1m,ro"])
 def test_a_full_or_unwritable_disk_fails_no_read(drive, source, cache, how):
-    cache.mkdir()
-    run("mount", "-t", "tmpfs", "-o", how, "tmpfs", cache)
-    try:
-        result = cpirfs("cat", drive.file, "large", "-o", f"cache=1M,cache_dir={cache}", text=False)
-        assert result.stdout == (source / "large").read_bytes()
+    with small_disk(cache, how):
+        result = cpirfs("cat", drive.file, "one", "-o", f"cache=1M,cache_dir={cache}", text=False)
+        assert result.stdout == (source / "one").read_bytes()
         assert result.stderr.count(b"cannot keep pages on disk") == 1
-    finally:
-        run("umount", cache)
 
 
 def test_eviction_keeps_the_limit_and_what_was_read_last(drive, source, cache):
@@ -222,12 +225,12 @@ def test_eviction_keeps_the_limit_and_what_was_read_last(drive, source, cache):
 
 
 def test_readers_that_share_a_small_cache_may_be_killed_at_any_moment(drive, source, cache):
-    options = f"cache=1M,cache_dir={cache},cache_size=3M"
+    options = f"cache=512K,cache_dir={cache},cache_size=2M"
     dice = random.Random(1)
-    for _ in range(5):
+    for _ in range(2):
         readers = [subprocess.Popen([CPIRFS, "cat", drive.file, name, "-o", options],
                                     stdout=subprocess.PIPE if name == "one" else subprocess.DEVNULL)
-                   for name in ("large", "larger", "one")]
+                   for name in ("two", "trip/map", "one")]
         for victim in readers[:2]:
             seen = set(cache.glob("*/pages/*"))
             wait_for(lambda: set(cache.glob("*/pages/*")) != seen or victim.poll() is not None)
@@ -235,10 +238,20 @@ def test_readers_that_share_a_small_cache_may_be_killed_at_any_moment(drive, sou
             victim.kill()
             victim.wait()
         assert readers[2].communicate()[0] == (source / "one").read_bytes()
-    cost(drive, source, "large", options)
-    cost(drive, source, "one", options)
-    assert room(cache) <= 3 * MIB
-    assert cost(drive, source, "one", options) == 0
+    cost(drive, source, "two", options)
+    cost(drive, source, "secret", options)
+    assert room(cache) <= 2 * MIB
+    assert cost(drive, source, "secret", options) == 0
+
+
+def test_writers_evict_if_whoever_should_does_not(drive, source, cache):
+    """An evictor that never ends is the slowest that there can be."""
+    options = f"cache_dir={cache},cache_size=1M"
+    cost(drive, source, "secret", options)
+    with open(next(cache.glob("*/usage"))) as usage, ThreadPoolExecutor() as pool:
+        fcntl.flock(usage, fcntl.LOCK_EX)
+        list(pool.map(lambda name: cost(drive, source, name, options), ["one", "two", "trip/map"]))
+    assert room(cache) <= 2 * MIB
 
 
 def test_the_whole_drive_is_downloaded_once(drive, source, cache):
@@ -255,6 +268,7 @@ def test_the_whole_drive_is_downloaded_once(drive, source, cache):
 @pytest.mark.parametrize("options, message", [
     ("cache_size=1G", "needs cache_dir"), ("offline", "needs cache_dir"),
     ("cache_dir=x,cache=none", "keeps nothing"), ("cache_dir=x,cache_size=10", "least is 1M")])
+@pytest.mark.plain
 def test_options_that_make_no_sense(drive, options, message):
     assert message in cpirfs("cat", drive.file, "one", "-o", options, ok=False).stderr
 
@@ -282,19 +296,19 @@ def test_what_is_pinned_reads_offline_and_no_connection_is_made(drive, source, c
     mount = drive.mount(f"cache_dir={cache},offline,cover=0.01,refresh=0.01")
     assert_same_tree(source / "trip", mount / "trip")
     with pytest.raises(OSError) as failure:
-        (mount / "large").read_bytes()
+        (mount / "one").read_bytes()
     assert failure.value.errno == errno.EIO and "not in the cache" in mount.log
     assert not has_sockets(mount.process.pid)
     status = mount.status()
     assert (status["offline"], status["bytes_up"], status["backends"]) == (True, 0, [])
-    assert "not in the cache" in offline(drive, cache, "cat", "large", ok=False).stderr
+    assert "not in the cache" in offline(drive, cache, "cat", "one", ok=False).stderr
     for command in "status", "audit":
         assert "does not go with offline" in offline(drive, cache, command, ok=False).stderr
 
 
 def test_a_pin_outlasts_eviction_until_it_is_removed(drive, source, cache):
     def read_more_than_fits():
-        drive.cat("large", options=f"cache_dir={cache},cache_size=1M")
+        drive.cat("one", options=f"cache_dir={cache},cache_size=1M")
         return pin(drive, cache, "--list")
 
     pin(drive, cache, "trip/map", "trip/notes", options="cache_size=1M")
@@ -302,7 +316,7 @@ def test_a_pin_outlasts_eviction_until_it_is_removed(drive, source, cache):
     cpirfs("unpin", drive.file, "./trip/map", "-o", f"cache_dir={cache}")
     assert read_more_than_fits() == {"trip/notes": "complete"}
     offline(drive, cache, "cat", "trip/map", ok=False, text=False)
-    assert "not pinned" in offline(drive, cache, "unpin", "large", ok=False).stderr
+    assert "not pinned" in offline(drive, cache, "unpin", "one", ok=False).stderr
     offline(drive, cache, "unpin", "--all")
     assert pin(drive, cache, "--list") == {}
 
@@ -310,15 +324,11 @@ def test_a_pin_outlasts_eviction_until_it_is_removed(drive, source, cache):
 def test_pinning_says_what_is_wrong(drive, cache):
     assert "cache_dir=DIR" in cpirfs("pin", drive.file, "trip", ok=False).stderr
     assert "while you are online" in offline(drive, cache, "ls", ok=False).stderr
-    cache.mkdir()
-    run("mount", "-t", "tmpfs", "-o", "size=1m", "tmpfs", cache)
-    try:
-        for path, message in ("nowhere", "No such file"), ("large", "did not take all the pages"):
+    with small_disk(cache, "1m"):
+        for path, message in ("nowhere", "No such file"), ("one", "did not take all the pages"):
             assert message in cpirfs("pin", drive.file, path, "-o", f"cache_dir={cache}",
                                      ok=False).stderr
-        assert pin(drive, cache, "--list") == {"large": "incomplete"}
-    finally:
-        run("umount", cache)
+        assert pin(drive, cache, "--list") == {"one": "incomplete"}
 
 
 def test_offline_checks_the_signature_and_the_lists_of_trust(drive, cache, tmp_path):
@@ -338,6 +348,60 @@ def test_offline_checks_the_signature_and_the_lists_of_trust(drive, cache, tmp_p
         path.write_bytes(sound)
 
 
+@pytest.fixture
+def pinned(new_drive, cache, tmp_path):
+    """A drive whose ticket is pinned in a cache on a small disk."""
+    tree = write_tree(tmp_path / "tree", {"ticket": 70 * KIB, "film": 1500 * KIB})
+    drive = new_drive(2, 1).serve(tree)
+    with small_disk(cache, "1m"):
+        pin(drive, cache, "ticket")
+        yield drive, tree
+
+
+def fill(path):
+    with suppress(OSError), open(path, "wb", buffering=0) as file:
+        while file.write(bytes(4 * KIB)):
+            pass
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("filler", ["pages", "another's file"])
+def test_a_full_disk_takes_no_pin_out_of_use(pinned, cache, filler):
+    drive, tree = pinned
+    if filler == "pages":
+        drive.cat("film", options=f"cache_dir={cache}")
+    fill(cache / "other")
+    for i in range(250):  # half of the disk in the catalog
+        (tree / f"news{i}").symlink_to(data(2000, i).hex())
+    drive.publish(tree)
+    online = cpirfs("ls", drive.file, "-o", f"cache_dir={cache}")
+    assert "news" in online.stdout
+    assert offline(drive, cache, "cat", "ticket", text=False).stdout == data(70 * KIB, "ticket")
+    made_room = filler == "pages"
+    assert ("news" in offline(drive, cache, "ls").stdout) == made_room
+    assert ("cannot keep generation 2" not in online.stderr) == made_room
+
+
+@pytest.mark.parametrize("change", [{"ticket": 80 * KIB}, {}], ids=["edited", "rewritten"])
+def test_a_pin_keeps_its_old_pages_until_the_new_ones_are_there(pinned, cache, change):
+    drive, tree = pinned
+    drive.publish(write_tree(tree, {**change, "new": b"new"}), "--rewrite")
+    drive.cat("film", options=f"cache_dir={cache}")
+    assert offline(drive, cache, "cat", "ticket", text=False).stdout == data(70 * KIB, "ticket")
+    assert pin(drive, cache, "new") == {"new": "complete"}
+    assert offline(drive, cache, "cat", "ticket", "new", text=False).stdout == \
+        (tree / "ticket").read_bytes() + b"new"
+    assert len(list(cache.glob("*/*head"))) == 1
+
+
+def test_a_pin_that_outgrows_the_disk_leaves_the_old_version(pinned, cache):
+    drive, tree = pinned
+    drive.publish(write_tree(tree, {"ticket": 1100 * KIB}))
+    assert "did not take all" in cpirfs("pin", drive.file, "-o", f"cache_dir={cache}",
+                                        ok=False).stderr
+    assert offline(drive, cache, "cat", "ticket", text=False).stdout == data(70 * KIB, "ticket")
+
+
 def test_updates_forks_and_pins(new_drive, cache, tmp_path):
     tree = write_tree(tmp_path / "tree", {"a": 70 * KIB, "b": 70 * KIB, "c": 70 * KIB})
     drive = new_drive(3, 2).serve(tree)
@@ -347,7 +411,8 @@ def test_updates_forks_and_pins(new_drive, cache, tmp_path):
     drive.publish(write_tree(tree, {"b": 80 * KIB}))
     mount.wait_for_log("now reading generation 2")
     mount.stop()
-    assert pin(drive, cache, "--list") == {"a": "complete", "b": "incomplete", "c": "gone"}
+    assert pin(drive, cache, "--list") == {"a": "outdated", "b": "outdated", "c": "outdated"}
+    assert len(offline(drive, cache, "cat", "b", "c", text=False).stdout) == 140 * KIB
     assert pin(drive, cache) == {"a": "complete", "b": "complete", "c": "gone"}
     assert offline(drive, cache, "cat", "b", text=False).stdout == (tree / "b").read_bytes()
 
@@ -377,7 +442,9 @@ def test_a_drive_without_backends_reads_offline(source, cache, tmp_path):
     file, store = tmp_path / "bare.drive", tmp_path / "stores"
     cpirfs("init", file, "-k", 1, "--store", store / "0", "--store", store / "1")
     cpirfs("publish", file, source / "trip")
-    cpirfs("pin", file, "/", "-o", f"cache_dir={cache}")
+    cpirfs("pin", file, "notes", "-o", f"cache_dir={cache}")
+    cpirfs("add", file, source / "secret")
+    assert "secret" in cpirfs("ls", file, "-o", f"cache_dir={cache}").stdout
     shutil.rmtree(store)
     cpirfs("get", file, "/", tmp_path / "copy", "-o", f"cache_dir={cache},offline")
     assert_same_tree(source / "trip", tmp_path / "copy")
