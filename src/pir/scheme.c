@@ -5,8 +5,6 @@
 #include <string.h>
 
 #include "base/units.h"
-#include "pir/slots.h"
-#include "pir/wire.h"
 
 const struct cpir_scheme *const cpir_schemes[] = {&cpir_rotation, &cpir_banawan_ulukus, &cpir_star,
                                                   NULL};
@@ -61,26 +59,14 @@ uint64_t cpir_answer_size(const struct cpir_shape *shape, const uint8_t *query)
 uint64_t cpir_lanes_size(const struct cpir_shape *shape, const uint8_t *query,
                          struct cpir_lanes lanes)
 {
-    CPIR_SCOPED(cpir_slots_free) struct cpir_slots slots = cpir_slots_of(shape, query, lanes);
-    return slots.sent_count * slots.size;
-}
-
-bool cpir_plan_draw(struct cpir_plan *plan, const uint8_t *manifest,
-                    const struct cpir_random *random, struct cpir_error *error)
-{
-    const struct cpir_shape *shape = &plan->shape;
-    if (!cpir_shape_check(shape, error))
-        return false;
-    size_t size = cpir_query_body_size(shape);
-    for (unsigned i = 0; i < shape->live; i++) {
-        if (!cpir_buffer_alloc(&plan->bodies[i], size, error))
-            return false;
-        memset(plan->bodies[i].data, 0, size);
-        cpir_query_header_write(plan->bodies[i].data, shape, manifest);
-        plan->queries[i] = plan->bodies[i].data + cpir_query_header_size(shape);
-    }
-    shape->scheme->ask(plan, random);
-    return true;
+    const struct cpir_scheme *scheme = shape->scheme;
+    lanes = cpir_lanes_in(shape, lanes);
+    if (!shape->trim || scheme->sent_slots == NULL)
+        return (uint64_t)lanes.count * scheme->slot_count(shape) * scheme->rows(shape).size;
+    uint64_t slots = 0;
+    for (uint32_t lane = lanes.first; lane < lanes.first + lanes.count; lane++)
+        slots += (uint64_t)__builtin_popcount(scheme->sent_slots(shape, query, lane));
+    return slots * scheme->rows(shape).size;
 }
 
 void cpir_plan_free(struct cpir_plan *plan)

@@ -133,10 +133,6 @@ uint64_t cpir_answer_size(const struct cpir_shape *shape, const uint8_t *query);
 uint64_t cpir_lanes_size(const struct cpir_shape *shape, const uint8_t *query,
                          struct cpir_lanes lanes);
 
-/* Draws the queries of a plan whose first four fields are set, for the generation whose manifest
- * has the 32-byte hash `manifest`. Each plan is drawn once, and sent at most once. */
-CPIR_MUST_CHECK bool cpir_plan_draw(struct cpir_plan *plan, const uint8_t *manifest,
-                                    const struct cpir_random *random, struct cpir_error *error);
 void cpir_plan_free(struct cpir_plan *plan);
 
 /* Finds who lied in `answers`, given the true page of each lane. Bit i of the result is backend i.

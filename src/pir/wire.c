@@ -48,6 +48,24 @@ void cpir_query_header_write(uint8_t *out, const struct cpir_shape *shape, const
     out[AT_LAST_CLASS] = shape->section.last_class;
 }
 
+bool cpir_plan_draw(struct cpir_plan *plan, const uint8_t *manifest,
+                    const struct cpir_random *random, struct cpir_error *error)
+{
+    const struct cpir_shape *shape = &plan->shape;
+    if (!cpir_shape_check(shape, error))
+        return false;
+    size_t size = cpir_query_body_size(shape);
+    for (unsigned i = 0; i < shape->live; i++) {
+        if (!cpir_buffer_alloc(&plan->bodies[i], size, error))
+            return false;
+        memset(plan->bodies[i].data, 0, size);
+        cpir_query_header_write(plan->bodies[i].data, shape, manifest);
+        plan->queries[i] = plan->bodies[i].data + cpir_query_header_size(shape);
+    }
+    shape->scheme->ask(plan, random);
+    return true;
+}
+
 static bool read_section(struct cpir_bytes body, struct cpir_section *section,
                          struct cpir_error *error)
 {

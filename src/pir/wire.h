@@ -23,6 +23,11 @@ static inline uint64_t cpir_query_body_size(const struct cpir_shape *shape)
 
 void cpir_query_header_write(uint8_t *out, const struct cpir_shape *shape, const uint8_t *manifest);
 
+/* Draws the queries of a plan whose first four fields are set, for the generation whose manifest
+ * has the 32-byte hash `manifest`. Each plan is drawn once, and sent at most once. */
+CPIR_MUST_CHECK bool cpir_plan_draw(struct cpir_plan *plan, const uint8_t *manifest,
+                                    const struct cpir_random *random, struct cpir_error *error);
+
 /* Sets the fields of `shape` that travel, and points `manifest` at the hash within `body`.
  * The rest of the shape comes from that manifest. */
 CPIR_MUST_CHECK bool cpir_query_header_read(struct cpir_bytes body, struct cpir_shape *shape,

@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "pir/decoder.h"
 #include "pir/packing.h"
+#include "pir/wire.h"
 
 #define BUFFER_SIZE (6 * CPIR_MIB)
 

@@ -1,7 +1,7 @@
 /* A query generator with a small leak: the last backend's digit for the first lane's wanted page
  * is never 0. Its reads still give the right bytes. */
 #include "pir/packing.h"
-#include "pir/scheme.h"
+#include "pir/wire.h"
 
 /* The linker's --wrap gives these their names. */
 bool real_draw(struct cpir_plan *plan, const uint8_t *manifest, const struct cpir_random *random,
