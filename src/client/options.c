@@ -14,7 +14,7 @@
 #define DEFAULT_CACHE_SIZE (4 * CPIR_GIB)
 #define BURST_INTERVAL 0.1 /* unless cover gives one */
 
-static const char *const pad_names[] = {"class", "pow2", "max", "none"};
+static const char *const pad_names[] = {"visit", "class", "pow2", "max", "none"};
 
 const char *cpir_pad_name(enum cpir_pad pad)
 {
@@ -83,7 +83,7 @@ static bool set_pad(const struct use *use)
             return true;
         }
     }
-    return CPIR_FAIL(use->error, "'%s' is none of class, pow2, max and none", use->value);
+    return CPIR_FAIL(use->error, "'%s' is none of visit, class, pow2, max and none", use->value);
 }
 
 static bool set_cache(const struct use *use)
@@ -364,7 +364,8 @@ static void decide(struct cpir_options *options)
         options->pad = options->cache > 0 ? CPIR_PAD_CLASS : CPIR_PAD_NONE;
     if (options->offline)
         options->pad = CPIR_PAD_NONE;
-    /* Under pad=max every open is a run, and the reads that it is for must reach the client. */
+    /* Under pad=max every open sends a block, and the reads that it is for must reach the client.
+     */
     options->kernel_cache = options->cache == 0            ? CPIR_KERNEL_KEEPS_NOTHING
                             : options->pad == CPIR_PAD_MAX ? CPIR_KERNEL_KEEPS_WHILE_OPEN
                                                            : CPIR_KERNEL_KEEPS_ALL;

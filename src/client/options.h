@@ -6,6 +6,7 @@
 #include "pir/scheme.h"
 
 enum cpir_pad {
+    CPIR_PAD_VISIT,
     CPIR_PAD_CLASS,
     CPIR_PAD_POW2,
     CPIR_PAD_MAX,
@@ -16,7 +17,7 @@ enum cpir_pad {
 enum cpir_traffic_mode {
     CPIR_TRAFFIC_PADDED,     /* when a page is missing, and then as far as `pad` asks */
     CPIR_TRAFFIC_EVERY_READ, /* cache=none */
-    CPIR_TRAFFIC_BURSTS,     /* on a clock, from a miss until nobody waits */
+    CPIR_TRAFFIC_BURSTS,     /* in long blocks, from a miss until nobody waits */
     CPIR_TRAFFIC_COVER,      /* on a clock that never stops */
     CPIR_TRAFFIC_DOWNLOAD,   /* never, since scheme=whole downloads the drive */
     CPIR_TRAFFIC_NONE,       /* offline */
@@ -86,8 +87,8 @@ bool cpir_is_option(const char *option);
     "  cache=SIZE|none    memory for pages (default 256M)\n"                                       \
     "  cache_dir=DIR      keep pages on disk too, up to cache_size=SIZE (default 4G)\n"            \
     "  offline            read only what is there, and send nothing\n"                             \
-    "  pad=NAME           what a read shows of a file's size: class (default), pow2, max, none\n"  \
-    "  burst              hide a whole visit, such as a page with its images\n"                    \
+    "  pad=NAME           how reads are padded: class (default), visit, pow2, max or none\n"       \
+    "  burst              pad every visit to 16 MiB or more\n"                                     \
     "  cover=SECONDS      one retrieval each interval, whether anyone reads or not\n"              \
     "  collude=T          stay private against T backends that pool what they see\n"               \
     "  audited            use only generations that passed your cpirfs audit\n"                    \

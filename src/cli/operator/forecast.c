@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "client/backends/timing.h"
+#include "client/planning/costs.h"
 #include "drive/catalog/walk.h"
 #include "owner/pack/bin.h"
 

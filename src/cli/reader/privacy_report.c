@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "client/planning/anonymity.h"
+#include "client/planning/costs.h"
 #include "drive/catalog/walk.h"
 
 #define ANONYMITY CPIR_SCOPED(cpir_anonymity_free) struct cpir_anonymity

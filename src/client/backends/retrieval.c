@@ -37,7 +37,7 @@ bool cpir_retrieval_is_late(const struct cpir_retrieval *retrieval)
 {
     unsigned failures = retrieval->attempts - retrieval->mismatches;
     return cpir_now() >= retrieval->since + allowance(retrieval) &&
-           (retrieval->config->options.cover == 0 || failures > 1);
+           (retrieval->config->options.traffic != CPIR_TRAFFIC_COVER || failures > 1);
 }
 
 /* Those that are set aside are only called back when there is no other way. */
@@ -51,7 +51,9 @@ static cpir_backend_set gather_backends(struct cpir_retrieval *retrieval)
         retrieval->distrusted = 0;
         return cpir_pool_recheck(retrieval->pool, ref, config->drive.n, brief);
     }
-    double deadline = config->options.cover > 0 ? brief : retrieval->since + allowance(retrieval);
+    double deadline = config->options.traffic == CPIR_TRAFFIC_COVER
+                          ? brief
+                          : retrieval->since + allowance(retrieval);
     cpir_backend_set usable = cpir_pool_recheck(retrieval->pool, ref, needed, deadline);
     cpir_backend_set trusted = usable & ~retrieval->distrusted;
     return cpir_set_size(trusted) >= needed ? trusted : usable;

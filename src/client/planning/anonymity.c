@@ -2,17 +2,8 @@
 
 #include <stdlib.h>
 
-#include "client/planning/cover.h"
+#include "client/planning/costs.h"
 #include "drive/manifest/size_class.h"
-
-static struct cpir_cost cost_of_burst(const struct cpir_schedule *schedule, uint64_t slots)
-{
-    struct cpir_cost cost = cpir_cost_of_width(schedule, schedule->widest);
-    /* One more slot passes before the last of the file has been read. */
-    cost.retrievals = slots > 0 ? cpir_burst_slots(slots + 1) : 0;
-    cost.down *= cost.retrievals;
-    return cost;
-}
 
 static struct cpir_lookalikes group_of_one(const struct cpir_anonymity *anonymity,
                                            const struct cpir_manifest *manifest, uint64_t size)
@@ -24,16 +15,14 @@ static struct cpir_lookalikes group_of_one(const struct cpir_anonymity *anonymit
     uint64_t pages = cpir_pages_of_file(manifest, size);
     const struct cpir_schedule *schedule =
         cpir_section_of_class(&anonymity->sections, cpir_class_of(cpir_page_size(manifest), pages));
-    struct cpir_cost cost = cpir_cost_of_run(schedule, pages);
-    if (options->traffic == CPIR_TRAFFIC_BURSTS)
-        cost = cost_of_burst(schedule, cost.retrievals);
+    struct cpir_cost cost = cpir_cost_of_file(&anonymity->sections, pages);
     group.section = (unsigned)(schedule - anonymity->sections.of);
     group.retrievals = cost.retrievals;
     group.download = cost.down;
     /* Without a cache each read() shows, so at worst the exact size does. */
     group.mark = options->traffic == CPIR_TRAFFIC_COVER        ? 0
                  : options->traffic == CPIR_TRAFFIC_EVERY_READ ? size
-                                                               : cost.retrievals;
+                                                               : cost.down;
     return group;
 }
 

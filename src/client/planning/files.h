@@ -18,6 +18,9 @@ struct cpir_active cpir_active_files(const struct cpir_planner *planner, struct 
 const struct cpir_schedule *cpir_schedule_of(const struct cpir_planner *planner,
                                              const struct cpir_file *file);
 
+/* A size class of the section that it lies in: its own, unless the owner has misplaced it. */
+unsigned cpir_class_to_cover(const struct cpir_planner *planner, const struct cpir_file *file);
+
 /* The pages from a file's position on that are cached or on their way, up to the first gap. */
 uint32_t cpir_held_ahead(const struct cpir_planner *planner, struct cpir_file *file);
 
@@ -30,9 +33,22 @@ bool cpir_is_streaming(const struct cpir_planner *planner, const struct cpir_fil
 /* Whether its next pages are worth bringing though nobody waits for them. */
 bool cpir_is_active(const struct cpir_planner *planner, const struct cpir_file *file);
 
-/* The pages of the largest file of the class below its own, and whether more has been read. */
-uint64_t cpir_floor_of(const struct cpir_planner *planner, const struct cpir_file *file);
-bool cpir_has_passed_floor(const struct cpir_planner *planner, const struct cpir_file *file);
-
 /* Takes a wait off the queue. */
 void cpir_dequeue(struct cpir_planner *planner, struct cpir_wait *wait);
+
+/* Frees a file that is closed and has no block. */
+void cpir_forget_if_unused(struct cpir_planner *planner, struct cpir_file *file);
+
+/* The pages that may wait for their readers, in memory or on the disk. */
+uint64_t cpir_cache_pages(const struct cpir_planner *planner);
+
+/* Those that can come without pushing out any that are about to be read. */
+uint64_t cpir_room_in_cache(const struct cpir_planner *planner, struct cpir_file *file);
+
+/* Whether there is room for what a retrieval of `width` would bring of a file. */
+bool cpir_cache_has_room(const struct cpir_planner *planner, struct cpir_file *file,
+                         uint32_t width);
+
+/* Those of `pages` that are neither cached nor on their way; `of` is for free(). */
+struct cpir_page_numbers cpir_missing_pages(const struct cpir_planner *planner,
+                                            struct cpir_page_numbers pages);

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "client/planning/blocks.h"
 #include "client/planning/positions.h"
 
 #define AHEAD_FOR_ONE_BEHIND 2
@@ -9,8 +10,9 @@
 
 /* Why a page is worth its lane, the best reason first. */
 enum reason {
+    IN_BATCH,
     AWAITED,
-    REST_OF_RUN, /* under pad=max, where the largest file needs every lane of its run */
+    REST_OF_PADDED, /* under pad=max, where the largest file needs every lane of its block */
     REST_OF_FILE,
     START_OF_FILE,
     NEIGHBOUR,
@@ -21,12 +23,15 @@ struct candidate {
     enum reason reason;
     uint64_t distance;
     uint32_t number;
-    struct cpir_file *file;
+    struct cpir_file *file; /* NULL in a batch */
 };
 
 struct filling {
     struct cpir_planner *planner;
     struct cpir_retrieval_plan *plan;
+    struct cpir_file *file; /* that it is for, or NULL */
+    bool is_for_miss;
+    bool is_repeat;
     const struct cpir_span *section;
     struct candidate *best; /* for each lane */
     unsigned file_count;    /* that it serves */
@@ -85,9 +90,9 @@ static void offer_around(struct filling *filling, struct cpir_file *file, bool i
     const struct cpir_retrieval_plan *plan = filling->plan;
     int64_t width = plan->width, here = file->first + file->at.page;
     int64_t gap = here + cpir_held_ahead(filling->planner, file);
-    enum reason own = file->users == 0                                           ? NEIGHBOUR
-                      : file == plan->file && plan->schedule.pad == CPIR_PAD_MAX ? REST_OF_RUN
-                                                                                 : REST_OF_FILE;
+    enum reason own = file->users == 0                                              ? NEIGHBOUR
+                      : file == filling->file && plan->schedule.pad == CPIR_PAD_MAX ? REST_OF_PADDED
+                                                                                    : REST_OF_FILE;
     if (is_divided)
         own = START_OF_FILE;
     for (int64_t i = 0; i < width; i++) {
@@ -142,26 +147,39 @@ static void offer_for(struct filling *filling, struct cpir_file *file)
 }
 
 /* A guess that no miss has prompted does not push out what may still be read. */
-static enum cpir_claim claim_of(const struct cpir_retrieval_plan *plan,
-                                const struct candidate *candidate)
+static enum cpir_claim claim_of(const struct filling *filling, const struct candidate *candidate)
 {
     if (candidate->reason >= START_OF_FILE)
-        return plan->is_for_miss ? CPIR_CLAIM_ANY : CPIR_CLAIM_SPENT;
-    return candidate->reason == AWAITED || candidate->file == plan->file ? CPIR_CLAIM_ALWAYS
-                                                                         : CPIR_CLAIM_ANY;
+        return filling->is_for_miss ? CPIR_CLAIM_ANY : CPIR_CLAIM_SPENT;
+    return candidate->reason <= AWAITED || candidate->file == filling->file ? CPIR_CLAIM_ALWAYS
+                                                                            : CPIR_CLAIM_ANY;
 }
 
 /* The files that ride along share the disk, so that none pushes out its own next pages. */
 static struct cpir_page *find_room(const struct filling *filling, const struct candidate *candidate)
 {
     struct cpir_page_table *table = &filling->planner->table;
-    enum cpir_claim claim = claim_of(filling->plan, candidate);
+    enum cpir_claim claim = claim_of(filling, candidate);
     bool may_spill = cpir_table_spills(table) && candidate->reason != AWAITED &&
                      (claim == CPIR_CLAIM_ALWAYS ||
                       candidate->distance * filling->file_count < table->disk_limit);
     struct cpir_page *page = cpir_table_add(
         table, candidate->number, may_spill && claim == CPIR_CLAIM_ALWAYS ? CPIR_CLAIM_ANY : claim);
     return page == NULL && may_spill ? cpir_table_add_for_disk(table, candidate->number) : page;
+}
+
+/* A retrieval that files share counts for each, but for pad=max. Steps have counted themselves. */
+static void count_for(const struct filling *filling, struct cpir_file *file)
+{
+    const struct cpir_retrieval_plan *plan = filling->plan;
+    uint64_t round = filling->planner->table.round;
+    bool is_own_step = file == filling->file && plan->block->kind == CPIR_BLOCK_STEPS;
+    if (file->served_in != round && !is_own_step && !filling->is_repeat &&
+        plan->schedule.pad != CPIR_PAD_MAX) {
+        file->sent += plan->width;
+        file->has_shared |= file != filling->file;
+    }
+    file->served_in = round;
 }
 
 static void take_candidates(struct filling *filling)
@@ -172,22 +190,18 @@ static void take_candidates(struct filling *filling)
     enum reason worst = plan->schedule.brings_neighbours ? NEIGHBOUR : REST_OF_FILE;
     for (const struct candidate *best = filling->best;
          best < filling->best + plan->width && best->reason <= worst; best++) {
-        struct cpir_page *page = find_room(filling, best);
+        struct cpir_page *page =
+            cpir_table_holds(table, best->number) ? NULL : find_room(filling, best);
         if (page == NULL)
             continue;
         plan->lanes[lane_of(filling, best->number)] = (struct cpir_lane){best->number, page, 0};
         if (best->reason >= START_OF_FILE)
             continue;
         cpir_table_spare(table, page);
-        page->brought_for = best->file->id;
+        page->brought_for = best->file != NULL ? best->file->id : CPIR_MANY_FILES;
         plan->is_dummy = false;
-        /* A retrieval that files share counts in the run of each, but for pad=max. */
-        if (best->file != plan->file && best->file->served_in != table->round &&
-            plan->schedule.pad != CPIR_PAD_MAX) {
-            best->file->sent += plan->width;
-            best->file->has_shared = true;
-        }
-        best->file->served_in = table->round;
+        if (best->file != NULL && plan->block->kind != CPIR_BLOCK_BATCH)
+            count_for(filling, best->file);
     }
 }
 
@@ -223,31 +237,98 @@ static void fill_for_one_read(struct filling *filling, struct cpir_wait *miss)
     serve_wait(filling->planner, miss, page);
 }
 
-void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
-                     struct cpir_wait *miss)
+/* Some beyond `placed` have been placed ahead of their turn. */
+static void spare_batches(struct cpir_planner *planner)
+{
+    const struct cpir_block *block = NULL;
+    TAILQ_FOREACH (block, &planner->blocks, link) {
+        size_t end =
+            cpir_min(block->pages.count, block->placed + 2 * (size_t)block->schedule.widest);
+        for (size_t i = end; i-- > block->read;) {
+            struct cpir_page *page = cpir_table_find(&planner->table, block->pages.of[i]);
+            if (page != NULL)
+                cpir_table_spare(&planner->table, page);
+        }
+    }
+}
+
+/* The waits of its own file come first, so that one of them is sure of a lane. */
+static void offer_waits(struct filling *filling)
+{
+    const struct cpir_wait *wait = NULL;
+    TAILQ_FOREACH (wait, &filling->planner->queue, link)
+        if (wait->file == filling->file)
+            offer_awaited(filling, wait);
+    TAILQ_FOREACH (wait, &filling->planner->queue, link)
+        if (filling->plan->schedule.pad != CPIR_PAD_MAX)
+            offer_awaited(filling, wait);
+}
+
+/* `placed` has a page of a batch or CPIR_NO_PAGE for each lane, or is NULL. */
+static void fill(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
+                 const uint32_t placed[], bool is_repeat)
 {
     CPIR_FREED struct candidate *best = cpir_alloc(plan->width, sizeof *best);
-    struct filling filling = {planner, plan, &plan->schedule.section, best, 0};
+    struct filling filling = {.planner = planner,
+                              .plan = plan,
+                              .file = plan->schedule.widens ? plan->block->file : NULL,
+                              .is_for_miss = !TAILQ_EMPTY(&planner->queue),
+                              .is_repeat = is_repeat,
+                              .section = &plan->schedule.section,
+                              .best = best};
     for (uint32_t lane = 0; lane < plan->width; lane++) {
-        best[lane].reason = NOTHING;
+        bool is_placed = placed != NULL && placed[lane] != CPIR_NO_PAGE;
+        best[lane] = (struct candidate){.reason = is_placed ? IN_BATCH : NOTHING,
+                                        .number = is_placed ? placed[lane] : CPIR_NO_PAGE};
         plan->lanes[lane].number = CPIR_NO_PAGE;
     }
     plan->is_dummy = true;
-    if (planner->options->cache == 0 && miss != NULL) {
-        fill_for_one_read(&filling, miss);
+    if (planner->options->traffic == CPIR_TRAFFIC_EVERY_READ) {
+        fill_for_one_read(&filling, TAILQ_FIRST(&planner->queue));
         return;
     }
-    struct cpir_active active = cpir_active_files(planner, plan->file);
+    struct cpir_active active = cpir_active_files(planner, filling.file);
     filling.file_count = active.count;
     planner->table.round++;
-    if (miss != NULL)
-        offer_awaited(&filling, miss);
-    const struct cpir_wait *wait = NULL;
-    TAILQ_FOREACH (wait, &planner->queue, link)
-        if (wait->file == plan->file || plan->schedule.pad != CPIR_PAD_MAX)
-            offer_awaited(&filling, wait);
+    spare_batches(planner);
+    offer_waits(&filling);
     for (unsigned i = 0; i < active.count; i++)
         offer_for(&filling, active.files[i]);
     take_candidates(&filling);
     serve_waits(planner);
+}
+
+/* A lane for each of a batch's next pages, or for as many as fit; for free(). A few more are tried
+ * than there are lanes, since scattered ones do not all fit. */
+static uint32_t *place_batch(const struct cpir_planner *planner,
+                             struct cpir_retrieval_plan *const plans[], unsigned count)
+{
+    const struct cpir_block *block = plans[0]->block;
+    struct cpir_widths widths = {.count = count};
+    size_t total = 0, found = 0;
+    for (unsigned i = 0; i < count; i++)
+        total += widths.of[i] = plans[i]->width;
+    size_t most = total + total / 4;
+    CPIR_FREED uint32_t *pages = cpir_alloc(most, sizeof *pages);
+    for (size_t i = block->placed; i < block->pages.count && found < most; i++)
+        if (!cpir_table_holds(&planner->table, block->pages.of[i]))
+            pages[found++] = block->pages.of[i];
+    uint32_t *lanes = cpir_alloc(total, sizeof *lanes);
+    cpir_batch_place(&widths, pages, found, lanes);
+    return lanes;
+}
+
+void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_retrieval_plan *const plans[],
+                     unsigned count, bool is_repeat)
+{
+    bool is_batch = plans[0]->block->kind == CPIR_BLOCK_BATCH;
+    CPIR_FREED uint32_t *placed = is_batch ? place_batch(planner, plans, count) : NULL;
+    for (size_t i = 0, first = 0; i < count; first += plans[i++]->width) {
+        fill(planner, plans[i], is_batch ? placed + first : NULL, is_repeat);
+        struct cpir_block *block = NULL;
+        TAILQ_FOREACH (block, &planner->blocks, link)
+            while (block->placed < block->pages.count &&
+                   cpir_table_holds(&planner->table, block->pages.of[block->placed]))
+                block->placed++;
+    }
 }

@@ -4,7 +4,7 @@
 
 #include "client/planning/files.h"
 
-/* Fills `plan->lanes`, lists their pages as coming, and gives them to the waits that they serve.
- * `miss`, unless NULL, is sure of a lane. */
-void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
-                     struct cpir_wait *miss);
+/* Fills the lanes of a block's retrievals that leave together, lists their pages as coming, and
+ * gives them to the waits that they serve. `is_repeat` if they stand in for some that failed. */
+void cpir_fill_lanes(struct cpir_planner *planner, struct cpir_retrieval_plan *const plans[],
+                     unsigned count, bool is_repeat);

@@ -1,57 +1,77 @@
 #include "client/planning/planner.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
-#include "client/planning/lanes.h"
+#include "client/planning/next_block.h"
 #include "client/planning/positions.h"
-#include "client/planning/shapes.h"
 #include "drive/manifest/size_class.h"
 
-#define MOST_CREDIT (128 * CPIR_MIB)
-#define LAPSE_SECONDS 1.0
+#define LAPSE_SECONDS 1.0        /* without a read, after which a visit is forgotten */
+#define MOST_USE (26 * CPIR_MIB) /* that counts; it warrants two of the widest blocks */
+#define LONGEST_GAP 0.125        /* between turns; after that one, the next miss need not wait */
 
 void cpir_planner_init(struct cpir_planner *planner, const struct cpir_options *options)
 {
+    bool is_cover = options->traffic == CPIR_TRAFFIC_COVER;
     *planner = (struct cpir_planner){
-        .options = options, .cover = {.interval = options->cover, .in_bursts = options->burst}};
+        .options = options, .never_stops = is_cover, .visit.was_needed = is_cover};
     cpir_table_init(&planner->table);
     TAILQ_INIT(&planner->files);
-    TAILQ_INIT(&planner->debtors);
+    TAILQ_INIT(&planner->lost);
     TAILQ_INIT(&planner->queue);
+    TAILQ_INIT(&planner->blocks);
+    TAILQ_INIT(&planner->ready);
 }
 
-static void owe(struct cpir_planner *planner, struct cpir_file *file, uint64_t pages)
+static void forget_lists(struct cpir_planner *planner)
 {
-    file->owed = cpir_max(file->owed, pages);
-    if (file->is_debtor || file->sent >= file->owed)
-        return;
-    file->is_debtor = true;
-    TAILQ_INSERT_TAIL(&planner->debtors, file, by_debt);
+    for (size_t i = 0; i < CPIR_RECENT_LISTS; i++)
+        free(planner->lists[i].of);
+    memset(planner->lists, 0, sizeof planner->lists);
 }
 
-static void forget_if_done(struct cpir_planner *planner, struct cpir_file *file)
+/* They were made for the generation before, and are sent again. */
+static void withdraw_ready(struct cpir_planner *planner)
 {
-    if (file->in_flight > 0 || (file->is_debtor && file->sent < file->owed))
-        return;
-    if (file->is_debtor)
-        TAILQ_REMOVE(&planner->debtors, file, by_debt);
-    file->is_debtor = false;
-    if (file->users == 0 && file != planner->last_closed) {
-        TAILQ_REMOVE(&planner->files, file, by_use);
-        free(file->others);
-        free(file);
+    for (struct cpir_retrieval_plan *plan; (plan = TAILQ_FIRST(&planner->ready)) != NULL;) {
+        TAILQ_REMOVE(&planner->ready, plan, link);
+        cpir_planner_finish(planner, plan, CPIR_PAGE_OUTDATED, planner->visit.last_event, 0);
     }
 }
 
 void cpir_planner_free(struct cpir_planner *planner)
 {
+    withdraw_ready(planner);
+    while (!TAILQ_EMPTY(&planner->blocks))
+        cpir_block_drop(planner, TAILQ_FIRST(&planner->blocks));
     for (struct cpir_file *file = TAILQ_FIRST(&planner->files), *next; file != NULL; file = next) {
         next = TAILQ_NEXT(file, by_use);
         free(file->others);
         free(file);
     }
+    forget_lists(planner);
     cpir_table_free(&planner->table);
+}
+
+/* Its lanes stay owed, whichever of its pages the drive has lost. */
+static void renumber_batch(struct cpir_planner *planner, struct cpir_block *block,
+                           const uint32_t numbers[])
+{
+    struct cpir_span span = cpir_sections_joined(&planner->sections, 0, block->last_class).section;
+    size_t kept = 0, read = 0, placed = 0;
+    for (size_t i = 0; numbers != NULL && i < block->pages.count; i++) {
+        if (numbers[block->pages.of[i]] >= span.page_count)
+            continue;
+        block->pages.of[kept++] = numbers[block->pages.of[i]];
+        read += i < block->read;
+        placed += i < block->placed;
+    }
+    planner->has_all_pages &= kept == block->pages.count;
+    block->pages.count = kept;
+    block->read = read;
+    block->placed = placed;
 }
 
 void cpir_planner_adopt(struct cpir_planner *planner, const struct cpir_sections *sections,
@@ -60,21 +80,28 @@ void cpir_planner_adopt(struct cpir_planner *planner, const struct cpir_sections
     const struct cpir_schedule *last = &sections->of[sections->count - 1];
     uint32_t page_count = last->section.first_page + last->section.page_count;
     uint64_t was = planner->table.page_size, is = last->page_size;
+    withdraw_ready(planner);
+    forget_lists(planner);
     planner->sections = *sections;
     planner->resume_at = 0;
     cpir_table_renumber(&planner->table, numbers, page_count, is, planner->options->cache / is);
     while (!TAILQ_EMPTY(&planner->queue))
         cpir_dequeue(planner, TAILQ_FIRST(&planner->queue));
-    for (struct cpir_file *file = TAILQ_FIRST(&planner->files), *next; file != NULL; file = next) {
-        next = TAILQ_NEXT(file, by_use);
+    struct cpir_block *block = NULL;
+    TAILQ_FOREACH (block, &planner->blocks, link) {
+        renumber_batch(planner, block, numbers);
+        block->resume_at = 0;
+        if (page_count == 0) /* no query fits an empty drive */
+            block->owed = block->failed.count = 0;
+    }
+    struct cpir_file *file = NULL;
+    TAILQ_FOREACH (file, &planner->files, by_use) {
         file->first = CPIR_NO_PAGE;
         file->other_count = 0;
         file->at.page = (uint32_t)(file->at.page * was / is);
+        file->pages = (uint32_t)cpir_divide_up(file->pages * was, is);
         file->largest = cpir_divide_up(file->largest * was, is);
         file->sent = file->sent * was / is;
-        /* No query fits an empty drive. */
-        file->owed = page_count > 0 ? file->owed * was / is : 0;
-        forget_if_done(planner, file);
     }
 }
 
@@ -86,23 +113,12 @@ void cpir_planner_place(struct cpir_file *file, uint32_t first, uint32_t pages)
     file->gap_known = 0;
 }
 
-static bool pads_to_max(const struct cpir_planner *planner)
-{
-    return planner->sections.of[0].pad == CPIR_PAD_MAX;
-}
-
-static void begin_longest_run(struct cpir_planner *planner, struct cpir_file *file)
-{
-    file->sent = file->owed = 0;
-    owe(planner, file,
-        cpir_padded_pages(cpir_schedule_of(planner, file), file->pages, file->largest));
-}
-
 struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first, uint32_t pages)
 {
+    bool pads_to_max = planner->sections.of[0].pad == CPIR_PAD_MAX;
     struct cpir_file *file = NULL;
     /* A single page may hold several files. */
-    if (pages > 1 && first != CPIR_NO_PAGE && !pads_to_max(planner))
+    if (pages > 1 && first != CPIR_NO_PAGE && !pads_to_max)
         TAILQ_FOREACH (file, &planner->files, by_use)
             if (file->first == first && file->pages == pages)
                 break;
@@ -117,8 +133,10 @@ struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first
     cpir_planner_place(file, first, pages);
     file->largest = cpir_schedule_of(planner, file)->section.largest;
     TAILQ_INSERT_TAIL(&planner->files, file, by_use);
-    if (pads_to_max(planner) && planner->table.page_count > 0)
-        begin_longest_run(planner, file);
+    if (pads_to_max && planner->table.page_count > 0) {
+        struct cpir_block block = cpir_remaining_steps(planner, file, 0);
+        cpir_block_begin(planner, &block);
+    }
     return file;
 }
 
@@ -129,34 +147,124 @@ void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file, ui
     if (planner->has_all_files)
         file->at.page = file->gap = 0; /* whoever shares it has yet to begin */
     struct cpir_file *before = planner->last_closed;
-    planner->last_closed = cpir_has_passed_floor(planner, file) ? NULL : file;
+    bool is_half_read = file->used * 2 > file->pages * planner->table.page_size;
+    planner->last_closed = is_half_read ? NULL : file;
     if (before != NULL && before != file)
-        forget_if_done(planner, before);
-    forget_if_done(planner, file);
+        cpir_forget_if_unused(planner, before);
+    cpir_forget_if_unused(planner, file);
+}
+
+void cpir_planner_lose(struct cpir_planner *planner, struct cpir_file *file)
+{
+    const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
+    if (file->is_lost || file->sent == 0 || file->at.streak < file->at.page ||
+        schedule->pad == CPIR_PAD_NONE || schedule->pad == CPIR_PAD_MAX)
+        return;
+    /* The rest of its first block would have brought its pages too. */
+    file->sent = cpir_max(file->sent, (uint64_t)schedule->first_block * schedule->narrowest);
+    file->is_lost = true;
+    TAILQ_INSERT_TAIL(&planner->lost, file, by_loss);
+}
+
+void cpir_planner_expect(struct cpir_planner *planner, struct cpir_page_numbers pages,
+                         uint64_t least)
+{
+    free(planner->lists[CPIR_RECENT_LISTS - 1].of);
+    memmove(planner->lists + 1, planner->lists, sizeof planner->lists - sizeof *planner->lists);
+    planner->lists[0] = pages;
+    planner->least_for_list = least;
+}
+
+uint64_t cpir_planner_begin_batch(struct cpir_planner *planner, struct cpir_page_numbers pages,
+                                  bool read_in_order)
+{
+    struct cpir_page_numbers missing = cpir_missing_pages(planner, pages);
+    uint64_t room = cpir_cache_pages(planner);
+    if (!read_in_order)
+        missing.count = cpir_min(missing.count, room - room / 4);
+    if (missing.count == 0) {
+        free(missing.of);
+        return 0;
+    }
+    struct cpir_block block = cpir_batch_block(planner, missing, 0);
+    block.is_read_in_order = read_in_order;
+    return cpir_block_begin(planner, &block)->id;
+}
+
+static struct cpir_block *find_block(const struct cpir_planner *planner, uint64_t id)
+{
+    struct cpir_block *block = NULL;
+    TAILQ_FOREACH (block, &planner->blocks, link)
+        if (block->id == id)
+            break;
+    return block;
+}
+
+bool cpir_planner_has_batch(const struct cpir_planner *planner, uint64_t id)
+{
+    return find_block(planner, id) != NULL;
+}
+
+bool cpir_planner_has_any_batch(const struct cpir_planner *planner)
+{
+    const struct cpir_block *block = NULL;
+    TAILQ_FOREACH (block, &planner->blocks, link)
+        if (block->pages.count > 0)
+            return true;
+    return false;
+}
+
+void cpir_planner_end_batch(struct cpir_planner *planner, uint64_t id, bool has_own_reason)
+{
+    struct cpir_block *block = find_block(planner, id);
+    if (block == NULL)
+        return;
+    if (has_own_reason && block->placed < block->pages.count)
+        block->owed = cpir_min(block->owed, cpir_batch_padded(&block->schedule, block->sent));
+    block->pages.count = block->read = block->placed = 0;
 }
 
 static void note_event(struct cpir_planner *planner, double now)
 {
-    if (planner->retrievals == 0 && planner->waits == 0 &&
-        now - planner->last_event > LAPSE_SECONDS)
-        planner->credit = planner->neighbour_credit = planner->earner = 0;
-    planner->last_event = now;
+    struct cpir_visit *visit = &planner->visit;
+    if (planner->lanes_in_flight == 0 && planner->waits == 0 &&
+        now - visit->last_event > LAPSE_SECONDS)
+        visit->only_file = visit->used = visit->guessed = visit->last_class = 0;
+    visit->last_event = now;
 }
 
-static void move_position(struct cpir_planner *planner, struct cpir_file *file, uint32_t page)
+static void move_position(struct cpir_planner *planner, struct cpir_wait *wait)
 {
-    bool goes_on = cpir_goes_on(planner, file, page);
-    file->at.streak = goes_on ? file->at.streak + (page - file->at.page) : 0;
-    if (page < file->at.page || page > file->gap)
+    struct cpir_file *file = wait->file;
+    wait->is_seek = !cpir_goes_on(planner, file, wait->page);
+    file->at.streak = wait->is_seek ? 0 : file->at.streak + (wait->page - file->at.page);
+    if (wait->page < file->at.page || wait->page > file->gap)
         file->gap_known = 0;
-    file->at.page = page;
+    file->at.page = wait->page;
     file->at.read_at = planner->used;
+    file->at.is_waiting = true;
     TAILQ_REMOVE(&planner->files, file, by_use);
     TAILQ_INSERT_HEAD(&planner->files, file, by_use);
 }
 
-/* It may push out any page, since the disk has those too. A page that this run has put there
- * counts as if it had stayed in memory, so that the run takes the same steps. */
+/* A page that a batch has brought may be gone again, and a reader may leave some out. */
+static void move_in_batches(struct cpir_planner *planner, uint32_t number, bool is_missing)
+{
+    struct cpir_block *block = NULL;
+    TAILQ_FOREACH (block, &planner->blocks, link) {
+        size_t end = is_missing ? block->pages.count : block->placed;
+        size_t at = cpir_block_find(block, number, block->read, end);
+        if (at == end)
+            continue;
+        if (block->is_read_in_order)
+            block->read = at;
+        if (is_missing && (block->is_read_in_order || at < block->placed))
+            block->placed = at;
+    }
+}
+
+/* It may push out any page, since the disk has those too. A page that this reader has put there
+ * counts as if it had stayed in memory, so that its file takes the same steps. */
 static struct cpir_page *entry_for_loading(struct cpir_page_table *table,
                                            const struct cpir_file *file, uint32_t number)
 {
@@ -179,15 +287,15 @@ void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, dou
 {
     note_event(planner, now);
     cpir_position_select(planner, wait);
-    move_position(planner, wait->file, wait->page);
-    wait->file->at.is_waiting = true;
-    wait->is_in_order = cpir_is_streaming(planner, wait->file);
+    move_position(planner, wait);
     planner->waits++;
-    planner->was_needed = true;
+    planner->visit.was_needed |=
+        planner->options->traffic == CPIR_TRAFFIC_BURSTS && planner->visit.narrow_count > 0;
     uint32_t number = wait->file->first + wait->page;
     wait->entry = cpir_table_find(&planner->table, number);
     wait->is_queued = !cpir_table_holds(&planner->table, number);
     wait->loads = wait->entry == NULL && !wait->is_queued;
+    move_in_batches(planner, number, wait->is_queued);
     if (wait->loads)
         wait->entry = entry_for_loading(&planner->table, wait->file, number);
     else if (wait->entry != NULL)
@@ -197,8 +305,8 @@ void cpir_planner_wait(struct cpir_planner *planner, struct cpir_wait *wait, dou
     cpir_table_note_miss(&planner->table, number);
     wait->file->misses++;
     TAILQ_INSERT_TAIL(&planner->queue, wait, link);
-    if (planner->options->cover > 0)
-        cpir_cover_start(&planner->cover, now);
+    planner->visit.last_class =
+        (unsigned)cpir_max(planner->visit.last_class, cpir_class_to_cover(planner, wait->file));
 }
 
 void cpir_planner_leave(struct cpir_planner *planner, struct cpir_wait *wait, double now)
@@ -210,157 +318,157 @@ void cpir_planner_leave(struct cpir_planner *planner, struct cpir_wait *wait, do
         cpir_dequeue(planner, wait);
 }
 
-static void earn(uint64_t *credit, uint64_t amount)
+/* Reading the same bytes again counts for nothing, and neither does what a batch has brought. */
+static void count_use(struct cpir_planner *planner, struct cpir_file *file, struct cpir_page *page,
+                      uint64_t bytes)
 {
-    *credit = cpir_min(*credit + amount, MOST_CREDIT);
+    struct cpir_visit *visit = &planner->visit;
+    bytes =
+        cpir_min(bytes, planner->table.page_size - cpir_min(page->used, planner->table.page_size));
+    page->used += bytes;
+    planner->used += bytes;
+    if (page->is_old || page->brought_for == CPIR_MANY_FILES)
+        return;
+    file->used += bytes;
+    visit->used = cpir_min(visit->used + bytes, MOST_USE);
+    if (page->brought_for != file->id)
+        visit->guessed = cpir_min(visit->guessed + bytes, MOST_USE);
+    visit->only_file =
+        visit->only_file == 0 || visit->only_file == file->id ? file->id : CPIR_MANY_FILES;
 }
 
-/* Reading the same bytes again earns nothing. */
 bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait, uint64_t bytes,
                       double now)
 {
-    struct cpir_file *file = wait->file;
-    uint64_t page_size = planner->table.page_size;
-    bytes = cpir_min(bytes, page_size - cpir_min(wait->entry->used, page_size));
-    wait->entry->used += bytes;
-    file->used += bytes;
-    planner->used += bytes;
-    uint64_t earned = bytes * cpir_schedule_of(planner, file)->credit_per_byte;
-    earn(&planner->credit, earned);
-    if (wait->entry->brought_for != file->id)
-        earn(&planner->neighbour_credit, earned);
-    if (!wait->entry->is_old)
-        planner->earner =
-            planner->earner == 0 || planner->earner == file->id ? file->id : CPIR_MANY_EARNERS;
+    count_use(planner, wait->file, wait->entry, bytes);
     uint32_t number = wait->entry->number;
     if (number != CPIR_NO_PAGE && planner->table.on_disk[number] != CPIR_NOT_ON_DISK)
         planner->table.on_disk[number] = CPIR_DISK_OLD;
-    owe(planner, file, cpir_debt_of_use(planner, file));
-    struct cpir_due_retrieval due;
-    return planner->options->cover == 0 && cpir_due_unprompted(planner, now, &due);
+    struct cpir_block block;
+    return cpir_due_block(planner, now) != NULL || cpir_next_block_ahead(planner, now, &block);
 }
 
-static struct cpir_retrieval_plan *start_retrieval(struct cpir_planner *planner,
-                                                   const struct cpir_schedule *schedule,
-                                                   const struct cpir_due_retrieval *due)
+static void clear_what_is_done(struct cpir_planner *planner, double now)
 {
-    struct cpir_retrieval_plan *plan = cpir_alloc(1, sizeof *plan);
-    *plan = (struct cpir_retrieval_plan){.schedule = *schedule,
-                                         .width = due->width,
-                                         .lanes = cpir_alloc(due->width, sizeof *plan->lanes),
-                                         .file = due->file,
-                                         .is_for_miss = due->miss != NULL};
-    cpir_fill_lanes(planner, plan, due->miss);
-    planner->credit -= cpir_min(planner->credit, plan->width * schedule->page_size);
-    planner->neighbour_credit -=
-        cpir_min(planner->neighbour_credit, plan->width * schedule->page_size);
-    planner->retrievals++;
-    planner->retrievals_for_misses += plan->is_for_miss;
-    planner->pages_in_flight += plan->width;
-    return plan;
+    for (struct cpir_block *block = TAILQ_FIRST(&planner->blocks), *next; block != NULL;
+         block = next) {
+        next = TAILQ_NEXT(block, link);
+        cpir_block_end_if_done(planner, block, now);
+    }
+    for (struct cpir_file *file = TAILQ_FIRST(&planner->lost), *next; file != NULL; file = next) {
+        next = TAILQ_NEXT(file, by_loss);
+        if (file->sent < file->pages && planner->table.page_count > 0)
+            continue;
+        TAILQ_REMOVE(&planner->lost, file, by_loss);
+        file->is_lost = false;
+        cpir_forget_if_unused(planner, file);
+    }
+}
+
+/* Nothing was wanted at a turn. The next come at doubling gaps, so that a program which computes
+ * for a moment shows for how long only to within a factor of two. */
+static void let_turn_pass(struct cpir_visit *visit, double now)
+{
+    if (visit->next_gap == 0 || visit->next_gap > LONGEST_GAP) {
+        visit->next_gap = 0;
+        visit->narrow_count = 0;
+        return;
+    }
+    visit->next_turn = now + visit->next_gap;
+    visit->next_gap *= 2;
 }
 
 struct cpir_retrieval_plan *cpir_planner_next(struct cpir_planner *planner, double now)
 {
-    /* Under pad=max, what a run has not brought takes another whole run. */
-    const struct cpir_wait *wait = NULL;
-    TAILQ_FOREACH (wait, &planner->queue, link)
-        if (pads_to_max(planner) && !wait->file->is_debtor)
-            begin_longest_run(planner, wait->file);
-
-    struct cpir_due_retrieval due;
-    if (!cpir_due_for_miss(planner, &due) && !cpir_due_unprompted(planner, now, &due))
-        return NULL;
-    struct cpir_file *file = due.file;
-    uint64_t owed = cpir_debt_after(planner, &due);
-    struct cpir_retrieval_plan *plan =
-        start_retrieval(planner, cpir_schedule_of(planner, file), &due);
-    file->sent += plan->width;
-    file->last_width = plan->width;
-    file->in_flight++;
-    if (owed > file->sent)
-        owe(planner, file, owed);
+    clear_what_is_done(planner, now);
+    if (planner->never_stops && planner->has_all_files && cpir_planner_has_the_rest(planner))
+        planner->never_stops = false;
+    if (TAILQ_EMPTY(&planner->ready)) {
+        struct cpir_block next, *due = cpir_due_block(planner, now);
+        if (due == NULL && cpir_next_block(planner, now, &next)) {
+            cpir_block_begin(planner, &next);
+            due = cpir_due_block(planner, now);
+        }
+        if (due != NULL)
+            cpir_block_send(planner, due, now);
+        else if (TAILQ_EMPTY(&planner->blocks) && now >= planner->visit.next_turn)
+            let_turn_pass(&planner->visit, now);
+    }
+    struct cpir_retrieval_plan *plan = TAILQ_FIRST(&planner->ready);
+    if (plan != NULL)
+        TAILQ_REMOVE(&planner->ready, plan, link);
     return plan;
 }
 
-bool cpir_planner_take_slot(struct cpir_planner *planner, double now, bool has_retry)
+bool cpir_planner_take_turn(struct cpir_planner *planner, double now)
 {
-    if (planner->has_all_files && cpir_planner_has_the_rest(planner))
-        planner->cover.in_bursts = true;
-    bool needed = has_retry || planner->waits > 0 || planner->was_needed;
-    if (!cpir_cover_take_slot(&planner->cover, now, needed))
+    if (now < planner->visit.next_turn)
         return false;
-    planner->was_needed = false;
+    struct cpir_block *block = cpir_due_block(planner, now);
+    if (block == NULL) {
+        struct cpir_block next = cpir_narrow_block(planner, NULL);
+        block = cpir_block_begin(planner, &next);
+    }
+    cpir_block_take_turn(planner, block, now);
     return true;
 }
 
-struct cpir_retrieval_plan *cpir_planner_fill_slot(struct cpir_planner *planner)
+static double earlier(double time, double other, double now)
 {
-    const struct cpir_schedule *schedule = &planner->sections.of[0];
-    if (planner->table.page_count == 0)
-        return NULL;
-    struct cpir_retrieval_plan *plan =
-        start_retrieval(planner, schedule,
-                        &(struct cpir_due_retrieval){.width = schedule->widest,
-                                                     .miss = TAILQ_FIRST(&planner->queue)});
-    planner->was_needed |= !plan->is_dummy;
-    return plan;
+    return other > now ? fmin(time, other) : time;
 }
 
 double cpir_planner_wake_time(const struct cpir_planner *planner, double now)
 {
-    if (planner->cover.is_running)
-        return planner->cover.next_slot;
-    return planner->resume_at > now ? planner->resume_at : CPIR_NEVER;
+    double time =
+        earlier(earlier(CPIR_NEVER, planner->visit.next_turn, now), planner->resume_at, now);
+    const struct cpir_block *block = NULL;
+    TAILQ_FOREACH (block, &planner->blocks, link)
+        time = earlier(time, block->resume_at, now);
+    return time;
 }
 
-static void note_on_disk(struct cpir_page_table *table, const struct cpir_lane *lane)
+/* A page that never verifies must not be guessed again, or it would hold up its block for ever. */
+static void settle_lane(struct cpir_page_table *table, const struct cpir_lane *lane,
+                        enum cpir_page_state outcome, bool is_on_disk)
 {
     uint32_t number = lane->page != NULL ? lane->page->number : lane->number;
-    if (number != CPIR_NO_PAGE)
+    if (is_on_disk && number != CPIR_NO_PAGE)
         cpir_table_found_on_disk(table, number,
                                  cpir_lane_is_needed(lane) ? CPIR_DISK_AHEAD : CPIR_DISK_FILL);
+    if (lane->page == NULL || lane->index > 0)
+        return;
+    if (outcome == CPIR_PAGE_FAILED && number != CPIR_NO_PAGE)
+        table->is_passed[number] = true;
+    cpir_table_settle(table, lane->page, outcome);
+    cpir_table_unpin(table, lane->page);
 }
 
 void cpir_planner_finish(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
                          enum cpir_page_state outcome, double now, double pause)
 {
     note_event(planner, now);
-    for (const struct cpir_lane *lane = plan->lanes; lane < plan->lanes + plan->width; lane++) {
-        if (plan->is_on_disk)
-            note_on_disk(&planner->table, lane);
-        if (lane->page != NULL && lane->index == 0) {
-            cpir_table_settle(&planner->table, lane->page, outcome);
-            cpir_table_unpin(&planner->table, lane->page);
-        }
-    }
-    planner->retrievals--;
-    planner->retrievals_for_misses -= plan->is_for_miss;
-    planner->pages_in_flight -= plan->width;
-    struct cpir_file *file = plan->file;
+    for (uint32_t lane = 0; lane < plan->width; lane++)
+        settle_lane(&planner->table, &plan->lanes[lane], outcome, plan->is_on_disk);
     if (outcome != CPIR_PAGE_READY)
         planner->resume_at = now + pause;
-    if (file != NULL) {
-        if (outcome != CPIR_PAGE_READY)
-            file->sent -= cpir_min(file->sent, plan->width);
-        if (outcome == CPIR_PAGE_FAILED)
-            file->at.streak = 0; /* or reading ahead would try for ever */
-        file->in_flight--;
-        forget_if_done(planner, file);
-    }
+    cpir_block_settle(planner, plan, outcome, now, pause);
     free(plan->lanes);
     free(plan);
 }
 
 bool cpir_planner_is_idle(const struct cpir_planner *planner)
 {
-    return planner->retrievals == 0 && TAILQ_EMPTY(&planner->queue) &&
-           TAILQ_EMPTY(&planner->debtors) &&
-           !(planner->cover.is_running && planner->cover.in_bursts);
+    bool owes = !TAILQ_EMPTY(&planner->blocks) || !TAILQ_EMPTY(&planner->lost) ||
+                (planner->visit.was_needed && planner->table.page_count > 0);
+    return planner->lanes_in_flight == 0 && TAILQ_EMPTY(&planner->queue) &&
+           (planner->never_stops || !owes);
 }
 
 bool cpir_planner_has_the_rest(struct cpir_planner *planner)
 {
+    if (planner->sections.of[0].has_batches)
+        return planner->has_all_pages;
     struct cpir_file *file = NULL;
     TAILQ_FOREACH (file, &planner->files, by_use)
         if (file->users > 1 || cpir_missing_ahead(planner, file) > 0)
@@ -368,11 +476,11 @@ bool cpir_planner_has_the_rest(struct cpir_planner *planner)
     return true;
 }
 
-unsigned cpir_planner_closed_debtors(const struct cpir_planner *planner)
+unsigned cpir_planner_blocks_of_closed_files(const struct cpir_planner *planner)
 {
     unsigned count = 0;
-    const struct cpir_file *file = NULL;
-    TAILQ_FOREACH (file, &planner->debtors, by_debt)
-        count += file->users == 0;
+    const struct cpir_block *block = NULL;
+    TAILQ_FOREACH (block, &planner->blocks, link)
+        count += block->file != NULL && block->file->users == 0;
     return count;
 }

@@ -1,15 +1,15 @@
 /* Decides which retrievals to make. It is told of events and asked what comes next, and has no
  * I/O, lock or clock of its own, so a test can replay any workload through it.
  *
- * A retrieval's shape is public, and shapes.c chooses it from size classes and credit. Its contents
- * are private, and lanes.c fills them with whatever is likeliest to be read. Time decides only when
- * credit lapses, when a slot of cover comes, and when a failed retrieval is sent again: it never
- * changes a cold file's run. */
+ * Retrievals go out in blocks, and backends see the row of blocks and no more:
+ *
+ *   next_block.c   which block begins. Only here does what programs read bear on the traffic.
+ *   blocks.c       when a block's retrievals leave, and how wide they are, whatever they bring.
+ *   lanes.c        what they bring, which no backend can see. */
 #pragma once
 
-#include "client/planning/cover.h"
-#include "client/planning/page_table.h"
-#include "client/planning/sections.h"
+#include "client/planning/batch.h"
+#include "client/planning/page_numbers.h"
 
 /* Where a reader is in a file. */
 struct cpir_position {
@@ -20,7 +20,7 @@ struct cpir_position {
     bool is_waiting;
 };
 
-/* A file that is open, or still owes retrievals. Its pages are counted from its first. */
+/* A file that is open, or that a block is still for. Its pages are counted from its first. */
 struct cpir_file {
     uint64_t id;
     uint32_t first; /* in the drive; CPIR_NO_PAGE if it is not there */
@@ -28,6 +28,7 @@ struct cpir_file {
     unsigned size_class;
     uint64_t largest; /* of its section, when it was opened */
     unsigned users;
+    unsigned blocks;
     unsigned misses; /* waits that no retrieval serves yet */
 
     struct cpir_position at; /* of the reader who read last */
@@ -38,13 +39,10 @@ struct cpir_file {
     uint64_t gap_known;
 
     uint64_t served_in; /* the round that last brought a page of it */
-    uint64_t sent;      /* the widths of its retrievals, added up */
-    uint64_t owed;      /* what that sum must reach */
-    bool is_debtor;
-    bool has_shared; /* a retrieval with another file */
-    unsigned in_flight;
-    uint32_t last_width;
-    TAILQ_ENTRY(cpir_file) by_use, by_debt;
+    uint64_t sent;      /* the widths of the retrievals that did, added up */
+    bool has_shared;    /* one of them with another file */
+    bool is_lost;       /* it left the drive while it was read through */
+    TAILQ_ENTRY(cpir_file) by_use, by_loss;
 };
 
 /* A reader waits for a page of a file. */
@@ -55,7 +53,7 @@ struct cpir_wait {
     uint32_t count;          /* that the read spans; only cache=none heeds it */
     struct cpir_page *entry; /* pinned for the reader, once the page is cached or on its way */
     bool is_queued;          /* if it has neither this nor an entry, the reader must ask again */
-    bool is_in_order;        /* its reader was streaming */
+    bool is_seek;            /* it does not go on from its reader's last read */
     bool loads;              /* the reader is to fill the entry from the disk */
     TAILQ_ENTRY(cpir_wait) link;
 };
@@ -66,53 +64,68 @@ struct cpir_lane {
     uint32_t index;         /* among the pages of `page` */
 };
 
+#define CPIR_MANY_FILES UINT64_MAX /* in place of a file's id */
+
 /* Whether it brings a page of a file that is being read, and no mere guess. */
 static inline bool cpir_lane_is_needed(const struct cpir_lane *lane)
 {
     return lane->page != NULL && lane->page->brought_for != 0;
 }
 
-/* What one retrieval is to bring. */
+/* One retrieval. */
 struct cpir_retrieval_plan {
+    struct cpir_block *block;
     struct cpir_schedule schedule;
     uint32_t width;
     struct cpir_lane *lanes;
-    struct cpir_file *file; /* whose run it belongs to; NULL under cover */
-    bool is_for_miss;
     bool is_dummy;
     bool is_on_disk; /* the caller has written all its lanes there */
+    TAILQ_ENTRY(cpir_retrieval_plan) link;
 };
+
+/* What programs have done since they last paused. */
+struct cpir_visit {
+    double last_event;
+    uint64_t only_file;  /* the id of the one file that was read; 0 or CPIR_MANY_FILES */
+    unsigned last_class; /* of the files that were missed */
+    uint64_t used;       /* bytes, beyond those that have warranted its blocks so far */
+    uint64_t guessed;    /* those of them that had come as a guess */
+
+    uint64_t narrow_count; /* of the retrievals in its narrow blocks */
+    bool was_needed;       /* under burst and cover: its last retrieval */
+    double next_turn;      /* for a narrow block's retrieval, or for a block to begin */
+    double next_gap; /* from that turn to the next, if nothing is wanted; 0 if it is the last */
+};
+
+#define CPIR_RECENT_LISTS 8
 
 struct cpir_planner {
     const struct cpir_options *options;
     struct cpir_sections sections;
     struct cpir_page_table table;
-    struct cpir_cover cover;
 
     TAILQ_HEAD(, cpir_file) files; /* the one that was last read comes first */
-    TAILQ_HEAD(, cpir_file) debtors;
+    TAILQ_HEAD(, cpir_file) lost;
     TAILQ_HEAD(, cpir_wait) queue; /* those without an entry */
     struct cpir_file *last_closed; /* a program may open it again to go on */
-    uint64_t last_id;
+    uint64_t last_id;              /* of files and blocks */
     unsigned waits;
+    uint64_t used;      /* bytes, of all files */
     bool has_all_files; /* no more will be opened */
+    bool has_all_pages; /* and batches bring all that will be read */
 
-    uint64_t used; /* bytes, of all files */
-    uint64_t credit;
-    uint64_t neighbour_credit; /* the part of it that pages earned which came for other files */
-    uint64_t earner; /* the id of the one file that has earned it; 0 or CPIR_MANY_EARNERS */
-    double last_event;
-    bool was_needed; /* under cover, since the slot before */
+    struct cpir_page_numbers lists[CPIR_RECENT_LISTS]; /* the newest comes first */
+    uint64_t least_for_list;                           /* lanes */
 
-    unsigned retrievals;
-    unsigned retrievals_for_misses;
-    uint64_t pages_in_flight;
-    double resume_at; /* for what is sent with no miss */
+    struct cpir_visit visit;
+    bool never_stops; /* cover */
+    TAILQ_HEAD(, cpir_block) blocks;
+    TAILQ_HEAD(, cpir_retrieval_plan) ready; /* the rest of those that leave together */
+    uint64_t lanes_in_flight;
+    double resume_at; /* after a failure */
 };
 
-#define CPIR_MANY_EARNERS UINT64_MAX
-
-/* `options` must outlive the planner. Endless cover is the caller's to start. */
+/* `options` must outlive the planner. */
 void cpir_planner_init(struct cpir_planner *planner, const struct cpir_options *options);
 
 /* No file may be open and no retrieval under way. The table's dropped pages remain to be taken. */
@@ -124,9 +137,28 @@ void cpir_planner_adopt(struct cpir_planner *planner, const struct cpir_sections
                         const uint32_t numbers[]);
 void cpir_planner_place(struct cpir_file *file, uint32_t first, uint32_t pages);
 
-/* Those who have one file open share its run, except under pad=max. */
+/* Those who have one file open share its blocks, except under pad=max. */
 struct cpir_file *cpir_planner_open(struct cpir_planner *planner, uint32_t first, uint32_t pages);
 void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file, uint64_t reader);
+
+/* A program reads on in a file that has left the drive. The traffic goes on as if it had not. */
+void cpir_planner_lose(struct cpir_planner *planner, struct cpir_file *file);
+
+/* These pages are read together: the first miss of one brings them all. Takes over `pages.of`.
+ * Their batch has at least `least` lanes. */
+void cpir_planner_expect(struct cpir_planner *planner, struct cpir_page_numbers pages,
+                         uint64_t least);
+
+/* Begins a batch of those `pages` that are missing. If they are not
+ * `read_in_order`, it has only as many as the cache holds. Returns its id, or 0 if none is needed.
+ */
+uint64_t cpir_planner_begin_batch(struct cpir_planner *planner, struct cpir_page_numbers pages,
+                                  bool read_in_order);
+bool cpir_planner_has_batch(const struct cpir_planner *planner, uint64_t id);
+
+/* Nobody will read the rest. Its lanes stay owed, unless the reader `has_own_reason` to stop, one
+ * that neither a backend nor the owner can cause: then it is padded as a smaller batch. */
+void cpir_planner_end_batch(struct cpir_planner *planner, uint64_t id, bool has_own_reason);
 
 /* `wait` has its first four fields set, and must stay where it is until it leaves. Its entry's pin
  * is then the caller's. */
@@ -140,27 +172,28 @@ void cpir_planner_loaded(struct cpir_planner *planner, const struct cpir_wait *w
 bool cpir_planner_use(struct cpir_planner *planner, const struct cpir_wait *wait, uint64_t bytes,
                       double now);
 
-/* The retrieval to start now, or NULL. Not under cover. */
+/* The retrieval to start now, or NULL. */
 struct cpir_retrieval_plan *cpir_planner_next(struct cpir_planner *planner, double now);
 
-/* Under cover: whether a slot has come. It is for a retry if there is one, or else for the plan
- * that `cpir_planner_fill_slot` makes, which is NULL only on an empty drive. */
-bool cpir_planner_take_slot(struct cpir_planner *planner, double now, bool has_retry);
-struct cpir_retrieval_plan *cpir_planner_fill_slot(struct cpir_planner *planner);
+/* Under cover a retry needs a turn of its own. Whether one has come, which it then has. */
+bool cpir_planner_take_turn(struct cpir_planner *planner, double now);
 
 /* When to ask again if no event comes first; may be CPIR_NEVER. */
 double cpir_planner_wake_time(const struct cpir_planner *planner, double now);
 
-/* Settles a plan's pages and frees it. What did not arrive and was owed stays owed, and is sent
- * again after `pause` seconds or in the next generation. */
+/* Settles a retrieval's pages and frees it. One that has not arrived stays owed, dummy or not, and
+ * is sent again after `pause` seconds or in the next generation. */
 void cpir_planner_finish(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
                          enum cpir_page_state outcome, double now, double pause);
 
-/* Whether no retrieval is under way, wanted or owed. */
+/* Whether no retrieval is under way, wanted or owed. Cover that never stops does not count. */
 bool cpir_planner_is_idle(const struct cpir_planner *planner);
 
-/* Whether every open file is cached or on its way, from where it was last read to its end. */
+/* Whether all that will still be read is cached or on its way, given `has_all_files`. */
 bool cpir_planner_has_the_rest(struct cpir_planner *planner);
 
-/* The files that are closed and still owe retrievals. */
-unsigned cpir_planner_closed_debtors(const struct cpir_planner *planner);
+/* Whether a batch is under way, whose pages a new generation must find too. */
+bool cpir_planner_has_any_batch(const struct cpir_planner *planner);
+
+/* The blocks that go on for files which are closed. */
+unsigned cpir_planner_blocks_of_closed_files(const struct cpir_planner *planner);

@@ -1,5 +1,7 @@
 #include "client/planning/schedule.h"
 
+#include <limits.h>
+
 #include "drive/manifest/size_class.h"
 #include "pir/banawan_ulukus.h"
 #include "pir/wire.h"
@@ -8,10 +10,13 @@
 #define LARGEST_DOWNLOAD (162 * CPIR_MIB) /* of one retrieval */
 #define RETRIEVALS_IN_CACHE 4
 
-/* Each includes the byte itself. A program on compressed files uses fewer stored bytes, and at the
- * same rate it would wait for more narrow retrievals before it widens. */
-#define CREDIT 4
-#define CREDIT_WITH_CLASSES 5
+#define FIRST_BLOCK 4
+#define LATER_BLOCK 8
+#define SHORTEST_BURST 16
+#define SINGLES_AT_ONCE 3 /* misses beyond these wait, and then share a retrieval */
+
+/* Lets a program ask for its next page in time, so that every other retrieval is not a guess. */
+#define PAUSE_SECONDS 0.015
 
 /* The widths under pad=pow2, of which the last repeats. They define that option's classes. */
 static const uint64_t pow2_steps[] = {
@@ -50,6 +55,36 @@ static uint32_t widest(const struct cpir_schedule *schedule, const struct cpir_o
     return (uint32_t)cpir_max(width, 1);
 }
 
+static void apply_options(struct cpir_schedule *schedule, const struct cpir_options *options)
+{
+    schedule->pad = CPIR_PAD_NONE;
+    schedule->first_block = schedule->later_block = schedule->at_once = 1;
+    if (options->traffic == CPIR_TRAFFIC_EVERY_READ) {
+        schedule->at_once = UINT_MAX;
+        return;
+    }
+    if (options->traffic == CPIR_TRAFFIC_BURSTS || options->traffic == CPIR_TRAFFIC_COVER) {
+        schedule->first_block = SHORTEST_BURST;
+        schedule->later_block = 0;
+        schedule->interval = options->cover;
+        schedule->is_clocked = options->traffic == CPIR_TRAFFIC_COVER;
+        schedule->pause = schedule->is_clocked ? 0 : PAUSE_SECONDS;
+        return;
+    }
+    /* The paper's model has one retrieval for each file, and nothing around it. */
+    bool is_papers = !schedule->brings_neighbours || schedule->shape.scheme == &cpir_banawan_ulukus;
+    schedule->pad = options->pad == CPIR_PAD_VISIT && is_papers ? CPIR_PAD_CLASS : options->pad;
+    schedule->widens = true;
+    schedule->has_batches = !is_papers && schedule->pad != CPIR_PAD_MAX;
+    if (schedule->pad == CPIR_PAD_VISIT) {
+        schedule->first_block = FIRST_BLOCK;
+        schedule->later_block = LATER_BLOCK;
+        schedule->pause = PAUSE_SECONDS;
+    } else {
+        schedule->at_once = SINGLES_AT_ONCE;
+    }
+}
+
 bool cpir_schedule_for(struct cpir_schedule *schedule, const struct cpir_manifest *manifest,
                        const struct cpir_span *section, const struct cpir_options *options,
                        struct cpir_error *error)
@@ -66,24 +101,38 @@ bool cpir_schedule_for(struct cpir_schedule *schedule, const struct cpir_manifes
                   .trim = options->trim,
                   .section = section->classes},
         .page_size = cpir_page_size(manifest),
-        .credit_per_byte = cpir_features_of(manifest).size_classes ? CREDIT_WITH_CLASSES : CREDIT,
-        .pad = options->cover > 0 ? CPIR_PAD_NONE : options->pad,
-        .has_one_width = options->cover > 0 || options->cache == 0,
         .brings_neighbours = !cpir_features_of(manifest).page_per_file,
     };
     if (!cpir_shape_check(&schedule->shape, error))
         return false;
-    schedule->widest = widest(schedule, options);
-    schedule->narrowest =
-        schedule->has_one_width
-            ? schedule->widest
-            : (uint32_t)cpir_min(cpir_class_top(schedule->page_size, 0), schedule->widest);
+    apply_options(schedule, options);
+    schedule->narrowest = schedule->widest = widest(schedule, options);
+    if (schedule->widens)
+        schedule->narrowest =
+            (uint32_t)cpir_min(cpir_class_top(schedule->page_size, 0), schedule->widest);
     return true;
 }
 
-static uint64_t top_above(const struct cpir_schedule *schedule, uint64_t pages)
+static uint64_t size_of_rank(const struct cpir_schedule *schedule, unsigned rank)
 {
-    return cpir_class_top(schedule->page_size, cpir_class_of(schedule->page_size, pages));
+    bool doubles = schedule->pad == CPIR_PAD_VISIT || schedule->pad == CPIR_PAD_NONE;
+    return cpir_divide_up(CPIR_SMALLEST_CLASS << (doubles ? rank : 2 * rank), schedule->page_size);
+}
+
+uint64_t cpir_size_above(const struct cpir_schedule *schedule, uint64_t pages)
+{
+    unsigned rank = 0;
+    while (size_of_rank(schedule, rank) < pages)
+        rank++;
+    return size_of_rank(schedule, rank);
+}
+
+uint64_t cpir_size_within(const struct cpir_schedule *schedule, uint64_t pages)
+{
+    uint64_t size = 0;
+    for (unsigned rank = 0; size_of_rank(schedule, rank) <= pages; rank++)
+        size = size_of_rank(schedule, rank);
+    return size;
 }
 
 static uint64_t pow2_width(const struct cpir_schedule *schedule, uint64_t step)
@@ -110,20 +159,7 @@ static uint64_t pow2_padded_pages(const struct cpir_schedule *schedule, uint64_t
     return sent + (steps - step) * pow2_width(schedule, step);
 }
 
-/* Each step ends on the top of a class if it can, so that only long runs need dummies. Nothing
- * lies beyond the largest file, as every backend knows. */
-uint32_t cpir_step_width(const struct cpir_schedule *schedule, uint64_t sent, uint64_t largest)
-{
-    if (schedule->has_one_width)
-        return schedule->widest;
-    if (schedule->pad == CPIR_PAD_POW2)
-        return (uint32_t)pow2_width(schedule, pow2_steps_for(schedule, sent + 1) - 1);
-    uint64_t width = cpir_min(top_above(schedule, sent + 1) - sent, schedule->widest);
-    if (largest > sent)
-        width = cpir_min(width, cpir_max(largest - sent, schedule->narrowest));
-    return (uint32_t)width;
-}
-
+/* Nothing lies beyond the largest file, as every backend knows. */
 uint64_t cpir_padded_pages(const struct cpir_schedule *schedule, uint64_t pages, uint64_t largest)
 {
     largest = cpir_max(largest, pages);
@@ -132,48 +168,24 @@ uint64_t cpir_padded_pages(const struct cpir_schedule *schedule, uint64_t pages,
     if (schedule->pad == CPIR_PAD_NONE || pages == 0)
         return pages;
     return schedule->pad == CPIR_PAD_POW2 ? pow2_padded_pages(schedule, pages)
-                                          : cpir_min(top_above(schedule, pages), largest);
+                                          : cpir_min(cpir_size_above(schedule, pages), largest);
 }
 
-uint32_t cpir_rung_within(const struct cpir_schedule *schedule, uint64_t pages)
+/* Steps grow fourfold, since each costs the backends a scan, and end on the top of a class. Under
+ * pad=visit the last may end halfway there. */
+uint32_t cpir_step_width(const struct cpir_schedule *schedule, uint64_t sent, uint64_t pages,
+                         uint64_t largest)
 {
-    if (pages >= schedule->widest)
+    if (!schedule->widens)
         return schedule->widest;
-    uint64_t best = schedule->narrowest;
-    for (unsigned size_class = 1;; size_class++) {
-        uint64_t rung = cpir_class_top(schedule->page_size, size_class) -
-                        cpir_class_top(schedule->page_size, size_class - 1);
-        if (rung > pages)
-            return (uint32_t)best;
-        best = cpir_max(best, rung);
-    }
-}
-
-struct cpir_cost cpir_cost_of_width(const struct cpir_schedule *schedule, uint32_t width)
-{
-    struct cpir_shape shape = schedule->shape;
-    shape.width = width;
-    return (struct cpir_cost){
-        1,
-        shape.live * cpir_query_body_size(&shape),
-        shape.live * (CPIR_ANSWER_HEADER_SIZE + shape.scheme->answer_size(&shape)),
-    };
-}
-
-struct cpir_cost cpir_cost_of_run(const struct cpir_schedule *schedule, uint64_t pages)
-{
-    uint64_t largest = schedule->section.largest;
-    uint64_t padded = cpir_padded_pages(schedule, pages, largest);
-    struct cpir_cost total = {0};
-    for (uint64_t sent = 0; sent < padded;) {
-        uint32_t width = cpir_step_width(schedule, sent, largest);
-        uint64_t stretch = cpir_min(top_above(schedule, sent + 1), padded) - sent;
-        uint64_t times = width == schedule->widest ? cpir_max(stretch / width, 1) : 1;
-        struct cpir_cost one = cpir_cost_of_width(schedule, width);
-        total.retrievals += times;
-        total.up += times * one.up;
-        total.down += times * one.down;
-        sent += times * width;
-    }
-    return total;
+    if (schedule->pad == CPIR_PAD_POW2)
+        return (uint32_t)pow2_width(schedule, pow2_steps_for(schedule, sent + 1) - 1);
+    uint64_t page_size = schedule->page_size;
+    uint64_t top = cpir_class_top(page_size, cpir_class_of(page_size, sent + 1));
+    uint64_t width = cpir_min(top - sent, schedule->widest);
+    uint64_t end =
+        schedule->pad == CPIR_PAD_VISIT ? cpir_padded_pages(schedule, pages, largest) : largest;
+    if (end > sent)
+        width = cpir_min(width, cpir_max(end - sent, schedule->narrowest));
+    return (uint32_t)width;
 }

@@ -1,11 +1,23 @@
-/* What backends see of a cold file being read: the widths of its retrievals, and how many there
- * are. All of it follows from the options, the drive's geometry and the file's size class. */
+/* The schedule: which blocks of retrievals a reader may send, and how far it pads. It follows from
+ * the options and the drive's geometry alone, so every backend knows it. Each way to read is a
+ * setting of it:
+ *
+ *                       narrow blocks          widens   a read through a file ends on
+ *   pad=visit           4, later 8             yes      256 KiB x 2^j
+ *   pad=class           1                      yes      256 KiB x 4^j
+ *   pad=pow2            1                      yes      2^j steps
+ *   pad=max             none                   yes      the largest file
+ *   pad=none            1                      yes      its last page
+ *   burst               16, then doubling      no
+ *   cover               the same, for ever     no
+ *   cache=none          1 for each read        no
+ */
 #pragma once
 
 #include "client/options.h"
 #include "drive/manifest/manifest.h"
 
-/* The pages of a section. */
+/* The pages of one section, or of several that are neighbours. */
 struct cpir_span {
     uint32_t first_page;
     uint32_t page_count;
@@ -20,9 +32,16 @@ struct cpir_schedule {
     uint64_t page_size;
     uint32_t narrowest;
     uint32_t widest;
-    unsigned credit_per_byte; /* of those stored that a program uses */
+
     enum cpir_pad pad;
-    bool has_one_width; /* under cover and cache=none */
+    unsigned first_block; /* the retrievals of a visit's first narrow block */
+    unsigned later_block; /* and of each later one; 0 for as many as all before it */
+    unsigned at_once;     /* narrow blocks */
+    double pause;         /* from one retrieval's verifying to the next one's leaving */
+    double interval;      /* at least, from one's leaving to the next one's */
+    bool is_clocked;      /* a retrieval does not wait for the one before */
+    bool widens;
+    bool has_batches;
     bool brings_neighbours;
 };
 
@@ -34,24 +53,14 @@ CPIR_MUST_CHECK bool cpir_schedule_for(struct cpir_schedule *schedule,
                                        const struct cpir_options *options,
                                        struct cpir_error *error);
 
-/* A file's run is the retrievals of its cold, sequential read. This is the width of the next one,
- * after `sent` pages. `largest` is the section's when the run began. */
-uint32_t cpir_step_width(const struct cpir_schedule *schedule, uint64_t sent, uint64_t largest);
+/* The sizes of wide blocks and batches form a series, from 256 KiB up. These give the least size of
+ * at least `pages`, and the greatest of at most `pages`, or 0. */
+uint64_t cpir_size_above(const struct cpir_schedule *schedule, uint64_t pages);
+uint64_t cpir_size_within(const struct cpir_schedule *schedule, uint64_t pages);
 
-/* The run of a file of `pages` goes on until it has sent this many. */
+/* The lanes that are sent for a read through `pages`. No file has more than `largest`. */
 uint64_t cpir_padded_pages(const struct cpir_schedule *schedule, uint64_t pages, uint64_t largest);
 
-/* The widest rung of at most `pages`, and at least the narrowest. */
-uint32_t cpir_rung_within(const struct cpir_schedule *schedule, uint64_t pages);
-
-/* Retrievals, and the bytes of their bodies over all N backends; with trim, at most. */
-struct cpir_cost {
-    uint64_t retrievals;
-    uint64_t up;
-    uint64_t down;
-};
-
-struct cpir_cost cpir_cost_of_width(const struct cpir_schedule *schedule, uint32_t width);
-
-/* Of the whole run of a file of `pages`, dummies included. */
-struct cpir_cost cpir_cost_of_run(const struct cpir_schedule *schedule, uint64_t pages);
+/* The width of the next retrieval of a read through a file of `pages`, after `sent` lanes. */
+uint32_t cpir_step_width(const struct cpir_schedule *schedule, uint64_t sent, uint64_t pages,
+                         uint64_t largest);

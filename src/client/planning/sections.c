@@ -95,3 +95,17 @@ const struct cpir_schedule *cpir_section_of_page(const struct cpir_sections *sec
         i--;
     return &sections->of[i];
 }
+
+struct cpir_schedule cpir_sections_joined(const struct cpir_sections *sections,
+                                          unsigned first_class, unsigned last_class)
+{
+    const struct cpir_schedule *first = cpir_section_of_class(sections, first_class);
+    const struct cpir_schedule *last = cpir_section_of_class(sections, last_class);
+    struct cpir_schedule joined = *first;
+    for (const struct cpir_schedule *next = first + 1; next <= last; next++) {
+        join(&joined.section, &next->section);
+        joined.shape.page_count = joined.section.page_count;
+        joined.shape.section = joined.section.classes;
+    }
+    return joined;
+}

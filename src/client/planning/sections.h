@@ -37,3 +37,7 @@ const struct cpir_schedule *cpir_section_of_class(const struct cpir_sections *se
                                                   unsigned size_class);
 const struct cpir_schedule *cpir_section_of_page(const struct cpir_sections *sections,
                                                  uint32_t page);
+
+/* For a query that covers the sections of two classes and all between. */
+struct cpir_schedule cpir_sections_joined(const struct cpir_sections *sections,
+                                          unsigned first_class, unsigned last_class);

@@ -9,10 +9,12 @@
 #include "base/thread.h"
 #include "base/units.h"
 #include "client/disk/eviction.h"
+#include "client/planning/costs.h"
 #include "client/reading/pinning.h"
 #include "client/reading/worker.h"
 
 #define RETRIEVAL_MEMORY (230 * CPIR_MIB)
+#define INTERRUPT_SECONDS 0.1
 #define LONGEST_RELOAD_WAIT 60.0
 #define MOST_FAILURES 3 /* in a row, for the sake of what is owed */
 
@@ -114,10 +116,8 @@ static bool start_threads(struct cpir_client *client, struct cpir_error *error)
     const struct cpir_options *options = &client->config.options;
     if (client->source == NULL || options->offline)
         return true;
-    if (options->traffic == CPIR_TRAFFIC_COVER) {
+    if (options->traffic == CPIR_TRAFFIC_COVER)
         say_cost_of_cover(&client->planner.sections.of[0], options->cover);
-        cpir_cover_start(&client->planner.cover, cpir_now());
-    }
     for (unsigned i = 0; i <= client->source->workers; i++, client->thread_count++)
         if (!cpir_thread_start(&client->threads[i], i == 0 ? follow_generations : cpir_worker_run,
                                client, error))
@@ -154,7 +154,7 @@ bool cpir_client_reconnect(struct cpir_client *client)
     client->loader = (struct cpir_loader){0};
     client->has_hung_up = false;
     /* Or the workers might leave again before the reader has asked. */
-    client->planner.has_all_files = false;
+    client->planner.has_all_files = client->planner.has_all_pages = false;
     bool ok = start(client, &error);
     if (!ok)
         stop(client);
@@ -190,6 +190,12 @@ struct cpir_client *cpir_client_open(const char *drive_path, const char *options
     return NULL;
 }
 
+bool cpir_wait_for_news(struct cpir_client *client, const struct cpir_interrupt *interrupt)
+{
+    cpir_wait_until(&client->news, &client->mutex, cpir_now() + INTERRUPT_SECONDS);
+    return interrupt == NULL || !interrupt->is_requested(interrupt->context);
+}
+
 void cpir_client_expect_no_more(struct cpir_client *client)
 {
     CPIR_LOCK(&client->mutex);
@@ -200,7 +206,7 @@ void cpir_client_expect_no_more(struct cpir_client *client)
 void cpir_client_drain(struct cpir_client *client)
 {
     CPIR_LOCK(&client->mutex);
-    client->planner.cover.in_bursts = true;
+    client->planner.never_stops = false;
     while (!cpir_planner_is_idle(&client->planner) && client->failures_in_a_row < MOST_FAILURES)
         pthread_cond_wait(&client->news, &client->mutex);
 }

@@ -40,6 +40,9 @@ struct cpir_client {
     double failure_logged;
 };
 
-/* Goes back to the backends after leaving them, for a page that the disk has lost. For the one
+/* Goes back to the backends after leaving them, for a page that the cache has lost. For the one
  * thread that reads, with the mutex held; lets go of it meanwhile. Else sets `failure`. */
 CPIR_MUST_CHECK bool cpir_client_reconnect(struct cpir_client *client);
+
+/* With the mutex held, which it lets go of meanwhile. False if interrupted. */
+bool cpir_wait_for_news(struct cpir_client *client, const struct cpir_interrupt *interrupt);

@@ -49,6 +49,9 @@ struct cpir_page_source {
                  const struct cpir_interrupt *interrupt);
     void (*close)(struct cpir_client *client, struct cpir_open_file *file);
 
+    /* A read has found that the file is in the drive no longer. May be NULL. */
+    void (*lose)(struct cpir_client *client, struct cpir_open_file *file);
+
     /* Gets the start of `range`, and may let go of the mutex meanwhile. Returns 0, EINTR, EIO with
      * `error`, or EAGAIN if the file must be looked up again. */
     int (*get)(struct cpir_client *client, struct cpir_open_file *file,

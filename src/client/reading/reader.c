@@ -45,10 +45,13 @@ struct cpir_reader *cpir_reader_open_kept(struct cpir_client *client,
     return open_reader(client, cpir_kept_file_copy(file), interrupt);
 }
 
-static struct cpir_kept_file *copy_reframed(const struct cpir_reader *reader)
+static struct cpir_kept_file *copy_reframed(struct cpir_reader *reader)
 {
-    CPIR_LOCK(&reader->client->mutex);
+    struct cpir_client *client = reader->client;
+    CPIR_LOCK(&client->mutex);
     const struct cpir_kept_file *reframed = reader->file.kept->reframed;
+    if (reframed == NULL && client->source->lose != NULL)
+        client->source->lose(client, &reader->file);
     return reframed != NULL ? cpir_kept_file_copy(reframed) : NULL;
 }
 

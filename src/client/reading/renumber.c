@@ -19,7 +19,8 @@ struct renumbering {
 /* Old pages on disk are found again by looking there. */
 static bool is_followed(const struct cpir_page_table *table, uint32_t page)
 {
-    return cpir_table_find(table, page) != NULL || table->on_disk[page] > CPIR_DISK_OLD;
+    return table == NULL || cpir_table_find(table, page) != NULL ||
+           table->on_disk[page] > CPIR_DISK_OLD;
 }
 
 static void follow_segment(struct renumbering *renumbering, const struct cpir_page_table *table,
@@ -85,7 +86,7 @@ uint32_t *cpir_new_numbers(const struct cpir_page_table *table, const struct cpi
                            const struct cpir_generation *next)
 {
     size_t count = 0;
-    for (uint32_t page = 0; page < table->page_count; page++)
+    for (uint32_t page = 0; old != NULL && page < old->manifest.page_count; page++)
         count += is_followed(table, page);
     if (old == NULL || count == 0 ||
         cpir_page_size(&old->manifest) != cpir_page_size(&next->manifest))

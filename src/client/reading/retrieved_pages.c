@@ -12,8 +12,7 @@
 #include "client/reading/disk_pages.h"
 #include "client/reading/renumber.h"
 
-#define INTERRUPT_SECONDS 0.1
-#define MOST_DEBTORS 2 /* under pad=max, opening waits while more closed files owe dummies */
+#define MOST_FOR_CLOSED_FILES 2 /* blocks; under pad=max, opening waits while there are more */
 
 /* The kernel repeats a failed readahead at once, and would wait twice. */
 #define ECHO_SECONDS 0.05
@@ -53,7 +52,8 @@ static void adopt(struct cpir_client *client, const struct cpir_next_generation 
     struct cpir_planner *planner = &client->planner;
     struct cpir_page_table *table = &planner->table;
     bool has_warned = outgrows_cache(planner);
-    CPIR_FREED uint32_t *numbers = cpir_new_numbers(table, client->generation, next->generation);
+    CPIR_FREED uint32_t *numbers = cpir_new_numbers(
+        cpir_planner_has_any_batch(planner) ? NULL : table, client->generation, next->generation);
     cpir_planner_adopt(planner, &next->sections, numbers);
     for (uint32_t i = 0; next->is_on_disk != NULL && i < table->page_count; i++)
         if (next->is_on_disk[i])
@@ -64,13 +64,6 @@ static void adopt(struct cpir_client *client, const struct cpir_next_generation 
                             cpir_min(table->limit, table->page_count));
     if (outgrows_cache(planner) && !has_warned)
         warn_of_pace(planner);
-}
-
-/* False if interrupted. */
-static bool wait_for_news(struct cpir_client *client, const struct cpir_interrupt *interrupt)
-{
-    cpir_wait_until(&client->news, &client->mutex, cpir_now() + INTERRUPT_SECONDS);
-    return interrupt == NULL || !interrupt->is_requested(interrupt->context);
 }
 
 /* Its time has run out while other retrievals failed. If each read had an attempt of its own, a
@@ -102,7 +95,7 @@ static int await_page(struct cpir_client *client, struct cpir_wait *wait,
                 cpir_log_warning("offline: reads of what is not in the cache fail");
             return ENODATA;
         }
-        if (client->has_hung_up && client->disk != NULL)
+        if (client->has_hung_up)
             return cpir_client_reconnect(client) ? EAGAIN : EIO;
     }
     double since = cpir_now();
@@ -114,7 +107,7 @@ static int await_page(struct cpir_client *client, struct cpir_wait *wait,
     if (wait->is_queued)
         pthread_cond_signal(&client->work);
     while (result == 0 && !is_served(wait)) {
-        if (!wait_for_news(client, interrupt))
+        if (!cpir_wait_for_news(client, interrupt))
             result = EINTR;
         else if (wait->is_queued &&
                  (client->has_hung_up || has_waited_in_vain(client, since + options->cover)))
@@ -127,7 +120,7 @@ static int await_page(struct cpir_client *client, struct cpir_wait *wait,
         return wait->entry->state == CPIR_PAGE_READY ? 0 : EIO;
     double deadline = cpir_now() + options->timeout / 2;
     while (generation == client->generation->ref.number) {
-        if (!wait_for_news(client, interrupt))
+        if (!cpir_wait_for_news(client, interrupt))
             return EINTR;
         if (cpir_now() > deadline)
             return ETIMEDOUT;
@@ -203,26 +196,31 @@ static bool open_file(struct cpir_client *client, struct cpir_open_file *file,
 {
     struct cpir_planner *planner = &client->planner;
     const struct cpir_kept_file *kept = file->kept;
-    bool opening_is_a_run = planner->sections.of[0].pad == CPIR_PAD_MAX;
-    while (opening_is_a_run && client->failures_in_a_row == 0 &&
-           cpir_planner_closed_debtors(planner) > MOST_DEBTORS)
-        if (!wait_for_news(client, interrupt))
+    bool pads_to_max = planner->sections.of[0].pad == CPIR_PAD_MAX;
+    while (pads_to_max && client->failures_in_a_row == 0 &&
+           cpir_planner_blocks_of_closed_files(planner) > MOST_FOR_CLOSED_FILES)
+        if (!cpir_wait_for_news(client, interrupt))
             return false;
     file->planned = cpir_planner_open(
         planner, kept->is_gone ? CPIR_NO_PAGE : kept->node.file.first_page, kept->pages);
-    if (file->planned->is_debtor)
+    if (pads_to_max)
         pthread_cond_signal(&client->work);
-    return kept->node.size > 0 || opening_is_a_run ||
-           fetch_page_of_empty_file(client, file, interrupt);
+    return kept->node.size > 0 || pads_to_max || fetch_page_of_empty_file(client, file, interrupt);
 }
 
 static void close_file(struct cpir_client *client, struct cpir_open_file *file)
 {
     if (file->planned != NULL)
         cpir_planner_close(&client->planner, file->planned, (uintptr_t)file);
-    /* A run may have been waiting for room in the cache. */
-    if (!TAILQ_EMPTY(&client->planner.debtors))
+    /* A block may have been waiting for room in the cache. */
+    if (!TAILQ_EMPTY(&client->planner.blocks))
         pthread_cond_signal(&client->work);
+}
+
+static void lose_file(struct cpir_client *client, struct cpir_open_file *file)
+{
+    cpir_planner_lose(&client->planner, file->planned);
+    pthread_cond_signal(&client->work);
 }
 
 const struct cpir_page_source cpir_retrieved_pages = {
@@ -231,6 +229,7 @@ const struct cpir_page_source cpir_retrieved_pages = {
     .adopt = adopt,
     .open = open_file,
     .close = close_file,
+    .lose = lose_file,
     .get = get,
     .peek = peek,
 };

@@ -27,15 +27,13 @@ static struct cpir_running_retrieval *retrieval_that_is_due(struct cpir_client *
 {
     struct cpir_planner *planner = &client->planner;
     struct cpir_running_retrieval *retry = TAILQ_FIRST(&client->retries);
-    bool is_covered = client->config.options.cover > 0;
-    if (is_covered && !cpir_planner_take_slot(planner, now, retry != NULL))
-        return NULL;
     if (retry != NULL) {
+        if (!cpir_planner_take_turn(planner, now))
+            return NULL;
         TAILQ_REMOVE(&client->retries, retry, link);
         return retry;
     }
-    struct cpir_retrieval_plan *plan =
-        is_covered ? cpir_planner_fill_slot(planner) : cpir_planner_next(planner, now);
+    struct cpir_retrieval_plan *plan = cpir_planner_next(planner, now);
     return plan != NULL ? cpir_running_new(client, plan) : NULL;
 }
 
@@ -44,7 +42,7 @@ static double rest(struct cpir_client *client, double now)
 {
     struct cpir_planner *planner = &client->planner;
     double wake = cpir_planner_wake_time(planner, now);
-    if (!cpir_planner_is_idle(planner) || planner->cover.is_running)
+    if (!cpir_planner_is_idle(planner) || planner->never_stops)
         return wake;
     pthread_cond_broadcast(&client->news);
     if (planner->has_all_files && cpir_planner_has_the_rest(planner)) {
@@ -86,7 +84,7 @@ static enum cpir_attempt retrieve(struct cpir_client *client,
                                   struct cpir_running_retrieval *running, struct cpir_error *error)
 {
     struct cpir_retrieval *retrieval = &running->retrieval;
-    bool is_covered = client->config.options.cover > 0;
+    bool is_covered = client->config.options.traffic == CPIR_TRAFFIC_COVER;
     if (retrieval->attempts == 0 && !cpir_running_allocate(client, running, error))
         return CPIR_ATTEMPT_FAILED;
     for (;;) {

@@ -7,7 +7,6 @@
 #include "suite.h"
 
 #define MOST_RETRIEVALS 8
-#define RETRY_SECONDS 1.0
 
 struct program {
     const struct extent *extent; /* NULL once there are no more */
@@ -36,8 +35,21 @@ struct world {
     unsigned program_count;
     struct flight flights[MOST_RETRIEVALS];
     bool knows_losses;
+    bool has_lost_files;
     double now;
 };
+
+struct drive_model model(const char *options, uint64_t drive_bytes, uint64_t largest_bytes)
+{
+    struct drive_model drive = {.options = cpir_default_options(),
+                                .format = CPIR_NEWEST_FORMAT,
+                                .page_count = PAGES(drive_bytes),
+                                .largest = PAGES(largest_bytes)};
+    struct cpir_error error;
+    REQUIRE(cpir_options_parse(&drive.options, options, NULL, &error), "%s", error.text);
+    drive.disk_limit = drive.options.cache_size / MODEL_PAGE_SIZE;
+    return drive;
+}
 
 struct cpir_sections model_sections(const struct drive_model *drive)
 {
@@ -104,6 +116,12 @@ static bool step_program(struct world *world, struct program *program)
     struct cpir_wait *wait = &program->wait;
     if (program->extent == NULL || world->now < program->busy_until)
         return false;
+    if (!program->is_waiting && world->has_lost_files) {
+        cpir_planner_lose(planner, wait->file);
+        cpir_planner_close(planner, wait->file, wait->reader);
+        program->extent = NULL;
+        return true;
+    }
     if (!program->is_waiting) {
         if (world->weather->timer > 0 && world->now - program->last_read > world->weather->timer)
             wait->file->sent = 0;
@@ -122,7 +140,7 @@ static bool step_program(struct world *world, struct program *program)
         return true;
     bool is_ready = wait->entry->state == CPIR_PAGE_READY;
     bool is_peek = world->weather->peeks_at_end && !program->has_peeked;
-    REQUIRE(!is_ready || wait->entry->number == program->extent->first + wait->page, "wrong page");
+    REQUIRE(!is_ready || world->has_lost_files || wait->entry->number == program->extent->first + wait->page, "wrong page");
     if (is_ready)
         (void)cpir_planner_use(planner, wait, is_peek ? 100 : MODEL_PAGE_SIZE, world->now);
     cpir_table_unpin(&planner->table, wait->entry);
@@ -135,6 +153,9 @@ static bool step_program(struct world *world, struct program *program)
             program->has_peeked = true;
             world->next_file--;
         }
+        if (world->weather->thinks > 0)
+            program->busy_until =
+                world->now + world->weather->thinks * chance(world, 4, program->extent->first);
         open_next(world, program);
     }
     return true;
@@ -145,6 +166,7 @@ static void record(struct world *world, const struct cpir_retrieval_plan *plan)
     struct trace *trace = world->trace;
     REQUIRE(trace->count < MOST_STEPS, "too many retrievals");
     trace->widths[trace->count] = plan->width;
+    trace->was_dummy[trace->count] = plan->is_dummy;
     trace->times[trace->count++] = world->now;
     trace->pages += plan->width;
     trace->dummies += plan->is_dummy;
@@ -162,16 +184,15 @@ static bool start_retrieval(struct world *world, struct flight *flight)
     struct cpir_planner *planner = &world->planner;
     if (flight->plan != NULL)
         return false;
-    if (planner->options->cover == 0)
-        flight->plan = cpir_planner_next(planner, world->now);
-    else if (cpir_planner_take_slot(planner, world->now, false))
-        flight->plan = cpir_planner_fill_slot(planner);
+    flight->plan = cpir_planner_next(planner, world->now);
     if (flight->plan == NULL)
         return false;
     flight->number = world->trace->count;
     flight->ends =
         world->now + 1e-3 + world->weather->longest_delay * chance(world, 2, flight->number);
+    flight->ends += flight->number + 1 == world->weather->held ? 2 : 0;
     record(world, flight->plan);
+    world->trace->ends[flight->number] = flight->ends;
     return true;
 }
 
@@ -179,11 +200,11 @@ static void take_up_generation(struct world *world)
 {
     CPIR_FREED uint32_t *numbers = cpir_alloc(world->drive->page_count, sizeof *numbers);
     for (uint32_t page = 0; page < world->drive->page_count; page++)
-        numbers[page] = page;
+        numbers[page] = world->has_lost_files ? CPIR_NO_PAGE : page;
     cpir_planner_adopt(&world->planner, &world->sections, numbers);
     for (struct program *program = world->programs;
          program < world->programs + world->program_count; program++)
-        if (program->extent != NULL)
+        if (program->extent != NULL && !world->has_lost_files)
             cpir_planner_place(program->wait.file, program->extent->first, program->extent->pages);
 }
 
@@ -197,6 +218,12 @@ static bool end_retrieval(struct world *world, struct flight *flight)
                                    : fate < weather->failures + weather->updates
                                        ? CPIR_PAGE_OUTDATED
                                        : CPIR_PAGE_READY;
+    if (flight->number + 1 == weather->spoiled)
+        outcome = CPIR_PAGE_FAILED;
+    if (flight->number + 1 == weather->removes) {
+        outcome = CPIR_PAGE_OUTDATED;
+        world->has_lost_files = true;
+    }
     flight->plan->is_on_disk = outcome == CPIR_PAGE_READY && world->drive->disk_limit > 0;
     cpir_planner_finish(&world->planner, flight->plan, outcome, world->now, RETRY_SECONDS);
     flight->plan = NULL;
@@ -231,6 +258,26 @@ static double next_event(const struct world *world)
     return time;
 }
 
+static void name_files(struct world *world)
+{
+    struct cpir_page_numbers pages = {cpir_alloc(world->drive->page_count, sizeof *pages.of), 0};
+    CPIR_FREED bool *is_named = cpir_alloc(world->drive->page_count, sizeof *is_named);
+    for (const struct extent *file = world->next_file; file < world->end; file++) {
+        for (uint32_t page = file->first; page < file->first + file->pages; page++) {
+            if (!is_named[page])
+                pages.of[pages.count++] = page;
+            is_named[page] = true;
+        }
+    }
+    if (world->weather->is_list) {
+        cpir_planner_expect(&world->planner, pages, world->drive->least_for_list);
+        return;
+    }
+    cpir_planner_begin_batch(&world->planner, pages, true);
+    world->planner.has_all_files = world->planner.has_all_pages = true;
+    free(pages.of);
+}
+
 void replay(const struct drive_model *drive, const struct extent files[], size_t file_count,
             unsigned readers, const struct weather *weather, struct trace *trace)
 {
@@ -247,12 +294,12 @@ void replay(const struct drive_model *drive, const struct extent files[], size_t
     world.planner.table.disk_limit = drive->disk_limit;
     for (uint32_t i = 0; i < drive->on_disk.pages; i++)
         cpir_table_found_on_disk(&world.planner.table, drive->on_disk.first + i, CPIR_DISK_OLD);
+    if (weather->is_batch || weather->is_list)
+        name_files(&world);
     for (unsigned i = 0; i < readers; i++)
         open_next(&world, &world.programs[i]);
-    if (drive->options.traffic == CPIR_TRAFFIC_COVER)
-        cpir_cover_start(&world.planner.cover, 0);
     while (world.now < CPIR_NEVER) {
-        world.planner.cover.in_bursts |= world.now > weather->stays;
+        world.planner.never_stops &= world.now <= weather->stays;
         if (!step(&world))
             world.now = next_event(&world);
     }
@@ -266,4 +313,9 @@ void replay(const struct drive_model *drive, const struct extent files[], size_t
 bool same_widths(const struct trace *a, const struct trace *b)
 {
     return a->count == b->count && memcmp(a->widths, b->widths, a->count * sizeof *a->widths) == 0;
+}
+
+bool same_widths_and_times(const struct trace *a, const struct trace *b)
+{
+    return same_widths(a, b) && memcmp(a->times, b->times, a->count * sizeof *a->times) == 0;
 }

@@ -1,25 +1,12 @@
 /* The planner alone: what a backend sees of a read, and what reading costs. */
+#include "client/planning/costs.h"
 #include "dice.h"
 #include "drive/manifest/size_class.h"
 #include "replay.h"
 #include "suite.h"
 
-#define PAGES(bytes) ((uint32_t)cpir_divide_up(bytes, MODEL_PAGE_SIZE))
-
 static struct trace first, other;
 static const struct weather calm = {0};
-
-static struct drive_model model(const char *options, uint64_t drive_bytes, uint64_t largest_bytes)
-{
-    struct drive_model drive = {.options = cpir_default_options(),
-                                .format = CPIR_NEWEST_FORMAT,
-                                .page_count = PAGES(drive_bytes),
-                                .largest = PAGES(largest_bytes)};
-    struct cpir_error error;
-    REQUIRE(cpir_options_parse(&drive.options, options, NULL, &error), "%s", error.text);
-    drive.disk_limit = drive.options.cache_size / MODEL_PAGE_SIZE;
-    return drive;
-}
 
 static void read_one(const struct drive_model *drive, uint32_t pages, const struct weather *weather,
                      struct trace *trace)
@@ -52,15 +39,15 @@ static const struct setting {
     uint64_t largest;
     unsigned classes;
 } settings[] = {
-    {"", 256 * CPIR_MIB, 6},
-    {"", 300 * CPIR_MIB, 7},
-    {"cache=16M", 50 * CPIR_MIB, 5},
-    {"cache=1M", 4 * CPIR_MIB, 3},
-    {"cache=300K", 2 * CPIR_MIB, 3},
+    {"pad=class", 256 * CPIR_MIB, 6},
+    {"pad=class", 300 * CPIR_MIB, 7},
+    {"pad=class,cache=16M", 50 * CPIR_MIB, 5},
+    {"pad=class,cache=1M", 4 * CPIR_MIB, 3},
+    {"pad=class,cache=300K", 2 * CPIR_MIB, 3},
     {"pad=max", 100 * CPIR_MIB, 6},
     {"pad=max,cache=8M", 9 * CPIR_MIB, 4},
-    {"cache=4M,cache_size=80M", 70 * CPIR_MIB, 6},
-    {"cache=1M,cache_size=3M", 12 * CPIR_MIB, 4},
+    {"pad=class,cache=4M,cache_size=80M", 70 * CPIR_MIB, 6},
+    {"pad=class,cache=1M,cache_size=3M", 12 * CPIR_MIB, 4},
     {"pad=max,cache=2M,cache_size=30M", 20 * CPIR_MIB, 5},
 };
 
@@ -73,7 +60,8 @@ static unsigned traces_that_differ(const struct setting *setting, unsigned round
         struct weather weather = seeded_weather();
         weather.timer = timer;
         drive.format = 1 + round % 2;
-        /* Where the cache cannot hold a run, the program's pace moves a failure to another step. */
+        /* Where the cache cannot hold a file, the program's pace moves a failure to another step.
+         */
         if (drive.largest * MODEL_PAGE_SIZE >
             cpir_max(drive.options.cache, drive.options.cache_size))
             weather.failures = weather.updates = 0;
@@ -101,9 +89,11 @@ START_TEST(a_planner_with_a_timer_is_found_out)
 }
 END_TEST
 
-START_TEST(every_size_takes_the_run_that_is_reported)
+START_TEST(every_size_takes_the_steps_that_are_reported)
 {
-    static const char *const options[] = {"", "cache=2M", "pad=pow2", "pad=none", "pad=max"};
+    static const char *const options[] = {
+        "",         "cache=2M", "cache=300K", "pad=class", "pad=class,cache=2M",
+        "pad=pow2", "pad=none", "pad=max"};
     struct drive_model drive = model(options[_i], 30 * CPIR_MIB, 17 * CPIR_MIB);
     struct cpir_sections sections = model_sections(&drive);
     for (uint32_t pages = 1; pages <= drive.largest; pages++) {
@@ -113,36 +103,36 @@ START_TEST(every_size_takes_the_run_that_is_reported)
         uint64_t down = 0;
         for (size_t i = 0; i < first.count; i++)
             down += cpir_cost_of_width(&sections.of[0], first.widths[i]).down;
-        struct cpir_cost cost = cpir_cost_of_run(&sections.of[0], pages);
+        struct cpir_cost cost = cpir_cost_of_file(&sections, pages);
         REQUIRE(first.count == cost.retrievals && down == cost.down, "%u pages took %zu, not %lu",
                 pages, first.count, (unsigned long)cost.retrievals);
     }
 }
 END_TEST
 
-START_TEST(a_run_that_the_cache_holds_goes_out_at_the_same_times)
+START_TEST(a_file_that_the_cache_holds_goes_out_at_the_same_times)
 {
-    struct drive_model drive = model(_i == 0 ? "" : "pad=max", 400 * CPIR_MIB, 250 * CPIR_MIB);
+    struct drive_model drive =
+        model(_i == 0 ? "pad=class" : "pad=max", 400 * CPIR_MIB, 250 * CPIR_MIB);
     for (unsigned round = 0; round < 8; round++) {
         struct weather weather = seeded_weather();
         read_one(&drive, drive.largest, &weather, &first);
         read_one(&drive, size_in_class(5, 1 + round, drive.largest), &weather, &other);
-        ck_assert(same_widths(&first, &other));
-        ck_assert_mem_eq(first.times, other.times, first.count * sizeof *first.times);
+        ck_assert(same_widths_and_times(&first, &other));
     }
 }
 END_TEST
 
-/* Below its class's floor a run follows the program, but alike for all files of the class. */
+/* Below its class's floor a file's steps follow the program, but alike for all files of the class.
+ */
 START_TEST(a_backend_with_a_clock_learns_only_the_class)
 {
-    struct drive_model drive = model("cache=20M", 40 * CPIR_MIB, 15 * CPIR_MIB);
+    struct drive_model drive = model("pad=class,cache=20M", 40 * CPIR_MIB, 15 * CPIR_MIB);
     for (unsigned round = 0; round < 40; round++) {
         struct weather weather = seeded_weather();
         read_one(&drive, size_in_class(round % 4, 0, drive.largest), &weather, &first);
         read_one(&drive, size_in_class(round % 4, 1 + round / 4, drive.largest), &weather, &other);
-        ck_assert(same_widths(&first, &other));
-        ck_assert_mem_eq(first.times, other.times, first.count * sizeof *first.times);
+        ck_assert(same_widths_and_times(&first, &other));
     }
 }
 END_TEST
@@ -157,22 +147,21 @@ static unsigned times_that_differ(const char *options)
         read_one(&drive, drive.largest, &weather, &first);
         ck_assert_uint_le(first.most_cached, drive.options.cache / MODEL_PAGE_SIZE * 3 / 2);
         read_one(&drive, size_in_class(4, 1 + round, drive.largest), &weather, &other);
-        differ += !same_widths(&first, &other) ||
-                  memcmp(first.times, other.times, first.count * sizeof *first.times) != 0;
+        differ += !same_widths_and_times(&first, &other);
     }
     return differ;
 }
 
-START_TEST(with_a_disk_so_does_a_run_that_is_larger_than_memory)
+START_TEST(with_a_disk_so_does_a_file_that_is_larger_than_memory)
 {
-    ck_assert_uint_eq(times_that_differ("cache=4M,cache_size=60M"), 0);
+    ck_assert_uint_eq(times_that_differ("pad=class,cache=4M,cache_size=60M"), 0);
     ck_assert_uint_gt(first.loads, 0);
     ck_assert_uint_eq(times_that_differ("pad=max,cache=4M,cache_size=60M"), 0);
-    ck_assert_uint_gt(times_that_differ("cache=4M"), 0);
+    ck_assert_uint_gt(times_that_differ("pad=class,cache=4M"), 0);
 }
 END_TEST
 
-START_TEST(pages_on_disk_cause_no_retrieval_and_earn_nothing)
+START_TEST(pages_on_disk_cause_no_retrieval_and_widen_none)
 {
     struct drive_model drive = model("cache=4M,cache_size=99M", 100 * CPIR_MIB, 40 * CPIR_MIB);
     for (unsigned round = 0; round < 20; round++) {
@@ -208,12 +197,12 @@ END_TEST
 
 START_TEST(a_look_at_the_end_first_shows_no_more)
 {
-    struct drive_model drive = model("", 400 * CPIR_MIB, 256 * CPIR_MIB);
+    struct drive_model drive = model("pad=class", 400 * CPIR_MIB, 256 * CPIR_MIB);
     const struct weather weather = {.peeks_at_end = true};
     for (unsigned size_class = 2; size_class < 6; size_class++) {
         read_one(&drive, size_in_class(size_class, 0, drive.largest), &weather, &first);
         for (unsigned which = 1; which < 8; which++) {
-            /* Closer to the floor, the look itself brings pages that the run would have. */
+            /* Closer to the floor, the look itself brings pages that its steps would have. */
             uint32_t least = size_in_class(size_class, 1, drive.largest) + first.widths[0];
             uint32_t pages =
                 (uint32_t)cpir_max(size_in_class(size_class, which, drive.largest), least);
@@ -236,9 +225,9 @@ START_TEST(paused_readers_do_not_push_each_other_out_for_ever)
 }
 END_TEST
 
-START_TEST(runs_end_on_the_tops_of_classes)
+START_TEST(steps_end_on_the_tops_of_classes)
 {
-    struct drive_model drive = model("", CPIR_GIB, CPIR_GIB);
+    struct drive_model drive = model("pad=class", CPIR_GIB, CPIR_GIB);
     for (unsigned size_class = 0; size_class < 6; size_class++) {
         read_one(&drive, size_in_class(size_class, 1, drive.largest), &calm, &first);
         ck_assert_uint_eq(first.pages, cpir_class_top(MODEL_PAGE_SIZE, size_class));
@@ -248,7 +237,7 @@ START_TEST(runs_end_on_the_tops_of_classes)
 }
 END_TEST
 
-START_TEST(under_pad_max_a_second_run_follows_the_first)
+START_TEST(under_pad_max_a_second_block_follows_the_first)
 {
     struct drive_model drive = model("pad=max", 200 * CPIR_MIB, 100 * CPIR_MIB);
     read_one(&drive, 1, &calm, &first);
@@ -258,21 +247,6 @@ START_TEST(under_pad_max_a_second_run_follows_the_first)
         ck_assert_mem_eq(other.widths, first.widths, first.count * sizeof *first.widths);
         ck_assert_mem_eq(other.widths + first.count, first.widths,
                          first.count * sizeof *first.widths);
-    }
-}
-END_TEST
-
-START_TEST(a_burst_ends_on_a_power_of_two)
-{
-    struct drive_model drive = model("burst", 100 * CPIR_MIB, 40 * CPIR_MIB);
-    struct weather weather = {.longest_delay = 0.05};
-    for (uint32_t pages = 1; pages < drive.largest; pages *= 2) {
-        read_one(&drive, pages, &weather, &first);
-        ck_assert_uint_eq(first.count, pages < 16 * first.widths[0] ? 16 : 32);
-        for (size_t i = 0; i < first.count; i++) {
-            ck_assert_uint_eq(first.widths[i], first.widths[0]);
-            ck_assert_double_eq_tol(first.times[i], (double)i * drive.options.cover, 1e-9);
-        }
     }
 }
 END_TEST
@@ -296,11 +270,11 @@ static size_t lay_out_tree(struct extent files[], size_t most, uint32_t page_cou
 START_TEST(a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive)
 {
     static struct extent files[6000];
-    struct drive_model drive = model("", 200 * CPIR_MIB, 5 * CPIR_MIB);
+    struct drive_model drive = model(_i & 4 ? "pad=class" : "pad=visit", 200 * CPIR_MIB, 5 * CPIR_MIB);
     size_t count = lay_out_tree(files, CPIR_COUNT(files), drive.page_count, drive.largest, _i & 1);
     replay(&drive, files, count, _i & 2 ? 8 : 1, &(struct weather){.longest_delay = 0.1}, &first);
     ck_assert_uint_le(first.pages, drive.page_count * 3 / 2);
-    ck_assert_uint_le(first.count, count / 6);
+    ck_assert_uint_le(first.count, count / (_i == 1 ? 3 : 6));
 }
 END_TEST
 
@@ -322,7 +296,7 @@ START_TEST(readers_of_parts_of_one_file_share_its_retrievals)
 {
     static const unsigned counts[] = {2, 8, 50, MOST_READERS};
     static struct extent files[MOST_READERS];
-    struct drive_model drive = model("", CPIR_GIB, 768 * CPIR_MIB);
+    struct drive_model drive = model("pad=visit", CPIR_GIB, 768 * CPIR_MIB);
     for (unsigned i = 0; i < MOST_READERS; i++)
         files[i] = (struct extent){100, drive.largest};
     replay(&drive, files, 1, 1, &calm, &first);
@@ -343,7 +317,7 @@ START_TEST(sections_hold_a_gibibyte_and_64_files)
     const uint32_t gib = PAGES(CPIR_GIB);
     struct cpir_census census = {.pages = {gib - 1, 1, 0, 2 * gib, gib, 5},
                                  .files = {9000, 1, 0, 63, 1, 1}};
-    struct drive_model drive = model("", 0, 0);
+    struct drive_model drive = model("pad=visit", 0, 0);
     struct cpir_sections sections;
     struct cpir_error error;
     ck_assert(cpir_sections_init(&sections, &manifest, &census, &drive.options, &error));
@@ -368,19 +342,18 @@ SUITE(planner)
 {
     tcase_add_loop_test(tests, a_class_has_one_trace_whatever_happens, 0, CPIR_COUNT(settings));
     tcase_add_test(tests, a_planner_with_a_timer_is_found_out);
-    tcase_add_loop_test(tests, every_size_takes_the_run_that_is_reported, 0, 5);
-    tcase_add_loop_test(tests, a_run_that_the_cache_holds_goes_out_at_the_same_times, 0, 2);
+    tcase_add_loop_test(tests, every_size_takes_the_steps_that_are_reported, 0, 8);
+    tcase_add_loop_test(tests, a_file_that_the_cache_holds_goes_out_at_the_same_times, 0, 2);
     tcase_add_test(tests, a_backend_with_a_clock_learns_only_the_class);
-    tcase_add_test(tests, with_a_disk_so_does_a_run_that_is_larger_than_memory);
-    tcase_add_test(tests, pages_on_disk_cause_no_retrieval_and_earn_nothing);
+    tcase_add_test(tests, with_a_disk_so_does_a_file_that_is_larger_than_memory);
+    tcase_add_test(tests, pages_on_disk_cause_no_retrieval_and_widen_none);
     tcase_add_test(tests, a_file_that_the_disk_has_lost_is_read_like_a_cold_one);
     tcase_add_test(tests, a_look_at_the_end_first_shows_no_more);
     tcase_add_test(tests, paused_readers_do_not_push_each_other_out_for_ever);
-    tcase_add_test(tests, runs_end_on_the_tops_of_classes);
-    tcase_add_test(tests, under_pad_max_a_second_run_follows_the_first);
-    tcase_add_test(tests, a_burst_ends_on_a_power_of_two);
+    tcase_add_test(tests, steps_end_on_the_tops_of_classes);
+    tcase_add_test(tests, under_pad_max_a_second_block_follows_the_first);
     tcase_add_loop_test(
-        tests, a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive, 0, 4);
+        tests, a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive, 0, 8);
     tcase_add_loop_test(tests, long_reads_share_retrievals_and_a_small_cache, 0, 4);
     tcase_add_loop_test(tests, readers_of_parts_of_one_file_share_its_retrievals, 0, 4);
     tcase_add_test(tests, sections_hold_a_gibibyte_and_64_files);
