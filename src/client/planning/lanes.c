@@ -257,7 +257,7 @@ static void offer_waits(struct filling *filling)
 {
     const struct cpir_wait *wait = NULL;
     TAILQ_FOREACH (wait, &filling->planner->queue, link)
-        if (wait->file == filling->file)
+        if (filling->file != NULL && wait->file == filling->file)
             offer_awaited(filling, wait);
     TAILQ_FOREACH (wait, &filling->planner->queue, link)
         if (filling->plan->schedule.pad != CPIR_PAD_MAX)
@@ -283,8 +283,9 @@ static void fill(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
         plan->lanes[lane].number = CPIR_NO_PAGE;
     }
     plan->is_dummy = true;
-    if (planner->options->traffic == CPIR_TRAFFIC_EVERY_READ) {
-        fill_for_one_read(&filling, TAILQ_FIRST(&planner->queue));
+    struct cpir_wait *miss = TAILQ_FIRST(&planner->queue);
+    if (planner->options->traffic == CPIR_TRAFFIC_EVERY_READ && miss != NULL) {
+        fill_for_one_read(&filling, miss);
         return;
     }
     struct cpir_active active = cpir_active_files(planner, filling.file);

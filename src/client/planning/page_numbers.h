@@ -9,6 +9,11 @@ struct cpir_page_numbers {
     size_t count;
 };
 
+static inline void cpir_page_numbers_free(struct cpir_page_numbers *pages)
+{
+    cpir_free_at(&pages->of);
+}
+
 #define CPIR_TO_THE_END UINT64_MAX
 
 /* Bytes of a regular file. What lies beyond its end is left out. */

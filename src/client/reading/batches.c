@@ -42,9 +42,9 @@ static bool begin(struct cpir_batch *batch, const struct cpir_generation *genera
                   const struct cpir_file_range ranges[], size_t count, enum reading reading)
 {
     struct cpir_client *client = batch->client;
+    CPIR_SCOPED(cpir_page_numbers_free)
     struct cpir_page_numbers pages =
         cpir_pages_of_ranges(&generation->manifest, &generation->catalog, ranges, count);
-    CPIR_FREED uint32_t *to_free = pages.of;
     CPIR_LOCK(&client->mutex);
     if (!has_batches(client))
         return false;

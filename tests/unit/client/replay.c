@@ -140,7 +140,9 @@ static bool step_program(struct world *world, struct program *program)
         return true;
     bool is_ready = wait->entry->state == CPIR_PAGE_READY;
     bool is_peek = world->weather->peeks_at_end && !program->has_peeked;
-    REQUIRE(!is_ready || world->has_lost_files || wait->entry->number == program->extent->first + wait->page, "wrong page");
+    REQUIRE(!is_ready || world->has_lost_files ||
+                wait->entry->number == program->extent->first + wait->page,
+            "wrong page");
     if (is_ready)
         (void)cpir_planner_use(planner, wait, is_peek ? 100 : MODEL_PAGE_SIZE, world->now);
     cpir_table_unpin(&planner->table, wait->entry);

@@ -103,8 +103,8 @@ END_TEST
 START_TEST(a_batch_that_is_larger_than_the_cache_brings_each_page_once)
 {
     static struct extent files[700];
-    struct drive_model drive =
-        model(_i == 0 ? "pad=visit,cache=8M" : "pad=visit,cache=2M,cache_size=9M", CPIR_GIB, CPIR_MIB);
+    struct drive_model drive = model(
+        _i == 0 ? "pad=visit,cache=8M" : "pad=visit,cache=2M,cache_size=9M", CPIR_GIB, CPIR_MIB);
     scatter(files, CPIR_COUNT(files), 2100, drive.page_count);
     struct weather weather = {.longest_delay = 0.1, .longest_pause = 9, .is_batch = true};
     replay(&drive, files, CPIR_COUNT(files), 1, &weather, &trace);

@@ -270,7 +270,8 @@ static size_t lay_out_tree(struct extent files[], size_t most, uint32_t page_cou
 START_TEST(a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive)
 {
     static struct extent files[6000];
-    struct drive_model drive = model(_i & 4 ? "pad=class" : "pad=visit", 200 * CPIR_MIB, 5 * CPIR_MIB);
+    struct drive_model drive =
+        model(_i & 4 ? "pad=class" : "pad=visit", 200 * CPIR_MIB, 5 * CPIR_MIB);
     size_t count = lay_out_tree(files, CPIR_COUNT(files), drive.page_count, drive.largest, _i & 1);
     replay(&drive, files, count, _i & 2 ? 8 : 1, &(struct weather){.longest_delay = 0.1}, &first);
     ck_assert_uint_le(first.pages, drive.page_count * 3 / 2);

@@ -135,7 +135,8 @@ static uint32_t seeded_size(uint32_t largest)
 
 START_TEST(a_file_shows_its_size_to_within_a_factor_of_two)
 {
-    static const char *const options[] = {"pad=visit", "pad=visit,cache=16M", "pad=visit,cache=1M", "pad=visit,cache=4M,cache_size=300M"};
+    static const char *const options[] = {"pad=visit", "pad=visit,cache=16M", "pad=visit,cache=1M",
+                                          "pad=visit,cache=4M,cache_size=300M"};
     static const double seconds[] = {0, 0.05, 3.3, 40};
     struct drive_model drive = model(options[_i], 400 * CPIR_MIB, (_i == 0 ? 250 : 20) * CPIR_MIB);
     bool holds_any = _i == 0 || _i == 3;
@@ -158,7 +159,8 @@ END_TEST
 
 START_TEST(a_file_that_is_removed_meanwhile_sends_what_it_would_have)
 {
-    struct drive_model drive = model(_i & 1 ? "pad=class" : "pad=visit", 400 * CPIR_MIB, 250 * CPIR_MIB);
+    struct drive_model drive =
+        model(_i & 1 ? "pad=class" : "pad=visit", 400 * CPIR_MIB, 250 * CPIR_MIB);
     for (unsigned round = 0; round < 40; round++) {
         const struct extent file = {50, seeded_size(drive.largest)};
         struct weather weather = {.longest_delay = 0.1, .is_batch = (_i & 2) != 0};
