@@ -103,11 +103,33 @@ static enum MHD_Result admit(const struct cpir_web_request *request, bool allow_
     return MHD_YES;
 }
 
+static void arrival_clear(struct arrival *arrival)
+{
+    free(arrival->target);
+    free(arrival->body);
+    *arrival = (struct arrival){0};
+}
+
+/* The connection owns the arrival, as libmicrohttpd does not tell of every request's end. */
+static void on_connection(void *context, struct MHD_Connection *connection, void **arrival,
+                          enum MHD_ConnectionNotificationCode event)
+{
+    (void)context, (void)connection;
+    if (event == MHD_CONNECTION_NOTIFY_STARTED) {
+        *arrival = cpir_alloc(1, sizeof(struct arrival));
+    } else {
+        arrival_clear(*arrival);
+        free(*arrival);
+    }
+}
+
 /* Only here does libmicrohttpd show the target whole. The result is the request's state. */
 static void *on_target(void *context, const char *target, struct MHD_Connection *connection)
 {
-    (void)context, (void)connection;
-    struct arrival *arrival = cpir_alloc(1, sizeof *arrival);
+    (void)context;
+    struct arrival *arrival =
+        MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
+    arrival_clear(arrival);
     arrival->target = cpir_copy_string(target != NULL ? target : "");
     return arrival;
 }
@@ -144,19 +166,6 @@ static enum MHD_Result on_request(void *context, struct MHD_Connection *connecti
                                  : admit(&request, gateway->settings.allow_other, arrival);
     cpir_target_free(&request.target);
     return result;
-}
-
-static void on_completed(void *context, struct MHD_Connection *connection, void **state,
-                         enum MHD_RequestTerminationCode why)
-{
-    (void)context, (void)connection, (void)why;
-    struct arrival *arrival = *state;
-    if (arrival != NULL) {
-        free(arrival->target);
-        free(arrival->body);
-    }
-    free(arrival);
-    *state = NULL;
 }
 
 /* libmicrohttpd would end an argument at %00, and let a bad escape pass. */
@@ -201,7 +210,7 @@ struct cpir_gateway *cpir_gateway_start(struct cpir_client *client,
     gateway->daemon = MHD_start_daemon(flags, 0, NULL, NULL, on_request, gateway,
         MHD_OPTION_LISTEN_SOCKET, listener.socket,
         MHD_OPTION_URI_LOG_CALLBACK, on_target, NULL,
-        MHD_OPTION_NOTIFY_COMPLETED, on_completed, NULL,
+        MHD_OPTION_NOTIFY_CONNECTION, on_connection, NULL,
         MHD_OPTION_UNESCAPE_CALLBACK, keep_escapes, NULL,
         MHD_OPTION_CONNECTION_LIMIT, MOST_CONNECTIONS,
         MHD_OPTION_CONNECTION_TIMEOUT, IDLE_SECONDS,

@@ -1,4 +1,4 @@
-/* Between the target of a request and a path in the drive. */
+/* The URLs of the gateway: their hosts, and the paths in the drive that they stand for. */
 #pragma once
 
 #include "base/memory.h"

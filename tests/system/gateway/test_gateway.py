@@ -162,6 +162,31 @@ def test_every_line_of_a_header_counts(gateway):
                 status, order
 
 
+def test_each_request_of_a_connection_is_judged_alone(gateway):
+    with gateway.connect() as connection:
+        for method, path, body, site, status in [
+                ("PROPFIND", "/empty", "<", "none", 400), ("PROPFIND", "/empty", "", "none", 207),
+                ("GET", "/site", None, "none", 301), ("GET", "/site", None, "cross-site", 403)]:
+            connection.request(method, path, body, {"Sec-Fetch-Site": site})
+            with connection.getresponse() as reply:
+                reply.read()
+                assert (reply.status, reply.will_close) == (status, status == 403)
+
+
+def test_requests_that_are_given_up_leave_nothing_behind(drive):
+    """A sanitizer would find it when the gateway stops."""
+    gateway = Gateway(drive)
+    for start in (b"GET /a HTTP/1.1\r\n", b"GET /a HTTP/1.1\r\n\r\n", b"GET /a HTTP/9.9\r\n\r\n",
+                  b"GET /?" + b"a&" * 10_000 + b" HTTP/1.1\r\n\r\n", b"GET\r\n\r\n", b"GET \r\n\r\n",
+                  b"PROPFIND / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n<"):
+        with socket.create_connection(gateway.host.split(":")) as connection:
+            connection.sendall(start)
+            connection.shutdown(socket.SHUT_WR)
+            assert b" 200 " not in connection.recv(20)
+    assert gateway.ask("/site/").body == b"<p>home"
+    gateway.stop()
+
+
 def test_dates_prove_nothing(new_drive, tmp_path):
     """The date stands still, goes back, lies in the future, and is rolled back. Clients hold each
     earlier version, and ask a gateway that has seen it and one that has not."""
