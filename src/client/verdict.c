@@ -81,12 +81,12 @@ static void check_generation(const struct cpir_facts *facts, struct cpir_verdict
     if (facts->refusal == CPIR_FORKED)
         FIND(is_stuck ? CPIR_UNREADABLE : CPIR_WEAKENED, "fork",
              is_stuck ? "Cannot read" : "The drive has forked", 0,
-             "generation %" PRIu64 " is refused, since the owner has signed two histories",
+             "the owner has signed two histories, so generation %" PRIu64 " is refused",
              facts->offered);
     if (facts->refusal == CPIR_UNTRUSTED)
         FIND(is_stuck ? CPIR_UNREADABLE : CPIR_NOTE, "awaits_audit",
              is_stuck ? "Cannot read" : "A generation waits for its audit", 0,
-             "generation %" PRIu64 " is refused until %s%s%s", facts->offered,
+             "for now, generation %" PRIu64 " is refused, until %s%s%s", facts->offered,
              options->audited ? "you have run cpirfs audit on it" : "",
              options->audited && options->trust != NULL ? " and " : "",
              options->trust != NULL ? "the trust file lists it as audited" : "");
@@ -236,9 +236,8 @@ static void check_options(const struct cpir_facts *facts, struct cpir_verdict *v
     const struct cpir_weakenings *found = &verdict->weakenings;
     verdict->weakenings = cpir_weakenings_of(facts->drive, facts->options);
     for (size_t i = 0; i < found->count; i++)
-        FIND(CPIR_WEAKENED, "weakening", "Weakened", 0,
-             "the drive file weakens privacy: its %s %s", found->items[i].setting,
-             found->items[i].effect);
+        FIND(CPIR_WEAKENED, "weakening", "Weakened", 0, "the drive file weakens privacy: its %s %s",
+             found->items[i].setting, found->items[i].effect);
     /* A reader's other choices only change what `servers_see` says. */
     if (facts->options->trim && cpir_option_is_chosen(facts->options, "trim"))
         FIND(CPIR_WEAKENED, "trim", "Weakened", 0, "the option trim " CPIR_EFFECT_OF_TRIM);
