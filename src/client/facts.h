@@ -37,6 +37,7 @@ struct cpir_facts {
     enum cpir_refusal refusal; /* of that one */
     uint64_t newest_signed;
     uint64_t files_given_away; /* by their size */
+    bool pads_visits;          /* as pad=visit asks, and not every layout and scheme can */
     char failure[240];         /* why the latest read failed, or no generation can be read */
     bool may_be_mended;        /* a backend that was away has come back since */
 };

@@ -267,8 +267,9 @@ static void find_private(const struct cpir_facts *facts, struct cpir_verdict *ve
         FIND(CPIR_PRIVATE, "private", "Private", 0, "no single backend learns what you open");
 }
 
-static const char *what_servers_see(const struct cpir_options *options)
+static const char *what_servers_see(const struct cpir_facts *facts)
 {
+    const struct cpir_options *options = facts->options;
     switch (options->traffic) {
     case CPIR_TRAFFIC_NONE:
         return "nothing";
@@ -283,6 +284,8 @@ static const char *what_servers_see(const struct cpir_options *options)
     case CPIR_TRAFFIC_PADDED:
         break;
     }
+    if (facts->pads_visits)
+        return "who reads, when a visit began, and its size to within a factor of two";
     return options->pad == CPIR_PAD_MAX ? "who reads, when, and how many files"
            : options->pad == CPIR_PAD_NONE
                ? "who reads, when, and how much"
@@ -291,7 +294,7 @@ static const char *what_servers_see(const struct cpir_options *options)
 
 struct cpir_verdict cpir_judge(const struct cpir_facts *facts)
 {
-    struct cpir_verdict verdict = {.servers_see = what_servers_see(facts->options)};
+    struct cpir_verdict verdict = {.servers_see = what_servers_see(facts)};
     for (size_t i = 0; i < CPIR_COUNT(checks); i++)
         if (!checks[i].is_of_queries || sends_queries(facts->options))
             checks[i].run(facts, &verdict);

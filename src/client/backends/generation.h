@@ -14,6 +14,7 @@ struct cpir_generation {
     atomic_uint users;
     atomic_bool has_counted; /* the following, which is left until someone asks */
     _Atomic uint64_t files_given_away;
+    atomic_bool pads_visits;
 };
 
 struct cpir_generation *cpir_generation_hold(struct cpir_generation *generation);

@@ -15,6 +15,7 @@ static bool count_given_away(struct cpir_generation *generation, const struct cp
                              error))
         return false;
     generation->files_given_away = cpir_files_given_away(&anonymity);
+    generation->pads_visits = anonymity.sections.of[0].pad == CPIR_PAD_VISIT;
     generation->has_counted = true;
     return true;
 }
@@ -35,6 +36,7 @@ struct cpir_facts cpir_loader_facts(const struct cpir_loader *loader,
     if (generation != NULL && count_given_away(generation, facts.options, &does_not_fit)) {
         facts.generation = generation->ref.number;
         facts.files_given_away = generation->files_given_away;
+        facts.pads_visits = generation->pads_visits;
     } else if (generation != NULL) {
         failure = &does_not_fit;
     }

@@ -233,3 +233,9 @@ def test_a_generation_that_waits_for_its_audit_and_a_replaced_key(new_drive, sou
     wait_for(lambda: "backends 0 and 1; ask the owner" in note(gateway)[0])
     assert not any("backends answer" in line for line in note(gateway))
     assert kinds(cpirfs_json("status", old, ok=False)) == ["key_replaced", "shared_host"]
+
+
+@pytest.mark.parametrize("layout, seen", [("packed", "a visit began"), ("files", "size class")])
+def test_visits_are_said_to_be_hidden_only_where_they_are(new_drive, source, layout, seen):
+    drive = new_drive(2, 1).serve(source, "--layout", layout)
+    assert seen in cpirfs_json("status", drive.file, "-o", "pad=visit")["verdict"]["servers_see"]
