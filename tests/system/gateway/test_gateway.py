@@ -177,7 +177,8 @@ def test_requests_that_are_given_up_leave_nothing_behind(drive):
     """A sanitizer would find it when the gateway stops."""
     gateway = Gateway(drive)
     for start in (b"GET /a HTTP/1.1\r\n", b"GET /a HTTP/1.1\r\n\r\n", b"GET /a HTTP/9.9\r\n\r\n",
-                  b"GET /?" + b"a&" * 10_000 + b" HTTP/1.1\r\n\r\n", b"GET\r\n\r\n", b"GET \r\n\r\n",
+                  b"GET /?" + b"a&" * 10_000 + b" HTTP/1.1\r\n\r\n",
+                  b"GET\r\n\r\n", b"GET \r\n\r\n",
                   b"PROPFIND / HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n\r\n<"):
         with socket.create_connection(gateway.host.split(":")) as connection:
             connection.sendall(start)
