@@ -137,7 +137,7 @@ static bool list(struct cpir_store *store, const char *folder, struct cpir_listi
     struct dirent **entries = NULL;
     int count = scandirat(root, folder, &entries, NULL, NULL);
     if (count < 0)
-        return errno == ENOENT || CPIR_FAIL_ERRNO(error, "scandir");
+        return errno == ENOENT || errno == ENOTDIR || CPIR_FAIL_ERRNO(error, "scandir");
     for (int i = 0; i < count; i++) {
         CPIR_FREED char *name = cpir_format("%s/%s", folder, entries[i]->d_name);
         struct stat status;

@@ -3,23 +3,22 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/url.h"
+#include "drive/config/store_location.h"
 #include "store/directory.h"
+#include "store/location.h"
 #include "store/s3.h"
 #include "store/web.h"
 
 struct cpir_store *cpir_store_open(const char *location, const atomic_bool *stop,
                                    struct cpir_error *error)
 {
-    size_t length = cpir_url_scheme_length(location);
-    if (length == 0)
+    if (cpir_is_directory_location(location))
         return cpir_directory_open(location, error);
     if (strncasecmp(location, "s3://", 5) == 0)
         return cpir_s3_open(location, stop, error);
     if (strncasecmp(location, "http://", 7) == 0 || strncasecmp(location, "https://", 8) == 0)
         return cpir_web_open(location, stop, error);
-    cpir_error_set(error, "stores of the kind %.*s:// are not known", (int)length, location);
-    cpir_error_add_line(error, "A store is a directory, s3://bucket/prefix or an https:// URL.");
+    cpir_location_refuse(location, error);
     return NULL;
 }
 

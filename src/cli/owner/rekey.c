@@ -18,13 +18,13 @@ bool cpir_rekey_command(int argc, char **argv, struct cpir_error *error)
     int json = false;
     const struct option words[] = {{"json", no_argument, &json, true}, {0}};
     struct cpir_flags flags = {argc, argv, ":", words, help};
-    struct cpir_amendment result = {0};
+    struct cpir_reconfigured result = {0};
     if (!cpir_flags_take_switches(&flags, error) ||
         !cpir_flags_check_operands(&flags, 1, 1, "DRIVE", error) ||
         !cpir_rekey(argv[optind], &result, error))
         return false;
     if (json) {
-        json_auto_t *report = cpir_amendment_json(&result);
+        json_auto_t *report = cpir_reconfigured_json(&result);
         cpir_json_print(report);
         return true;
     }

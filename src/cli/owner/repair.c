@@ -36,5 +36,5 @@ bool cpir_repair_command(int argc, char **argv, struct cpir_error *error)
             (flag == CPIR_FLAG_LONG_ONLY && !take_replacement(optarg, replacements, error)))
             return false;
     return cpir_flags_check_operands(&flags, 1, 1, "DRIVE", error) &&
-           cpir_audit_and_report(argv[optind], replacements, json, error);
+           cpir_verify_and_report(argv[optind], replacements, json, error);
 }

@@ -16,5 +16,5 @@ bool cpir_verify_command(int argc, char **argv, struct cpir_error *error)
     struct cpir_flags flags = {argc, argv, ":", words, help};
     return cpir_flags_take_switches(&flags, error) &&
            cpir_flags_check_operands(&flags, 1, 1, "DRIVE", error) &&
-           cpir_audit_and_report(argv[optind], NULL, json, error);
+           cpir_verify_and_report(argv[optind], NULL, json, error);
 }

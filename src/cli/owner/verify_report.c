@@ -35,13 +35,13 @@ static void note_problem(void *context, unsigned share, const char *object, cons
     json_array_append_new(problems, item);
 }
 
-static void print_json(const struct cpir_audit *audit, const struct findings *findings,
+static void print_json(const struct cpir_verification *result, const struct findings *findings,
                        bool verifies)
 {
     json_auto_t *report = json_object();
     json_t *stores = json_array();
-    for (unsigned i = 0; i < audit->n; i++) {
-        const struct cpir_store_audit *store = &audit->stores[i];
+    for (unsigned i = 0; i < result->n; i++) {
+        const struct cpir_store_state *store = &result->stores[i];
         json_t *item = json_object();
         cpir_json_count(item, "share", i);
         cpir_json_text(item, "location", store->label);
@@ -54,25 +54,25 @@ static void print_json(const struct cpir_audit *audit, const struct findings *fi
         cpir_json_count(item, "orphans", store->orphans);
         json_array_append_new(stores, item);
     }
-    cpir_json_flag(report, "ok", cpir_audit_is_clean(audit));
-    cpir_json_count(report, "generation", audit->generation);
-    cpir_json_text(report, "fingerprint", cpir_256_hex(&audit->fingerprint).text);
+    cpir_json_flag(report, "ok", cpir_verification_is_clean(result));
+    cpir_json_count(report, "generation", result->generation);
+    cpir_json_text(report, "fingerprint", cpir_256_hex(&result->fingerprint).text);
     if (verifies)
-        cpir_findings_to_json(&audit->findings, report);
-    cpir_json_count(report, "lost", audit->lost);
+        cpir_findings_to_json(&result->findings, report);
+    cpir_json_count(report, "lost", result->lost);
     json_object_set_new(report, "stores", stores);
     json_object_set(report, "problems", findings->problems);
     json_object_set(report, "lost_files", findings->lost_files);
     cpir_json_print(report);
 }
 
-static void print_table(const struct cpir_audit *audit)
+static void print_table(const struct cpir_verification *result)
 {
-    cpir_findings_print(&audit->findings);
+    cpir_findings_print(&result->findings);
     puts("share  generation  objects  damaged  repaired  orphans  store");
     bool behind = false;
-    for (unsigned i = 0; i < audit->n; i++) {
-        const struct cpir_store_audit *store = &audit->stores[i];
+    for (unsigned i = 0; i < result->n; i++) {
+        const struct cpir_store_state *store = &result->stores[i];
         behind |= store->behind;
         if (store->reachable)
             cpir_say("%5u  %10" PRIu64 "  %7" PRIu64 "  %7" PRIu64 "  %8" PRIu64 "  %7" PRIu64
@@ -84,58 +84,58 @@ static void print_table(const struct cpir_audit *audit)
     }
     if (behind)
         puts("A publish or gc was cut short. The next publish, gc or repair finishes it.");
-    if (cpir_audit_is_clean(audit))
+    if (cpir_verification_is_clean(result))
         printf("Generation %" PRIu64 " is whole in all %u stores. Its fingerprint is\n%s\n",
-               audit->generation, audit->n, cpir_256_hex(&audit->fingerprint).text);
+               result->generation, result->n, cpir_256_hex(&result->fingerprint).text);
 }
 
-bool cpir_audit_and_report(const char *drive_path, const char *const replacements[], bool json,
-                           struct cpir_error *error)
+bool cpir_verify_and_report(const char *drive_path, const char *const replacements[], bool json,
+                            struct cpir_error *error)
 {
     json_auto_t *problems = json ? json_array() : NULL;
     json_auto_t *lost_files = json ? json_array() : NULL;
     struct findings findings = {problems, lost_files};
-    CPIR_SCOPED(cpir_audit_free)
-    struct cpir_audit audit = {
+    CPIR_SCOPED(cpir_verification_free)
+    struct cpir_verification result = {
         .report = note_problem, .report_lost = note_lost_file, .context = &findings};
-    if (!(replacements != NULL ? cpir_repair(drive_path, replacements, &audit, error)
-                               : cpir_verify(drive_path, &audit, error)))
+    if (!(replacements != NULL ? cpir_repair(drive_path, replacements, &result, error)
+                               : cpir_verify(drive_path, &result, error)))
         return false;
     if (json)
-        print_json(&audit, &findings, replacements == NULL);
+        print_json(&result, &findings, replacements == NULL);
     else
-        print_table(&audit);
-    if (cpir_audit_is_clean(&audit))
+        print_table(&result);
+    if (cpir_verification_is_clean(&result))
         return true;
 
-    if (audit.findings.fault_count > 0) {
+    if (result.findings.fault_count > 0) {
         cpir_error_set(error,
                        "%s: generation %" PRIu64
                        " was published with faults, and would not pass an audit",
-                       drive_path, audit.generation);
+                       drive_path, result.generation);
         cpir_error_add_line(error, "Run cpirfs publish --rewrite.");
         return false;
     }
-    if (audit.catalog_problem != NULL && audit.lost == 0)
+    if (result.catalog_problem != NULL && result.lost == 0)
         return CPIR_FAIL(error, "%s: the pages were not checked: %s", drive_path,
-                         audit.catalog_problem);
+                         result.catalog_problem);
     cpir_error_set(error, "%s: not every store is whole", drive_path);
-    for (unsigned i = 0; i < audit.n; i++) {
-        if (!audit.stores[i].reachable)
-            cpir_error_add_line(error, "%s", audit.stores[i].obstacle);
-        else if (audit.stores[i].damaged > audit.stores[i].repaired)
-            cpir_error_add_line(error, "%s is damaged", audit.stores[i].label);
+    for (unsigned i = 0; i < result.n; i++) {
+        if (!result.stores[i].reachable)
+            cpir_error_add_line(error, "%s", result.stores[i].obstacle);
+        else if (result.stores[i].damaged > result.stores[i].repaired)
+            cpir_error_add_line(error, "%s is damaged", result.stores[i].label);
     }
-    if (audit.lost > 0)
+    if (result.lost > 0)
         cpir_error_add_line(error,
                             "For %" PRIu64 " objects, too few stores are sound to rebuild them.",
-                            audit.lost);
-    else if (audit.history_is_lost)
+                            result.lost);
+    else if (result.history_is_lost)
         cpir_error_add_line(error, "An earlier generation cannot be rebuilt. Run cpirfs repair for "
                                    "the rest, and cpirfs gc to let go of it.");
     else if (replacements == NULL)
         cpir_error_add_line(error, "Nothing is lost. Run cpirfs repair.");
-    if (audit.lost_for_good)
+    if (result.lost_for_good)
         cpir_error_add_line(error, "%s: that uploads the lost files again.",
                             replacements != NULL ? "Run cpirfs publish"
                                                  : "Run cpirfs repair, and then cpirfs publish");

@@ -4,5 +4,6 @@
 #include "owner/commands/verify_repair.h"
 
 /* Verifies, or repairs if `replacements` is not NULL. Fails unless the stores end up clean. */
-CPIR_MUST_CHECK bool cpir_audit_and_report(const char *drive_path, const char *const replacements[],
-                                           bool json, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_verify_and_report(const char *drive_path,
+                                            const char *const replacements[], bool json,
+                                            struct cpir_error *error);

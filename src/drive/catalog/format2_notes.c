@@ -41,8 +41,8 @@ static bool put_directory(void *context, uint32_t id)
     return true;
 }
 
-bool cpir_notes_encode(const struct cpir_catalog *catalog, struct cpir_buffer *plain,
-                       struct cpir_error *error)
+bool cpir_format2_encode_notes(const struct cpir_catalog *catalog, struct cpir_buffer *plain,
+                               struct cpir_error *error)
 {
     CPIR_FREED bool *done = cpir_alloc(catalog->node_count, sizeof *done);
     struct encoder encoder = {.catalog = catalog, .done = done};
@@ -54,8 +54,8 @@ bool cpir_notes_encode(const struct cpir_catalog *catalog, struct cpir_buffer *p
     return cpir_columns_join(encoder.columns, COLUMNS, plain, error);
 }
 
-bool cpir_notes_decode(struct cpir_bytes plain, struct cpir_catalog *catalog,
-                       struct cpir_error *error)
+bool cpir_format2_decode_notes(struct cpir_bytes plain, struct cpir_catalog *catalog,
+                               struct cpir_error *error)
 {
     struct cpir_cursor columns[COLUMNS];
     bool ok = true;

@@ -82,8 +82,7 @@ static inline size_t cpir_page_size(const struct cpir_manifest *manifest)
 /* The zstd level for new files, or 0 if they are stored as they are. */
 static inline unsigned cpir_compression_of(const struct cpir_manifest *manifest)
 {
-    return manifest->format > 1 && manifest->layout == CPIR_LAYOUT_PACKED ? manifest->compression
-                                                                          : 0;
+    return cpir_features_of(manifest).compression ? manifest->compression : 0;
 }
 
 /* The generation from which `read_key` was replaced; 0 if it is good, or was never this drive's. */

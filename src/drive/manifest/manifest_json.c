@@ -39,7 +39,7 @@ static json_t *encode_segments(const struct cpir_manifest *manifest)
         json_t *item = json_pack("{s:s, s:I, s:o}", "salt", cpir_256_hex(&segment->salt).text,
                                  "pages", (json_int_t)segment->page_count, "shares",
                                  encode_hashes(segment->share_hashes, manifest->code.n));
-        if (manifest->format > 1)
+        if (cpir_features_of(manifest).size_classes)
             json_object_set_new(item, "class", json_integer(segment->size_class));
         if (json_array_append_new(array, item) != 0) {
             json_decref(array);
@@ -135,7 +135,8 @@ bool cpir_manifest_encode(const struct cpir_manifest *manifest, struct cpir_buff
         "tokens", encode_hashes(manifest->token_hashes, manifest->code.n));
     /* clang-format on */
     encode_optional(manifest, root);
-    json_t *rest = manifest->format == 1 ? encode_format_1(manifest) : encode_format_2(manifest);
+    json_t *rest = cpir_features_of(manifest).documents ? encode_format_2(manifest)
+                                                        : encode_format_1(manifest);
     bool ok = json_object_update_new(root, rest) == 0 &&
               json_object_update_new(root, encode_history(manifest)) == 0;
     return dump(ok ? root : NULL, json, error);
@@ -180,7 +181,8 @@ static bool decode_segment(json_t *object, struct cpir_manifest *manifest, struc
     size_t count = manifest->segment_count;
     if (json_unpack(object, "{s:s, s:I, s:o}", "salt", &salt_hex, "pages", &pages, "shares",
                     &shares) != 0 ||
-        (manifest->format > 1 && json_unpack(object, "{s:I}", "class", &size_class) != 0) ||
+        (cpir_features_of(manifest).size_classes &&
+         json_unpack(object, "{s:I}", "class", &size_class) != 0) ||
         !cpir_256_parse(salt_hex, &salt) || !decode_hashes(shares, hashes, manifest->code.n) ||
         size_class >= CPIR_SIZE_CLASSES ||
         size_class < (count > 0 ? manifest->segments[count - 1].size_class : 0))
@@ -247,7 +249,7 @@ static bool decode_format_2(json_t *root, struct cpir_manifest *manifest, struct
 
 static bool decode_history(json_t *root, struct cpir_manifest *manifest, struct cpir_error *error)
 {
-    if (manifest->format == 1 && json_object_get(root, "time") == NULL)
+    if (!cpir_features_of(manifest).history && json_object_get(root, "time") == NULL)
         return true;
     const char *hash = NULL, *summary = NULL;
     json_int_t time = 0, parent = 0, size = 0;
@@ -318,7 +320,8 @@ static bool decode_root(json_t *root, struct cpir_manifest *manifest, struct cpi
     manifest->generation = (uint64_t)generation;
     manifest->share_size = (uint32_t)share_size;
     return decode_optional(root, manifest, error) &&
-           (manifest->format == 1 ? decode_format_1 : decode_format_2)(root, manifest, error) &&
+           (cpir_features_of(manifest).documents ? decode_format_2
+                                                 : decode_format_1)(root, manifest, error) &&
            decode_history(root, manifest, error) &&
            (manifest->documents[CPIR_SEGMENT_LIST].base.object.size > 0 ||
             decode_segments(segments, manifest, error));

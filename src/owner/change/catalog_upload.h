@@ -1,7 +1,8 @@
-/* Uploads what describes a new generation, but for its manifest: the catalog, and in format 2 the
- * owner's notes and a long list of segments. */
+/* Uploads a new generation's catalog, and in format 2 the owner's notes and a long list of
+ * segments. */
 #pragma once
 
+#include "drive/catalog/carried.h"
 #include "owner/change/owned_drive.h"
 
 /* What a commit records beyond the tree. */
@@ -14,14 +15,11 @@ struct cpir_commit {
 /* Whether the catalog of the loaded generation may still name files that were removed. */
 bool cpir_names_removed_files(const struct cpir_owned_drive *owned);
 
-/* Uploads one object to every store, and adds the bytes sent to `*uploaded`. */
-CPIR_MUST_CHECK bool cpir_put_copies(const struct cpir_store_set *stores, struct cpir_name name,
-                                     struct cpir_bytes content, uint64_t *uploaded,
-                                     struct cpir_error *error);
-
-/* Makes `manifest` lead to them. In format 2 they cost their difference from the loaded
- * generation's. Empties `catalog`. */
-CPIR_MUST_CHECK bool cpir_put_description(const struct cpir_owned_drive *owned,
-                                          struct cpir_commit commit, struct cpir_manifest *manifest,
-                                          struct cpir_catalog *catalog, uint64_t *uploaded,
-                                          struct cpir_error *error);
+/* Makes `manifest` lead to them, and gives it its time, summary and carried files. In format 2 they
+ * cost their difference from the loaded generation's. Empties `catalog`. */
+CPIR_MUST_CHECK bool cpir_put_catalog(const struct cpir_owned_drive *owned,
+                                      struct cpir_commit commit,
+                                      const struct cpir_file_refs *carried,
+                                      const struct cpir_part_store *store,
+                                      struct cpir_manifest *manifest, struct cpir_catalog *catalog,
+                                      struct cpir_error *error);

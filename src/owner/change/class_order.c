@@ -2,20 +2,14 @@
 
 #include <stdlib.h>
 
-static void classify(struct cpir_manifest *manifest, const struct cpir_catalog *catalog)
+void cpir_classify_segments(struct cpir_manifest *manifest, const struct cpir_node *file)
 {
-    for (size_t id = 0; id < catalog->node_count; id++) {
-        const struct cpir_node *node = &catalog->nodes[id];
-        if (!cpir_has_pages(manifest, node))
-            continue;
-        uint64_t pages = cpir_pages_of_file(manifest, node->file.stored_size);
-        for (size_t i =
-                 (size_t)(cpir_segment_of(manifest, node->file.first_page) - manifest->segments);
-             i < manifest->segment_count &&
-             manifest->segments[i].first_page < node->file.first_page + pages;
-             i++)
-            manifest->segments[i].size_class = cpir_class_of(cpir_page_size(manifest), pages);
-    }
+    uint64_t pages = cpir_pages_of_file(manifest, file->file.stored_size);
+    for (size_t i = (size_t)(cpir_segment_of(manifest, file->file.first_page) - manifest->segments);
+         i < manifest->segment_count &&
+         manifest->segments[i].first_page < file->file.first_page + pages;
+         i++)
+        manifest->segments[i].size_class = cpir_class_of(cpir_page_size(manifest), pages);
 }
 
 static int by_class(const void *left, const void *right)
@@ -30,7 +24,9 @@ void cpir_order_by_class(struct cpir_manifest *manifest, struct cpir_catalog *ca
     size_t count = manifest->segment_count;
     if (count == 0)
         return;
-    classify(manifest, catalog);
+    for (size_t id = 0; id < catalog->node_count; id++)
+        if (cpir_has_pages(manifest, &catalog->nodes[id]))
+            cpir_classify_segments(manifest, &catalog->nodes[id]);
     struct cpir_segment *sorted = cpir_alloc(count, sizeof *sorted);
     memcpy(sorted, manifest->segments, count * sizeof *sorted);
     qsort(sorted, count, sizeof *sorted, by_class);

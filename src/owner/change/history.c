@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "owner/tree.h"
+
 struct cpir_history cpir_history_start(const struct cpir_store_set *stores)
 {
     return (struct cpir_history){.stores = stores, .next = stores->newest.current};
@@ -39,9 +41,9 @@ static bool is_nowhere(const struct cpir_store_set *stores, struct cpir_name nam
     return true;
 }
 
-bool cpir_description_is_lost(const struct cpir_store_set *stores,
-                              const struct cpir_generation_ref *generation,
-                              const struct cpir_manifest *manifest, struct cpir_name *name)
+bool cpir_generation_is_lost(const struct cpir_store_set *stores,
+                             const struct cpir_generation_ref *generation,
+                             const struct cpir_manifest *manifest, struct cpir_name *name)
 {
     struct cpir_object parts[CPIR_MOST_PARTS];
     size_t count = cpir_manifest_parts(manifest, true, parts);
@@ -87,12 +89,21 @@ bool cpir_history_step(struct cpir_history *history, struct cpir_error *error)
     if (!cpir_stores_read_manifest(history->stores, &history->generation, &history->manifest,
                                    error)) {
         struct cpir_name name;
-        history->is_cut_short = !cpir_description_is_lost(history->stores, &history->generation,
-                                                          &history->manifest, &name);
+        history->is_cut_short = !cpir_generation_is_lost(history->stores, &history->generation,
+                                                         &history->manifest, &name);
         return false;
     }
     history->next = cpir_parent_of(history->stores, &history->manifest);
     return true;
+}
+
+void cpir_mark_segments(const struct cpir_manifest *manifest, uint32_t first_page,
+                        uint64_t stored_size, bool used[])
+{
+    uint64_t end = first_page + cpir_pages_of_file(manifest, stored_size);
+    for (size_t i = (size_t)(cpir_segment_of(manifest, first_page) - manifest->segments);
+         i < manifest->segment_count && manifest->segments[i].first_page < end; i++)
+        used[i] = true;
 }
 
 bool *cpir_used_segments(const struct cpir_manifest *manifest, const struct cpir_catalog *catalog)
@@ -100,13 +111,8 @@ bool *cpir_used_segments(const struct cpir_manifest *manifest, const struct cpir
     bool *used = cpir_alloc(manifest->segment_count + 1, sizeof *used);
     for (size_t id = 0; id < catalog->node_count; id++) {
         const struct cpir_node *node = &catalog->nodes[id];
-        if (!cpir_has_pages(manifest, node))
-            continue;
-        uint64_t end = node->file.first_page + cpir_pages_of_file(manifest, node->file.stored_size);
-        for (size_t i =
-                 (size_t)(cpir_segment_of(manifest, node->file.first_page) - manifest->segments);
-             i < manifest->segment_count && manifest->segments[i].first_page < end; i++)
-            used[i] = true;
+        if (cpir_has_pages(manifest, node) && node->file.first_page != CPIR_UNPLACED)
+            cpir_mark_segments(manifest, node->file.first_page, node->file.stored_size, used);
     }
     return used;
 }

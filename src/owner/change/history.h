@@ -32,8 +32,12 @@ struct cpir_generation_ref cpir_parent_of(const struct cpir_store_set *stores,
 /* For each segment, whether a file lies in it. For free(). */
 bool *cpir_used_segments(const struct cpir_manifest *manifest, const struct cpir_catalog *catalog);
 
-/* After a generation has failed to load as far as `manifest`: whether its manifest or a part of its
- * catalog is in no store, and which. A store that does not answer may well have it. */
-bool cpir_description_is_lost(const struct cpir_store_set *stores,
-                              const struct cpir_generation_ref *generation,
-                              const struct cpir_manifest *manifest, struct cpir_name *name);
+/* Sets `used[i]` for each segment i that a file with pages lies in. */
+void cpir_mark_segments(const struct cpir_manifest *manifest, uint32_t first_page,
+                        uint64_t stored_size, bool used[]);
+
+/* Whether a generation's manifest or a part of its catalog is in no store, and which. `manifest` is
+ * as much as could be loaded. A store that does not answer may well have it. */
+bool cpir_generation_is_lost(const struct cpir_store_set *stores,
+                             const struct cpir_generation_ref *generation,
+                             const struct cpir_manifest *manifest, struct cpir_name *name);

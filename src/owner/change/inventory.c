@@ -4,6 +4,7 @@
 
 #include "base/log.h"
 #include "owner/change/history.h"
+#include "owner/change/holdings.h"
 #include "owner/tree.h"
 
 /* A generation's geometry, and those of its segments that no later one has. */
@@ -11,9 +12,6 @@ struct cpir_earlier {
     struct cpir_manifest manifest;
     struct cpir_earlier *next;
 };
-
-/* In order, so that their listings joined are sorted too. */
-const char *const cpir_object_folders[] = {"catalogs", "manifests", "segments", NULL};
 
 void cpir_inventory_free(struct cpir_inventory *inventory)
 {
@@ -104,8 +102,8 @@ static bool list_needed(const struct cpir_inventory *inventory, const struct cpi
             CPIR_SCOPED(cpir_catalog_free) struct cpir_catalog catalog = {0};
             struct cpir_name name;
             if (!cpir_stores_read_catalog(history->stores, manifest, &catalog, error))
-                return cpir_description_is_lost(history->stores, &history->generation, manifest,
-                                                &name);
+                return cpir_generation_is_lost(history->stores, &history->generation, manifest,
+                                               &name);
             used = cpir_used_segments(manifest, &catalog);
         }
         if (used[i] && !cpir_list_segment(needed, segment, error))
@@ -169,78 +167,17 @@ const struct cpir_item *cpir_inventory_find(const struct cpir_inventory *invento
     return bsearch(name, inventory->items, inventory->count, sizeof *inventory->items, by_name);
 }
 
+const struct cpir_item *cpir_inventory_find_marked(const struct cpir_inventory *inventory,
+                                                   const char *name)
+{
+    struct cpir_256 salt;
+    bool is_mark = cpir_256_parse(strchr(name, '/') + 1, &salt) &&
+                   strcmp(name, cpir_mark_name(&salt).text) == 0;
+    return is_mark ? cpir_inventory_find(inventory, cpir_segment_name(&salt).text) : NULL;
+}
+
 struct cpir_object cpir_item_object(const struct cpir_item *item, unsigned share)
 {
     return item->segment == NULL ? item->object
                                  : cpir_share_object(item->manifest, item->segment, share);
-}
-
-bool cpir_list_objects(struct cpir_store *store, struct cpir_listing *listing,
-                       struct cpir_error *error)
-{
-    for (const char *const *folder = cpir_object_folders; *folder != NULL; folder++) {
-        CPIR_LISTING part = {0};
-        if (!cpir_store_list(store, *folder, &part, error))
-            return false;
-        for (size_t i = 0; i < part.count; i++)
-            cpir_listing_add(listing, part.objects[i].name, part.objects[i].size,
-                             part.objects[i].modified);
-    }
-    return true;
-}
-
-bool cpir_stock_take(struct cpir_stock *stock, const struct cpir_store_set *stores,
-                     struct cpir_error *error)
-{
-    for (unsigned i = 0; i < stores->drive->n; i++)
-        if (!cpir_store_list(stores->members[i].store, "segments", &stock->listings[i], error))
-            return false;
-    return true;
-}
-
-void cpir_stock_free(struct cpir_stock *stock)
-{
-    for (size_t i = 0; i < CPIR_COUNT(stock->listings); i++)
-        cpir_listing_free(&stock->listings[i]);
-}
-
-bool cpir_stock_has(const struct cpir_stock *stock, const struct cpir_manifest *manifest,
-                    const struct cpir_segment *segment)
-{
-    for (unsigned i = 0; i < manifest->code.n; i++) {
-        const struct cpir_listed *listed =
-            cpir_listing_find(&stock->listings[i], cpir_segment_name(&segment->salt).text);
-        if (listed == NULL || listed->size != cpir_share_object(manifest, segment, i).size)
-            return false;
-    }
-    return true;
-}
-
-static bool check_store(const struct cpir_inventory *inventory, struct cpir_store *store,
-                        unsigned share, struct cpir_error *error)
-{
-    CPIR_LISTING listing = {0};
-    if (!cpir_list_objects(store, &listing, error))
-        return false;
-    for (const struct cpir_item *item = inventory->items;
-         item < inventory->items + inventory->count; item++) {
-        const struct cpir_listed *listed = cpir_listing_find(&listing, item->name.text);
-        if (!item->current ||
-            (listed != NULL && listed->size == cpir_item_object(item, share).size))
-            continue;
-        cpir_error_set(error, "%s: %s is %s", store->label, item->name.text,
-                       listed == NULL ? "missing" : "damaged");
-        cpir_error_add_line(error, "Run cpirfs repair first.");
-        return false;
-    }
-    return true;
-}
-
-bool cpir_check_stocked(const struct cpir_store_set *stores, struct cpir_error *error)
-{
-    CPIR_INVENTORY inventory = {0};
-    bool ok = cpir_inventory_take(&inventory, stores, error);
-    for (unsigned i = 0; ok && inventory.count > 0 && i < stores->drive->n; i++)
-        ok = check_store(&inventory, stores->members[i].store, i, error);
-    return ok;
 }

@@ -1,10 +1,7 @@
 /* The objects that each store must hold, because the newest head leads to them. */
 #pragma once
 
-#include "owner/change/owned_drive.h"
-
-/* The folders that hold them; the list ends in NULL. */
-extern const char *const cpir_object_folders[];
+#include "store/store_set.h"
 
 struct cpir_item {
     struct cpir_name name;
@@ -42,25 +39,8 @@ CPIR_MUST_CHECK bool cpir_inventory_add_history(struct cpir_inventory *inventory
 const struct cpir_item *cpir_inventory_find(const struct cpir_inventory *inventory,
                                             const char *name);
 
+/* The segment that an object of this name marks as lost. NULL unless it is needed. */
+const struct cpir_item *cpir_inventory_find_marked(const struct cpir_inventory *inventory,
+                                                   const char *name);
+
 struct cpir_object cpir_item_object(const struct cpir_item *item, unsigned share);
-
-/* Lists all object folders of a store. */
-CPIR_MUST_CHECK bool cpir_list_objects(struct cpir_store *store, struct cpir_listing *listing,
-                                       struct cpir_error *error);
-
-/* The segments in each store. Starts as zeros, and needs freeing even after a failure. */
-struct cpir_stock {
-    struct cpir_listing listings[CPIR_MAX_SHARES];
-};
-
-CPIR_MUST_CHECK bool cpir_stock_take(struct cpir_stock *stock, const struct cpir_store_set *stores,
-                                     struct cpir_error *error);
-void cpir_stock_free(struct cpir_stock *stock);
-
-/* Whether every store has it, by name and size. */
-bool cpir_stock_has(const struct cpir_stock *stock, const struct cpir_manifest *manifest,
-                    const struct cpir_segment *segment);
-
-/* Checks by name and size that every store holds the newest generation. */
-CPIR_MUST_CHECK bool cpir_check_stocked(const struct cpir_store_set *stores,
-                                        struct cpir_error *error);

@@ -19,7 +19,8 @@
 
 struct cpir_lease {
     const struct cpir_store_set *stores;
-    bool held[CPIR_MAX_SHARES];
+    atomic_bool held[CPIR_MAX_SHARES];
+    bool awaits_room[CPIR_MAX_SHARES];
     int drive_file;
     struct cpir_hex holder;
     pthread_t renewer;
@@ -94,7 +95,7 @@ static void date_anew(const struct cpir_lease *lease, const char *name)
     }
 }
 
-/* Ages are told by the store's own clock, from the time that it gave our lease. */
+/* Ages are told by the store's own clock, from the time that it gave our lease, if it took one. */
 static bool check_alone(const struct cpir_lease *lease, unsigned share, struct cpir_error *error)
 {
     struct cpir_store *store = lease->stores->members[share].store;
@@ -102,8 +103,9 @@ static bool check_alone(const struct cpir_lease *lease, unsigned share, struct c
     if (!cpir_store_list(store, CPIR_LEASE_FOLDER, &leases, error))
         return false;
     const struct cpir_listed *ours = cpir_listing_find(&leases, name_of(lease, share).text);
-    if (ours == NULL)
+    if (ours == NULL && lease->held[share])
         return CPIR_FAIL(error, "%s does not list what was just written to it", store->label);
+    double now = ours != NULL ? ours->modified : (double)time(NULL);
     /* Only this shows that two endpoints lead to one bucket, where shares would overwrite each
      * other. */
     for (unsigned i = 0; i < share; i++)
@@ -113,7 +115,7 @@ static bool check_alone(const struct cpir_lease *lease, unsigned share, struct c
     const struct cpir_listed *newest = NULL;
     for (const struct cpir_listed *other = leases.objects; other < leases.objects + leases.count;
          other++) {
-        double age = ours->modified - other->modified;
+        double age = now - other->modified;
         if (age >= STALE_SECONDS || strstr(other->name, lease->holder.text) != NULL) {
             if (other != ours && !cpir_store_remove(store, other->name, error))
                 return false;
@@ -128,8 +130,17 @@ static bool check_alone(const struct cpir_lease *lease, unsigned share, struct c
         return true;
     cpir_error_set(error, "%s: another publish, gc or repair is running", store->label);
     cpir_error_add_line(error, "If it has died, its lease (%s) runs out in %.0f seconds.",
-                        newest->name, STALE_SECONDS - fmax(ours->modified - newest->modified, 0));
+                        newest->name, STALE_SECONDS - fmax(now - newest->modified, 0));
     return false;
+}
+
+static bool take_store(struct cpir_lease *lease, unsigned share, bool may_be_full,
+                       struct cpir_error *error)
+{
+    lease->held[share] = put_lease(lease, share, error);
+    lease->awaits_room[share] =
+        !lease->held[share] && may_be_full && lease->stores->members[share].store->is_full;
+    return (lease->held[share] || lease->awaits_room[share]) && check_alone(lease, share, error);
 }
 
 static bool is_trusted(const struct cpir_lease *lease)
@@ -174,7 +185,7 @@ static void *renew(void *context)
 }
 
 struct cpir_lease *cpir_lease_take(const struct cpir_store_set *stores, const char *drive_path,
-                                   struct cpir_error *error)
+                                   bool may_be_full, struct cpir_error *error)
 {
     struct cpir_lease *lease = cpir_alloc(1, sizeof *lease);
     *lease = (struct cpir_lease){.stores = stores,
@@ -182,12 +193,9 @@ struct cpir_lease *cpir_lease_take(const struct cpir_store_set *stores, const ch
                                  .ended = PTHREAD_COND_INITIALIZER,
                                  .renewed = time_since_boot()};
     bool ok = lock_drive_file(lease, drive_path, error);
-    for (unsigned i = 0; ok && i < stores->drive->n; i++) {
-        if (stores->members[i].condition == CPIR_UNREACHABLE)
-            continue;
-        lease->held[i] = put_lease(lease, i, error);
-        ok = lease->held[i] && check_alone(lease, i, error);
-    }
+    for (unsigned i = 0; ok && i < stores->drive->n; i++)
+        ok = stores->members[i].condition == CPIR_UNREACHABLE ||
+             take_store(lease, i, may_be_full, error);
     lease->renewing = ok;
     if (ok && cpir_thread_start(&lease->renewer, renew, lease, error))
         return lease;
@@ -198,6 +206,9 @@ struct cpir_lease *cpir_lease_take(const struct cpir_store_set *stores, const ch
 
 bool cpir_lease_check(struct cpir_lease *lease, struct cpir_error *error)
 {
+    for (unsigned i = 0; i < lease->stores->drive->n; i++)
+        if (lease->awaits_room[i] && !take_store(lease, i, true, error))
+            return false;
     CPIR_LOCK(&lease->mutex);
     return is_trusted(lease) ||
            CPIR_FAIL(error, "the lease on the stores could not be renewed in time; run this again");

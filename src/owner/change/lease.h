@@ -11,9 +11,11 @@
 
 struct cpir_lease;
 
-/* Leases every store that can be reached, and renews in the background. */
+/* Leases every store that can be reached, and renews in the background. If stores `may_be_full`,
+ * one that has no room even for an empty object is leased as soon as it has. Until then each check
+ * looks whether another command has come first. */
 CPIR_MUST_CHECK struct cpir_lease *cpir_lease_take(const struct cpir_store_set *stores,
-                                                   const char *drive_path,
+                                                   const char *drive_path, bool may_be_full,
                                                    struct cpir_error *error);
 
 /* Call before each step that would do harm if the lease had run out, as after a suspend. */

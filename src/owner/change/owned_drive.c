@@ -2,7 +2,6 @@
 
 void cpir_owned_close(struct cpir_owned_drive *owned)
 {
-    cpir_lease_release(owned->lease);
     cpir_catalog_free(&owned->catalog);
     cpir_manifest_free(&owned->manifest);
     cpir_stores_close(&owned->stores);
@@ -30,27 +29,13 @@ bool cpir_owned_open(struct cpir_owned_drive *owned, const char *drive_path,
     return cpir_owned_read_files(owned, drive_path, error) && cpir_owned_open_stores(owned, error);
 }
 
-bool cpir_owned_lock(struct cpir_owned_drive *owned, struct cpir_error *error)
-{
-    owned->lease = cpir_lease_take(&owned->stores, owned->path, error);
-    if (owned->lease != NULL)
-        cpir_stores_read_heads(&owned->stores);
-    return owned->lease != NULL;
-}
-
-void cpir_owned_unlock(struct cpir_owned_drive *owned)
-{
-    cpir_lease_release(owned->lease);
-    owned->lease = NULL;
-}
-
 static bool load_manifest(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
     const struct cpir_manifest *manifest = &owned->manifest;
     struct cpir_256 *key = &owned->drive.read_key;
     /* Even if its list of segments is lost: a publish must not go back to a retired key. */
     bool ok = cpir_stores_read_manifest(&owned->stores, &owned->loaded, &owned->manifest, error);
-    if (owned->owner.format == 0)
+    if (!cpir_has_owner_file(owned))
         return ok;
     owned->stores.signing_key = &owned->owner.signing_key;
     owned->stores.newest_manifest = manifest;
@@ -77,15 +62,15 @@ bool cpir_owned_read_catalog(const struct cpir_owned_drive *owned,
 {
     const struct cpir_part_store parts = cpir_stores_parts(&owned->stores);
     return cpir_stores_read_catalog(&owned->stores, manifest, catalog, error) &&
-           (owned->owner.format == 0 ||
+           (!cpir_has_owner_file(owned) ||
             cpir_notes_load(&parts, &owned->owner.signing_key, manifest, catalog, error));
 }
 
 bool cpir_owned_load(struct cpir_owned_drive *owned, struct cpir_error *error)
 {
     const struct cpir_generation_ref wanted =
-        owned->owner.format > 0 ? owned->stores.newest.current
-                                : cpir_stores_readable(&owned->stores, &owned->drive.read_key);
+        cpir_has_owner_file(owned) ? owned->stores.newest.current
+                                   : cpir_stores_readable(&owned->stores, &owned->drive.read_key);
     const struct cpir_generation_ref *newest = &wanted;
     if (cpir_same_generation(newest, &owned->loaded))
         return true;
@@ -109,14 +94,4 @@ bool cpir_owned_check_heads(const struct cpir_owned_drive *owned, struct cpir_er
         return false;
     }
     return true;
-}
-
-bool cpir_owned_read_segment(const struct cpir_owned_drive *owned, size_t index,
-                             struct cpir_buffer *pages, struct cpir_error *error)
-{
-    const struct cpir_manifest *manifest = &owned->manifest;
-    const struct cpir_segment *segment = &manifest->segments[index];
-    return cpir_buffer_alloc(pages, segment->page_count * cpir_page_size(manifest), error) &&
-           cpir_stores_read_pages(&owned->stores, manifest, &owned->catalog, segment, pages->data,
-                                  error);
 }

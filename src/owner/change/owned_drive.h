@@ -1,15 +1,15 @@
-/* All that an owner's command works on: keys, stores and the newest generation. */
+/* All that an owner's command reads: keys, stores and the newest generation. Changes go through
+ * transaction.h. */
 #pragma once
 
 #include "drive/config/owner_file.h"
-#include "owner/change/lease.h"
+#include "store/store_set.h"
 
 struct cpir_owned_drive {
     const char *path; /* of the drive file */
     struct cpir_drive drive;
     struct cpir_owner owner;
     struct cpir_store_set stores;
-    struct cpir_lease *lease;
 
     /* After `cpir_owned_load`; all empty if nothing is published. */
     struct cpir_generation_ref loaded;
@@ -22,6 +22,12 @@ struct cpir_owned_drive {
 void cpir_owned_close(struct cpir_owned_drive *owned);
 #define CPIR_OWNED_DRIVE CPIR_SCOPED(cpir_owned_close) struct cpir_owned_drive
 
+/* `restore` may work without. */
+static inline bool cpir_has_owner_file(const struct cpir_owned_drive *owned)
+{
+    return owned->owner.format != 0;
+}
+
 /* The two halves of `cpir_owned_open`, for a command that changes locations in between. */
 CPIR_MUST_CHECK bool cpir_owned_read_files(struct cpir_owned_drive *owned, const char *drive_path,
                                            struct cpir_error *error);
@@ -31,12 +37,6 @@ CPIR_MUST_CHECK bool cpir_owned_open_stores(struct cpir_owned_drive *owned,
 /* Reads both files and every head, and changes nothing. `owned` starts as zeros. */
 CPIR_MUST_CHECK bool cpir_owned_open(struct cpir_owned_drive *owned, const char *drive_path,
                                      struct cpir_error *error);
-
-/* Takes the lease and reads the heads again. */
-CPIR_MUST_CHECK bool cpir_owned_lock(struct cpir_owned_drive *owned, struct cpir_error *error);
-
-/* A lease goes by the drive file's inode, so it must end before that file is replaced. */
-void cpir_owned_unlock(struct cpir_owned_drive *owned);
 
 /* Reads the newest generation's manifest and catalog, unless they are at hand; with the owner's
  * notes, and the newest read key, if `owner` has been read. */
@@ -55,7 +55,3 @@ CPIR_MUST_CHECK bool cpir_owned_read_catalog(const struct cpir_owned_drive *owne
 /* Fails, naming the store, unless each can be reached and has a sound head or none. */
 CPIR_MUST_CHECK bool cpir_owned_check_heads(const struct cpir_owned_drive *owned,
                                             struct cpir_error *error);
-
-/* The plain, verified pages of one segment of the loaded generation, from any K stores. */
-CPIR_MUST_CHECK bool cpir_owned_read_segment(const struct cpir_owned_drive *owned, size_t index,
-                                             struct cpir_buffer *pages, struct cpir_error *error);

@@ -11,16 +11,29 @@ void cpir_stored_files_free(struct cpir_stored_files *files)
     free(files->unreadable);
 }
 
-static bool load_segment(struct cpir_stored_files *files, size_t index, struct cpir_error *error)
+static struct cpir_older generation_of(const struct cpir_stored_files *files)
 {
+    return files->generation.manifest != NULL
+               ? files->generation
+               : (struct cpir_older){&files->owned->manifest, &files->owned->catalog};
+}
+
+static bool load_segment(struct cpir_stored_files *files, const struct cpir_segment *segment,
+                         struct cpir_error *error)
+{
+    const struct cpir_manifest *manifest = generation_of(files).manifest;
+    size_t index = (size_t)(segment - manifest->segments);
     if (files->pages.data != NULL && files->index == index)
         return true;
     if (files->unreadable == NULL)
-        files->unreadable = cpir_alloc(files->owned->manifest.segment_count, sizeof(bool));
+        files->unreadable = cpir_alloc(manifest->segment_count, sizeof(bool));
     if (!files->unreadable[index]) {
         cpir_buffer_free(&files->pages);
         files->index = index;
-        if (cpir_owned_read_segment(files->owned, index, &files->pages, error))
+        if (cpir_buffer_alloc(&files->pages, segment->page_count * cpir_page_size(manifest),
+                              error) &&
+            cpir_stores_read_pages(&files->owned->stores, manifest, generation_of(files).catalog,
+                                   segment, files->pages.data, error))
             return true;
         cpir_buffer_free(&files->pages);
         cpir_log_error(error);
@@ -29,16 +42,15 @@ static bool load_segment(struct cpir_stored_files *files, size_t index, struct c
     return CPIR_FAIL(error, "lies in a segment that cannot be read");
 }
 
-static bool read_stored(void *context, uint64_t offset, uint8_t *out, size_t size,
-                        struct cpir_error *error)
+bool cpir_stored_files_read_at(struct cpir_stored_files *files, uint64_t at, uint8_t *out,
+                               size_t size, struct cpir_error *error)
 {
-    struct cpir_stored_files *files = context;
-    const struct cpir_manifest *manifest = &files->owned->manifest;
-    uint64_t page_size = cpir_page_size(manifest), at = files->start + offset;
+    const struct cpir_manifest *manifest = generation_of(files).manifest;
+    uint64_t page_size = cpir_page_size(manifest);
     for (size_t done = 0; done < size;) {
         const struct cpir_segment *segment =
             cpir_segment_of(manifest, (uint32_t)((at + done) / page_size));
-        if (!load_segment(files, (size_t)(segment - manifest->segments), error))
+        if (!load_segment(files, segment, error))
             return false;
         uint64_t from = at + done - segment->first_page * page_size;
         size_t count = cpir_min(size - done, files->pages.size - from);
@@ -48,14 +60,21 @@ static bool read_stored(void *context, uint64_t offset, uint8_t *out, size_t siz
     return true;
 }
 
+static bool read_stored(void *context, uint64_t offset, uint8_t *out, size_t size,
+                        struct cpir_error *error)
+{
+    struct cpir_stored_files *files = context;
+    return cpir_stored_files_read_at(files, files->start + offset, out, size, error);
+}
+
 bool cpir_stored_files_read(void *context, uint32_t node, uint64_t offset, uint8_t *out,
                             size_t size, struct cpir_error *error)
 {
     struct cpir_stored_files *files = context;
-    const struct cpir_catalog *catalog = &files->owned->catalog;
-    const struct cpir_node *file = &catalog->nodes[node];
-    files->start = (uint64_t)file->file.first_page * cpir_page_size(&files->owned->manifest) +
-                   file->file.offset;
-    return cpir_file_read(&files->decompressor, catalog, file, offset, out, size, read_stored,
-                          files, error);
+    struct cpir_older generation = generation_of(files);
+    const struct cpir_node *file = &generation.catalog->nodes[node];
+    files->start =
+        (uint64_t)file->file.first_page * cpir_page_size(generation.manifest) + file->file.offset;
+    return cpir_file_read(&files->decompressor, generation.catalog, file, offset, out, size,
+                          read_stored, files, error);
 }

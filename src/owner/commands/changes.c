@@ -32,8 +32,14 @@ static bool same_content(const struct comparison *comparison, const struct cpir_
         return true;
     if (before->file.first_page == CPIR_UNPLACED || after->file.first_page == CPIR_UNPLACED)
         return false;
-    if (comparison->manifest->format != comparison->places.manifest->format)
+    if (cpir_features_of(comparison->manifest).digests !=
+        cpir_features_of(comparison->places.manifest).digests)
         return cpir_same_content(before, after);
+    /* Hashes of pages of two sizes tell nothing, so go by what a publish would. */
+    if (!cpir_features_of(comparison->manifest).digests &&
+        comparison->manifest->share_size != comparison->places.manifest->share_size &&
+        before->source_id != 0 && before->source_id == after->source_id)
+        return true;
     struct cpir_256 a = cpir_content_id_of(comparison->old, comparison->manifest, before);
     struct cpir_256 b =
         cpir_content_id_of(comparison->places.catalog, comparison->places.manifest, after);
@@ -161,4 +167,11 @@ void cpir_changes_finish(struct cpir_changes *changes, bool reports)
     }
     free(changes->paths);
     tdestroy(changes->vanished, free);
+}
+
+struct cpir_commit cpir_commit_of(const struct cpir_changes *changes)
+{
+    return (struct cpir_commit){.added = changes->counts[CPIR_ADDED],
+                                .changed = changes->counts[CPIR_CHANGED],
+                                .removed = changes->counts[CPIR_REMOVED]};
 }

@@ -1,7 +1,7 @@
 /* How one tree of a drive differs from another. */
 #pragma once
 
-#include "owner/change/owned_drive.h"
+#include "owner/change/catalog_upload.h"
 
 enum cpir_change {
     CPIR_ADDED,
@@ -32,3 +32,5 @@ void cpir_changes_drop(void *context, const char *path);
 
 /* Corrects the counts for those, reports if `reports`, and frees the rest. */
 void cpir_changes_finish(struct cpir_changes *changes, bool reports);
+
+struct cpir_commit cpir_commit_of(const struct cpir_changes *changes);

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "drive/config/store_location.h"
 #include "store/directory.h"
 #include "store/store_set.h"
 
@@ -64,7 +65,7 @@ bool cpir_init(const char *drive_path, struct cpir_drive *drive, struct cpir_own
 
     unsigned created[CPIR_MAX_SHARES] = {0};
     for (unsigned i = 0; ok && i < owner->n; i++)
-        ok = cpir_url_scheme_length(owner->stores[i]) > 0 ||
+        ok = !cpir_is_directory_location(owner->stores[i]) ||
              cpir_make_directories(owner->stores[i], CPIR_STORE_MODE, &created[i], error);
     if (ok && check_stores_unused(drive, owner, error) &&
         create_files(drive_path, drive, owner, error))

@@ -1,6 +1,7 @@
 /* Makes the next generation of a drive: from a whole tree, or from some changes to the newest. */
 #pragma once
 
+#include "owner/change/transaction.h"
 #include "owner/commands/changes.h"
 #include "owner/source/edit.h"
 
@@ -56,9 +57,7 @@ struct cpir_publish_result {
 CPIR_MUST_CHECK bool cpir_publish(const struct cpir_publish_request *request,
                                   struct cpir_publish_result *result, struct cpir_error *error);
 
-/* The second half of that, after `cpir_prepare_publish`. The source's catalog has inherited from
- * the loaded one. */
-CPIR_MUST_CHECK bool cpir_publish_source(const struct cpir_publish_request *request,
-                                         struct cpir_owned_drive *owned, struct cpir_source *source,
-                                         struct cpir_publish_result *result,
-                                         struct cpir_error *error);
+/* Puts into `result` that the loaded generation is the newest, or that `manifest` has become it. */
+void cpir_note_unchanged(const struct cpir_owned_drive *owned, struct cpir_publish_result *result);
+void cpir_note_published(const struct cpir_transaction *transaction,
+                         const struct cpir_manifest *manifest, struct cpir_publish_result *result);

@@ -2,9 +2,10 @@
 
 #include "base/units.h"
 #include "drive/config/drive_edit.h"
-#include "owner/change/commit.h"
+#include "owner/change/transaction.h"
+#include "owner/tree.h"
 
-json_t *cpir_amendment_json(const struct cpir_amendment *result)
+json_t *cpir_reconfigured_json(const struct cpir_reconfigured *result)
 {
     json_t *report = json_object();
     cpir_json_flag(report, "committed", result->committed);
@@ -13,28 +14,26 @@ json_t *cpir_amendment_json(const struct cpir_amendment *result)
     return report;
 }
 
-static bool prepare(struct cpir_owned_drive *owned, struct cpir_error *error)
+static bool begin(struct cpir_transaction *transaction, struct cpir_error *error)
 {
-    return cpir_drive_check_editable(owned->path, error) && cpir_owned_open_stores(owned, error) &&
-           cpir_prepare_change(owned, error);
+    return cpir_drive_check_editable(transaction->owned.path, error) &&
+           cpir_owned_open_stores(&transaction->owned, error) &&
+           cpir_transaction_begin(transaction, CPIR_SAME_TREE, false, error);
 }
 
 /* Commits the loaded generation again, with what has been changed in its manifest. */
-static bool commit_again(struct cpir_owned_drive *owned, struct cpir_amendment *result,
+static bool commit_again(struct cpir_transaction *transaction, struct cpir_reconfigured *result,
                          struct cpir_error *error)
 {
+    struct cpir_owned_drive *owned = &transaction->owned;
     CPIR_SCOPED(cpir_manifest_free) struct cpir_manifest next = cpir_next_manifest(owned);
-    for (size_t i = 0; i < owned->manifest.segment_count; i++) {
-        const struct cpir_segment *segment = &owned->manifest.segments[i];
-        if (!cpir_manifest_add(&next, &segment->salt, segment->page_count, segment->share_hashes,
-                               error))
+    for (size_t i = 0; i < owned->manifest.segment_count; i++)
+        if (!cpir_list_segment(&next, &owned->manifest.segments[i], error))
             return false;
-        next.segments[i].size_class = segment->size_class;
-    }
     result->generation = next.generation;
-    result->committed = cpir_put_generation(owned, (struct cpir_commit){0}, &next, &owned->catalog,
-                                            &result->uploaded, error) &&
-                        cpir_put_heads(owned, error);
+    result->committed = cpir_transaction_commit(transaction, (struct cpir_commit){0}, &next,
+                                                &owned->catalog, error);
+    result->uploaded = transaction->uploaded;
     return result->committed;
 }
 
@@ -54,30 +53,28 @@ static bool change_key(struct cpir_owned_drive *owned, struct cpir_error *error)
 
 /* The old key works for as long as the heads name the generation before. So that one is dropped
  * last, when the drive file has the new key. */
-bool cpir_rekey(const char *drive_path, struct cpir_amendment *result, struct cpir_error *error)
+bool cpir_rekey(const char *drive_path, struct cpir_reconfigured *result, struct cpir_error *error)
 {
-    CPIR_OWNED_DRIVE owned = {0};
-    if (!cpir_owned_read_files(&owned, drive_path, error) || !prepare(&owned, error))
+    CPIR_TRANSACTION transaction = {0};
+    struct cpir_owned_drive *owned = &transaction.owned;
+    if (!cpir_owned_read_files(owned, drive_path, error) || !begin(&transaction, error))
         return false;
     /* Stores without a head may be disks that are not mounted, whose key must not be lost. */
-    if (!cpir_stores_check_published(&owned.stores, error)) {
+    if (!cpir_stores_check_published(&owned->stores, error)) {
         cpir_error_add_line(error,
                             "If nothing was ever published, make the drive anew with cpirfs init.");
         return false;
     }
-    if (owned.manifest.format == 1) {
+    if (!cpir_features_of(&owned->manifest).segment_keys) {
         cpir_error_set(error, "%s is in format 1, whose data is encrypted with the read key itself",
                        drive_path);
         cpir_error_add_line(error,
                             "Run cpirfs upgrade, which needs no source tree, and then this again.");
         return false;
     }
-    if (!change_key(&owned, error) || !commit_again(&owned, result, error))
+    if (!change_key(owned, error) || !commit_again(&transaction, result, error))
         return false;
-    bool ok = cpir_save_read_key(&owned, error) && cpir_lock_all(&owned, error);
-    if (ok && owned.stores.newest.current.number == result->generation)
-        owned.stores.newest.previous = (struct cpir_generation_ref){0};
-    if (ok && cpir_put_heads(&owned, error))
+    if (cpir_transaction_finish_rekey(&transaction, error))
         return true;
     cpir_error_add_line(error, "The old drive file is not shut out until a rekey has succeeded.");
     return false;
@@ -101,10 +98,11 @@ static bool plan_move(struct cpir_drive *drive, const struct cpir_move_request *
     return cpir_moves_apply(move, drive, false, error);
 }
 
-static bool record_move(struct cpir_owned_drive *owned, uint64_t share,
-                        const struct cpir_address *address, struct cpir_amendment *result,
+static bool record_move(struct cpir_transaction *transaction, uint64_t share,
+                        const struct cpir_address *address, struct cpir_reconfigured *result,
                         struct cpir_error *error)
 {
+    struct cpir_owned_drive *owned = &transaction->owned;
     struct cpir_buffer *sealed = &owned->manifest.moves;
     struct cpir_moves moves;
     result->generation = owned->loaded.number;
@@ -114,19 +112,20 @@ static bool record_move(struct cpir_owned_drive *owned, uint64_t share,
         return true;
     moves.of[share] = *address;
     return cpir_moves_seal(&moves, &owned->drive.read_key, sealed, error) &&
-           commit_again(owned, result, error);
+           commit_again(transaction, result, error);
 }
 
 bool cpir_move_backend(const char *drive_path, const struct cpir_move_request *request,
-                       struct cpir_amendment *result, struct cpir_error *error)
+                       struct cpir_reconfigured *result, struct cpir_error *error)
 {
-    CPIR_OWNED_DRIVE owned = {0};
+    CPIR_TRANSACTION transaction = {0};
+    struct cpir_owned_drive *owned = &transaction.owned;
     struct cpir_moves move = {0};
     uint64_t share = 0;
-    if (!cpir_owned_read_files(&owned, drive_path, error) ||
-        !plan_move(&owned.drive, request, &move, &share, error) || !prepare(&owned, error) ||
-        !record_move(&owned, share, &move.of[share], result, error))
+    if (!cpir_owned_read_files(owned, drive_path, error) ||
+        !plan_move(&owned->drive, request, &move, &share, error) || !begin(&transaction, error) ||
+        !record_move(&transaction, share, &move.of[share], result, error))
         return false;
-    cpir_owned_unlock(&owned);
+    cpir_transaction_unlock(&transaction);
     return cpir_drive_edit(drive_path, (struct cpir_drive_edit){.moves = &move}, error);
 }

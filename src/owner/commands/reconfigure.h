@@ -5,15 +5,18 @@
 #include "base/error.h"
 #include "base/json.h"
 
-struct cpir_amendment {
+struct cpir_reconfigured {
     bool committed;
     uint64_t generation; /* 0 if nothing is published, and so only the drive file changed */
     uint64_t uploaded;
 };
 
-json_t *cpir_amendment_json(const struct cpir_amendment *result);
+json_t *cpir_reconfigured_json(const struct cpir_reconfigured *result);
 
-CPIR_MUST_CHECK bool cpir_rekey(const char *drive_path, struct cpir_amendment *result,
+#define cpir_amendment cpir_reconfigured /* until cli/owner/backend.c has the new names */
+#define cpir_amendment_json cpir_reconfigured_json
+
+CPIR_MUST_CHECK bool cpir_rekey(const char *drive_path, struct cpir_reconfigured *result,
                                 struct cpir_error *error);
 
 /* As the user typed it. */
@@ -26,4 +29,4 @@ struct cpir_move_request {
 
 CPIR_MUST_CHECK bool cpir_move_backend(const char *drive_path,
                                        const struct cpir_move_request *request,
-                                       struct cpir_amendment *result, struct cpir_error *error);
+                                       struct cpir_reconfigured *result, struct cpir_error *error);

@@ -42,7 +42,7 @@ static bool open_stores(struct cpir_owned_drive *owned, const struct cpir_restor
     }
     cpir_stores_open(&owned->stores, drive, locations, NULL);
     /* The signing key leads an old backup of the drive file to the newest read key. */
-    if (owned->owner.format > 0 && owned->stores.newest.current.number > 0 &&
+    if (cpir_has_owner_file(owned) && owned->stores.newest.current.number > 0 &&
         !cpir_owned_load_keys(owned, error))
         return false;
     owned->stores.signing_key = NULL;

@@ -2,28 +2,56 @@
 
 #include <inttypes.h>
 
-#include "owner/change/commit.h"
 #include "owner/change/history.h"
-#include "owner/change/inventory.h"
 #include "owner/change/loss.h"
+#include "owner/commands/republish.h"
+#include "owner/reuse/old_files.h"
 #include "owner/reuse/removed_contents.h"
 
-/* As after a rekey or the move of a backend. */
-static bool has_same_catalog(const struct cpir_manifest *a, const struct cpir_manifest *b)
+struct rollback {
+    struct cpir_transaction *transaction;
+    struct cpir_history history; /* at the earlier generation */
+    struct cpir_catalog catalog; /* of that */
+};
+
+static void rollback_free(struct rollback *rollback)
 {
-    return a->format > 1 && b->format > 1 &&
-           cpir_256_equal(&a->documents[CPIR_CATALOG].hash, &b->documents[CPIR_CATALOG].hash);
+    cpir_history_free(&rollback->history);
+    cpir_catalog_free(&rollback->catalog);
 }
 
-static bool find_generation(struct cpir_history *history, const struct cpir_manifest *loaded,
-                            uint64_t wanted, struct cpir_error *error)
+static void compare_trees(const struct rollback *rollback, struct cpir_changes *changes)
 {
+    const struct cpir_owned_drive *owned = &rollback->transaction->owned;
+    cpir_find_changes((struct cpir_older){&owned->manifest, &owned->catalog},
+                      (struct cpir_older){&rollback->history.manifest, &rollback->catalog},
+                      &rollback->catalog, changes);
+}
+
+/* A rekey, a move, gc and a rewrite all leave the tree as it was, in another catalog. */
+static bool has_another_tree(const struct rollback *rollback)
+{
+    struct cpir_changes changes = {0};
+    compare_trees(rollback, &changes);
+    cpir_changes_finish(&changes, false);
+    return changes.any;
+}
+
+static bool find_generation(struct rollback *rollback, uint64_t wanted, struct cpir_error *error)
+{
+    struct cpir_history *history = &rollback->history;
     uint64_t newest = history->next.number;
-    while (wanted <= history->next.number && cpir_history_step(history, error))
-        if (wanted == 0 ? history->generation.number < newest &&
-                              !has_same_catalog(&history->manifest, loaded)
-                        : history->generation.number == wanted)
+    while (wanted <= history->next.number && cpir_history_step(history, error)) {
+        uint64_t number = history->generation.number;
+        if (wanted == 0 ? number == newest : number != wanted)
+            continue;
+        cpir_catalog_free(&rollback->catalog);
+        if (!cpir_owned_read_catalog(&rollback->transaction->owned, &history->manifest,
+                                     &rollback->catalog, error))
+            return CPIR_FAIL_IN(error, "generation %" PRIu64, number);
+        if (wanted != 0 || has_another_tree(rollback))
             return true;
+    }
     if (history->is_cut_short)
         return false;
     if (wanted == 0)
@@ -35,44 +63,35 @@ static bool find_generation(struct cpir_history *history, const struct cpir_mani
     return false;
 }
 
-/* The earlier generation's segments, but for those that gc has taken as it has no files in them. */
-static bool keep_stocked(const struct cpir_owned_drive *owned, struct cpir_manifest *earlier,
-                         struct cpir_catalog *catalog, struct cpir_error *error)
+/* gc may have taken the segments in which the earlier generation has no files. */
+static void drop_needless_segments(struct rollback *rollback)
 {
-    CPIR_SCOPED(cpir_stock_free) struct cpir_stock stock = {0};
-    CPIR_FREED bool *used = cpir_used_segments(earlier, catalog);
+    struct cpir_transaction *transaction = rollback->transaction;
+    struct cpir_manifest *earlier = &rollback->history.manifest;
+    CPIR_FREED bool *used = cpir_used_segments(earlier, &rollback->catalog);
     CPIR_FREED bool *dropped = cpir_alloc(earlier->segment_count + 1, sizeof *dropped);
-    if (!cpir_stock_take(&stock, &owned->stores, error))
-        return false;
     for (size_t i = 0; i < earlier->segment_count; i++) {
         const struct cpir_segment *segment = &earlier->segments[i];
-        if (cpir_segment_named(&owned->manifest, &segment->salt, i) != NULL)
-            continue;
-        dropped[i] = !used[i];
-        if (used[i] &&
-            !(cpir_stock_has(&stock, earlier, segment) &&
-              !(owned->has_losses && cpir_segment_is_lost(&owned->stores, earlier, segment)))) {
-            cpir_error_set(error, "generation %" PRIu64 " needs %s, which not every store has",
-                           earlier->generation, cpir_segment_name(&segment->salt).text);
-            cpir_error_add_line(error, "Run cpirfs repair first.");
-            return false;
-        }
+        dropped[i] =
+            used[i] ? cpir_segment_health(&transaction->holdings, earlier, segment, NULL) ==
+                          CPIR_SEGMENT_LOST
+                    : cpir_segment_named(&transaction->owned.manifest, &segment->salt, i) == NULL;
     }
-    cpir_drop_segments(earlier, catalog, dropped);
-    return true;
+    cpir_drop_segments(earlier, &rollback->catalog, dropped);
 }
 
-/* So that files which readers have open keep their bytes until gc, as after a publish. */
-static bool keep_loaded(const struct cpir_owned_drive *owned, struct cpir_manifest *manifest,
-                        struct cpir_catalog *catalog, struct cpir_error *error)
+static bool list_earlier_segments(struct rollback *rollback, struct cpir_manifest *next,
+                                  struct cpir_error *error)
 {
-    const struct cpir_manifest *loaded = &owned->manifest;
-    bool fits = loaded->layout == CPIR_LAYOUT_PACKED && manifest->layout == CPIR_LAYOUT_PACKED &&
-                loaded->share_size == manifest->share_size;
-    for (size_t i = 0; fits && i < loaded->segment_count; i++)
-        if (cpir_segment_named(manifest, &loaded->segments[i].salt, i) == NULL &&
-            !cpir_copy_segment(manifest, catalog, loaded, &owned->catalog, i, error))
-            return false;
+    const struct cpir_manifest *earlier = &rollback->history.manifest;
+    next->layout = earlier->layout;
+    next->code = earlier->code;
+    next->share_size = earlier->share_size;
+    for (size_t i = 0; i < earlier->segment_count; i++)
+        if (!cpir_transaction_may_use(rollback->transaction, earlier, &earlier->segments[i],
+                                      error) ||
+            !cpir_list_segment(next, &earlier->segments[i], error))
+            return CPIR_FAIL_IN(error, "generation %" PRIu64, earlier->generation);
     return true;
 }
 
@@ -82,71 +101,52 @@ static void keep_setting(struct cpir_buffer *earlier, struct cpir_buffer loaded)
     *earlier = cpir_copy_bytes(cpir_bytes_of(loaded));
 }
 
-static bool commit(struct cpir_owned_drive *owned, const struct cpir_manifest *earlier,
-                   struct cpir_catalog *catalog, struct cpir_publish_result *result,
-                   struct cpir_error *error)
+/* The files that it replaces keep their bytes until gc, as after a publish. */
+static bool commit_as_it_is(struct rollback *rollback, struct cpir_commit commit,
+                            struct cpir_manifest *next, struct cpir_error *error)
 {
-    CPIR_SCOPED(cpir_manifest_free) struct cpir_manifest manifest = cpir_next_manifest(owned);
-    manifest.layout = earlier->layout;
-    manifest.code = earlier->code;
-    manifest.share_size = earlier->share_size;
-    for (const struct cpir_segment *segment = earlier->segments;
-         segment < earlier->segments + earlier->segment_count; segment++)
-        if (!cpir_list_segment(&manifest, segment, error))
-            return false;
-    if (!keep_loaded(owned, &manifest, catalog, error))
-        return false;
+    struct cpir_transaction *transaction = rollback->transaction;
+    struct cpir_owned_drive *owned = &transaction->owned;
+    struct cpir_catalog *catalog = &rollback->catalog;
     if (owned->catalog.node_count > 0) {
         keep_setting(&catalog->settings, owned->catalog.settings);
         keep_setting(&catalog->owner_settings, owned->catalog.owner_settings);
     }
-    cpir_departed_update(owned, catalog);
+    cpir_removed_contents_update(owned, catalog);
+    CPIR_FILE_REFS old_files = {0};
+    struct cpir_writer *writer = cpir_writer_new(transaction, next, catalog);
+    bool ok = cpir_can_share_segments(&owned->manifest, next)
+                  ? cpir_writer_keep_all(writer, error)
+                  : cpir_plan_old_files(transaction, next, catalog, &old_files, error) &&
+                        cpir_keep_old_files(transaction, writer, next, &old_files, error);
     cpir_catalog_free(&owned->catalog);
-    const uint64_t *counts = result->changes.counts;
-    struct cpir_commit record = {.added = counts[CPIR_ADDED],
-                                 .changed = counts[CPIR_CHANGED],
-                                 .removed = counts[CPIR_REMOVED]};
-    result->committed =
-        cpir_put_generation(owned, record, &manifest, catalog, &result->uploaded, error) &&
-        cpir_put_heads(owned, error);
-    result->generation = manifest.generation;
-    result->pages = manifest.page_count;
-    result->page_size = cpir_page_size(&manifest);
-    return result->committed;
-}
-
-static bool take_as_it_is(const struct cpir_publish_request *request,
-                          struct cpir_owned_drive *owned, struct cpir_manifest *earlier,
-                          struct cpir_catalog *catalog, struct cpir_publish_result *result,
-                          struct cpir_error *error)
-{
-    if (!keep_stocked(owned, earlier, catalog, error))
-        return false;
-    cpir_find_changes((struct cpir_older){&owned->manifest, &owned->catalog},
-                      (struct cpir_older){earlier, catalog}, catalog, &result->changes);
-    cpir_count_files(catalog, &result->files, &result->bytes);
-    result->generation = owned->loaded.number;
-    result->pages = owned->manifest.page_count;
-    result->page_size = cpir_page_size(&owned->manifest);
-    bool ok = request->dry_run || !(result->changes.any || owned->has_losses) ||
-              commit(owned, earlier, catalog, result, error);
-    cpir_changes_finish(&result->changes, ok);
+    ok = ok && cpir_writer_commit(writer, commit, error);
+    cpir_writer_free(writer);
     return ok;
 }
 
-static bool take_as_source(const struct cpir_publish_request *request,
-                           struct cpir_owned_drive *owned, const struct cpir_manifest *earlier,
-                           const struct cpir_catalog *catalog, struct cpir_publish_result *result,
-                           struct cpir_error *error)
+static bool bring_back(struct rollback *rollback, bool dry_run, struct cpir_publish_result *result,
+                       struct cpir_error *error)
 {
-    struct cpir_owned_drive view = *owned;
-    view.manifest = *earlier;
-    view.catalog = *catalog;
-    CPIR_SCOPED(cpir_source_free) struct cpir_source source = {0};
-    if (!cpir_source_from_stores(&view, &source, error))
-        return false;
-    cpir_catalog_inherit(&source.catalog, &owned->catalog);
-    return cpir_publish_source(request, owned, &source, result, error);
+    struct cpir_transaction *transaction = rollback->transaction;
+    CPIR_SCOPED(cpir_manifest_free)
+    struct cpir_manifest next = cpir_next_manifest(&transaction->owned);
+    struct cpir_republishing republishing = {
+        .from = {&rollback->history.manifest, &rollback->catalog},
+        .commit = cpir_commit_of(&result->changes),
+        .dry_run = dry_run,
+    };
+    drop_needless_segments(rollback);
+    bool ok = rollback->history.manifest.format != next.format ||
+                      cpir_has_unplaced_files(&rollback->catalog)
+                  ? cpir_republish(transaction, &republishing, &next, error)
+                  : list_earlier_segments(rollback, &next, error) &&
+                        (dry_run || commit_as_it_is(rollback, republishing.commit, &next, error));
+    result->new_bytes = republishing.new_bytes;
+    result->stored_bytes = republishing.stored_bytes;
+    if (ok && !dry_run)
+        cpir_note_published(transaction, &next, result);
+    return ok;
 }
 
 static bool was_cut_short(const struct cpir_store_set *stores)
@@ -160,30 +160,34 @@ static bool was_cut_short(const struct cpir_store_set *stores)
 bool cpir_rollback(const struct cpir_publish_request *request, uint64_t *generation,
                    struct cpir_publish_result *result, struct cpir_error *error)
 {
-    CPIR_OWNED_DRIVE owned = {0};
-    if (!cpir_owned_open(&owned, request->drive_path, error) ||
-        !cpir_owned_check_heads(&owned, error) ||
-        !cpir_stores_check_published(&owned.stores, error))
+    CPIR_TRANSACTION transaction = {0};
+    struct cpir_owned_drive *owned = &transaction.owned;
+    if (!cpir_owned_open(owned, request->drive_path, error) ||
+        !cpir_owned_check_heads(owned, error) ||
+        !cpir_stores_check_published(&owned->stores, error))
         return false;
-    bool is_unclear = *generation == 0 && was_cut_short(&owned.stores);
-    if (!cpir_prepare_publish(&owned, request->dry_run, error))
+    bool is_unclear = *generation == 0 && was_cut_short(&owned->stores);
+    if (!cpir_transaction_begin(&transaction, CPIR_NEW_TREE, request->dry_run, error))
         return false;
     /* If that was a rollback, which is now run again, it must not undo itself. */
     if (is_unclear) {
         cpir_error_set(error, "generation %" PRIu64 " is from a command that was cut short",
-                       owned.loaded.number);
+                       owned->loaded.number);
         cpir_error_add_line(error,
                             "See cpirfs log, and name the generation if you still want one.");
         return false;
     }
-    CPIR_HISTORY history = cpir_history_start(&owned.stores);
-    CPIR_SCOPED(cpir_catalog_free) struct cpir_catalog catalog = {0};
-    if (!find_generation(&history, &owned.manifest, *generation, error))
+    CPIR_SCOPED(rollback_free)
+    struct rollback rollback = {.transaction = &transaction,
+                                .history = cpir_history_start(&owned->stores)};
+    if (!find_generation(&rollback, *generation, error))
         return false;
-    *generation = history.generation.number;
-    if (!cpir_owned_read_catalog(&owned, &history.manifest, &catalog, error))
-        return CPIR_FAIL_IN(error, "generation %" PRIu64, *generation);
-    return history.manifest.format == cpir_next_manifest(&owned).format
-               ? take_as_it_is(request, &owned, &history.manifest, &catalog, result, error)
-               : take_as_source(request, &owned, &history.manifest, &catalog, result, error);
+    *generation = rollback.history.generation.number;
+    compare_trees(&rollback, &result->changes);
+    cpir_count_files(&rollback.catalog, &result->files, &result->bytes);
+    cpir_note_unchanged(owned, result);
+    bool ok = !(result->changes.any || owned->has_losses) ||
+              bring_back(&rollback, request->dry_run, result, error);
+    cpir_changes_finish(&result->changes, ok);
+    return ok;
 }

@@ -9,7 +9,7 @@
 struct cpir_bin_shape cpir_bin_shape_of(const struct cpir_manifest *manifest)
 {
     struct cpir_bin_shape shape = {cpir_page_size(manifest), cpir_pages_in_segment(manifest), 0};
-    if (manifest->format > 1 && manifest->layout == CPIR_LAYOUT_PACKED)
+    if (cpir_features_of(manifest).sections)
         shape.largest_file =
             shape.page_size *
             cpir_min(shape.most_pages, cpir_class_top(shape.page_size, CPIR_SHARING_CLASSES - 1));

@@ -10,7 +10,8 @@
 
 static uint64_t packed_share_size(const struct cpir_manifest *manifest, uint64_t bytes)
 {
-    uint64_t most_pages = manifest->format == 1 ? USUAL_MOST_PAGES : MOST_PAGES_IN_SECTIONS;
+    uint64_t most_pages =
+        cpir_features_of(manifest).sections ? MOST_PAGES_IN_SECTIONS : USUAL_MOST_PAGES;
     uint64_t size = USUAL_SHARE, k = manifest->code.k;
     while (bytes / (size * k) > most_pages && 2 * size * k <= USUAL_LARGEST_PAGE)
         size *= 2;
@@ -29,7 +30,7 @@ bool cpir_choose_share_size(struct cpir_manifest *manifest, struct cpir_tree_siz
     /* A share that divides evenly into rows needs no fill, which would lower the rate. */
     uint64_t rows = (n - k) / cpir_gcd(n, k);
     uint64_t size = 0;
-    if (manifest->layout == CPIR_LAYOUT_PACKED) {
+    if (!cpir_features_of(manifest).page_per_file) {
         size = cpir_round_up(packed_share_size(manifest, tree.bytes), rows * CPIR_CACHE_LINE);
     } else {
         uint64_t paper_rows = 0;

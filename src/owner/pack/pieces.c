@@ -23,7 +23,7 @@ struct cpir_pieces cpir_cut_pieces(const struct cpir_catalog *catalog,
                 break;
             unfinished += i == unfinished && end <= to;
             uint64_t first = cpir_max(start, from);
-            if (end < first)
+            if (end < first || (end == first && start < from))
                 continue;
             struct cpir_piece piece = {files[i], false, first - start, first - from,
                                        cpir_min(end, to) - first};

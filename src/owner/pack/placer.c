@@ -19,7 +19,6 @@ struct cpir_placer {
     struct cpir_bin_shape shape;
     struct bin bins[CPIR_SHARING_CLASSES];
     struct cpir_buffer staged;
-    uint32_t first_unused; /* page, of what was written in vain since the last file */
 
     /* The file in hand. It is staged until it proves too large for a bin, and then written. */
     uint64_t bound, origin, size;
@@ -34,7 +33,6 @@ struct cpir_placer *cpir_placer_new(struct cpir_writer *writer,
 {
     struct cpir_placer *placer = cpir_alloc(1, sizeof *placer);
     placer->writer = writer;
-    placer->first_unused = UINT32_MAX;
     placer->manifest = manifest;
     placer->shape = cpir_bin_shape_of(manifest);
     return placer;
@@ -65,7 +63,7 @@ static bool next_room(struct cpir_placer *placer, struct cpir_error *error)
     if (placer->rooms > 0)
         cpir_writer_fill(placer->writer, placer->room_used);
     bool own_pages =
-        placer->bound > placer->shape.page_size || placer->manifest->layout == CPIR_LAYOUT_FILES;
+        placer->bound > placer->shape.page_size || cpir_features_of(placer->manifest).page_per_file;
     placer->room_size =
         cpir_min(placer->shape.page_size, placer->bound - placer->rooms * placer->shape.page_size);
     placer->room_used = 0;
@@ -131,10 +129,9 @@ static bool put_in_bin(struct cpir_placer *placer, struct cpir_node *node, struc
 {
     struct cpir_bin_shape shape = placer->shape;
     struct bin *bin = &placer->bins[cpir_bin_for(shape, placer->size)];
-    bool resumes = false;
+    bool resumes = cpir_writer_resumes_at(placer->writer, cpir_origin(placer->origin, 0));
     if ((bin->pages.data == NULL &&
          !cpir_buffer_alloc(&bin->pages, shape.most_pages * shape.page_size, error)) ||
-        !cpir_writer_resumes_at(placer->writer, cpir_origin(placer->origin, 0), &resumes, error) ||
         ((resumes || !cpir_bin_has_room(&bin->space, shape, placer->size)) &&
          !flush_bin(placer, bin, error)))
         return false;
@@ -156,7 +153,7 @@ static bool end_written(struct cpir_placer *placer, struct cpir_node *node,
 {
     if (placer->rooms == 0 && !next_room(placer, error))
         return false;
-    if (placer->manifest->format == 1)
+    if (!cpir_features_of(placer->manifest).digests)
         node->file.tail_hash = cpir_hash((struct cpir_bytes){placer->room.data, placer->room_used});
     cpir_writer_fill(placer->writer, placer->room_used);
     node->file.first_page = placer->first.page;
@@ -166,10 +163,6 @@ static bool end_written(struct cpir_placer *placer, struct cpir_node *node,
 
 bool cpir_placer_end(struct cpir_placer *placer, struct cpir_node *node, struct cpir_error *error)
 {
-    if (node != NULL)
-        placer->first_unused = UINT32_MAX;
-    else if (placer->rooms > 0)
-        placer->first_unused = (uint32_t)cpir_min(placer->first_unused, placer->first.page);
     if (node != NULL && cpir_pages_of_file(placer->manifest, placer->size) > 0 &&
         !(placer->is_written ? end_written : put_in_bin)(placer, node, error))
         return false;
@@ -183,9 +176,4 @@ bool cpir_placer_flush(struct cpir_placer *placer, struct cpir_error *error)
         if (placer->bins[i].space.page_count > 0 && !flush_bin(placer, &placer->bins[i], error))
             return false;
     return true;
-}
-
-void cpir_placer_discard(struct cpir_placer *placer)
-{
-    cpir_writer_discard(placer->writer, placer->first_unused);
 }

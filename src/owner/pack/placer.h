@@ -22,6 +22,3 @@ CPIR_MUST_CHECK bool cpir_placer_append(struct cpir_placer *placer, struct cpir_
 CPIR_MUST_CHECK bool cpir_placer_end(struct cpir_placer *placer, struct cpir_node *node,
                                      struct cpir_error *error);
 CPIR_MUST_CHECK bool cpir_placer_flush(struct cpir_placer *placer, struct cpir_error *error);
-
-/* Removes the segments that hold only what was ended without a node since the last file. */
-void cpir_placer_discard(struct cpir_placer *placer);

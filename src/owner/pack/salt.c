@@ -30,7 +30,8 @@ static int by_number(const void *a, const void *b)
     return cpir_compare(*(const uint64_t *)a, *(const uint64_t *)b);
 }
 
-static void find_leftovers(struct cpir_salts *salts, unsigned n, uint64_t full_size)
+static void find_leftovers(struct cpir_salts *salts, const struct cpir_holdings *holdings,
+                           uint64_t full_size)
 {
     size_t used_count = salts->loaded->segment_count, capacity = 0;
     CPIR_FREED uint64_t *used = cpir_alloc(used_count + 1, sizeof *used);
@@ -39,12 +40,13 @@ static void find_leftovers(struct cpir_salts *salts, unsigned n, uint64_t full_s
     qsort(used, used_count, sizeof *used, by_number);
 
     salts->starts = cpir_grow(NULL, &capacity, 1, START_SIZE);
-    for (const struct cpir_listing *listing = salts->stock.listings;
-         listing < salts->stock.listings + n; listing++) {
+    for (const struct cpir_listing *listing = holdings->listings;
+         listing < holdings->listings + holdings->stores->drive->n; listing++) {
         for (size_t i = 0; i < listing->count; i++) {
             struct cpir_256 salt;
             if (listing->objects[i].size <= full_size / 2 ||
-                !cpir_256_parse(strchr(listing->objects[i].name, '/') + 1, &salt))
+                !cpir_256_parse(strchr(listing->objects[i].name, '/') + 1, &salt) ||
+                strcmp(listing->objects[i].name, cpir_segment_name(&salt).text) != 0)
                 continue;
             uint64_t start = start_of(&salt);
             if (bsearch(&start, used, used_count, sizeof start, by_number) != NULL)
@@ -56,25 +58,21 @@ static void find_leftovers(struct cpir_salts *salts, unsigned n, uint64_t full_s
     qsort(salts->starts, salts->start_count, START_SIZE, by_number);
 }
 
-bool cpir_salts_load(struct cpir_salts *salts, const struct cpir_owned_drive *owned,
-                     const struct cpir_manifest *manifest, uint32_t full_pages,
-                     struct cpir_error *error)
+void cpir_salts_load(struct cpir_salts *salts, const struct cpir_transaction *transaction,
+                     const struct cpir_manifest *manifest, uint32_t full_pages)
 {
+    const struct cpir_owned_drive *owned = &transaction->owned;
     struct cpir_256 secret =
         cpir_derive(&owned->owner.signing_key, &owned->drive.read_key, "cpirfs salts");
     struct cpir_256 of_format = mix_number(&secret, manifest->format);
     salts->key = mix_number(&of_format, manifest->share_size);
-    salts->read_key = manifest->format == 1 ? &owned->drive.read_key : NULL;
+    salts->read_key = cpir_features_of(manifest).segment_keys ? NULL : &owned->drive.read_key;
     salts->loaded = &owned->manifest;
-    if (!cpir_stock_take(&salts->stock, &owned->stores, error))
-        return false;
-    find_leftovers(salts, owned->drive.n, (uint64_t)full_pages * manifest->share_size);
-    return true;
+    find_leftovers(salts, &transaction->holdings, (uint64_t)full_pages * manifest->share_size);
 }
 
 void cpir_salts_free(struct cpir_salts *salts)
 {
-    cpir_stock_free(&salts->stock);
     free(salts->starts);
     explicit_bzero(salts, sizeof *salts);
 }

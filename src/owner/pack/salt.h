@@ -4,22 +4,19 @@
  * never stands for two contents, and to a store salts look random. Any thread may call these. */
 #pragma once
 
-#include "owner/change/inventory.h"
+#include "owner/change/transaction.h"
 
 struct cpir_salts {
     struct cpir_256 key;
-    const struct cpir_256 *read_key; /* NULL in format 2 */
+    const struct cpir_256 *read_key; /* NULL where the catalog lists the segments' keys */
     const struct cpir_manifest *loaded;
-    struct cpir_stock stock;
     uint64_t *starts; /* sorted: how the salts of long segments that were left behind begin */
     size_t start_count;
 };
 
-/* `manifest` has the geometry, and a full segment `full_pages`. `salts` starts as zeros, and needs
- * freeing even after a failure. */
-CPIR_MUST_CHECK bool cpir_salts_load(struct cpir_salts *salts, const struct cpir_owned_drive *owned,
-                                     const struct cpir_manifest *manifest, uint32_t full_pages,
-                                     struct cpir_error *error);
+/* `manifest` has the geometry, and a full segment `full_pages`. `salts` starts as zeros. */
+void cpir_salts_load(struct cpir_salts *salts, const struct cpir_transaction *transaction,
+                     const struct cpir_manifest *manifest, uint32_t full_pages);
 void cpir_salts_free(struct cpir_salts *salts);
 
 /* Never that of a segment of the loaded generation. */

@@ -57,9 +57,9 @@ static bool is_in_store(const struct cpir_new_segment *segment, unsigned share, 
     struct cpir_object object = {segment->share_hashes[share], size};
     CPIR_BUFFER content = {0};
     struct cpir_error ignored;
-    return cpir_listing_find(&segment->salts->stock.listings[share], name.text) != NULL &&
-           cpir_read_object(segment->stores->members[share].store, name, &object, &content,
-                            &ignored) == CPIR_SOUND;
+    return cpir_listing_find(&segment->transaction->holdings.listings[share], name.text) != NULL &&
+           cpir_read_object(segment->transaction->owned.stores.members[share].store, name, &object,
+                            &content, &ignored) == CPIR_SOUND;
 }
 
 static void put_share(void *context, unsigned i)
@@ -72,9 +72,9 @@ static void put_share(void *context, unsigned i)
     if (is_in_store(segment, i, size))
         return;
     struct cpir_error error;
-    segment->uploaded += size;
-    if (!cpir_store_put(segment->stores->members[i].store, cpir_segment_name(&segment->salt).text,
-                        share, &error) &&
+    segment->was_sent = true;
+    if (!cpir_transaction_put(segment->transaction, i, cpir_segment_name(&segment->salt), share,
+                              &error) &&
         !atomic_exchange(&upload->failed, true))
         *upload->error = error;
 }
@@ -97,7 +97,7 @@ bool cpir_segment_upload(struct cpir_new_segment *segment, struct cpir_error *er
         encode_page(segment, &encoder, &segment->key, index);
 
     struct upload upload = {segment, error, false};
-    segment->uploaded = 0;
+    segment->was_sent = false;
     cpir_run_together(code->n, put_share, &upload);
     return !upload.failed;
 }

@@ -4,7 +4,7 @@
 #include "owner/pack/salt.h"
 
 struct cpir_new_segment {
-    const struct cpir_store_set *stores;
+    struct cpir_transaction *transaction;
     const struct cpir_manifest *manifest; /* only its code and share size are read */
     const struct cpir_salts *salts;
     uint64_t origin;
@@ -16,7 +16,7 @@ struct cpir_new_segment {
     struct cpir_256 salt, key;
     struct cpir_256 *page_hashes;
     struct cpir_256 share_hashes[CPIR_MAX_SHARES];
-    _Atomic uint64_t uploaded; /* bytes; a share that its store has already is not sent */
+    atomic_bool was_sent; /* any share; one that its store has already is not */
 };
 
 /* Makes room for `most_pages`. The segment can be filled and uploaded again and again. */

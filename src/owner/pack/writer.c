@@ -4,7 +4,6 @@
 
 #include "base/clock.h"
 #include "base/thread.h"
-#include "owner/change/commit.h"
 #include "owner/pack/segment.h"
 #include "owner/tree.h"
 
@@ -26,7 +25,7 @@ struct slot {
 };
 
 struct cpir_writer {
-    struct cpir_owned_drive *owned;
+    struct cpir_transaction *transaction;
     struct cpir_manifest *manifest;
     struct cpir_catalog *catalog;
     uint32_t segment_pages;
@@ -36,9 +35,8 @@ struct cpir_writer {
     uint32_t page_count; /* begun so far, in all segments */
     size_t offset;       /* in the newest page */
     bool page_taken;     /* something lies in it, if only an empty file */
-    uint64_t uploaded;
-    struct cpir_salts salts; /* loaded with the first page */
-    bool is_fast;            /* the link to the stores, by the last upload */
+    struct cpir_salts salts;
+    bool is_fast; /* the link to the stores, by the last upload */
 };
 
 /* A backend scans its share of a segment faster if that fills whole huge pages. */
@@ -50,18 +48,21 @@ uint32_t cpir_pages_in_segment(const struct cpir_manifest *manifest)
     return (uint32_t)cpir_min(cpir_max(share / manifest->share_size, 1), UINT16_MAX);
 }
 
-struct cpir_writer *cpir_writer_new(struct cpir_owned_drive *owned, struct cpir_manifest *manifest,
-                                    struct cpir_catalog *catalog)
+struct cpir_writer *cpir_writer_new(struct cpir_transaction *transaction,
+                                    struct cpir_manifest *manifest, struct cpir_catalog *catalog)
 {
     struct cpir_writer *writer = cpir_alloc(1, sizeof *writer);
     uint64_t coded_size = (uint64_t)manifest->share_size * manifest->code.n;
-    writer->owned = owned;
+    writer->transaction = transaction;
+    writer->page_count = manifest->page_count;
     writer->manifest = manifest;
     writer->catalog = catalog;
     writer->segment_pages = cpir_pages_in_segment(manifest);
     uint64_t slot_size = writer->segment_pages * (coded_size + cpir_page_size(manifest));
-    unsigned most = MOST_SLOTS - (manifest->format > 1); /* the placer takes the memory of one */
+    /* The placer's bins take the memory of one. */
+    unsigned most = MOST_SLOTS - cpir_features_of(manifest).sections;
     writer->slot_count = (unsigned)cpir_min(cpir_max(MEMORY_BYTES / slot_size, 1), most);
+    cpir_salts_load(&writer->salts, transaction, manifest, writer->segment_pages);
     return writer;
 }
 
@@ -80,7 +81,7 @@ static void join(struct cpir_writer *writer, struct slot *slot)
         return;
     pthread_join(slot->thread, NULL);
     slot->running = false;
-    if (slot->segment.uploaded > 0)
+    if (slot->segment.was_sent)
         writer->is_fast = slot->seconds < SLOW_SECONDS;
 }
 
@@ -96,7 +97,7 @@ static bool wait_for_turn(struct cpir_writer *writer, struct cpir_error *error)
             return false;
         }
     }
-    return cpir_lease_check(writer->owned->lease, error);
+    return cpir_lease_check(writer->transaction->lease, error);
 }
 
 /* Moves on to the slot that was started longest ago, so that segments are listed in order. */
@@ -116,7 +117,7 @@ static bool next_slot(struct cpir_writer *writer, struct cpir_error *error)
     uint32_t pages = segment->page_count;
     cpir_catalog_add_segment(writer->catalog, &segment->key, segment->page_hashes, pages,
                              slot->bytes);
-    writer->uploaded += segment->uploaded;
+    cpir_transaction_wrote(writer->transaction, &segment->salt);
     segment->page_count = 0;
     slot->bytes = 0;
     return cpir_manifest_add(writer->manifest, &segment->salt, pages, segment->share_hashes, error);
@@ -146,7 +147,7 @@ bool cpir_writer_end_segment(struct cpir_writer *writer, struct cpir_error *erro
     return slot->running && next_slot(writer, error);
 }
 
-static bool drain(struct cpir_writer *writer, struct cpir_error *error)
+bool cpir_writer_flush(struct cpir_writer *writer, struct cpir_error *error)
 {
     bool ok = cpir_writer_end_segment(writer, error);
     for (unsigned i = 0; ok && i < writer->slot_count; i++)
@@ -161,8 +162,8 @@ static bool begin_page(struct cpir_writer *writer, uint64_t origin, struct cpir_
     else if (!cpir_writer_end_segment(writer, error))
         return false;
     struct cpir_new_segment *segment = &writer->slots[writer->current].segment;
-    if (segment->stores == NULL) {
-        *segment = (struct cpir_new_segment){.stores = &writer->owned->stores,
+    if (segment->transaction == NULL) {
+        *segment = (struct cpir_new_segment){.transaction = writer->transaction,
                                              .manifest = writer->manifest,
                                              .salts = &writer->salts};
         if (!cpir_new_segment_alloc(segment, writer->segment_pages, error))
@@ -176,23 +177,15 @@ static bool begin_page(struct cpir_writer *writer, uint64_t origin, struct cpir_
     return true;
 }
 
-bool cpir_writer_resumes_at(struct cpir_writer *writer, uint64_t origin, bool *resumes,
-                            struct cpir_error *error)
+bool cpir_writer_resumes_at(const struct cpir_writer *writer, uint64_t origin)
 {
-    if (writer->salts.loaded == NULL &&
-        !cpir_salts_load(&writer->salts, writer->owned, writer->manifest, writer->segment_pages,
-                         error))
-        return false;
-    *resumes = cpir_salts_know_origin(&writer->salts, origin);
-    return true;
+    return cpir_salts_know_origin(&writer->salts, origin);
 }
 
 bool cpir_writer_reserve(struct cpir_writer *writer, size_t size, bool start_page, uint64_t origin,
                          struct cpir_room *room, struct cpir_error *error)
 {
-    bool resumes = false;
-    if (!cpir_writer_resumes_at(writer, origin, &resumes, error) ||
-        (resumes && !cpir_writer_end_segment(writer, error)))
+    if (cpir_writer_resumes_at(writer, origin) && !cpir_writer_end_segment(writer, error))
         return false;
     bool fits = writer->slots[writer->current].segment.page_count > 0 &&
                 size <= cpir_page_size(writer->manifest) - writer->offset &&
@@ -212,38 +205,37 @@ void cpir_writer_fill(struct cpir_writer *writer, size_t size)
 
 bool cpir_writer_keep(struct cpir_writer *writer, size_t segment, struct cpir_error *error)
 {
-    const struct cpir_owned_drive *owned = writer->owned;
-    if (!drain(writer, error))
+    const struct cpir_owned_drive *owned = &writer->transaction->owned;
+    if (!cpir_writer_flush(writer, error))
         return false;
     writer->page_count += owned->manifest.segments[segment].page_count;
     return cpir_copy_segment(writer->manifest, writer->catalog, &owned->manifest, &owned->catalog,
                              segment, error);
 }
 
-bool cpir_writer_commit(struct cpir_writer *writer, struct cpir_commit commit, uint64_t *uploaded,
+bool cpir_writer_keep_all(struct cpir_writer *writer, struct cpir_error *error)
+{
+    const struct cpir_manifest *loaded = &writer->transaction->owned.manifest;
+    CPIR_SCOPED(cpir_digests_free) struct cpir_digests listed = {0};
+    for (size_t i = 0; i < writer->manifest->segment_count; i++)
+        cpir_digests_add(&listed, writer->manifest->segments[i].salt);
+    cpir_digests_sort(&listed);
+    for (size_t i = 0; i < loaded->segment_count; i++)
+        if (!cpir_digests_have(&listed, loaded->segments[i].salt) &&
+            !cpir_writer_keep(writer, i, error))
+            return false;
+    return true;
+}
+
+bool cpir_writer_commit(struct cpir_writer *writer, struct cpir_commit commit,
                         struct cpir_error *error)
 {
-    if (!drain(writer, error))
+    if (!cpir_writer_flush(writer, error))
         return false;
     for (unsigned i = 0; i < writer->slot_count; i++)
         cpir_new_segment_free(&writer->slots[i].segment); /* the catalog needs the memory */
-    if (!cpir_put_generation(writer->owned, commit, writer->manifest, writer->catalog,
-                             &writer->uploaded, error))
-        return false;
-    *uploaded = writer->uploaded;
-    return cpir_put_heads(writer->owned, error);
-}
-
-void cpir_writer_discard(struct cpir_writer *writer, uint32_t page)
-{
-    struct cpir_error ignored; /* gc removes what this cannot */
-    const struct cpir_manifest *manifest = writer->manifest;
-    bool ok = drain(writer, &ignored);
-    for (size_t i = 0; ok && i < manifest->segment_count; i++)
-        for (unsigned j = 0; ok && manifest->segments[i].first_page >= page && j < manifest->code.n;
-             j++)
-            ok = cpir_store_remove(writer->owned->stores.members[j].store,
-                                   cpir_segment_name(&manifest->segments[i].salt).text, &ignored);
+    return cpir_transaction_commit(writer->transaction, commit, writer->manifest, writer->catalog,
+                                   error);
 }
 
 void cpir_writer_free(struct cpir_writer *writer)

@@ -2,14 +2,14 @@
  * manifest and catalog. Its memory does not grow with the data. For one thread. */
 #pragma once
 
-#include "owner/change/catalog_upload.h"
+#include "owner/change/transaction.h"
 #include "owner/pack/salt.h"
 
 struct cpir_writer;
 
-/* `manifest` is from `cpir_next_manifest`. */
-struct cpir_writer *cpir_writer_new(struct cpir_owned_drive *owned, struct cpir_manifest *manifest,
-                                    struct cpir_catalog *catalog);
+/* `manifest` is from `cpir_next_manifest`. It may list segments already, as `catalog` does. */
+struct cpir_writer *cpir_writer_new(struct cpir_transaction *transaction,
+                                    struct cpir_manifest *manifest, struct cpir_catalog *catalog);
 
 /* What it has uploaded stays, for the next try to take up or for gc to remove. */
 void cpir_writer_free(struct cpir_writer *writer);
@@ -20,6 +20,9 @@ uint32_t cpir_pages_in_segment(const struct cpir_manifest *manifest);
 /* Lists a segment of the loaded generation next, as it is. */
 CPIR_MUST_CHECK bool cpir_writer_keep(struct cpir_writer *writer, size_t segment,
                                       struct cpir_error *error);
+
+/* The same for all that are not listed yet. */
+CPIR_MUST_CHECK bool cpir_writer_keep_all(struct cpir_writer *writer, struct cpir_error *error);
 
 struct cpir_room {
     uint8_t *data;
@@ -40,15 +43,12 @@ void cpir_writer_fill(struct cpir_writer *writer, size_t size);
 /* Makes the next room start a segment. In format 2 each must hold files of one size class. */
 CPIR_MUST_CHECK bool cpir_writer_end_segment(struct cpir_writer *writer, struct cpir_error *error);
 
-/* Sets whether a run that did not finish has started a segment at `origin`, as this one will. */
-CPIR_MUST_CHECK bool cpir_writer_resumes_at(struct cpir_writer *writer, uint64_t origin,
-                                            bool *resumes, struct cpir_error *error);
+/* Whether a run that did not finish has started a segment at `origin`, as this one will. */
+bool cpir_writer_resumes_at(const struct cpir_writer *writer, uint64_t origin);
 
-/* Before giving up: removes the new segments that start at `page` or later, which no next try could
- * use. */
-void cpir_writer_discard(struct cpir_writer *writer, uint32_t page);
+/* Ends the segment in hand, and waits until all are uploaded and listed. */
+CPIR_MUST_CHECK bool cpir_writer_flush(struct cpir_writer *writer, struct cpir_error *error);
 
-/* Uploads the rest and makes the result the drive's newest generation. Sets the bytes uploaded,
- * to all stores together. The catalog is empty afterwards. */
+/* Flushes, and commits the manifest and the catalog. */
 CPIR_MUST_CHECK bool cpir_writer_commit(struct cpir_writer *writer, struct cpir_commit commit,
-                                        uint64_t *uploaded, struct cpir_error *error);
+                                        struct cpir_error *error);

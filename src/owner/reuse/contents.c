@@ -11,6 +11,11 @@ struct cpir_content cpir_content_key(uint64_t size, struct cpir_256 id, uint32_t
                                  holder};
 }
 
+struct cpir_content cpir_content_name(const struct cpir_node *file, uint32_t holder)
+{
+    return (struct cpir_content){file->file.content, (uint32_t)file->size, holder};
+}
+
 void cpir_contents_free(struct cpir_contents *contents)
 {
     free(contents->all);
@@ -53,7 +58,7 @@ void cpir_contents_sort(struct cpir_contents *contents)
 bool cpir_has_content(const struct cpir_manifest *manifest, const struct cpir_node *node)
 {
     return S_ISREG(node->mode) && node->file.first_page != CPIR_UNPLACED &&
-           (node->size > 0 || manifest->layout == CPIR_LAYOUT_FILES);
+           (node->size > 0 || cpir_features_of(manifest).page_per_file);
 }
 
 struct cpir_contents cpir_contents_of(const struct cpir_catalog *catalog,
@@ -87,7 +92,7 @@ const struct cpir_content *cpir_contents_find(const struct cpir_contents *conten
                : bsearch(&key, contents->all, contents->count, sizeof key, by_content);
 }
 
-const struct cpir_node *cpir_find_twin(const struct cpir_contents *contents,
+const struct cpir_node *cpir_find_same(const struct cpir_contents *contents,
                                        const struct cpir_catalog *catalog,
                                        const struct cpir_manifest *manifest, uint64_t size,
                                        struct cpir_256 id)
@@ -95,7 +100,7 @@ const struct cpir_node *cpir_find_twin(const struct cpir_contents *contents,
     const struct cpir_content *found = cpir_contents_find(contents, cpir_content_key(size, id, 0));
     if (found == NULL)
         return NULL;
-    const struct cpir_node *twin = &catalog->nodes[found->holder];
-    struct cpir_256 its_id = cpir_content_id_of(catalog, manifest, twin);
-    return twin->size == size && cpir_256_equal(&its_id, &id) ? twin : NULL;
+    const struct cpir_node *same = &catalog->nodes[found->holder];
+    struct cpir_256 its_id = cpir_content_id_of(catalog, manifest, same);
+    return same->size == size && cpir_256_equal(&its_id, &id) ? same : NULL;
 }

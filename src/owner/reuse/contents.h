@@ -12,6 +12,9 @@ struct cpir_content {
 
 struct cpir_content cpir_content_key(uint64_t size, struct cpir_256 id, uint32_t holder);
 
+/* By the name that readers know a file's content by, which an upgrade does not change. */
+struct cpir_content cpir_content_name(const struct cpir_node *file, uint32_t holder);
+
 /* Starts as zeros. */
 struct cpir_contents {
     struct cpir_content *all;
@@ -41,7 +44,7 @@ const struct cpir_content *cpir_contents_find(const struct cpir_contents *conten
                                               struct cpir_content key);
 
 /* The file of `catalog`, whose index this is, with just these bytes; or NULL. */
-const struct cpir_node *cpir_find_twin(const struct cpir_contents *contents,
+const struct cpir_node *cpir_find_same(const struct cpir_contents *contents,
                                        const struct cpir_catalog *catalog,
                                        const struct cpir_manifest *manifest, uint64_t size,
                                        struct cpir_256 id);

@@ -12,15 +12,16 @@
     (sizeof "[owner]\nformat=1\nsigning_key=" + 2 * sizeof(struct cpir_256) - 1)
 
 struct matcher {
-    struct cpir_owned_drive *owned;
+    struct cpir_transaction *transaction;
+    const struct cpir_owned_drive *owned;
     struct cpir_catalog *next;
     enum cpir_trust trust;
     uint32_t *by_inode;
     struct cpir_contents contents; /* of the old files */
-    struct cpir_contents departed; /* once a file is not among those */
-    bool has_departed;
-    struct cpir_wish *wishes;
-    size_t wish_count, wish_capacity;
+    struct cpir_contents removed;  /* once a file is not among those */
+    bool has_removed;
+    struct cpir_returning_file *returning;
+    size_t returning_count, returning_capacity;
     struct cpir_hex secret;
     struct cpir_256 digest_key;
     struct cpir_buffer room; /* for a page and a frame */
@@ -91,13 +92,13 @@ static bool hash_pages(struct matcher *matcher, struct cpir_source_file *file, s
     return true;
 }
 
-static const struct cpir_contents *departed_of(struct matcher *matcher)
+static const struct cpir_contents *removed_of(struct matcher *matcher)
 {
-    if (!matcher->has_departed && matcher->trust != CPIR_REWRITE &&
-        matcher->owned->manifest.layout == CPIR_LAYOUT_PACKED)
-        matcher->departed = cpir_departed_load(matcher->owned);
-    matcher->has_departed = true;
-    return &matcher->departed;
+    if (!matcher->has_removed && matcher->trust != CPIR_REWRITE &&
+        !cpir_features_of(&matcher->owned->manifest).page_per_file)
+        matcher->removed = cpir_removed_contents_load(matcher->owned);
+    matcher->has_removed = true;
+    return &matcher->removed;
 }
 
 static bool match_content(struct matcher *matcher, struct cpir_source_file *file,
@@ -106,28 +107,30 @@ static bool match_content(struct matcher *matcher, struct cpir_source_file *file
     const struct cpir_owned_drive *owned = matcher->owned;
     struct cpir_node *node = file->node;
     if (!cpir_contents_have_size(&matcher->contents, node->size) &&
-        !cpir_contents_have_size(departed_of(matcher), node->size)) {
+        !cpir_contents_have_size(removed_of(matcher), node->size)) {
         cpir_progress_advance(&matcher->progress, node->size);
         return true;
     }
     if (!cpir_source_open(file, error))
         return false;
     struct cpir_256 id;
-    if (!(owned->manifest.format > 1 ? digest_frames : hash_pages)(matcher, file, &id) ||
+    if (!(cpir_features_of(&owned->manifest).digests ? digest_frames : hash_pages)(matcher, file,
+                                                                                   &id) ||
         !cpir_source_is_unchanged(file))
         return true; /* packing it will say why, or read it again */
-    const struct cpir_node *twin =
-        cpir_find_twin(&matcher->contents, &owned->catalog, &owned->manifest, node->size, id);
-    if (twin != NULL) {
-        node->file = twin->file;
+    const struct cpir_node *same =
+        cpir_find_same(&matcher->contents, &owned->catalog, &owned->manifest, node->size, id);
+    if (same != NULL) {
+        node->file = same->file;
         return true;
     }
     const struct cpir_content *earlier =
-        cpir_contents_find(departed_of(matcher), cpir_content_key(node->size, id, 0));
+        cpir_contents_find(removed_of(matcher), cpir_content_key(node->size, id, 0));
     if (earlier != NULL) {
-        matcher->wishes = cpir_grow(matcher->wishes, &matcher->wish_capacity,
-                                    matcher->wish_count + 1, sizeof *matcher->wishes);
-        matcher->wishes[matcher->wish_count++] = (struct cpir_wish){node, id, earlier->holder};
+        matcher->returning = cpir_grow(matcher->returning, &matcher->returning_capacity,
+                                       matcher->returning_count + 1, sizeof *matcher->returning);
+        matcher->returning[matcher->returning_count++] =
+            (struct cpir_returning_file){node, id, earlier->holder};
     }
     return true;
 }
@@ -165,18 +168,20 @@ static bool match_file(void *context, struct cpir_source_file *file, struct cpir
     return true;
 }
 
-static bool grant_wishes(void *context, struct cpir_error *error)
+static bool place_returning(void *context, struct cpir_error *error)
 {
     (void)error;
     struct matcher *matcher = context;
-    cpir_reuse(matcher->owned, matcher->next, matcher->wishes, matcher->wish_count);
+    cpir_reuse(matcher->transaction, matcher->next, matcher->returning, matcher->returning_count);
     return true;
 }
 
-bool cpir_match(struct cpir_source *source, struct cpir_owned_drive *owned, enum cpir_trust trust,
-                struct cpir_error *error)
+bool cpir_match(struct cpir_source *source, struct cpir_transaction *transaction,
+                enum cpir_trust trust, struct cpir_error *error)
 {
+    const struct cpir_owned_drive *owned = &transaction->owned;
     struct matcher matcher = {
+        .transaction = transaction,
         .owned = owned,
         .next = &source->catalog,
         .trust = trust,
@@ -186,14 +191,15 @@ bool cpir_match(struct cpir_source *source, struct cpir_owned_drive *owned, enum
         .digest_key = cpir_digest_key(&owned->owner.signing_key),
         .progress = cpir_progress_start("comparing", source->bytes),
     };
-    size_t page_size = owned->manifest.format == 1 ? cpir_page_size(&owned->manifest) : 0;
+    size_t page_size =
+        cpir_features_of(&owned->manifest).digests ? 0 : cpir_page_size(&owned->manifest);
     bool ok = cpir_buffer_alloc(&matcher.room, page_size + CPIR_FRAME_SIZE, error) &&
-              cpir_source_visit(source, match_file, grant_wishes, &matcher, error);
+              cpir_source_visit(source, match_file, place_returning, &matcher, error);
     cpir_progress_end(&matcher.progress);
     cpir_buffer_free(&matcher.room);
     cpir_contents_free(&matcher.contents);
-    cpir_contents_free(&matcher.departed);
-    free(matcher.wishes);
+    cpir_contents_free(&matcher.removed);
+    free(matcher.returning);
     free(matcher.by_inode);
     explicit_bzero(&matcher, sizeof matcher);
     return ok;

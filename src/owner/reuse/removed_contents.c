@@ -24,7 +24,7 @@ static bool took_something_away(const struct cpir_owned_drive *owned,
            summary.changed + summary.removed > 0;
 }
 
-static void search_generations(const struct cpir_owned_drive *owned, struct cpir_contents *departed)
+static void search_generations(const struct cpir_owned_drive *owned, struct cpir_contents *removed)
 {
     CPIR_HISTORY history = cpir_history_start(&owned->stores);
     struct cpir_error ignored; /* what cannot be found is uploaded */
@@ -38,32 +38,32 @@ static void search_generations(const struct cpir_owned_drive *owned, struct cpir
             CPIR_CONTENTS contents = cpir_contents_of(&catalog, &catalog, manifest);
             for (size_t j = 0; j < contents.count; j++) {
                 contents.all[j].holder = (uint32_t)manifest->generation;
-                cpir_contents_add(departed, contents.all[j]);
+                cpir_contents_add(removed, contents.all[j]);
             }
-            cpir_contents_sort(departed);
+            cpir_contents_sort(removed);
         }
         has_more = took_something_away(owned, manifest);
     }
 }
 
-struct cpir_contents cpir_departed_load(const struct cpir_owned_drive *owned)
+struct cpir_contents cpir_removed_contents_load(const struct cpir_owned_drive *owned)
 {
-    struct cpir_contents departed = {0};
+    struct cpir_contents removed = {0};
     const struct cpir_buffer *rows = &owned->catalog.departed;
-    if (owned->manifest.format == 1)
-        search_generations(owned, &departed);
+    if (!cpir_features_of(&owned->manifest).notes)
+        search_generations(owned, &removed);
     for (size_t at = 0; at + ROW_SIZE <= rows->size; at += ROW_SIZE)
-        cpir_contents_add(&departed, row_at(rows->data + at));
-    cpir_contents_sort(&departed);
-    return departed;
+        cpir_contents_add(&removed, row_at(rows->data + at));
+    cpir_contents_sort(&removed);
+    return removed;
 }
 
-void cpir_departed_update(const struct cpir_owned_drive *owned, struct cpir_catalog *next)
+void cpir_removed_contents_update(const struct cpir_owned_drive *owned, struct cpir_catalog *next)
 {
     const struct cpir_manifest *manifest = &owned->manifest;
     const struct cpir_catalog *old = &owned->catalog;
     cpir_buffer_free(&next->departed);
-    if (manifest->format < 2 || manifest->layout != CPIR_LAYOUT_PACKED || owned->has_losses)
+    if (!cpir_features_of(manifest).removed_contents || owned->has_losses)
         return;
     CPIR_CONTENTS before = cpir_contents_of(old, old, manifest);
     CPIR_CONTENTS after = cpir_contents_of(next, old, manifest);
@@ -82,7 +82,7 @@ void cpir_departed_update(const struct cpir_owned_drive *owned, struct cpir_cata
     next->departed = cpir_copy_bytes((struct cpir_bytes){rows, size});
 }
 
-void cpir_departed_trim(struct cpir_catalog *catalog, uint64_t oldest)
+void cpir_removed_contents_trim(struct cpir_catalog *catalog, uint64_t oldest)
 {
     struct cpir_buffer *rows = &catalog->departed;
     size_t kept = 0;

@@ -9,10 +9,10 @@
 #define CPIR_SEARCHED_GENERATIONS 8
 
 /* Sorted, with generations as holders. Some may no longer be in the stores. */
-struct cpir_contents cpir_departed_load(const struct cpir_owned_drive *owned);
+struct cpir_contents cpir_removed_contents_load(const struct cpir_owned_drive *owned);
 
 /* Gives `next` the list of the loaded generation, and adds what it has no longer. */
-void cpir_departed_update(const struct cpir_owned_drive *owned, struct cpir_catalog *next);
+void cpir_removed_contents_update(const struct cpir_owned_drive *owned, struct cpir_catalog *next);
 
 /* Forgets what only generations before `oldest` had. */
-void cpir_departed_trim(struct cpir_catalog *catalog, uint64_t oldest);
+void cpir_removed_contents_trim(struct cpir_catalog *catalog, uint64_t oldest);

@@ -3,15 +3,14 @@
 #include <stdlib.h>
 
 #include "owner/change/history.h"
-#include "owner/change/inventory.h"
 #include "owner/pack/compress.h"
 #include "owner/reuse/contents.h"
+#include "owner/reuse/old_files.h"
 #include "owner/tree.h"
 
 struct reuser {
-    struct cpir_owned_drive *owned;
+    struct cpir_transaction *transaction;
     struct cpir_catalog *next;
-    struct cpir_stock stock;
     const struct cpir_manifest *manifest; /* of the earlier generation in hand */
     struct cpir_catalog catalog;
 };
@@ -31,7 +30,7 @@ static bool can_decompress(struct reuser *reuser, const struct cpir_node *file)
 static bool find_pages(struct reuser *reuser, const struct cpir_node *file, uint32_t *first_page)
 {
     const struct cpir_manifest *earlier = reuser->manifest;
-    struct cpir_manifest *loaded = &reuser->owned->manifest;
+    struct cpir_manifest *loaded = &reuser->transaction->owned.manifest;
     const struct cpir_segment *first = cpir_segment_of(earlier, file->file.first_page);
     uint64_t end = file->file.first_page + cpir_pages_of_file(earlier, file->file.stored_size);
     uint32_t shift = 0; /* modulo 2^32 */
@@ -45,47 +44,49 @@ static bool find_pages(struct reuser *reuser, const struct cpir_node *file, uint
             shift = page - segment->first_page;
         if (page != segment->first_page + shift)
             return false;
-        if (listed == NULL && !(cpir_stock_has(&reuser->stock, earlier, segment) &&
-                                cpir_copy_segment(loaded, &reuser->owned->catalog, earlier,
-                                                  &reuser->catalog, i, &ignored)))
+        if (listed == NULL &&
+            !(cpir_transaction_may_use(reuser->transaction, earlier, segment, &ignored) &&
+              cpir_copy_segment(loaded, &reuser->transaction->owned.catalog, earlier,
+                                &reuser->catalog, i, &ignored)))
             return false;
     }
     *first_page = file->file.first_page + shift;
     return true;
 }
 
-static void take_place(struct reuser *reuser, struct cpir_node *node, const struct cpir_node *twin)
+static void take_place(struct reuser *reuser, struct cpir_node *node, const struct cpir_node *same)
 {
     uint32_t first_page = 0;
-    if (!can_decompress(reuser, twin) ||
-        (cpir_has_pages(reuser->manifest, twin) && !find_pages(reuser, twin, &first_page)))
+    if (!can_decompress(reuser, same) ||
+        (cpir_has_pages(reuser->manifest, same) && !find_pages(reuser, same, &first_page)))
         return;
-    node->file = twin->file;
+    node->file = same->file;
     node->file.first_page = first_page;
-    if (twin->file.frame_count == 0)
+    if (same->file.frame_count == 0)
         return;
     node->file.frame_count = 0;
     node->file.stored_size = 0;
-    for (size_t i = 0; i < twin->file.frame_count; i++) {
-        const struct cpir_frame *frame = &reuser->catalog.frames[twin->file.first_frame + i];
+    for (size_t i = 0; i < same->file.frame_count; i++) {
+        const struct cpir_frame *frame = &reuser->catalog.frames[same->file.first_frame + i];
         cpir_catalog_add_frame(reuser->next, node, frame->index,
                                frame->end - node->file.stored_size);
     }
 }
 
-static void grant(struct reuser *reuser, const struct cpir_wish wishes[], size_t count)
+static void place_files(struct reuser *reuser, const struct cpir_returning_file files[],
+                        size_t count)
 {
-    const struct cpir_manifest *earlier = reuser->manifest, *loaded = &reuser->owned->manifest;
+    const struct cpir_manifest *earlier = reuser->manifest,
+                               *loaded = &reuser->transaction->owned.manifest;
     struct cpir_error ignored; /* the files are then uploaded */
-    if (earlier->format == loaded->format && earlier->layout == loaded->layout &&
-        earlier->share_size == loaded->share_size &&
-        cpir_owned_read_catalog(reuser->owned, earlier, &reuser->catalog, &ignored)) {
+    if (cpir_can_share_segments(earlier, loaded) &&
+        cpir_owned_read_catalog(&reuser->transaction->owned, earlier, &reuser->catalog, &ignored)) {
         CPIR_CONTENTS contents = cpir_contents_of(&reuser->catalog, &reuser->catalog, earlier);
-        for (const struct cpir_wish *wish = wishes; wish < wishes + count; wish++) {
-            const struct cpir_node *twin =
-                cpir_find_twin(&contents, &reuser->catalog, earlier, wish->node->size, wish->id);
-            if (twin != NULL && wish->node->file.first_page == CPIR_UNPLACED)
-                take_place(reuser, wish->node, twin);
+        for (const struct cpir_returning_file *file = files; file < files + count; file++) {
+            const struct cpir_node *same =
+                cpir_find_same(&contents, &reuser->catalog, earlier, file->node->size, file->id);
+            if (same != NULL && file->node->file.first_page == CPIR_UNPLACED)
+                take_place(reuser, file->node, same);
         }
     }
     cpir_catalog_free(&reuser->catalog);
@@ -93,27 +94,26 @@ static void grant(struct reuser *reuser, const struct cpir_wish wishes[], size_t
 
 static int newest_first(const void *left, const void *right)
 {
-    const struct cpir_wish *a = left, *b = right;
+    const struct cpir_returning_file *a = left, *b = right;
     return a->generation != b->generation ? cpir_compare(b->generation, a->generation)
                                           : (a->node > b->node) - (a->node < b->node);
 }
 
-void cpir_reuse(struct cpir_owned_drive *owned, struct cpir_catalog *next,
-                struct cpir_wish wishes[], size_t count)
+void cpir_reuse(struct cpir_transaction *transaction, struct cpir_catalog *next,
+                struct cpir_returning_file files[], size_t count)
 {
     if (count == 0)
         return;
-    qsort(wishes, count, sizeof *wishes, newest_first);
-    CPIR_HISTORY history = cpir_history_start(&owned->stores);
-    struct reuser reuser = {.owned = owned, .next = next, .manifest = &history.manifest};
+    qsort(files, count, sizeof *files, newest_first);
+    CPIR_HISTORY history = cpir_history_start(&transaction->owned.stores);
+    struct reuser reuser = {
+        .transaction = transaction, .next = next, .manifest = &history.manifest};
     struct cpir_error ignored;
-    bool ok = cpir_stock_take(&reuser.stock, &owned->stores, &ignored);
-    for (size_t first = 0, end = 0; ok && first < count && cpir_history_step(&history, &ignored);
+    for (size_t first = 0, end = 0; first < count && cpir_history_step(&history, &ignored);
          first = end) {
-        while (end < count && wishes[end].generation > history.next.number)
+        while (end < count && files[end].generation > history.next.number)
             end++;
         if (end > first)
-            grant(&reuser, wishes + first, end - first);
+            place_files(&reuser, files + first, end - first);
     }
-    cpir_stock_free(&reuser.stock);
 }

@@ -1,15 +1,15 @@
 /* Gives new files the bytes that an earlier generation has left in the stores. */
 #pragma once
 
-#include "owner/change/owned_drive.h"
+#include "owner/change/transaction.h"
 
-struct cpir_wish {
+struct cpir_returning_file {
     struct cpir_node *node; /* of `next`, without a place */
     struct cpir_256 id;     /* of its content */
     uint64_t generation;    /* that had it */
 };
 
 /* Places the files that it can, which may add segments to the loaded generation. One is left as it
- * is if a store lacks its segments, or if the page size or the dictionary has changed since. */
-void cpir_reuse(struct cpir_owned_drive *owned, struct cpir_catalog *next,
-                struct cpir_wish wishes[], size_t count);
+ * is if its segments may not be used, or if the page size or the dictionary has changed since. */
+void cpir_reuse(struct cpir_transaction *transaction, struct cpir_catalog *next,
+                struct cpir_returning_file files[], size_t count);
