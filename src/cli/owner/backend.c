@@ -27,7 +27,7 @@ static const struct option words[] = {
     {0},
 };
 
-static void print_summary(const char *path, const struct cpir_amendment *result)
+static void print_summary(const char *path, const struct cpir_reconfigured *result)
 {
     if (result->generation == 0) {
         cpir_say("%s has the new address. Nothing is published, so no reader is told.", path);
@@ -56,10 +56,10 @@ bool cpir_backend_command(int argc, char **argv, struct cpir_error *error)
         return false;
     request.share = argv[optind + 1];
     request.url = argv[optind + 2];
-    struct cpir_amendment result = {0};
+    struct cpir_reconfigured result = {0};
     if (!cpir_move_backend(argv[optind], &request, &result, error))
         return false;
-    json_auto_t *report = cpir_amendment_json(&result);
+    json_auto_t *report = cpir_reconfigured_json(&result);
     CPIR_SCOPED(cpir_drive_free) struct cpir_drive drive = {0};
     if (!cpir_drive_load(argv[optind], &drive, error))
         return false;

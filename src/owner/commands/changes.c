@@ -3,12 +3,12 @@
 #include <search.h>
 #include <stdlib.h>
 
-#include "base/encoding.h"
+#include "drive/catalog/walk.h"
 #include "drive/catalog/xattrs.h"
 #include "owner/source/source.h"
 
 struct cpir_changed_path {
-    uint64_t key;
+    uint64_t key; /* the inode number that the path gives; its last bit flipped for a directory */
     char *path; /* only if it is to be reported */
     enum cpir_change change;
     bool is_directory;
@@ -19,7 +19,6 @@ struct comparison {
     const struct cpir_catalog *next;
     const struct cpir_manifest *manifest; /* of `old` */
     struct cpir_older places;             /* of `next` */
-    struct cpir_changes *changes;
 };
 
 static bool same_content(const struct comparison *comparison, const struct cpir_node *before,
@@ -56,13 +55,8 @@ static bool differ(const struct comparison *comparison, const struct cpir_node *
            !cpir_same_stamps(before, after) || !same_content(comparison, before, after);
 }
 
-static uint64_t key_of(const char *path)
-{
-    return cpir_get_number(cpir_hash(cpir_bytes_of_text(path)).bytes, sizeof(uint64_t));
-}
-
 static void note(struct cpir_changes *changes, enum cpir_change change, const char *path,
-                 bool is_directory)
+                 uint64_t key, bool is_directory)
 {
     changes->any = true;
     changes->counts[change] += !is_directory;
@@ -70,59 +64,58 @@ static void note(struct cpir_changes *changes, enum cpir_change change, const ch
         return;
     changes->paths = cpir_grow(changes->paths, &changes->path_capacity, changes->path_count + 1,
                                sizeof *changes->paths);
-    changes->paths[changes->path_count++] = (struct cpir_changed_path){
-        key_of(path), changes->report != NULL ? cpir_copy_string(path) : NULL, change,
-        is_directory};
+    char *copy = changes->report == NULL ? NULL
+                 : is_directory          ? cpir_join_path(path, "")
+                                         : cpir_copy_string(path);
+    changes->paths[changes->path_count++] =
+        (struct cpir_changed_path){key ^ is_directory, copy, change, is_directory};
 }
 
-/* NULL past the last entry, and for what is no directory. */
-static const struct cpir_entry *entry_of(const struct cpir_catalog *catalog,
-                                         const struct cpir_node *node, size_t i)
+static const struct cpir_node *node_at(const struct cpir_tree_walk *walk)
 {
-    bool exists = node != NULL && S_ISDIR(node->mode) && i < node->directory.entry_count;
-    return exists ? cpir_entry_at(catalog, node, i) : NULL;
+    return &walk->catalog->nodes[walk->node];
 }
 
-/* Either node is NULL where only the other side has the path. */
-static void compare(const struct comparison *comparison, const struct cpir_node *before,
-                    const struct cpir_node *after, const char *parent, const char *name)
+static void note_entry(struct cpir_changes *changes, enum cpir_change change,
+                       const struct cpir_tree_walk *walk)
 {
-    if (before != NULL && after != NULL && S_ISDIR(before->mode) != S_ISDIR(after->mode)) {
-        compare(comparison, before, NULL, parent, name);
-        before = NULL;
-    }
-    bool is_directory =
-        (after != NULL && S_ISDIR(after->mode)) || (before != NULL && S_ISDIR(before->mode));
-    CPIR_FREED char *path = cpir_format("%s%s%s", parent, name, is_directory && *name ? "/" : "");
-    if (before == NULL || after == NULL)
-        note(comparison->changes, before == NULL ? CPIR_ADDED : CPIR_REMOVED, path, is_directory);
-    else if (differ(comparison, before, after))
-        note(comparison->changes, CPIR_CHANGED, path, is_directory);
+    uint64_t key = cpir_inode_number(walk->catalog->nodes[walk->parent].inode, cpir_walk_name(walk));
+    note(changes, change, walk->path.text, key, S_ISDIR(node_at(walk)->mode));
+}
 
-    const struct cpir_catalog *old = comparison->old, *next = comparison->next;
-    for (size_t i = 0, j = 0;;) {
-        const struct cpir_entry *a = entry_of(old, before, i), *b = entry_of(next, after, j);
-        if (a == NULL && b == NULL)
-            return;
-        int order = a == NULL   ? 1
-                    : b == NULL ? -1
-                                : strcmp(cpir_entry_name(old, a), cpir_entry_name(next, b));
-        compare(comparison, order <= 0 ? &old->nodes[a->node] : NULL,
-                order >= 0 ? &next->nodes[b->node] : NULL, path,
-                order <= 0 ? cpir_entry_name(old, a) : cpir_entry_name(next, b));
-        i += order <= 0;
-        j += order >= 0;
-    }
+/* Which of two walks in step is behind: the deeper is in a directory that the other lacks or has
+ * left. A file and a directory of one name are two paths. */
+static int order_of(const struct cpir_tree_walk *old, const struct cpir_tree_walk *next)
+{
+    int order = old->depth != next->depth ? cpir_compare(next->depth, old->depth)
+                                          : strcmp(cpir_walk_name(old), cpir_walk_name(next));
+    return order == 0 && S_ISDIR(node_at(old)->mode) != S_ISDIR(node_at(next)->mode) ? -1 : order;
 }
 
 void cpir_find_changes(struct cpir_older old, struct cpir_older places,
                        const struct cpir_catalog *next, struct cpir_changes *changes)
 {
-    struct comparison comparison = {old.catalog, next, old.manifest, places, changes};
-    /* Before the first generation, a root that differs from any and holds nothing. */
-    const struct cpir_node nothing = {.mode = S_IFDIR};
-    const struct cpir_node *root = old.catalog->node_count > 0 ? old.catalog->nodes : &nothing;
-    compare(&comparison, root, &next->nodes[CPIR_ROOT], "", "");
+    struct comparison comparison = {old.catalog, next, old.manifest, places};
+    CPIR_WALK before = cpir_walk_start(old.catalog, CPIR_ROOT, "");
+    CPIR_WALK after = cpir_walk_start(next, CPIR_ROOT, "");
+    before.skips = old.catalog->node_count == 0;
+    changes->any |= before.skips || differ(&comparison, node_at(&before), node_at(&after));
+    /* A walk that has ended is at depth 0. */
+    for (int order = 0;;) {
+        if (order <= 0)
+            cpir_walk_next(&before);
+        if (order >= 0)
+            cpir_walk_next(&after);
+        if (before.depth == 0 && after.depth == 0)
+            return;
+        order = order_of(&before, &after);
+        if (order < 0)
+            note_entry(changes, CPIR_REMOVED, &before);
+        else if (order > 0)
+            note_entry(changes, CPIR_ADDED, &after);
+        else if (differ(&comparison, node_at(&before), node_at(&after)))
+            note_entry(changes, CPIR_CHANGED, &after);
+    }
 }
 
 static int by_key(const void *a, const void *b)
@@ -135,12 +128,14 @@ static int by_key(const void *a, const void *b)
 void cpir_changes_drop(void *context, const char *path)
 {
     struct cpir_changes *changes = context;
+    uint64_t key = cpir_inode_of_path(path);
+    bool is_directory = path[strlen(path) - 1] == '/';
     struct cpir_changed_path *dropped = cpir_alloc(1, sizeof *dropped);
-    *dropped = (struct cpir_changed_path){.key = key_of(path), .change = CPIR_REMOVED};
+    *dropped = (struct cpir_changed_path){.key = key ^ is_directory, .change = CPIR_REMOVED};
     void **slot = tsearch(dropped, &changes->vanished, by_key);
     if (slot == NULL || *slot != dropped)
         free(dropped);
-    note(changes, CPIR_REMOVED, path, path[strlen(path) - 1] == '/');
+    note(changes, CPIR_REMOVED, path, key, is_directory);
 }
 
 /* A path that was dropped is listed twice if it had been added or changed: so, and as removed. */

@@ -13,9 +13,6 @@ struct cpir_reconfigured {
 
 json_t *cpir_reconfigured_json(const struct cpir_reconfigured *result);
 
-#define cpir_amendment cpir_reconfigured /* until cli/owner/backend.c has the new names */
-#define cpir_amendment_json cpir_reconfigured_json
-
 CPIR_MUST_CHECK bool cpir_rekey(const char *drive_path, struct cpir_reconfigured *result,
                                 struct cpir_error *error);
 

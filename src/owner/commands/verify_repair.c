@@ -7,6 +7,7 @@
 #include "base/progress.h"
 #include "base/thread.h"
 #include "code/rebuild.h"
+#include "drive/config/store_location.h"
 #include "owner/change/inventory.h"
 #include "owner/change/loss.h"
 #include "owner/change/transaction.h"
@@ -310,7 +311,7 @@ static bool replace_stores(struct cpir_owner *owner, const char *const replaceme
         if (i >= owner->n)
             return CPIR_FAIL(error, "there is no store %u; they are 0 to %u", i, owner->n - 1);
         free(owner->stores[i]);
-        owner->stores[i] = cpir_store_location(replacements[i], NULL);
+        owner->stores[i] = cpir_resolve_location(replacements[i], NULL);
         *replaced = true;
     }
     return true;
