@@ -9,7 +9,8 @@ import pytest
 
 import releases
 from cluster import Asker, Nats, Part, await_replicas, fill_parts, part_of_segment, replicas
-from harness import BACKEND, MIB, Backend, assert_same_tree, cpirfs_json, run, wait_for, write_tree
+from harness import (BACKEND, MIB, Backend, assert_same_tree, cpirfs, cpirfs_json, run, wait_for,
+                     write_tree)
 
 
 class Cluster:
@@ -159,6 +160,10 @@ def test_a_replica_covers_and_without_one_the_front_says_so(cluster):
 @pytest.mark.threads
 def test_a_front_and_its_parts_restart_without_their_store(cluster):
     store, processes = cluster.drive.stores[0], [*cluster.parts, cluster.front]
+    for i in range(16):  # so many segments are listed outside the manifest
+        cpirfs("publish", cluster.drive.file, write_tree(cluster.source, {f"more{i}": 9}))
+    generation = cluster.drive.publish(write_tree(cluster.source, {"last": 9}))["generation"]
+    cluster.single.catch_up(generation)
     for process in processes:
         process.stop()
         process.flags += ["--cache-dir", process.log_path.with_suffix(".cache")]
@@ -171,6 +176,7 @@ def test_a_front_and_its_parts_restart_without_their_store(cluster):
         process.start()
     cluster.assert_alike("/v1/query", query)
     assert cluster.drive.cat("small") == b"text"
+    assert any(cluster.home.glob("part*.cache/index/catalogs/*"))
 
     away.rename(store)
     cluster.drive.publish(write_tree(cluster.source, {"small": b"news"}))

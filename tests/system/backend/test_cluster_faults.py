@@ -7,6 +7,7 @@ import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
@@ -122,9 +123,9 @@ def test_a_slow_link_to_the_front_costs_no_connection(tmp_path):
         queries = [asker.query(single, 64, seed) for seed in range(9)]
         front.host.limit_download("100mbit")
         with ThreadPoolExecutor(len(queries)) as pool:
-            answers = list(pool.map(lambda query: asker.ask(front.url, "/v1/query", query), queries))
+            answers = list(pool.map(partial(asker.ask, front.url, "/v1/query"), queries))
         assert answers == [asker.ask(single.url, "/v1/query", query) for query in queries]
-        assert "lost NATS" not in front.log
+        assert front.log.count("connected to NATS") == 1
 
 
 def test_each_is_killed_stalled_and_cut_off_in_turn(tmp_path):

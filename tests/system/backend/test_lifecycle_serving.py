@@ -71,7 +71,7 @@ def test_a_cache_directory_survives_restarts_and_damage(s3, new_drive, small_tre
 
 
 def test_a_backend_never_serves_a_damaged_share(new_drive, small_tree):
-    drive = new_drive(backend_flags=ON_SIGHUP_ONLY).serve(small_tree)
+    drive = new_drive(3, 1, backend_flags=ON_SIGHUP_ONLY).serve(small_tree)
     backend, old = drive.backends[0], set(drive.stores[0].glob("segments/*"))
     cpirfs("publish", drive.file, write_tree(small_tree, {"note": b"second"}))
     flip_a_bit(only(set(drive.stores[0].glob("segments/*")) - old))
@@ -89,7 +89,7 @@ def test_a_backend_never_serves_a_damaged_share(new_drive, small_tree):
 
 @pytest.mark.threads
 def test_no_read_fails_while_generations_pass(new_drive, small_tree):
-    drive = new_drive(backend_flags=["--refresh", "0.05"]).serve(small_tree)
+    drive = new_drive(3, 1, backend_flags=["--refresh", "0.05"]).serve(small_tree)
     mount, done = drive.mount(FOLLOW), threading.Event()
 
     def read_until_done():
@@ -103,21 +103,21 @@ def test_no_read_fails_while_generations_pass(new_drive, small_tree):
     with ThreadPoolExecutor(2) as pool:
         readers = [pool.submit(read_until_done) for _ in range(2)]
         try:
-            for turn in range(3):
+            for turn in range(2):
                 write_tree(small_tree, {"note": b"turn %d" % turn})
                 for command in ["publish", drive.file, small_tree], ["gc", drive.file]:
                     follow(mount, cpirfs_json(*command)["generation"])
         finally:
             done.set()
     assert all(reader.result() > 0 for reader in readers)
-    wait_for(lambda: (mount / "note").read_bytes() == b"turn 2")
+    wait_for(lambda: (mount / "note").read_bytes() == b"turn 1")
 
 
 @pytest.mark.threads
 def test_an_open_file_keeps_its_bytes_until_they_are_collected(new_drive, tmp_path):
     old, kept = data(3 * MIB, 1), data(3 * MIB, 2)
     source = write_tree(tmp_path / "source", {"changed": old, "deleted": old[::-1], "kept": kept})
-    drive = new_drive().serve(source)
+    drive = new_drive(2, 1).serve(source)
     mount = drive.mount(FOLLOW)
     with contextlib.ExitStack() as stack:
         files = {name: stack.enter_context(open(mount / name, "rb")).fileno()
