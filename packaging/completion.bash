@@ -43,7 +43,7 @@ _cpirfs_flags() {
 _cpirfs_options() {
 	case $2 in
 	scheme=*) echo scheme={auto,rotation,banawan-ulukus,star,whole} ;;
-	pad=*) echo pad={class,pow2,max,none} ;;
+	pad=*) echo pad={class,visit,pow2,max,none} ;;
 	scan=*) echo scan={section,drive} ;;
 	*)
 		echo scheme= cache= pad= scan= burst cover= cover_width= collude= timeout= refresh= trim \
