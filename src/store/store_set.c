@@ -268,10 +268,10 @@ uint64_t cpir_stores_bytes_read(const struct cpir_store_set *stores)
     return bytes;
 }
 
-uint64_t cpir_stores_room(const struct cpir_store_set *stores)
+struct cpir_store_room cpir_stores_room(const struct cpir_store_set *stores)
 {
     dev_t devices[CPIR_MAX_SHARES];
-    uint64_t room = UINT64_MAX;
+    struct cpir_store_room room = {UINT64_MAX, UINT64_MAX};
     for (unsigned i = 0, count = 0; i < stores->drive->n; i++) {
         const char *directory = stores->members[i].store->directory;
         struct stat status;
@@ -283,7 +283,9 @@ uint64_t cpir_stores_room(const struct cpir_store_set *stores)
         for (unsigned j = 0; j < count; j++)
             sharing += devices[j] == status.st_dev;
         devices[count++] = status.st_dev;
-        room = cpir_min(room, (uint64_t)disk.f_bavail * disk.f_frsize / sharing);
+        room.bytes = cpir_min(room.bytes, (uint64_t)disk.f_bavail * disk.f_frsize / sharing);
+        if (disk.f_files > 0)
+            room.objects = cpir_min(room.objects, disk.f_favail / sharing);
     }
     return room;
 }

@@ -30,8 +30,12 @@ void cpir_stores_close(struct cpir_store_set *stores);
 /* Of all objects that have come from the stores since they were opened. */
 uint64_t cpir_stores_bytes_read(const struct cpir_store_set *stores);
 
-/* The bytes that each store can still take, as far as directories tell. */
-uint64_t cpir_stores_room(const struct cpir_store_set *stores);
+struct cpir_store_room {
+    uint64_t bytes, objects;
+};
+
+/* What each store can still take, as far as directories tell. */
+struct cpir_store_room cpir_stores_room(const struct cpir_store_set *stores);
 
 /* Whether any store `is_full`. */
 bool cpir_stores_are_full(const struct cpir_store_set *stores);

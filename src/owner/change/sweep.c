@@ -5,6 +5,7 @@
 #include "store/directory.h"
 
 #define SLACK_BYTES (32 * CPIR_KIB) /* for a few objects that each end in the middle of a block */
+#define MOST_NEW_OBJECTS (2 * CPIR_DOCUMENTS + 1) /* two parts of each, and the manifest */
 
 static bool remove_object(struct cpir_transaction *transaction, struct cpir_store *store,
                           const struct cpir_listed *object, struct cpir_swept *swept,
@@ -124,13 +125,16 @@ static bool add_earlier_uses(const struct cpir_owned_drive *owned, uint64_t keep
 static bool would_make_room(const struct cpir_owned_drive *owned, const bool used[])
 {
     const struct cpir_manifest *manifest = &owned->manifest;
-    uint64_t needed = owned->loaded.manifest.size + SLACK_BYTES, freed = 0;
+    uint64_t needed = owned->loaded.manifest.size + SLACK_BYTES, freed = 0, objects = 0;
     struct cpir_object parts[CPIR_MOST_PARTS];
     for (size_t i = cpir_manifest_parts(manifest, true, parts); i-- > 0;)
         needed += parts[i].size;
-    for (size_t i = 0; i < manifest->segment_count; i++)
+    for (size_t i = 0; i < manifest->segment_count; i++) {
         freed += used[i] ? 0 : cpir_share_object(manifest, &manifest->segments[i], 0).size;
-    return freed >= needed;
+        objects += !used[i];
+    }
+    objects += cpir_min(cpir_stores_room(&owned->stores).objects, MOST_NEW_OBJECTS);
+    return freed >= needed && objects >= MOST_NEW_OBJECTS;
 }
 
 bool cpir_sweep_ahead(struct cpir_transaction *transaction, uint64_t keep, struct cpir_swept *swept)

@@ -9,7 +9,7 @@
 
 struct cpir_changed_path {
     uint64_t key; /* the inode number that the path gives; its last bit flipped for a directory */
-    char *path; /* only if it is to be reported */
+    char *path;   /* only if it is to be reported */
     enum cpir_change change;
     bool is_directory;
 };
@@ -19,6 +19,7 @@ struct comparison {
     const struct cpir_catalog *next;
     const struct cpir_manifest *manifest; /* of `old` */
     struct cpir_older places;             /* of `next` */
+    bool trusts_stamps;
 };
 
 static bool same_content(const struct comparison *comparison, const struct cpir_node *before,
@@ -27,18 +28,14 @@ static bool same_content(const struct comparison *comparison, const struct cpir_
     if (S_ISLNK(before->mode))
         return strcmp(cpir_link_target(comparison->old, before),
                       cpir_link_target(comparison->next, after)) == 0;
-    if (!S_ISREG(before->mode) || cpir_pages_of_file(comparison->manifest, before->size) == 0)
+    if (!S_ISREG(before->mode) || comparison->trusts_stamps ||
+        cpir_pages_of_file(comparison->manifest, before->size) == 0)
         return true;
     if (before->file.first_page == CPIR_UNPLACED || after->file.first_page == CPIR_UNPLACED)
         return false;
     if (cpir_features_of(comparison->manifest).digests !=
         cpir_features_of(comparison->places.manifest).digests)
         return cpir_same_content(before, after);
-    /* Hashes of pages of two sizes tell nothing, so go by what a publish would. */
-    if (!cpir_features_of(comparison->manifest).digests &&
-        comparison->manifest->share_size != comparison->places.manifest->share_size &&
-        before->source_id != 0 && before->source_id == after->source_id)
-        return true;
     struct cpir_256 a = cpir_content_id_of(comparison->old, comparison->manifest, before);
     struct cpir_256 b =
         cpir_content_id_of(comparison->places.catalog, comparison->places.manifest, after);
@@ -79,7 +76,8 @@ static const struct cpir_node *node_at(const struct cpir_tree_walk *walk)
 static void note_entry(struct cpir_changes *changes, enum cpir_change change,
                        const struct cpir_tree_walk *walk)
 {
-    uint64_t key = cpir_inode_number(walk->catalog->nodes[walk->parent].inode, cpir_walk_name(walk));
+    uint64_t key =
+        cpir_inode_number(walk->catalog->nodes[walk->parent].inode, cpir_walk_name(walk));
     note(changes, change, walk->path.text, key, S_ISDIR(node_at(walk)->mode));
 }
 
@@ -95,7 +93,8 @@ static int order_of(const struct cpir_tree_walk *old, const struct cpir_tree_wal
 void cpir_find_changes(struct cpir_older old, struct cpir_older places,
                        const struct cpir_catalog *next, struct cpir_changes *changes)
 {
-    struct comparison comparison = {old.catalog, next, old.manifest, places};
+    struct comparison comparison = {old.catalog, next, old.manifest, places,
+                                    changes->trusts_stamps};
     CPIR_WALK before = cpir_walk_start(old.catalog, CPIR_ROOT, "");
     CPIR_WALK after = cpir_walk_start(next, CPIR_ROOT, "");
     before.skips = old.catalog->node_count == 0;

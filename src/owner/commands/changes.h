@@ -14,6 +14,7 @@ struct cpir_changes {
     /* Unless NULL, told of each path by `cpir_changes_finish`; a directory's ends in a slash. */
     void (*report)(void *context, enum cpir_change change, const char *path);
     void *context;
+    bool trusts_stamps; /* files of the same size and times count as the same */
 
     uint64_t counts[CPIR_CHANGE_KINDS]; /* of all but directories */
     bool any;                           /* if only in a directory's times */

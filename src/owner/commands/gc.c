@@ -42,7 +42,7 @@ static struct cpir_compaction_step plan_step(const struct collector *collector,
 {
     const struct cpir_owned_drive *owned = &collector->transaction->owned;
     const struct cpir_manifest *manifest = &owned->manifest;
-    uint64_t room = cpir_stores_room(&owned->stores) / manifest->share_size;
+    uint64_t room = cpir_stores_room(&owned->stores).bytes / manifest->share_size;
     bool dry_run = collector->transaction->lease == NULL;
     struct cpir_compaction_limits limits = {
         cpir_features_of(manifest).page_per_file ? 0 : cpir_pages_in_segment(manifest),

@@ -28,10 +28,20 @@ static void compare_trees(const struct rollback *rollback, struct cpir_changes *
                       &rollback->catalog, changes);
 }
 
-/* A rekey, a move, gc and a rewrite all leave the tree as it was, in another catalog. */
-static bool has_another_tree(const struct rollback *rollback)
+static bool changed_files(const struct rollback *rollback)
 {
-    struct cpir_changes changes = {0};
+    struct cpir_summary summary;
+    return !cpir_summary_open(rollback->history.manifest.summary,
+                              &rollback->transaction->owned.owner.signing_key, &summary) ||
+           summary.added + summary.changed + summary.removed > 0;
+}
+
+/* A rekey, a move, gc and a rewrite all leave the tree as it was, in another catalog. In format 1
+ * new pages rename every content, so contents are compared only if a later generation says that it
+ * has changed files. */
+static bool has_another_tree(const struct rollback *rollback, bool files_changed)
+{
+    struct cpir_changes changes = {.trusts_stamps = !files_changed};
     compare_trees(rollback, &changes);
     cpir_changes_finish(&changes, false);
     return changes.any;
@@ -41,7 +51,9 @@ static bool find_generation(struct rollback *rollback, uint64_t wanted, struct c
 {
     struct cpir_history *history = &rollback->history;
     uint64_t newest = history->next.number;
-    while (wanted <= history->next.number && cpir_history_step(history, error)) {
+    for (bool files_changed = false;
+         wanted <= history->next.number && cpir_history_step(history, error);
+         files_changed |= changed_files(rollback)) {
         uint64_t number = history->generation.number;
         if (wanted == 0 ? number == newest : number != wanted)
             continue;
@@ -49,7 +61,7 @@ static bool find_generation(struct rollback *rollback, uint64_t wanted, struct c
         if (!cpir_owned_read_catalog(&rollback->transaction->owned, &history->manifest,
                                      &rollback->catalog, error))
             return CPIR_FAIL_IN(error, "generation %" PRIu64, number);
-        if (wanted != 0 || has_another_tree(rollback))
+        if (wanted != 0 || has_another_tree(rollback, files_changed))
             return true;
     }
     if (history->is_cut_short)
