@@ -63,6 +63,7 @@ def test_add_starts_a_drive_and_keeps_all_attributes(new_drive, small_tree):
     assert_faithful(small_tree, drive.start().mount(AS_PUBLISHED) / "source")
 
 
+@pytest.mark.quick
 def test_rm(either_drive, small_tree):
     drive, tree = either_drive, read_tree(small_tree)
     assert cpirfs("rm", drive.file, "dir/deep", "-n").stdout.startswith("removed dir/deep/")
@@ -182,6 +183,7 @@ def at_a_terminal(typed, *command):
         return status, shown.decode()
 
 
+@pytest.mark.plain
 def test_only_a_person_is_asked_before_most_of_a_drive_goes(drive, small_tree, tmp_path):
     one = write_tree(tmp_path / "one", {"one": 1})
     publish = [CPIRFS, "publish", drive.file, one]

@@ -3,6 +3,8 @@
 import shutil
 import time
 
+import pytest
+
 from harness import KIB, MIB, cpirfs, cpirfs_json, write_tree
 from owning import read_tree, refused, restored, segments
 
@@ -50,6 +52,7 @@ def test_rollback_undoes_a_mistake_without_its_data(either_drive, small_tree, tm
         assert cause in refused(drive, "rollback", word)
 
 
+@pytest.mark.quick
 def test_gc_keeps_as_many_as_it_is_told(either_drive, small_tree):
     drive, trees = either_drive, []
     for i in range(4):

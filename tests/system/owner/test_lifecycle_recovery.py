@@ -23,6 +23,7 @@ def contents(drive):
     return [read_tree(store) for store in drive.stores]
 
 
+@pytest.mark.plain
 @pytest.mark.parametrize("lost", list(itertools.combinations(range(5), 2)), ids=str)
 def test_any_two_of_five_stores_can_be_lost(drive, small_tree, lost):
     before = contents(drive)

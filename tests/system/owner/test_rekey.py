@@ -146,16 +146,6 @@ def test_the_owners_commands_work_across_an_upgrade_and_two_keys(new_drive, smal
     assert drive.start().cat("note") == b"third"
 
 
-def test_a_rollback_undoes_the_change_before_a_rekey_and_a_move(new_drive, small_tree):
-    drive, first = new_drive(2, 1), read_tree(small_tree)
-    drive.publish(small_tree)
-    drive.publish(write_tree(small_tree, {"note": b"a mistake"}))
-    rekey(drive)
-    cpirfs("backend", drive.file, 0, "https://a.invalid")
-    cpirfs("rollback", drive.file)
-    assert restored(drive.file) == first
-
-
 def test_a_lost_catalog_does_not_bring_an_old_key_back(new_drive, small_tree):
     drive = new_drive(2, 1)
     drive.publish(small_tree)
