@@ -1,12 +1,16 @@
 """Reading without FUSE: `cpirfs get`, `ls --json` and ranges of `cat`."""
 
 import os
+import stat
 
 import pytest
 
-from harness import KIB, MIB, assert_same_tree, cpirfs, cpirfs_json, snapshot, write_tree
+from disks import tmpfs
+from harness import KIB, MIB, assert_same_tree, cpirfs, cpirfs_json, run, snapshot, write_tree
 from relay import Relay
 from trees import describe
+
+MODES = [0o1644, 0o2644, 0o4644, 0o7755]
 
 
 @pytest.fixture(scope="module")
@@ -20,6 +24,8 @@ def source(tmp_path_factory):
     (source / "dir/sub").chmod(0o750)
     os.chown(source / "program", 5, 5)
     (source / "program").chmod(0o6755)
+    for mode in MODES:
+        (write_tree(source / "modes", {f"{mode:o}": 0}) / f"{mode:o}").chmod(mode)
     os.utime(source / "other/a", ns=(0, -1_999_999_993))
     return source
 
@@ -33,9 +39,11 @@ def kept(root):
     return {path: {**entry, "ctime_ns": 0} for path, entry in describe(root).items()}
 
 
+@pytest.mark.quick
 def test_folders_and_files_with_their_attributes(drive, source, tmp_path):
     report = cpirfs_json("get", drive.file, "/dir/", "program", "shortcut", "dir", tmp_path / "to")
-    assert report == {"generation": 1, "files": 5, "bytes": 300 * KIB + 17, "failures": 0}
+    assert report.pop("generation") > 0
+    assert report == {"files": 5, "bytes": 300 * KIB + 17, "failures": 0}
     assert kept(tmp_path / "to/dir") == kept(source / "dir")
     assert sorted(os.listdir(tmp_path / "to")) == ["dir", "program", "shortcut"]
     assert (tmp_path / "to/shortcut").read_bytes() == b"other"
@@ -77,24 +85,43 @@ def test_it_stays_inside_and_overwrites_only_on_demand(drive, source, tmp_path):
     assert_same_tree(source / "dir", to / "dir")
 
 
-@pytest.mark.clocked
-def test_it_goes_on_where_it_stopped(drive, source, tmp_path):
-    relay, to, options = drive.relays[0], tmp_path / "to", ("-o", "pad=none,cache=1M,timeout=2")
+def test_it_goes_on_after_a_full_disk_and_a_chmod(drive, source, tmp_path):
+    relay, options = drive.relays[0], ("-o", "pad=none,cache=1M")
+    with tmpfs(tmp_path / "to", "size=4500k") as to:
+        error = cpirfs("get", drive.file, "big", to, *options, ok=False).stderr
+        assert "Run the same command" in error and os.listdir(to / "big") == []
+        run("mount", "-o", "remount,size=8m", to)
+        (source / "big/large").chmod(0o700)
+        drive.publish(source)
+        relay.exchanges.clear()
+        cpirfs("get", drive.file, "big", to, *options)
+        assert sum(query.reply_size for query in relay.queries) < 4 * MIB
+        assert kept(to / "big") == kept(source / "big") and os.listdir(to) == ["big"]
 
-    def downloaded():
-        return sum(query.reply_size for query in relay.queries)
 
-    relay.exchanges.clear()
-    relay.deliver = lambda client, _, head, body: \
-        client.sendall(head + body) if downloaded() < 4 * MIB else client.close()
-    assert "Run the same command" in cpirfs("get", drive.file, "big", to, *options, ok=False).stderr
-    del relay.deliver
-    assert os.listdir(to / "big") == []
-    relay.exchanges.clear()
-    cpirfs("get", drive.file, "big", to, *options)
-    assert downloaded() < 5 * MIB
-    assert_same_tree(source / "big", to / "big")
-    assert os.listdir(to) == ["big"]
+def test_a_hole_takes_no_time(new_drive, tmp_path):
+    """Going through an exbibyte would take years."""
+    size = 1 << 60
+    with tmpfs(tmp_path / "disk") as disk:
+        with open(write_tree(disk / "source", {}) / "image", "wb") as file:
+            file.truncate(size)
+            os.pwrite(file.fileno(), b"island", size // 2)
+        drive = new_drive(2, 1).serve(disk / "source")
+        cpirfs("restore", drive.file, disk / "restored")
+        for _ in range(2):  # the second compares
+            cpirfs("get", drive.file, "image", f"{disk}/got/")
+        for name in "restored", "got":
+            with open(disk / name / "image", "r+b") as file:
+                assert os.pread(file.fileno(), 8, size // 2 - 1) == b"\0island\0"
+                assert file.seek(0, os.SEEK_END) == size
+                os.pwrite(file.fileno(), b"!", size - 1)
+        assert "not overwritten" in cpirfs("get", drive.file, "image", disk / "got", ok=False).stderr
+
+
+def test_ls_shows_modes_as_ls_does(drive):
+    listed = cpirfs("ls", "-l", drive.file, "modes").stdout.splitlines()
+    assert [line.split()[0] for line in listed] == \
+        [stat.filemode(stat.S_IFREG | mode) for mode in MODES]
 
 
 def test_ls_as_json(drive, source):

@@ -8,7 +8,8 @@ import subprocess
 
 import pytest
 
-from harness import (CPIRFS, KIB, MIB, assert_same_tree, cpirfs, cpirfs_json, run,
+from disks import tmpfs
+from harness import (CPIRFS, KIB, MIB, assert_same_tree, cpirfs, cpirfs_json, data, run,
                      write_tree)
 from owning import attributes, flip_a_bit, only, read_tree
 
@@ -17,15 +18,8 @@ UNPRIVILEGED = ["setpriv", "--bounding-set=-all", "--inh-caps=-all"]
 
 @pytest.fixture
 def new_disk(tmp_path):
-    """Mounts a small filesystem, which is also quick to sync."""
     with contextlib.ExitStack() as stack:
-        def make(options="size=64m"):
-            path = tmp_path / "disk"
-            path.mkdir()
-            run("mount", "-t", "tmpfs", "-o", options, "disk", path)
-            stack.callback(run, "umount", "--lazy", path)
-            return path
-        yield make
+        yield lambda *options: stack.enter_context(tmpfs(tmp_path / "disk", *options))
 
 
 def assert_exact(source, out):
@@ -62,14 +56,14 @@ def damaged(objects, harm=os.unlink):
 
 @pytest.mark.parametrize("harm", [os.unlink, flip_a_bit])
 def test_damage_costs_only_the_files_in_it(new_drive, small_tree, new_disk, harm):
-    drive, out = new_drive(), new_disk() / "out"
+    drive, out = new_drive(3, 2), new_disk() / "out"
     drive.publish(small_tree)
     early = [store / "segments" / name for name in segments(drive) for store in drive.stores]
     late = publish_late(drive, small_tree, {"dir/late": 900, "line\nbreak": 800})
     early += publish_late(drive, small_tree, {"later": 700})
-    with damaged(late[:3], harm):
+    with damaged(late[:2], harm):
         result = cpirfs("restore", drive.file, out, ok=False)
-        assert result.returncode == 1 and result.stderr.count("sound in 2 of 5") == 1
+        assert result.returncode == 1 and result.stderr.count("sound in 1 of 3") == 1
         assert f"{out}/dir/late: " in result.stderr and f"{out}/line\\" in result.stderr
         expected = read_tree(small_tree)
         del expected["dir/late"], expected["line\nbreak"]
@@ -84,10 +78,11 @@ def test_damage_costs_only_the_files_in_it(new_drive, small_tree, new_disk, harm
 
 @pytest.mark.parametrize("limit", ["full disk", "no inodes", "file size"])
 def test_a_failing_target_gets_all_that_fits(new_drive, tmp_path, new_disk, limit):
-    source = write_tree(tmp_path / "source", {"a": 100, "big": 3 * MIB, "c/d": 100, "z": 2 * KIB})
-    drive = new_drive()
+    """In format 1 the small files come after the one that has filled the disk."""
+    source = write_tree(tmp_path / "source", {"a": 100, "big": 3 * MIB, "c/d": 200 * KIB, "z": 1})
+    drive = new_drive(2, 1, init_flags=["--format", 1])
     drive.publish(source)
-    disk = new_disk({"full disk": "size=2m", "no inodes": "nr_inodes=8"}.get(limit, "size=8m"))
+    disk = new_disk({"full disk": "size=2064k", "no inodes": "nr_inodes=8"}.get(limit, "size=8m"))
     size = 2 * MIB if limit == "file size" else "unlimited"
     error = run("prlimit", f"--fsize={size}", CPIRFS, "restore", drive.file, disk / "out",
                 ok=False).stderr
@@ -99,10 +94,52 @@ def test_a_failing_target_gets_all_that_fits(new_drive, tmp_path, new_disk, limi
     assert_exact(source, disk / "out")
 
 
+def test_the_part_of_a_file_that_has_changed_makes_room(new_drive, tmp_path, new_disk):
+    source = write_tree(tmp_path / "source", {"big": 3 * MIB})
+    drive, out = new_drive(2, 1), new_disk("size=2500k") / "out"
+    drive.publish(source)
+    cpirfs("restore", drive.file, out, ok=False)
+    assert max(map(len, read_tree(out).values())) == 2 * MIB
+    drive.publish(write_tree(source, {"big": data(2 * MIB, "other")}))
+    cpirfs("restore", drive.file, out)
+    assert_exact(source, out)
+
+
+def test_new_attributes_cost_no_bytes_from_the_stores(new_drive, small_tree, new_disk):
+    drive, out = new_drive(2, 1), new_disk() / "out"
+    os.setxattr(small_tree / "note", "user.gone", b"soon")
+    os.link(small_tree / "note", small_tree / "same")
+    drive.publish(small_tree, "--xattrs")
+    early = [store / "segments" / name for name in segments(drive) for store in drive.stores]
+    with damaged(publish_late(drive, small_tree, {"late": 900})):
+        cpirfs("restore", drive.file, out, ok=False)
+    os.removexattr(small_tree / "note", "user.gone")
+    os.utime(small_tree / "dir/small", (1, 1))
+    run("chmod", "-R", "go-r", small_tree)
+    drive.publish(small_tree)
+    with damaged(early):
+        cpirfs("restore", drive.file, out)
+    assert_exact(small_tree, out)
+    assert os.listxattr(out / "note") == []
+
+
+@pytest.mark.plain
+def test_a_whole_file_that_cannot_get_its_name_is_kept(new_drive, tmp_path, new_disk):
+    source = write_tree(tmp_path / "source", {"dir/big": 2 * MIB})
+    drive, out = new_drive(2, 1), new_disk() / "out"
+    drive.publish(source)
+    error = run("strace", "-o", "/dev/null", "-e", "inject=renameat2:error=EDQUOT", CPIRFS, "restore",
+                drive.file, out, ok=False).stderr
+    assert "big: cannot create" in error
+    with damaged(list(drive.home.glob("store*/segments/*"))):
+        cpirfs("restore", drive.file, out)
+    assert_exact(source, out)
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_restore_is_finished_by_the_same_command(new_drive, small_tree, new_disk,
                                                            number):
-    drive, out = new_drive(), new_disk() / "out"
+    drive, out = new_drive(2, 1), new_disk() / "out"
     os.link(small_tree / "note", small_tree / "dir/same")
     drive.publish(small_tree)
     job = subprocess.Popen(
@@ -114,6 +151,7 @@ def test_a_stopped_restore_is_finished_by_the_same_command(new_drive, small_tree
     assert_exact(small_tree, out)
 
 
+@pytest.mark.plain
 def test_a_large_file_goes_on_from_where_it_stopped(new_drive, tmp_path, new_disk):
     source = write_tree(tmp_path / "source", {"large": 40 * MIB})
     drive, out = new_drive(2, 1), new_disk() / "out"
@@ -128,8 +166,9 @@ def test_a_large_file_goes_on_from_where_it_stopped(new_drive, tmp_path, new_dis
     assert_exact(source, out)
 
 
+@pytest.mark.quick
 def test_a_second_run_follows_the_drive_and_spares_edits(new_drive, small_tree, new_disk):
-    drive, out = new_drive(), new_disk() / "out"
+    drive, out = new_drive(2, 1), new_disk() / "out"
     write_tree(small_tree, {"gone/file": 10, "turns/file": 20, "edited": b"draft"})
     (small_tree / "dir").chmod(0o500)
     drive.publish(small_tree)
@@ -154,7 +193,7 @@ def test_a_second_run_follows_the_drive_and_spares_edits(new_drive, small_tree, 
 
 def test_a_second_run_follows_no_link_and_links_to_the_first(new_drive, small_tree, new_disk):
     disk = new_disk()
-    drive, out, outside = new_drive(), disk / "out", write_tree(disk / "outside", {"late": b"mine"})
+    drive, out, outside = new_drive(2, 1), disk / "out", write_tree(disk / "outside", {"late": b"mine"})
     os.link(small_tree / "note", small_tree / "dir/same")
     drive.publish(small_tree)
     with damaged(publish_late(drive, small_tree, {"late": 4})):
@@ -173,7 +212,7 @@ def test_a_second_run_follows_no_link_and_links_to_the_first(new_drive, small_tr
 
 
 def test_targets_that_count_as_empty(new_drive, small_tree, new_disk):
-    drive, disk = new_drive(), new_disk()
+    drive, disk = new_drive(2, 1), new_disk()
     (small_tree / "lost+found").mkdir()
     drive.publish(small_tree)
     for i, litter in enumerate(["lost+found/#12", ".Trash-1000/info/x", ".DS_Store",

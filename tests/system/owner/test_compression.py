@@ -69,7 +69,8 @@ def test_a_bad_frame_fails_alone_and_takes_no_memory(new_drive, tmp_path, way):
         assert failure.value.errno == errno.EIO
         assert os.pread(file.fileno(), FRAME, 3 * FRAME) == content[3 * FRAME:4 * FRAME]
     assert mount.memory() < before + 32 * MIB
-    for command in ["cat", drive.file, "marked"], ["restore", drive.file, tmp_path / "out"]:
+    for command in (["cat", drive.file, "marked"], ["get", drive.file, "marked", tmp_path],
+                    ["restore", drive.file, tmp_path / "out"]):
         result = cpirfs(*command, ok=False)
         assert "marked" in result.stderr and "published damaged" in result.stderr
         assert "!" not in result.stdout

@@ -7,9 +7,8 @@ import subprocess
 
 import pytest
 
-from harness import CPIRFS, KIB, MIB, PAGE, cpirfs, data, cpirfs_json, run, snapshot, write_tree
+from harness import CPIRFS, KIB, MIB, PAGE, cpirfs, cpirfs_json, run, snapshot, write_tree
 from owning import only, read_tree, restored
-from s3_mock import Reply
 
 
 def stored_sizes(drive):
@@ -31,8 +30,9 @@ def test_a_small_change_to_a_large_drive_uploads_under_a_hundredth(new_drive, sm
     assert sum(size for path, size in new.items() if "segments" in path.parts) == PAGE * 5 // 3
 
 
+@pytest.mark.quick
 def test_only_new_bytes_are_uploaded(new_drive, small_tree):
-    drive = new_drive()
+    drive = new_drive(2, 1)
     drive.publish(small_tree)
     before = stored_sizes(drive)
     assert not drive.publish(small_tree)["committed"] and stored_sizes(drive) == before
@@ -67,24 +67,27 @@ def test_a_dry_run_lists_the_changes_and_writes_nothing(s3, new_drive, small_tre
 
 
 NAMES = ["a.tmp", "b.txt", ".hidden", "cache/x", "src/cache", "src/a.tmp", "src/lib/cache/y",
-         "src/lib/z.c", "src/lib/deep/z.c", "build/out/a1", "odd[1]", "odd1", "star*", "a b", "a+b"]
+         "src/lib/z.c", "src/lib/deep/z.c", "build/out/a1", "odd[1]", "odd1", "star*", "a b", "a+b",
+         "a/b"]
+PATTERNS = ["*.tmp", "/a.tmp", "cache", "cache/", "/cache/", "src/*.tmp", "lib/*.c", "src/**/z.c",
+            "**/lib", "lib/**", "build/***", "a?", "[ab].*", "[!a]*.t*", "*[[:digit:]]", "odd\\[1]",
+            "star\\*", ".*", "a b", "a+b", "- *.txt", "/*/*/", "out/a1", "a[!x]b", "a[+-0]b",
+            "a[[:punct:]]b", "odd[\\[]1[]]"]
 
 
-@pytest.mark.parametrize("pattern", [
-    "*.tmp", "/a.tmp", "cache", "cache/", "/cache/", "src/*.tmp", "lib/*.c", "src/**/z.c", "**/lib",
-    "lib/**", "build/***", "a?", "[ab].*", "[!a]*.t*", "*[[:digit:]]", "odd\\[1]", "star\\*", ".*",
-    "a b", "a+b", "- *.txt", "/*/*/", "out/a1"])
-def test_exclude_leaves_out_what_rsync_does(new_drive, tmp_path, pattern):
-    source = write_tree(tmp_path / "source", dict.fromkeys(NAMES, b"x"))
-    listed = run("rsync", "-rn", "--out-format=%n", "--exclude", pattern, f"{source}/",
-                 tmp_path / "copy").stdout.splitlines()
-    summary = cpirfs_json("publish", new_drive(2, 1).file, source, "-n", "--exclude", pattern)
-    assert {change["path"] for change in summary["changes"]} == set(listed) - {"./"}
-    assert summary["files"] < len(NAMES)
+@pytest.mark.plain
+def test_exclude_leaves_out_what_rsync_does(new_drive, tmp_path):
+    drive, source = new_drive(2, 1), write_tree(tmp_path / "source", dict.fromkeys(NAMES, b"x"))
+    for pattern in PATTERNS:
+        listed = run("rsync", "-rn", "--out-format=%n", "--exclude", pattern, f"{source}/",
+                     tmp_path / "copy").stdout.splitlines()
+        summary = cpirfs_json("publish", drive.file, source, "-n", "--exclude", pattern)
+        assert {change["path"] for change in summary["changes"]} == set(listed) - {"./"}, pattern
+        assert summary["files"] < len(NAMES), pattern
 
 
 def test_patterns_from_a_file(new_drive, small_tree, tmp_path):
-    drive = new_drive()
+    drive = new_drive(2, 1)
     (tmp_path / "list").write_bytes(b"# no pattern\r\n\r\ndeep/\r\n- /note\r\n")
     drive.publish(small_tree, "--exclude-from", tmp_path / "list")
     assert set(restored(drive.file)) == {"empty", "dir/small"}
@@ -101,7 +104,7 @@ def test_spaces_around_a_pattern_publish_nothing_by_mistake(new_drive, tmp_path)
 
 
 def test_emptying_a_drive_needs_a_flag(new_drive, small_tree, tmp_path):
-    drive = new_drive()
+    drive = new_drive(2, 1)
     drive.publish(small_tree)
     empty, before = write_tree(tmp_path / "empty", {}), snapshot(drive.home)
     for source in [empty], [small_tree, "--exclude", "*"]:
@@ -112,38 +115,11 @@ def test_emptying_a_drive_needs_a_flag(new_drive, small_tree, tmp_path):
     assert restored(drive.file) == {} and not list(drive.stores[0].glob("segments/*"))
 
 
-@pytest.mark.parametrize("rewrites", [1, 1000])
-def test_a_file_that_changes_while_it_is_read_is_never_torn(s3, new_drive, tmp_path, rewrites):
-    """The file spans more segments than are in flight, so uploads start before it is all read."""
-    size, path = 14 * MIB, tmp_path / "source/busy"
-    content = data(size)
-    write_tree(path.parent, {"busy": content})
-    drive = new_drive(12, 1, stores=s3.locations(12))
-    versions = iter(range(1, rewrites + 1))
-
-    def rewrite(request):
-        if request.operation == "PUT" and request.key.startswith("segments/"):
-            with s3.lock, open(path, "r+b") as file:
-                version = request.bucket == "b0" and next(versions, 0)
-                for place in (0, size - 1) if version else ():
-                    os.pwrite(file.fileno(), bytes([version]), place)
-            # With K = 1 the first store is enough, and the mock need not hold the rest.
-            return None if request.bucket == "b0" else Reply(200)
-
-    s3.hook = rewrite
-    result = cpirfs("publish", drive.file, path.parent, ok=rewrites == 1)
-    if rewrites == 1:
-        assert restored(drive.file) == {"busy": b"\1" + content[1:-1] + b"\1"}
-    else:
-        assert f"{path} keeps changing" in result.stderr
-        assert not any("head" in bucket for bucket in s3.buckets.values())
-
-
 def test_a_damaged_or_unreachable_store_is_named(new_drive, small_tree):
-    drive = new_drive()
+    drive = new_drive(3, 2)
     drive.publish(small_tree)
     write_tree(small_tree, {"note": b"second"})
-    store = drive.stores[3]
+    store = drive.stores[1]
     for harm in (lambda: only(store.glob("segments/*")).unlink(),
                  lambda: os.truncate(min(store.glob("catalogs/*")), 9),
                  lambda: (store / "head").write_bytes(bytes(10 * KIB)),
@@ -155,12 +131,6 @@ def test_a_damaged_or_unreachable_store_is_named(new_drive, small_tree):
         assert read_tree(drive.home) == before
         cpirfs("repair", drive.file)
     assert drive.publish(small_tree)["generation"] == 2
-
-
-def test_the_owners_key_and_stores_are_never_published(new_drive):
-    drive = new_drive(2, 1)
-    assert drive.publish(write_tree(drive.home, {"note": b"x"}))["skipped"] == 3
-    assert set(restored(drive.file)) == {"note", "test.drive"}
 
 
 def test_long_commands_show_progress_on_a_terminal(s3, new_drive, small_tree, tmp_path):

@@ -1,15 +1,15 @@
-"""Disks that are soon full."""
+"""Small filesystems, which can fill up and are quick to sync."""
 
-from contextlib import contextmanager
+import contextlib
 
 from harness import run
 
 
-@contextmanager
-def small_disk(path, size):
-    path.mkdir()
-    run("mount", "-t", "tmpfs", "-o", f"size={size}", "tmpfs", path)
+@contextlib.contextmanager
+def tmpfs(path, options="size=64m"):
+    path.mkdir(parents=True, exist_ok=True)
+    run("mount", "-t", "tmpfs", "-o", options, "disk", path)
     try:
-        yield
+        yield path
     finally:
         run("umount", "--lazy", path)

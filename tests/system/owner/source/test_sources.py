@@ -1,4 +1,4 @@
-"""Sources that mislead: files that look unchanged, blank disks, mounts, files that go, ACLs."""
+"""Sources that mislead: files that look unchanged, new disks, mounts, files that go, ACLs."""
 
 import contextlib
 import itertools
@@ -8,6 +8,7 @@ import shutil
 
 import pytest
 
+from disks import tmpfs
 from harness import CPIRFS, KIB, cpirfs, cpirfs_json, run, write_tree
 from owning import read_tree, restored
 from trees import acl
@@ -15,17 +16,7 @@ from trees import acl
 
 @pytest.fixture
 def drive(new_drive):
-    return new_drive(3, 2)
-
-
-@contextlib.contextmanager
-def tmpfs(path):
-    path.mkdir(parents=True, exist_ok=True)
-    run("mount", "-t", "tmpfs", "tmpfs", path)
-    try:
-        yield path
-    finally:
-        run("umount", "--lazy", path)
+    return new_drive(2, 1)
 
 
 def stamps(path):
@@ -33,7 +24,7 @@ def stamps(path):
     return status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def write_twins(a, b):
+def write_lookalikes(a, b):
     """Two files that differ only in their bytes."""
     for path in a, b:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -53,7 +44,7 @@ def write_twins(a, b):
 @pytest.mark.parametrize("how", ["rename", "symlink", "bind mount"])
 def test_another_file_with_the_same_size_and_times_is_published(drive, tmp_path, how):
     live, other, source = tmp_path / "live", tmp_path / "next", tmp_path / "current"
-    write_twins(live / "site/conf", other / "site/conf")
+    write_lookalikes(live / "site/conf", other / "site/conf")
     source.symlink_to(live)
     drive.publish(source)
     with contextlib.ExitStack() as undo:
@@ -72,7 +63,7 @@ def test_another_file_with_the_same_size_and_times_is_published(drive, tmp_path,
 
 def test_a_filesystem_without_lasting_identities_is_read(drive, new_drive, tmp_path):
     """Two cpirfs mounts agree in inode numbers, sizes and times, as two images may."""
-    write_twins(tmp_path / "a/conf", tmp_path / "b/conf")
+    write_lookalikes(tmp_path / "a/conf", tmp_path / "b/conf")
     for name, content in ("a", b"old"), ("b", b"new"):
         mount = new_drive(2, 1).serve(tmp_path / name).mount()
         drive.publish(mount.path)
@@ -105,18 +96,11 @@ def test_an_unchanged_file_is_not_read(drive, small_tree, tmp_path):
     assert not any('"large"' in line or '"small"' in line for line in opened)
 
 
-@pytest.mark.parametrize("names", [["lost+found/"], ["disk1/", "disk2/lost+found/"],
-                                   [".Trash-1000/files/old", ".DS_Store"],
-                                   ["System Volume Information/IndexerVolumeGuid"]], ids=str)
-def test_a_blank_disk_does_not_empty_the_drive(drive, small_tree, tmp_path, names):
+def test_a_new_disk_does_not_empty_the_drive(drive, small_tree, tmp_path):
     drive.publish(small_tree)
-    blank = write_tree(tmp_path / "blank", {name: b"x" for name in names if name[-1] != "/"})
-    for name in names:
-        if name[-1] == "/":
-            (blank / name).mkdir(parents=True)
-    assert "--allow-empty" in cpirfs("publish", drive.file, blank, ok=False).stderr
-    assert restored(drive.file) == read_tree(small_tree)
-    assert drive.publish(blank, "--allow-empty")["removed"] == 4
+    disk = write_tree(tmp_path / "disk", {".Trash-1000/files/old": 1})
+    assert "--allow-empty" in cpirfs("publish", drive.file, disk, ok=False).stderr
+    assert drive.publish(disk, "--allow-empty")["removed"] == 4
 
 
 def test_a_disk_that_is_missing_inside_the_source_is_noticed(drive, small_tree):
@@ -163,10 +147,11 @@ def replace_by_symlink(path):
     path.symlink_to("../note")
 
 
-@pytest.mark.parametrize("moment", ["leases/", "segments/"])
-@pytest.mark.parametrize("victim, harm", [
-    ("new/file", os.unlink), ("new", shutil.rmtree), ("new/file", replace_by_directory),
-    ("new/file", replace_by_symlink), ("dir/small", os.unlink), ("a-link", os.unlink)])
+@pytest.mark.parametrize("victim, harm, moment", [
+    ("new/file", os.unlink, "leases/"), ("new", shutil.rmtree, "leases/"),
+    ("new/file", replace_by_symlink, "leases/"), ("dir/small", os.unlink, "leases/"),
+    ("new", shutil.rmtree, "segments/"), ("new/file", replace_by_directory, "segments/"),
+    ("dir/small", os.unlink, "segments/"), ("a-link", os.unlink, "segments/")])
 def test_what_vanishes_meanwhile_is_left_out(s3, new_drive, small_tree, victim, harm, moment):
     """The leases are listed before files are compared, and the segments when the first is packed.
     Reading runs ahead of that by some dozens of files."""

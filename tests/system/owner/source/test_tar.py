@@ -2,42 +2,20 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import os
 import tarfile
 
 import pytest
 
+from archives import archive, folder, hard_link, member, symlink
+from disks import tmpfs
 from harness import KIB, MIB, cpirfs, cpirfs_json, data, run, write_tree
 from owning import read_tree, refused, restored
-from trees import AS_PUBLISHED, describe
+from trees import AS_PUBLISHED, describe, xattrs_of
 
 
-def member(name, content=b"", kind=tarfile.REGTYPE, **attributes):
-    info = tarfile.TarInfo(name)
-    info.type, info.size = kind, len(content)
-    for attribute, value in attributes.items():
-        setattr(info, attribute, value)
-    return info, io.BytesIO(content)
-
-
-def symlink(name, target):
-    return member(name, kind=tarfile.SYMTYPE, linkname=str(target))
-
-
-def hard_link(name, target):
-    return member(name, kind=tarfile.LNKTYPE, linkname=str(target))
-
-
-def archive(*members):
-    stream = io.BytesIO()
-    with tarfile.open(fileobj=stream, mode="w") as tar:
-        for info, content in members:
-            tar.addfile(info, content)
-    return stream.getvalue()
-
-
+@pytest.mark.quick
 def test_an_archive_gives_the_drive_that_its_tree_gives(either_drive, small_tree):
     write_tree(small_tree, {"n" * 200 + "/é\n\udcff": b"odd"})
     os.link(small_tree / "note", small_tree / "dir/linked")
@@ -97,6 +75,7 @@ def test_bad_archives_are_refused_whole(drive, tmp_path):
     outside = write_tree(tmp_path / "outside", {"secret": b"secret"})
     whole = archive(member("a", data(2000)), member("b", data(2000, 1)))
     packed = [packer.compress(whole) for packer in (gzip, bz2, lzma)]
+    packed.append(run("zstd", input=whole, text=False).stdout)
     cases = [
         (archive(member("good", b"1"), member("../up", b"1")), ".."),
         (archive(member("a/../../up", b"1")), ".."),
@@ -119,11 +98,15 @@ def test_bad_archives_are_refused_whole(drive, tmp_path):
         *((stream[:-3], "not a whole tar archive") for stream in packed),
         *((stream[:999] + bytes([stream[999] ^ 1]) + stream[1000:], "not a whole tar archive")
           for stream in packed),
+        (packed[-1] + bytes(9) + b"more", "more follows"),
+        (archive(member("f", pax_headers={"SCHILY.xattr.user.a": "x" * MIB})), "limit of 1 MiB"),
         (b"<html>404</html>\n" * 100, "not a whole tar archive")]
     for number, (stream, cause) in enumerate(cases):
         error = refused(drive, ["add", "publish"][number % 2], "-", input=stream, text=False)
         assert cause in error.decode() and b"standard input" in error, number
     assert b"way" in refused(drive, "add", "-", input=archive(member("way/f")), text=False)
+    for other_type in folder("note"), member("dir"):
+        assert b"directory" in refused(drive, "add", "-", input=archive(other_type), text=False)
     assert b"--allow-empty" in refused(drive, "publish", "-", input=archive(), text=False)
     assert b"TMPDIR" in refused(drive, "add", "-", input=whole, text=False,
                                 env={**os.environ, "TMPDIR": str(tmp_path / "absent")})
@@ -138,3 +121,114 @@ def test_extended_attributes_come_along_and_outlast_other_changes(drive, small_t
     cpirfs("rm", drive.file, "f")
     cpirfs("rollback", drive.file)
     assert os.getxattr(drive.start().mount() / "f", "user.colour") == b"red"
+
+
+@pytest.fixture(scope="module")
+def shared_drive(new_shared_drive):
+    return new_shared_drive(2, 1)
+
+
+@pytest.fixture
+def disk(tmp_path):
+    with tmpfs(tmp_path / "disk") as path:
+        yield path
+
+
+def unpacked(drive, stream, out, *flags):
+    """Returns the warnings."""
+    result = cpirfs("publish", drive.file, "-", "--xattrs", *flags, input=stream, text=False)
+    cpirfs("restore", drive.file, out)
+    return result.stderr.decode()
+
+
+def facts(root, but=()):
+    return {path: {**{key: value for key, value in entry.items() if key not in ("ctime_ns", *but)},
+                   **xattrs_of(root / os.fsdecode(path))}
+            for path, entry in describe(root).items()}
+
+
+@pytest.mark.parametrize("writer", ["tar --acls", "tar --acls --xattrs", "tar --xattrs",
+                                    "tar --acls --xattrs --sparse", "bsdtar --format=pax",
+                                    "bsdtar --format=pax --options=xattrheader=LIBARCHIVE"])
+def test_acls_and_attributes_come_out_as_they_went_in(shared_drive, disk, writer):
+    source = write_tree(disk / "source", {"a": 200 * KIB, "dir/file": 1, "masked": 1, "plain": 1})
+    run("setfacl", "-m", "u:4321:rw,u:nobody:r,g:daemon:x,u:4000000000:r,g::-"
+        if writer.startswith("tar") else "u:4321:rw,u:nobody:r,g:daemon:x,g::-", source / "dir/file")
+    run("setfacl", "-m", "g:99:rwx,m::r", source / "masked")
+    run("setfacl", "-m", "d:u:bin:rx", source / "dir")
+    run("setfacl", "-m", "d:o::-", source)
+    os.link(source / "masked", source / "same")
+    if writer != "tar --acls":
+        for name in "a=b", "50%", "%41", "%3D", "é x":
+            os.setxattr(source / "plain", f"user.{name}", f"{name}\n\0".encode())
+    if writer.startswith("tar"):  # bsdtar writes such times wrongly
+        os.utime(source / "plain", ns=(0, -1_250_000_000))
+        os.utime(source / "masked", ns=(0, -1))
+    stream = run(*writer.split(), "-cf", "-", "-C", source, ".", text=False).stdout
+    assert unpacked(shared_drive, stream, disk / "out") == ""
+    assert facts(disk / "out") == facts(source)
+
+
+def test_an_acl_that_cannot_be_kept_never_widens_access(shared_drive, disk):
+    def closed_to(user):
+        return member(user, mode=0o644, pax_headers={
+            "SCHILY.acl.access": f"user::rw-,user:{user}:---,group::r--,mask::r--,other::r--"})
+
+    stream = archive(closed_to("nobody"), closed_to("no-such-user"))
+    assert "(first: no-such-user)" in unpacked(shared_drive, stream, disk / "kept")
+    assert "of 2 files" in unpacked(shared_drive, stream, disk / "dropped", "--no-xattrs")
+    assert {str(path.relative_to(disk)): path.stat().st_mode & 0o777
+            for path in disk.glob("*/*")} == {"kept/nobody": 0o644, "kept/no-such-user": 0o600,
+                                              "dropped/nobody": 0o600, "dropped/no-such-user": 0o600}
+
+
+def test_the_later_member_counts_as_in_tar(shared_drive, disk):
+    stream = archive(
+        member("a", b"file"), hard_link("a2", "a"), folder("a"), member("a/b", b"folder now"),
+        folder("b"), member("b", b"file now"), folder("c"), symlink("c", "a"),
+        symlink("d", "a"), folder("d"), member("d/e"), member("e", b"1"), symlink("e", "a"),
+        member("f", b"1"), hard_link("f", "f"), hard_link("f2", "f"), member("f", b"2"),
+        folder("g"), hard_link("g", "f"), member("h/i"), folder("h", uid=7),
+        member("j", b"1"), member("j", kind=tarfile.FIFOTYPE), hard_link("j2", "j"))
+    assert unpacked(shared_drive, stream, disk / "ours").count("it is a FIFO") == 2
+    run("tar", "x", "-C", write_tree(disk / "theirs", {}), input=stream, text=False)
+    run("find", disk / "theirs", "-type", "p", "-delete")
+    assert facts(disk / "ours", but=["mtime_ns"]) == facts(disk / "theirs", but=["mtime_ns"])
+
+
+def test_an_exclude_costs_no_other_name_of_a_file(shared_drive, disk):
+    content = data(300 * KIB)
+    stream = archive(
+        member("build/app", b"older"), hard_link("older", "build/app"),
+        member("build/app", content, mode=0o750, pax_headers={"SCHILY.xattr.user.a": "b"}),
+        member("build/secret", b"secret"), member("build/odd", uid=1 << 32),
+        symlink("build/way", "app"), member("between", b"1"), hard_link("build/again", "build/app"),
+        hard_link("app", "build/again"), hard_link("same", "build/app"),
+        hard_link("way", "build/way"))
+    assert unpacked(shared_drive, stream, disk / "out", "--exclude", "/build") == ""
+    assert read_tree(disk / "out") == {"older": b"older", "between": b"1"} | \
+        dict.fromkeys(["app", "same", "way"], content)
+    app = facts(disk / "out")[b"app"]
+    assert (app["nlink"], app["mode"] & 0o777, app["user.a"]) == (2, 0o750, b"b")
+
+
+def test_what_is_excluded_needs_no_room(shared_drive, tmp_path):
+    def publish(*members, ok=True):
+        return cpirfs("publish", shared_drive.file, "-", "--exclude", "big", ok=ok, text=False,
+                      input=archive(*members), env={**os.environ, "TMPDIR": str(small)}).stderr
+
+    with tmpfs(tmp_path / "small", "size=1m") as small:
+        for size in 900 * KIB, 2 * MIB:
+            publish(member("big", data(size)), member("wanted", data(500 * KIB, size)))
+            assert restored(shared_drive.file) == {"wanted": data(500 * KIB, size)}
+        assert b"TMPDIR" in publish(member("big", data(2 * MIB)), hard_link("a", "big"), ok=False)
+
+
+@pytest.mark.parametrize("command", [
+    *(f"bsdtar -cf - --{kind} ." for kind in ("zstd", "gzip", "bzip2", "xz")),
+    "tar c . | zstd --long=31", "tar c . | split -b 100000 --filter=zstd", "tar c . | pzstd"])
+def test_compressed_streams_as_programs_write_them(shared_drive, tmp_path, command):
+    source = write_tree(tmp_path / "source", {"noise": data(200 * KIB, command), "flat": b"a" * MIB})
+    stream = run("sh", "-c", command, cwd=source, text=False).stdout
+    cpirfs("publish", shared_drive.file, "-", input=stream, text=False)
+    assert restored(shared_drive.file) == read_tree(source)
