@@ -10,22 +10,27 @@
  * before the first reading gets there, so the end is read at once. */
 #define TAIL_SIZE (16 * CPIR_KIB)
 
-static uint64_t tail_checksum(const struct cpir_growth *growth)
+/* Returns how many bytes it covers, of at most `size`. */
+static size_t checksum_tail(const struct cpir_growth *growth, size_t size, uint64_t *checksum)
 {
-    uint8_t tail[TAIL_SIZE];
-    size_t size = cpir_min(growth->first_size, sizeof tail);
-    ssize_t got = pread(growth->file, tail, size, (off_t)(growth->first_size - size));
-    return got > 0 ? crc64_ecma_refl(0, tail, (uint64_t)got) : 0;
+    uint8_t tail[2 * TAIL_SIZE];
+    ssize_t got = pread(growth->file, tail, cpir_min(size, sizeof tail), (off_t)growth->tail_start);
+    size = got > 0 ? (size_t)got : 0;
+    *checksum = crc64_ecma_refl(0, tail, size);
+    return size;
 }
 
-struct cpir_growth cpir_growth_start(int file, const struct cpir_node *node)
+struct cpir_growth cpir_growth_start(int file, struct cpir_node *node)
 {
     struct cpir_growth growth = {.file = file,
                                  .is_watched = node->ctime.tv_sec > time(NULL) - AT_REST_SECONDS,
-                                 .first_size = node->size,
-                                 .size = node->size};
-    if (growth.is_watched)
-        growth.tail = tail_checksum(&growth);
+                                 .tail_start = node->size - cpir_min(node->size, TAIL_SIZE)};
+    if (!growth.is_watched)
+        return growth;
+    uint64_t end = growth.tail_start + checksum_tail(&growth, SIZE_MAX, &growth.tail);
+    growth.is_watched = end >= node->size;
+    growth.appends = end > node->size;
+    growth.first_size = growth.size = node->size = cpir_max(end, node->size);
     return growth;
 }
 
@@ -73,8 +78,10 @@ bool cpir_only_grew(struct cpir_growth *growth, uint64_t length)
     if (!growth->is_watched)
         return false;
     look_at_size(growth);
-    bool same = growth->size > growth->first_size && tail_checksum(growth) == growth->tail &&
-                reads_the_same(growth, length);
+    uint64_t tail = 0;
+    checksum_tail(growth, growth->first_size - growth->tail_start, &tail);
+    bool same =
+        growth->size > growth->first_size && tail == growth->tail && reads_the_same(growth, length);
     look_at_size(growth);
     return same && growth->size > growth->first_size;
 }

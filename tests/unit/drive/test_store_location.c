@@ -3,15 +3,31 @@
 #include "suite.h"
 
 static const char *const remote[] = {
-    "keeper@a.example:/srv/share", "host:share", "host:", "[::1]:/srv", "remote:bucket/path",
-    ":s3:bucket", "s3:/bucket", "s3:bucket", "S3://bucket", "s3//bucket", "https//a.example",
-    " s3://bucket", "git+ssh://host/x", "file:///srv", "ftp://host", "C:\\share", "\\\\host\\share",
-    "//no-such-host/share", "keeper@a.example/share", "name:pass/word@host",
+    "keeper@a.example:/srv/share",
+    "host:share",
+    "host:",
+    "[::1]:/srv",
+    "remote:bucket/path",
+    ":s3:bucket",
+    "s3:/bucket",
+    "s3:bucket",
+    "S3://bucket",
+    "s3//bucket",
+    "https//a.example",
+    " s3://bucket",
+    "git+ssh://host/x",
+    "file:///srv",
+    "ftp://host",
+    "C:\\share",
+    "\\\\host\\share",
+    "//no-such-host/share",
+    "keeper@a.example/share",
+    "name:pass/word@host",
 };
 
 static const char *const local[] = {
-    "share", "./host:share", "/srv/12:00", "backup/12:00", "../a@b.c", "//tmp/share", "s3/share",
-    "dir//share", "@eaDir",
+    "share",       "./host:share", "/srv/12:00", "backup/12:00", "../a@b.c",
+    "//tmp/share", "s3/share",     "dir//share", "@eaDir",
 };
 
 START_TEST(what_looks_remote_is_no_directory)

@@ -28,7 +28,8 @@ static void read_frame(struct cpir_growth *growth, uint64_t index)
 {
     static uint8_t frame[CPIR_FRAME_SIZE];
     size_t size = cpir_frame_size(SIZE, index);
-    ck_assert_int_eq(pread(growth->file, frame, size, (off_t)(index * CPIR_FRAME_SIZE)), size);
+    ck_assert_int_eq(pread(growth->file, frame, size, (off_t)(index * CPIR_FRAME_SIZE)),
+                     (ssize_t)size);
     cpir_growth_add(growth, index, (struct cpir_bytes){frame, size});
 }
 

@@ -20,7 +20,8 @@ static struct cpir_catalog tree_of(const char *const paths[])
         uint32_t parent = CPIR_NO_NODE;
         ck_assert(cpir_draft_make_directory(&draft, above, &directory, &parent, &error));
         if (*cpir_last_name(*paths) != '\0')
-            cpir_draft_set(&draft, parent, cpir_last_name(*paths), cpir_catalog_add_node(&catalog, &file));
+            cpir_draft_set(&draft, parent, cpir_last_name(*paths),
+                           cpir_catalog_add_node(&catalog, &file));
     }
     cpir_draft_finish(&draft);
     return catalog;
@@ -33,13 +34,15 @@ static struct cpir_catalog tree_of(const char *const paths[])
 START_TEST(a_walk_goes_depth_first_and_can_skip)
 {
     CATALOG catalog = TREE("z", "a/skipped/x", "a/b/", "a-", "a/t");
-    const char *const expected[] = {"top/a", "top/a/b", "top/a/skipped", "top/a/t", "top/a-", "top/z"};
+    const char *const expected[] = {"top/a",   "top/a/b", "top/a/skipped",
+                                    "top/a/t", "top/a-",  "top/z"};
     CPIR_WALK walk = cpir_walk_start(&catalog, CPIR_ROOT, "top/");
     for (size_t i = 0; i < CPIR_COUNT(expected); i++) {
         ck_assert(cpir_walk_next(&walk));
         ck_assert_str_eq(walk.path.text, expected[i]);
         ck_assert_uint_eq(walk.depth + 1, cpir_depth_of(expected[i]));
-        ck_assert_uint_eq(catalog.nodes[walk.node].inode, cpir_inode_of_path(expected[i] + strlen("top/")));
+        ck_assert_uint_eq(catalog.nodes[walk.node].inode,
+                          cpir_inode_of_path(expected[i] + strlen("top/")));
         walk.skips = strcmp(cpir_walk_name(&walk), "skipped") == 0;
     }
     ck_assert(!cpir_walk_next(&walk) && !cpir_walk_next(&walk));
@@ -92,7 +95,9 @@ START_TEST(a_tree_that_is_too_large_is_told_which_limit)
         uint64_t memory;
         const char *said;
     } cases[] = {
-        {{5000000, CPIR_MIB, 0}, CPIR_GIB, "and folders exceed the limit of 1.0 GiB that this process"},
+        {{5000000, CPIR_MIB, 0},
+         CPIR_GIB,
+         "and folders exceed the limit of 1.0 GiB that this process"},
         {{10, 100, 500 * CPIR_MIB}, CPIR_GIB, "extended attributes exceed the limit of 1.0 GiB"},
         {{10, 100, 2 * CPIR_GIB}, UINT64_MAX, "that a catalog has"},
     };
@@ -101,7 +106,8 @@ START_TEST(a_tree_that_is_too_large_is_told_which_limit)
         ck_assert(!cpir_check_listed_size(cases[i].size, cases[i].memory, &error));
         ck_assert_msg(strstr(error.text, cases[i].said) != NULL, "%s", error.text);
     }
-    ck_assert(cpir_check_listed_size((struct cpir_listed_size){1000000, 20 * CPIR_MIB, CPIR_MIB}, CPIR_GIB, &error));
+    ck_assert(cpir_check_listed_size((struct cpir_listed_size){1000000, 20 * CPIR_MIB, CPIR_MIB},
+                                     CPIR_GIB, &error));
 }
 END_TEST
 
