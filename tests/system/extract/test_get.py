@@ -115,7 +115,8 @@ def test_a_hole_takes_no_time(new_drive, tmp_path):
                 assert os.pread(file.fileno(), 8, size // 2 - 1) == b"\0island\0"
                 assert file.seek(0, os.SEEK_END) == size
                 os.pwrite(file.fileno(), b"!", size - 1)
-        assert "not overwritten" in cpirfs("get", drive.file, "image", disk / "got", ok=False).stderr
+        error = cpirfs("get", drive.file, "image", disk / "got", ok=False).stderr
+        assert "not overwritten" in error
 
 
 def test_ls_shows_modes_as_ls_does(drive):

@@ -128,8 +128,8 @@ def test_a_whole_file_that_cannot_get_its_name_is_kept(new_drive, tmp_path, new_
     source = write_tree(tmp_path / "source", {"dir/big": 2 * MIB})
     drive, out = new_drive(2, 1), new_disk() / "out"
     drive.publish(source)
-    error = run("strace", "-o", "/dev/null", "-e", "inject=renameat2:error=EDQUOT", CPIRFS, "restore",
-                drive.file, out, ok=False).stderr
+    error = run("strace", "-o", "/dev/null", "-e", "inject=renameat2:error=EDQUOT", CPIRFS,
+                "restore", drive.file, out, ok=False).stderr
     assert "big: cannot create" in error
     with damaged(list(drive.home.glob("store*/segments/*"))):
         cpirfs("restore", drive.file, out)
@@ -161,7 +161,8 @@ def test_a_large_file_goes_on_from_where_it_stopped(new_drive, tmp_path, new_dis
     with damaged([store / "segments" / objects[0] for store in drive.stores]):
         cpirfs("restore", drive.file, out, ok=False)
     assert visible(out) == {}
-    with damaged([store / "segments" / name for store in drive.stores for name in objects[1:]]):
+    with damaged([store / "segments" / name for store in drive.stores
+                  for name in objects[1:]]):
         cpirfs("restore", drive.file, out)
     assert_exact(source, out)
 

@@ -26,7 +26,8 @@ def test_what_looks_remote_is_refused_wherever_a_store_is_named(new_drive, small
 def test_the_owners_file_may_name_such_a_folder_only_if_it_exists(new_drive, small_tree):
     drive = new_drive(2, 1)
     drive.publish(small_tree)
-    drive.owner_file.write_text(drive.owner_file.read_text().replace(str(drive.stores[1]), "host:a"))
+    text = drive.owner_file.read_text()
+    drive.owner_file.write_text(text.replace(str(drive.stores[1]), "host:a"))
     assert ACCEPTED in cpirfs("repair", drive.file, ok=False).stderr
     assert "host:a" not in os.listdir(drive.home)
     drive.stores[1].rename(drive.home / "host:a")

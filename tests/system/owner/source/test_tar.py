@@ -152,8 +152,7 @@ def facts(root, but=()):
                                     "bsdtar --format=pax --options=xattrheader=LIBARCHIVE"])
 def test_acls_and_attributes_come_out_as_they_went_in(shared_drive, disk, writer):
     source = write_tree(disk / "source", {"a": 200 * KIB, "dir/file": 1, "masked": 1, "plain": 1})
-    run("setfacl", "-m", "u:4321:rw,u:nobody:r,g:daemon:x,u:4000000000:r,g::-"
-        if writer.startswith("tar") else "u:4321:rw,u:nobody:r,g:daemon:x,g::-", source / "dir/file")
+    run("setfacl", "-m", "u:4321:rw,u:nobody:r,g:daemon:x,g::-", source / "dir/file")
     run("setfacl", "-m", "g:99:rwx,m::r", source / "masked")
     run("setfacl", "-m", "d:u:bin:rx", source / "dir")
     run("setfacl", "-m", "d:o::-", source)
@@ -161,7 +160,8 @@ def test_acls_and_attributes_come_out_as_they_went_in(shared_drive, disk, writer
     if writer != "tar --acls":
         for name in "a=b", "50%", "%41", "%3D", "é x":
             os.setxattr(source / "plain", f"user.{name}", f"{name}\n\0".encode())
-    if writer.startswith("tar"):  # bsdtar writes such times wrongly
+    if writer.startswith("tar"):  # bsdtar writes such numbers and times wrongly
+        run("setfacl", "-m", "u:4000000000:r", source / "dir/file")
         os.utime(source / "plain", ns=(0, -1_250_000_000))
         os.utime(source / "masked", ns=(0, -1))
     stream = run(*writer.split(), "-cf", "-", "-C", source, ".", text=False).stdout
@@ -178,8 +178,9 @@ def test_an_acl_that_cannot_be_kept_never_widens_access(shared_drive, disk):
     assert "(first: no-such-user)" in unpacked(shared_drive, stream, disk / "kept")
     assert "of 2 files" in unpacked(shared_drive, stream, disk / "dropped", "--no-xattrs")
     assert {str(path.relative_to(disk)): path.stat().st_mode & 0o777
-            for path in disk.glob("*/*")} == {"kept/nobody": 0o644, "kept/no-such-user": 0o600,
-                                              "dropped/nobody": 0o600, "dropped/no-such-user": 0o600}
+            for path in disk.glob("*/*")} == {
+        "kept/nobody": 0o644, "kept/no-such-user": 0o600,
+        "dropped/nobody": 0o600, "dropped/no-such-user": 0o600}
 
 
 def test_the_later_member_counts_as_in_tar(shared_drive, disk):
@@ -228,7 +229,7 @@ def test_what_is_excluded_needs_no_room(shared_drive, tmp_path):
     *(f"bsdtar -cf - --{kind} ." for kind in ("zstd", "gzip", "bzip2", "xz")),
     "tar c . | zstd --long=31", "tar c . | split -b 100000 --filter=zstd", "tar c . | pzstd"])
 def test_compressed_streams_as_programs_write_them(shared_drive, tmp_path, command):
-    source = write_tree(tmp_path / "source", {"noise": data(200 * KIB, command), "flat": b"a" * MIB})
+    source = write_tree(tmp_path / "source", {"noise": data(200 * KIB, command), "a": b"a" * MIB})
     stream = run("sh", "-c", command, cwd=source, text=False).stdout
     cpirfs("publish", shared_drive.file, "-", input=stream, text=False)
     assert restored(shared_drive.file) == read_tree(source)
