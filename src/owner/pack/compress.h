@@ -3,8 +3,6 @@
 
 #include "drive/catalog/catalog.h"
 
-#define CPIR_DEFAULT_COMPRESSION 6
-
 /* Larger files gain little from a dictionary, and are quicker without. */
 #define CPIR_LARGEST_WITH_DICTIONARY (8 * CPIR_FRAME_SIZE)
 

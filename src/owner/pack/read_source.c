@@ -103,14 +103,18 @@ static enum outcome read_once(struct reading *reading, struct cpir_source_file *
                                                                                          : FAILED;
 }
 
-static bool read_file(void *reading, struct cpir_source_file *file, struct cpir_error *error)
+static bool read_file(void *context, struct cpir_source_file *file, struct cpir_error *error)
 {
+    struct reading *reading = context;
     uint64_t listed_size = file->node->size;
     for (unsigned attempt = 0; attempt < MOST_TRIES; attempt++) {
         enum outcome outcome = read_once(reading, file, listed_size, attempt, error);
         if (outcome != CHANGED)
             return outcome == READ;
     }
+    if (file->growth.first_size > reading->largest && file->growth.appends == 0)
+        return CPIR_FAIL(error, "%s has outgrown the page size since it was listed; run this again",
+                         cpir_short_path(file->path).text);
     cpir_error_set(error, "%s keeps changing while it is read", cpir_short_path(file->path).text);
     cpir_error_add_line(error, "Publish when it is at rest, or leave it out with --exclude.");
     return false;

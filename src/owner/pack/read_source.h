@@ -17,6 +17,3 @@ CPIR_MUST_CHECK bool cpir_read_source(struct cpir_source *source,
                                       const struct cpir_manifest *manifest,
                                       struct cpir_writer *writer, uint64_t bytes, uint64_t *stored,
                                       struct cpir_error *error);
-
-#define cpir_pack_source(source, owned, ...)                                                       \
-    cpir_read_source(source, &(owned)->owner.signing_key, __VA_ARGS__)

@@ -1,7 +1,6 @@
 /* The trees that `add`, `rm` and a tar stream ask for. */
 #pragma once
 
-#include "owner/change/owned_drive.h"
 #include "owner/source/source.h"
 
 #define CPIR_LOST UINT64_MAX /* as the `source_id` of a file that the stores no longer have */
@@ -13,7 +12,6 @@ struct cpir_edit {
     bool are_tars;  /* "-" always is one, on standard input */
     bool force;     /* a path to remove need not exist */
     bool allow_empty;
-    bool afresh; /* all files are to be written, so those that stay are fetched from the stores */
 };
 
 /* These change the tree that the source's catalog has, whose files keep their places. They fail if
@@ -23,17 +21,6 @@ CPIR_MUST_CHECK bool cpir_source_add(struct cpir_source *source, const struct cp
 CPIR_MUST_CHECK bool cpir_source_remove(struct cpir_source *source, const struct cpir_edit *edit,
                                         struct cpir_error *error);
 
-CPIR_MUST_CHECK bool cpir_edit_add(const struct cpir_owned_drive *owned,
-                                   const struct cpir_edit *edit, struct cpir_source *source,
-                                   struct cpir_error *error);
-CPIR_MUST_CHECK bool cpir_edit_remove(const struct cpir_owned_drive *owned,
-                                      const struct cpir_edit *edit, struct cpir_source *source,
-                                      struct cpir_error *error);
-
 /* The members of one archive, and nothing else. */
 CPIR_MUST_CHECK bool cpir_source_from_tar(const char *path, struct cpir_source *source,
                                           struct cpir_error *error);
-
-/* The tree of the loaded generation, with all files fetched from the stores. */
-CPIR_MUST_CHECK bool cpir_source_from_stores(const struct cpir_owned_drive *owned,
-                                             struct cpir_source *source, struct cpir_error *error);

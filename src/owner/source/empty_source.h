@@ -9,6 +9,3 @@
 CPIR_MUST_CHECK bool cpir_check_not_empty(const struct cpir_source *source,
                                           const struct cpir_catalog *old, bool has_losses,
                                           struct cpir_error *error);
-
-#define cpir_check_not_blank(source, owned, error)                                                 \
-    cpir_check_not_empty(source, &(owned)->catalog, (owned)->has_losses, error)

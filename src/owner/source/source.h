@@ -106,7 +106,7 @@ bool cpir_source_is_unchanged(const struct cpir_source_file *file);
 /* Whether two nodes have the same size and times. */
 bool cpir_same_stamps(const struct cpir_node *a, const struct cpir_node *b);
 
-/* For the two halves of this module. `name` is within `directory`, or empty for itself. */
+/* For the files of this module. `name` is within `directory`, or empty for itself. */
 CPIR_MUST_CHECK bool cpir_source_stat(int directory, const char *name, struct statx *status);
 void cpir_take_attributes(struct cpir_node *node, const struct statx *status);
 bool cpir_errno_means_vanished(void);

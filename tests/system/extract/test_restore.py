@@ -194,7 +194,8 @@ def test_a_second_run_follows_the_drive_and_spares_edits(new_drive, small_tree, 
 
 def test_a_second_run_follows_no_link_and_links_to_the_first(new_drive, small_tree, new_disk):
     disk = new_disk()
-    drive, out, outside = new_drive(2, 1), disk / "out", write_tree(disk / "outside", {"late": b"mine"})
+    drive, out = new_drive(2, 1), disk / "out"
+    outside = write_tree(disk / "outside", {"late": b"mine"})
     os.link(small_tree / "note", small_tree / "dir/same")
     drive.publish(small_tree)
     with damaged(publish_late(drive, small_tree, {"late": 4})):

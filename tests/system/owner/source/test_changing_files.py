@@ -84,3 +84,12 @@ def test_a_large_file_is_read_again_after_most_of_it_has_gone_into_pages(new_dri
     with before_each_read(busy, lambda number: number == 99 and rewrite(busy, number)):
         drive.publish(busy.parent, "--compression", "none")
     assert restored(drive.file)["busy"] == busy.read_bytes() != data(100 * FRAME, "busy")
+
+
+def test_a_file_that_outgrows_its_page_and_rests_is_not_cut(new_drive, tmp_path):
+    drive, source = new_drive(2, 1), write_tree(tmp_path / "source", {"a": SIZE, "b": SIZE})
+    words = "publish", drive.file, source, "--layout", "files"
+    with before_each_read(source / "a", lambda number: number == 1 and rotate(source / "b", 999)):
+        assert "b has outgrown the page size" in cpirfs(*words, ok=False).stderr
+    cpirfs(*words)
+    assert restored(drive.file)["b"] == (source / "b").read_bytes()
