@@ -1,7 +1,6 @@
 """Sources that mislead: files that look unchanged, new disks, mounts, files that go, ACLs."""
 
 import contextlib
-import itertools
 import mmap
 import os
 import shutil
@@ -10,6 +9,7 @@ import pytest
 
 from disks import tmpfs
 from harness import CPIRFS, KIB, cpirfs, cpirfs_json, run, write_tree
+from meddling import before_each_read
 from owning import read_tree, restored
 from trees import acl
 
@@ -147,32 +147,21 @@ def replace_by_symlink(path):
     path.symlink_to("../note")
 
 
-@pytest.mark.parametrize("victim, harm, moment", [
-    ("new/file", os.unlink, "leases/"), ("new", shutil.rmtree, "leases/"),
-    ("new/file", replace_by_symlink, "leases/"), ("dir/small", os.unlink, "leases/"),
-    ("new", shutil.rmtree, "segments/"), ("new/file", replace_by_directory, "segments/"),
-    ("dir/small", os.unlink, "segments/"), ("a-link", os.unlink, "segments/")])
-def test_what_vanishes_meanwhile_is_left_out(s3, new_drive, small_tree, victim, harm, moment):
-    """The leases are listed before files are compared, and the segments when the first is packed.
-    Reading runs ahead of that by some dozens of files."""
-    drive = new_drive(2, 1, stores=s3.locations(2))
+@pytest.mark.parametrize("moment", [1, 2], ids=["comparing", "packing"])
+@pytest.mark.parametrize("victim, harm", [
+    ("new/file", os.unlink), ("new", shutil.rmtree), ("new/file", replace_by_directory),
+    ("new/file", replace_by_symlink), ("dir/small", os.unlink), ("a-link", os.unlink)])
+def test_what_vanishes_meanwhile_is_left_out(drive, small_tree, victim, harm, moment):
+    """The file "0" comes first. It is read once while files are compared, and then to be packed."""
     drive.publish(small_tree)
     before = read_tree(small_tree)
-    write_tree(small_tree, {f"0/{i}": 1 for i in range(50)})
-    write_tree(small_tree, {"new/file": 700, "dir/small": b"changed", "z": 80 * KIB})
+    write_tree(small_tree, {"0": 500, "new/file": 700, "dir/small": b"changed", "z": 80 * KIB})
     os.link(small_tree / "z", small_tree / "a-link")
     expected = {path: content for path, content in read_tree(small_tree).items()
                 if not f"{path}/".startswith(victim + "/")}
-    listings = itertools.count(1)
-
-    def strike(request):
-        if (request.operation, request.bucket, request.key) == ("LIST", "b0", moment) and \
-                next(listings) == (1 if moment == "leases/" else 2):
-            harm(small_tree / victim)
-
-    s3.hook = strike
-    summary = drive.publish(small_tree, "-v")
-    s3.hook = None
+    with before_each_read(small_tree / "0",
+                          lambda number: number == moment and harm(small_tree / victim)):
+        summary = drive.publish(small_tree, "-v")
     assert restored(drive.file) == expected and summary["skipped"] == 1
     for change, paths in ("added", expected.keys() - before), ("removed", before - expected.keys()):
         assert summary[change] == len(paths)
