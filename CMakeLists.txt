@@ -30,8 +30,8 @@ endif()
 
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)
-foreach(library expat fuse3 gnutls jansson libarchive libcrypto libcurl libisal libmicrohttpd libnats libssl libzstd
-    sqlite3 zlib)
+foreach(library expat fuse3 gnutls jansson libarchive libcrypto libcurl libisal libmicrohttpd libnats libssl
+    libxml-2.0 libzstd sqlite3 zlib)
   pkg_check_modules(${library} REQUIRED IMPORTED_TARGET ${library})
 endforeach()
 find_library(ERASURECODE_LIBRARY erasurecode REQUIRED)
@@ -64,8 +64,8 @@ add_layer(drive "src/drive;src/drive/*" cpir_code PkgConfig::libcrypto
 add_layer(store src/store cpir_drive PkgConfig::expat)
 add_layer(extract src/extract cpir_drive)
 add_layer(check src/check cpir_drive)
-add_layer(owner "src/owner;src/owner/*" cpir_store cpir_check cpir_extract cpir_pir
-  PkgConfig::libarchive PkgConfig::zlib)
+add_layer(owner "src/owner;src/owner/*" cpir_store cpir_check cpir_extract cpir_planning
+  PkgConfig::libarchive PkgConfig::libxml-2.0 PkgConfig::zlib)
 add_layer(options src/client cpir_drive cpir_pir)
 add_layer(planning src/client/planning cpir_options)
 add_layer(backends src/client/backends cpir_planning cpir_store)
