@@ -68,7 +68,6 @@ static void renumber_batch(struct cpir_planner *planner, struct cpir_block *bloc
         read += i < block->read;
         placed += i < block->placed;
     }
-    planner->has_all_pages &= kept == block->pages.count;
     block->pages.count = kept;
     block->read = read;
     block->placed = placed;

@@ -15,20 +15,17 @@ static bool has_batches(const struct cpir_client *client)
            client->planner.sections.of[0].has_batches;
 }
 
-/* The client may have moved on since the caller took its generation. Returns whether all are left.
- */
-static bool bring_up_to_date(const struct cpir_client *client,
+/* The client may have moved on since the caller took its generation. */
+static void bring_up_to_date(const struct cpir_client *client,
                              const struct cpir_generation *generation,
                              struct cpir_page_numbers *pages)
 {
     if (generation == client->generation)
-        return true;
+        return;
     CPIR_FREED uint32_t *numbers = cpir_new_numbers(NULL, generation, client->generation);
-    size_t before = pages->count;
     for (size_t i = 0; i < pages->count; i++)
         pages->of[i] = numbers != NULL ? numbers[pages->of[i]] : CPIR_NO_PAGE;
     cpir_drop_missing_numbers(pages);
-    return pages->count == before;
 }
 
 enum reading {
@@ -48,9 +45,9 @@ static bool begin(struct cpir_batch *batch, const struct cpir_generation *genera
     CPIR_LOCK(&client->mutex);
     if (!has_batches(client))
         return false;
-    bool is_whole = bring_up_to_date(client, generation, &pages);
+    bring_up_to_date(client, generation, &pages);
     batch->id = cpir_planner_begin_batch(&client->planner, pages, reading != IN_ANY_ORDER);
-    if (reading == IN_ORDER_AND_LAST && is_whole)
+    if (reading == IN_ORDER_AND_LAST)
         client->planner.has_all_files = client->planner.has_all_pages = true;
     pthread_cond_signal(&client->work);
     return true;
@@ -134,6 +131,6 @@ void cpir_batch_expect(struct cpir_client *client, const struct cpir_generation 
     struct cpir_page_numbers pages = cpir_pages_of_list(&generation->manifest, &generation->catalog,
                                                         nodes, count, schedule.widest);
     CPIR_LOCK(&client->mutex);
-    (void)bring_up_to_date(client, generation, &pages);
+    bring_up_to_date(client, generation, &pages);
     cpir_planner_expect(&client->planner, pages, cpir_divide_up(least, schedule.page_size));
 }
