@@ -233,3 +233,18 @@ def test_compressed_streams_as_programs_write_them(shared_drive, tmp_path, comma
     stream = run("sh", "-c", command, cwd=source, text=False).stdout
     cpirfs("publish", shared_drive.file, "-", input=stream, text=False)
     assert restored(shared_drive.file) == read_tree(source)
+
+
+def test_headers_may_lie_across_any_two_blocks_of_the_stream(shared_drive, disk):
+    """Each zstd frame ends a block, and they are cut without regard to the members."""
+    names = {str(i): f"user.{i}%" for i in range(60)}
+    whole = archive(*(member(name, bytes(37 * int(name)), mode=0o644, pax_headers={
+        "mtime": f"-0.{name:0>9}", f"SCHILY.xattr.{xattr}25": "v" * 20 * int(name)})
+        for name, xattr in names.items()))
+    pieces = write_tree(disk / "pieces", {f"{at:09}": whole[at:at + 701]
+                                          for at in range(0, len(whole), 701)})
+    unpacked(shared_drive, run("zstd", "-c", *sorted(pieces.iterdir()), text=False).stdout,
+             disk / "out")
+    for name, xattr in names.items():
+        path = disk / "out" / name
+        assert (path.stat().st_mtime_ns, os.listxattr(path)) == (-int(name), [xattr])
