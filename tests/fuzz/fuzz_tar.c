@@ -29,8 +29,11 @@ static void check_directory(const struct cpir_catalog *catalog, uint32_t id)
 
 bool fuzz(struct cpir_bytes input)
 {
-    CPIR_SCOPED(cpir_source_free) struct cpir_source source = {0};
+    CPIR_SCOPED(cpir_excludes_free) struct cpir_excludes excludes = {0};
+    CPIR_SCOPED(cpir_source_free)
+    struct cpir_source source = {.excludes = &excludes, .keeps_xattrs = true};
     struct cpir_error error;
+    EXPECT(cpir_excludes_add(&excludes, "f", &error));
     if (!cpir_source_from_tar(fuzz_file("", input), &source, &error))
         return false;
     for (uint32_t id = 0; id < source.catalog.node_count; id++) {
