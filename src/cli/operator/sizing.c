@@ -8,8 +8,8 @@
 
 #define GB 1000000000ULL
 
-/* The machine of docs/performance.md, with the rates of docs/sizing.md: `scan` is 3/5 of M there,
- * which counts all bytes of a (5,3) share. cpirfs(1) states these too. */
+/* The machine of docs/internals/performance.md. `scan` counts the bytes that a query touches.
+ * cpirfs(1) and docs/operator/sizing.md state these too. */
 const struct cpir_machine cpir_default_machine = {
     .cores = 2,
     .memory = 24 * CPIR_GIB,

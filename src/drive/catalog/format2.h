@@ -69,9 +69,3 @@ CPIR_MUST_CHECK bool cpir_format2_decode_notes(struct cpir_bytes plain,
  * first. `list` may add the directory's entries. Stops when it returns false. */
 bool cpir_each_directory(const struct cpir_catalog *catalog,
                          bool (*list)(void *context, uint32_t directory), void *context);
-
-/* Former names, until their callers have moved. */
-#define cpir_catalog_seal cpir_format1_seal_catalog
-#define cpir_catalog_encode cpir_format2_encode_catalog
-#define cpir_notes_encode cpir_format2_encode_notes
-#define cpir_notes_decode cpir_format2_decode_notes

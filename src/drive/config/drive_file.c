@@ -65,11 +65,6 @@ static bool take_general(struct loader *loader, const struct cpir_setting *setti
     return cpir_settings_unknown(setting, known, error);
 }
 
-char *cpir_store_location(const char *text, const char *beside)
-{
-    return cpir_resolve_location(text, beside);
-}
-
 bool cpir_setting_store(const struct cpir_setting *setting, const char *path, char *stores[],
                         unsigned *count, struct cpir_error *error)
 {

@@ -43,9 +43,6 @@ static inline bool cpir_drive_has_backends(const struct cpir_drive *drive)
 /* Checks "sha256//...", and replaces `*pin` with a copy for free(). */
 CPIR_MUST_CHECK bool cpir_pin_parse(const char *value, char **pin, struct cpir_error *error);
 
-/* A directory made absolute as by `cpir_absolute_path`, or a URL as it is. For free(). */
-char *cpir_store_location(const char *text, const char *beside);
-
 /* Takes `[store N] location = ...` from the file at `path` into `stores`, and raises `count`. */
 struct cpir_setting;
 CPIR_MUST_CHECK bool cpir_setting_store(const struct cpir_setting *setting, const char *path,
