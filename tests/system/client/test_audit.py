@@ -30,7 +30,7 @@ def source(tmp_path):
     return root
 
 
-def make(new_drive, version, n=3, k=2, **more):
+def make(new_drive, version, n=2, k=1, **more):
     return new_drive(n, k, init_flags=["--format", version], **more)
 
 
@@ -48,7 +48,7 @@ def kinds(report):
     (1, "page", "page"), (2, "page", "page"), (1, "parity", "codeword"), (2, "parity", "codeword"),
     (1, "code", "code"), (2, "code", "code"), (2, "frame", "file")])
 def test_a_bent_drive_fails_and_gets_no_query(new_drive, source, tmp_path, version, way, kind):
-    drive = make(new_drive, version, 5, 3)
+    drive = make(new_drive, version, 4, 2)
     publish_bent(drive, source, way)
     drive.start()
     for report in audit(drive, ok=False), cpirfs_json("verify", drive.file, ok=False):
@@ -64,7 +64,7 @@ def test_a_bent_drive_fails_and_gets_no_query(new_drive, source, tmp_path, versi
     refusal = run(MOUNT, drive.file, tmp_path / "mount", "-o", "audited", ok=False).stderr
     assert "generation 1 has not passed an audit" in refusal
     cpirfs("cat", drive.file, "marked", "-o", "audited", ok=False)
-    assert drive.queries() == [0] * 5
+    assert drive.queries() == [0] * 4
 
 
 def test_a_wrong_page_hash_does_show_its_readers(new_drive, source):
@@ -75,10 +75,10 @@ def test_a_wrong_page_hash_does_show_its_readers(new_drive, source):
     assert max(drive.queries()) > 1
 
 
-@FORMATS
-@pytest.mark.parametrize("layout", ["packed", "files"])
+@pytest.mark.parametrize("version, layout", [(1, "packed"), (1, "files"), (2, "files"),
+                                             pytest.param(2, "packed", marks=pytest.mark.quick)])
 def test_an_honest_drive_passes(new_drive, source, version, layout):
-    drive = make(new_drive, version).serve(source, "--layout", layout)
+    drive = make(new_drive, version, 3, 2).serve(source, "--layout", layout)
     report = audit(drive)
     assert report["pages_checked"] > 0 and report["segments_unchecked"] == 0
     if layout == "packed":
@@ -89,13 +89,13 @@ def test_an_honest_drive_passes(new_drive, source, version, layout):
     verified = cpirfs_json("verify", drive.file)
     for name in "pages_checked", "files_decoded", "fingerprint":
         assert verified[name] == report[name]
-    assert drive.queries() == [0] * 3
+    assert drive.queries() == [0] * drive.n
     assert drive.cat("marked", options="audited") == (source / "marked").read_bytes()
 
 
 @FORMATS
 def test_only_what_is_new_is_downloaded_and_checked(new_drive, source, state, version):
-    drive = make(new_drive, version, front=Relay).serve(write_tree(source, {"large": 3 * MIB}))
+    drive = make(new_drive, version, front=Relay).serve(write_tree(source, {"large": MIB}))
     first = audit(drive)
     again = audit(drive)
     assert (again["pages_checked"], again["bytes_down"]) == (0, 0)
@@ -212,7 +212,7 @@ def test_bare_stores(tmp_path, source):
 
 @pytest.mark.plain
 def test_memory_does_not_grow_with_the_drive(new_drive, tmp_path):
-    drive = make(new_drive, 2).serve(write_tree(tmp_path / "big", {"film": 48 * MIB}))
+    drive = make(new_drive, 2, 3, 2).serve(write_tree(tmp_path / "big", {"film": 48 * MIB}))
     peak = run("/usr/bin/time", "-f", "%M", CPIRFS, "audit", drive.file).stderr.split()[-1]
     assert int(peak) * KIB < 40 * MIB
 
