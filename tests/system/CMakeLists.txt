@@ -14,3 +14,7 @@ target_link_libraries(bent-cpirfs PRIVATE cpir_cli)
 foreach(function format1_seal_catalog format2_encode_catalog recode code_create compress_frame)
   target_link_options(bent-cpirfs PRIVATE -Wl,--wrap=cpir_${function})
 endforeach()
+
+# Kills a program at a chosen write, or changes a file while it is read.
+add_library(strike MODULE strike.c)
+set_target_properties(strike PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${CMAKE_RUNTIME_OUTPUT_DIRECTORY})

@@ -1,11 +1,13 @@
-"""Format 1 passes back and forth between today's programs and those of the first release."""
+"""Drives pass back and forth between today's programs and those of each release."""
 
 import os
 import shutil
 
 import pytest
 
+import releases
 from harness import KIB, PAGE, ROOT, assert_same_tree, run, write_tree
+from life import Life
 from owning import attributes, flip_a_bit
 from releases import TODAY
 
@@ -35,15 +37,16 @@ def assert_readable_by(release, drive, source):
         part.stop()
 
 
-@pytest.mark.parametrize("layout", ["packed", "files"])
-@pytest.mark.parametrize("starter", ["first", "today"])
-def test_two_releases_take_turns_on_one_drive(new_drive, first_release, tmp_path, starter, layout):
-    source = fill(tmp_path / "source")
-    if starter == "first":
-        one, other, flags = first_release, TODAY, []
-    else:
-        one, other, flags = TODAY, first_release, ["--format", 1]
-    drive = first_release.adopt(one.init(new_drive(3, 2), *flags), shares=[0, 2])
+@pytest.mark.parametrize("version, drive_format, starts, layout", [
+    ("0.1.0", 1, True, "packed"), ("0.1.0", 1, False, "packed"), ("0.1.0", 1, False, "files"),
+    ("0.2.0", 1, True, "files"), ("0.2.0", 1, False, "packed"),
+    ("0.2.0", 2, True, "packed"), ("0.2.0", 2, False, "packed"), ("0.2.0", 2, False, "files")])
+def test_two_releases_take_turns_on_one_drive(new_drive, tmp_path, version, drive_format, starts,
+                                              layout):
+    source, release = fill(tmp_path / "source"), releases.build(version)
+    one, other = (release, TODAY) if starts else (TODAY, release)
+    flags = [] if starts and version == "0.1.0" else ["--format", drive_format]
+    drive = release.adopt(one.init(new_drive(3, 2), *flags), shares=[0, 2])
 
     one.cpirfs("publish", drive.file, source, "--layout", layout)
     assert_readable_by(other, drive, source)
@@ -60,6 +63,29 @@ def test_two_releases_take_turns_on_one_drive(new_drive, first_release, tmp_path
     assert_readable_by(other, drive, source)
 
 
+@pytest.mark.parametrize("drive_format", [1, 2])
+def test_each_command_goes_on_from_what_the_other_release_has_left(new_drive, drive_format):
+    """The release's log and verify judge every step, and the model checks the rest."""
+    release = releases.build("0.2.0")
+    drive = new_drive(3, 2, init_flags=["--format", drive_format])
+    with Life(drive, "turns", layouts=["packed", "files"], release=release) as life:
+        for step in ("publish publish rm gc_keep add rekey publish rollback rewrite add backend "
+                     "gc_keep rollback harm_shares repair upgrade publish gc publish").split():
+            life.take(step, owner=[release, TODAY][(life.steps + drive_format) % 2])
+
+
+def test_pins_pass_between_releases(new_drive, small_tree, tmp_path):
+    drive, release = new_drive(2, 1).serve(small_tree), releases.build("0.2.0")
+    cache = f"cache_dir={tmp_path}/cache"
+    for text, one, other in ("old", release, TODAY), ("new", TODAY, release), ("", release, TODAY):
+        drive.publish(write_tree(small_tree, {"note": f"{text} note".encode()}))
+        one.cpirfs("pin", drive.file, "note", "-o", cache)
+        assert other.cpirfs("cat", drive.file, "note", "-o", f"{cache},offline").stdout == \
+            f"{text} note"
+        [pin] = other.cpirfs_json("pin", drive.file, "--list", "-o", cache)["pins"]
+        assert pin["state"] == "complete"
+
+
 def test_a_tree_without_history_finds_the_source_or_says_why_not(tmp_path):
     """The compiler is not what is tested, so cmake only shows which source it was given."""
     for folder in "scripts", "tests/releases":
@@ -72,7 +98,8 @@ def test_a_tree_without_history_finds_the_source_or_says_why_not(tmp_path):
     def build(name, **more):
         return run(tmp_path / "scripts/build-release", name, env=environment, **more)
 
-    assert os.path.isfile(build("0.1.0").stdout.strip() + "/src/cli/main.c")
+    for version in releases.VERSIONS:
+        assert os.path.isfile(build(version).stdout.strip() + "/src/cli/main.c")
     assert "git fetch --unshallow" in build("0123abc", ok=False).stderr
     shutil.rmtree(tmp_path / "build-releases")
     (tmp_path / "tests/releases/0.1.0.tar.xz").unlink()

@@ -38,7 +38,8 @@ class File:
 
 
 class Catalog1:
-    """`files` maps paths to Files. `keys` has each segment's, and `page_hashes` all, joined."""
+    """`files` maps paths to Files, or to None where they are no regular file. `keys` has each
+    segment's, and `page_hashes` all, joined."""
 
     def __init__(self, manifest, read_key, fetch):
         about = manifest["catalog"]
@@ -50,11 +51,11 @@ class Catalog1:
         self.page_hashes = b"".join(joined for _, joined in rows)
         firsts = [0, *itertools.accumulate(segment["pages"] for segment in manifest["segments"])]
         self.files, paths = {}, {0: b""}
-        for directory, name, node, size, segment, page, start in database.execute(
-                "SELECT directory, name, node, size, segment, page, start"
+        for directory, name, node, mode, size, segment, page, start in database.execute(
+                "SELECT directory, name, node, mode, size, segment, page, start"
                 " FROM entries JOIN nodes ON node = id ORDER BY directory"):
             paths[node] = paths[directory] + name + b"/"
-            self.files[paths[node][:-1]] = \
+            self.files[paths[node][:-1]] = None if not stat.S_ISREG(mode) else \
                 File(0) if segment is None else File(size, firsts[segment] + page, start)
 
 
