@@ -199,7 +199,7 @@ struct cpir_generation_ref cpir_stores_readable(const struct cpir_store_set *sto
     CPIR_SCOPED(cpir_manifest_free) struct cpir_manifest manifest = {0};
     struct cpir_error error; /* loading the newest will say it again */
     bool is_rekey =
-        head->format > 1 && head->previous.number > 0 &&
+        cpir_format_features(head->format).segment_keys && head->previous.number > 0 &&
         cpir_stores_read(stores, cpir_manifest_name(&object->hash), object, &json, &error) &&
         cpir_manifest_decode(cpir_bytes_of(json), &manifest, &error) &&
         cpir_key_retired_at(&manifest, read_key) == head->current.number;
