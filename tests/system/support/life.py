@@ -247,7 +247,10 @@ class Life:
         print(f"step {self.steps}: {step}")
         change = getattr(self, step)()
         if not isinstance(change, Change):
-            return self.model.note_damage(change)
+            self.model.note_damage(change)
+            if self.readers and self.model.lost(self.model.needed):
+                self.readers[1].close()  # no promise about open files outlasts a loss
+            return None
         strike = getattr(self, fault)(change) if isinstance(fault, str) else fault
         print(" ", *change.words, strike)
         outcome = self.model.run(owner or self.release, change, strike)
@@ -266,8 +269,6 @@ class Life:
             return
         model, (traveller, follower) = self.model, self.readers
         follower.heed(outcome, model.history[0])
-        if model.lost(model.needed):
-            follower.close()
         if model.unsound(model.newest.hashes) or not model.heads_agree or \
                 setting(self.drive.file, "drive", "read_key") != model.newest.read_key:
             return

@@ -225,6 +225,9 @@ class Model:
         for name in still_lost & self.needed & before.marked:
             require(3, name in self.marked(), f"the loss of {name} is forgotten")
         self.reported &= still_lost
+        # An upload that was cut short may turn a loss into damage, which is for repair again.
+        if self.unsound((before.known_losses - still_lost) & self.needed):
+            self.is_repaired = False
 
     def marked(self):
         return {name.replace("lost/", "segments/") for objects in self.stores.objects
