@@ -361,7 +361,7 @@ static void decide(struct cpir_options *options)
     if (!options->burst && options->traffic != CPIR_TRAFFIC_COVER)
         options->cover = 0;
     if (!options->pad_given)
-        options->pad = options->cache > 0 ? CPIR_PAD_CLASS : CPIR_PAD_NONE;
+        options->pad = options->cache > 0 ? CPIR_PAD_VISIT : CPIR_PAD_NONE;
     if (options->offline)
         options->pad = CPIR_PAD_NONE;
     /* Under pad=max every open sends a block, and the reads that it is for must reach the client.

@@ -87,7 +87,7 @@ bool cpir_is_option(const char *option);
     "  cache=SIZE|none    memory for pages (default 256M)\n"                                       \
     "  cache_dir=DIR      keep pages on disk too, up to cache_size=SIZE (default 4G)\n"            \
     "  offline            read only what is there, and send nothing\n"                             \
-    "  pad=NAME           how reads are padded: class (default), visit, pow2, max or none\n"       \
+    "  pad=NAME           how reads are padded: visit (default), class, pow2, max or none\n"       \
     "  burst              pad every visit to 16 MiB or more\n"                                     \
     "  cover=SECONDS      one retrieval each interval, whether anyone reads or not\n"              \
     "  collude=T          stay private against T backends that pool what they see\n"               \

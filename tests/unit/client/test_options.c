@@ -91,15 +91,15 @@ START_TEST(the_traffic_follows_from_both)
         enum cpir_pad pad;
         double cover;
     } rows[] = {
-        {"", "", CPIR_TRAFFIC_PADDED, CPIR_PAD_CLASS, 0},
-        {"", "burst,burst=no", CPIR_TRAFFIC_PADDED, CPIR_PAD_CLASS, 0},
-        {"", "cover=none,burst", CPIR_TRAFFIC_BURSTS, CPIR_PAD_CLASS, 0.1},
-        {"burst=yes,cover=0.5", "cover_width=4M", CPIR_TRAFFIC_BURSTS, CPIR_PAD_CLASS, 0.5},
-        {"cover=0.5", "burst=no", CPIR_TRAFFIC_COVER, CPIR_PAD_CLASS, 0.5},
+        {"", "", CPIR_TRAFFIC_PADDED, CPIR_PAD_VISIT, 0},
+        {"", "burst,burst=no", CPIR_TRAFFIC_PADDED, CPIR_PAD_VISIT, 0},
+        {"", "cover=none,burst", CPIR_TRAFFIC_BURSTS, CPIR_PAD_VISIT, 0.1},
+        {"burst=yes,cover=0.5", "cover_width=4M", CPIR_TRAFFIC_BURSTS, CPIR_PAD_VISIT, 0.5},
+        {"cover=0.5", "burst=no", CPIR_TRAFFIC_COVER, CPIR_PAD_VISIT, 0.5},
         {"pad=max", "cover=none", CPIR_TRAFFIC_PADDED, CPIR_PAD_MAX, 0},
         {"cache=none", "pad=none", CPIR_TRAFFIC_EVERY_READ, CPIR_PAD_NONE, 0},
         {"", "cache=none", CPIR_TRAFFIC_EVERY_READ, CPIR_PAD_NONE, 0},
-        {"scheme=whole", "burst", CPIR_TRAFFIC_DOWNLOAD, CPIR_PAD_CLASS, 0},
+        {"scheme=whole", "burst", CPIR_TRAFFIC_DOWNLOAD, CPIR_PAD_VISIT, 0},
         {"", "burst,cache_dir=/cache,offline", CPIR_TRAFFIC_NONE, CPIR_PAD_NONE, 0},
     };
     for (size_t i = 0; i < CPIR_COUNT(rows); i++) {

@@ -3,18 +3,19 @@
 import itertools
 import subprocess
 import threading
+import time
 
 import pytest
 
 from curious import Watch, at_once
-from faults import busy, delay, health, trickle
+from faults import busy, delay, flip, health, trickle
 from harness import CPIRFS, KIB, MIB, cpirfs_json, run, wait_for, write_tree
 
-ONE_CLASS = {"a": 4300 * KIB, "b": 4900 * KIB, "c": 7 * MIB, "d": 15 * MIB}
+ONE_CLASS = {"a": 8300 * KIB, "d": 15 * MIB}
 OTHERS = {"e": 10, "f": 200 * KIB, "i": 1100 * KIB}
 FEW = {"large": 5 * MIB, "small": 10}
 
-# Its widest retrieval is a quarter of this, so that the class of 4 to 16 MiB takes several.
+# Its widest retrieval is a quarter of this, so that files of 8 to 16 MiB take several.
 SMALL_CACHE = "cache=20M"
 
 
@@ -74,20 +75,22 @@ def test_waiting_for_a_slow_link_or_a_late_backend_is_no_pause(drive, source):
         name, fault = case
         watch = Watch(drive).mounted()
         if fault:
-            watch.seen.inflict(on_answers({3}, fault))
+            watch.seen.inflict(on_answers({5}, fault))
         run("cmp", watch.mount / name, source / name)
         return watch.finish().shapes
 
-    # The third answer is 3 MiB. Each of two backends has half of a link of 15 Mbit/s.
+    # The fifth answer is 3 MiB. Each of two backends has half of a link of 15 Mbit/s.
     assert_all_alike(at_once(read, list(itertools.product(
         ONE_CLASS, [None, delay(3.3), trickle(930_000)]))))
 
 
-def test_past_the_floor_of_its_class_a_run_does_not_wait_for_the_program(drive, source):
+@pytest.mark.threads
+@pytest.mark.parametrize("pad", ["visit", "class"])
+def test_past_the_floor_of_its_class_a_read_does_not_wait_for_the_program(drive, source, pad):
     def read(name):
-        watch = Watch(drive).mounted(SMALL_CACHE)
+        watch = Watch(drive).mounted(f"pad={pad},{SMALL_CACHE}")
         with open(watch.mount / name, "rb", buffering=0) as file:
-            start = file.read(4200 * KIB)
+            start = file.read(8200 * KIB)
             watch.mount.settle()
             before = watch.seen.shapes
             assert start + file.read() == (source / name).read_bytes()
@@ -97,7 +100,31 @@ def test_past_the_floor_of_its_class_a_run_does_not_wait_for_the_program(drive, 
     assert_all_alike(at_once(read, list(ONE_CLASS)))
 
 
-def test_under_pad_max_the_second_run_starts_at_one_place(drive):
+@pytest.mark.threads
+@pytest.mark.parametrize("options, count", [("", 4), ("burst,cover=1ms,cover_width=64K", 16)])
+@pytest.mark.parametrize("spoils", [False, True], ids=["held", "spoiled"])
+def test_a_backend_cannot_tell_a_dummy_by_what_it_does_to_the_answer(drive, source, options, count,
+                                                                     spoils):
+    """The first answer brings the file, and the third brings nothing that is wanted."""
+    def record(number):
+        watch = Watch(drive).mounted(options)
+        release = hold_answer(watch, number)
+        if spoils:
+            watch.seen.inflict(on_answers({number}, flip()))
+        with subprocess.Popen(["cmp", watch.mount / "e", source / "e"]) as reader:
+            watch.wait_for_queries(number)
+            if not spoils:
+                time.sleep(0.3)  # twenty turns
+                assert len(watch.seen.queries) == number, "it went on without the answer"
+            release.set()
+        assert reader.returncode == 0
+        return watch.finish().shapes
+
+    real, dummy = at_once(record, [1, 3])
+    assert real == dummy and len(real) == count + spoils
+
+
+def test_under_pad_max_the_second_block_starts_at_one_place(drive):
     def read(name):
         watch = Watch(drive).mounted("pad=max")
         run("cat", watch.mount / name, watch.mount / "f", text=False)

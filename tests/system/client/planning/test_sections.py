@@ -38,7 +38,7 @@ def test_files_of_one_class_look_alike_anywhere_in_their_section(memory, new_dri
         write_sparse(source / f"upper{i:02}", 17 * MIB + i * KIB)
     drive = new_drive(5, 4, [memory / f"store{i}" for i in range(5)], init_flags=["--format", 2])
 
-    def cold_read(name, options=""):
+    def cold_read(name, options="pad=class"):
         watch = Watch(drive).mounted(options)
         run("cmp", watch.mount / name, source / name)
         return watch.finish()
@@ -59,11 +59,15 @@ def test_files_of_one_class_look_alike_anywhere_in_their_section(memory, new_dri
             for section in plan["sections"]] == cpirfs_json("privacy", drive.file)["sections"]
     upper, _ = section_of("upper00", "upper65")
     assert section_of("a-medium", "z-medium")[0] == lower and lower[1] < upper[0]
-    [whole] = cold_read("a-small", "scan=drive").queries
+    # A visit's blocks cover all sections up to its file's, and the steps through that only its own.
+    assert {query.section for query in cold_read("a-small", "").queries} == {lower}
+    sections = [query.section for query in cold_read("upper00", "").queries]
+    assert sections[:4] == [bytes([0, upper[1]])] * 4 and set(sections[4:]) == {upper}
+    [whole] = cold_read("a-small", "pad=class,scan=drive").queries
     assert not whole.section and len(whole.body) > 1.9 * length
 
     # New files are uploaded after all the old ones, and gc moves some of those.
-    held = Watch(drive).mounted("refresh=0.1")
+    held = Watch(drive).mounted("pad=class,refresh=0.1")
     for name in "z-small", "lower01", "upper33":
         (source / name).unlink()
     write_tree(source, {"new-small": 100 * KIB})
