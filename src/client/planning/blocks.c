@@ -37,7 +37,10 @@ struct cpir_block *cpir_block_begin(struct cpir_planner *planner, const struct c
         (block->owed - block->sent) * block->schedule.page_size / CPIR_LANES_FOR_ONE_USED;
     planner->visit.used -= cpir_min(planner->visit.used, worth);
     planner->visit.guessed -= cpir_min(planner->visit.guessed, worth);
+    planner->visit.sent += block->owed - block->sent;
     planner->visit.next_gap = 0;
+    if (block->kind != CPIR_BLOCK_NARROW)
+        planner->visit.narrow_count = 0;
     return block;
 }
 

@@ -29,7 +29,7 @@ static uint64_t narrow_retrievals(const struct cpir_schedule *schedule, uint64_t
     uint64_t needed = cpir_divide_up(pages, schedule->narrowest), count = schedule->first_block;
     if (schedule->widens)
         return schedule->pad == CPIR_PAD_VISIT ? count : 0;
-    if (schedule->is_clocked || schedule->later_block > 0)
+    if (schedule->is_clocked || schedule->longest_block == 1)
         return needed;
     while (count <= needed)
         count *= 2;

@@ -25,10 +25,8 @@ static struct cpir_block block_for(const struct cpir_planner *planner, enum cpir
 struct cpir_block cpir_narrow_block(const struct cpir_planner *planner, struct cpir_file *file)
 {
     const struct cpir_schedule *schedule = &planner->sections.of[0];
-    uint64_t before = planner->visit.narrow_count;
-    uint64_t count = before == 0                 ? schedule->first_block
-                     : schedule->later_block > 0 ? schedule->later_block
-                                                 : before;
+    uint64_t count = cpir_min(cpir_max(planner->visit.narrow_count, schedule->first_block),
+                              schedule->longest_block);
     struct cpir_block block = block_for(planner, CPIR_BLOCK_NARROW, file);
     block.owed = count * schedule->narrowest;
     return block;
@@ -127,6 +125,9 @@ static uint64_t lanes_warranted(const struct cpir_planner *planner, struct cpir_
     uint64_t used = cpir_max(planner->visit.used / page_size, streamed);
     uint64_t lanes = cpir_min(CPIR_LANES_FOR_ONE_USED * used, cpir_size_above(schedule, missing));
     lanes = cpir_max(lanes, CPIR_LANES_FOR_ONE_USED * planner->visit.guessed / page_size);
+    if (schedule->pad == CPIR_PAD_VISIT) /* a block about doubles the visit, and no more */
+        lanes = cpir_min(lanes, planner->visit.sent +
+                                    (uint64_t)schedule->first_block * schedule->narrowest);
     lanes = cpir_max(lanes, waiting * schedule->narrowest);
     if (lanes <= schedule->narrowest)
         return lanes;
@@ -134,16 +135,18 @@ static uint64_t lanes_warranted(const struct cpir_planner *planner, struct cpir_
                     cpir_min(cpir_room_in_cache(planner, file), lanes_for_rest(planner, schedule)));
 }
 
-/* Whether it has used what its retrievals brought, but for one look at its end. */
+/* Whether it has used what its retrievals brought, and in order, but for one look at its end. */
 static bool is_read_through(const struct cpir_planner *planner, const struct cpir_wait *wait)
 {
     const struct cpir_file *file = wait->file;
     const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
-    if (schedule->pad == CPIR_PAD_VISIT &&
-        file->sent < (uint64_t)schedule->first_block * schedule->narrowest)
+    bool is_early = file->sent < (uint64_t)schedule->first_block * schedule->narrowest;
+    bool began_within = file->at.streak < file->at.page && file->sent < schedule->widest;
+    if (schedule->pad == CPIR_PAD_VISIT && (is_early || began_within))
         return false;
     uint64_t brought = file->sent - cpir_min(file->sent, schedule->narrowest);
-    return !wait->is_seek && file->used * 4 >= brought * schedule->page_size * 3;
+    uint64_t used = cpir_min(file->used, file->at.streak * schedule->page_size);
+    return !wait->is_seek && used * 4 >= brought * schedule->page_size * 3;
 }
 
 static bool is_read_alone(const struct cpir_planner *planner, const struct cpir_file *file)

@@ -228,7 +228,7 @@ static void note_event(struct cpir_planner *planner, double now)
     struct cpir_visit *visit = &planner->visit;
     if (planner->lanes_in_flight == 0 && planner->waits == 0 &&
         now - visit->last_event > LAPSE_SECONDS)
-        visit->only_file = visit->used = visit->guessed = visit->last_class = 0;
+        visit->only_file = visit->sent = visit->used = visit->guessed = visit->last_class = 0;
     visit->last_event = now;
 }
 

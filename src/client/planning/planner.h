@@ -88,10 +88,11 @@ struct cpir_visit {
     double last_event;
     uint64_t only_file;  /* the id of the one file that was read; 0 or CPIR_MANY_FILES */
     unsigned last_class; /* of the files that were missed */
+    uint64_t sent;       /* lanes */
     uint64_t used;       /* bytes, beyond those that have warranted its blocks so far */
     uint64_t guessed;    /* those of them that had come as a guess */
 
-    uint64_t narrow_count; /* of the retrievals in its narrow blocks */
+    uint64_t narrow_count; /* of the retrievals in its last row of narrow blocks */
     bool was_needed;       /* under burst and cover: its last retrieval */
     double next_turn;      /* for a narrow block's retrieval, or for a block to begin */
     double next_gap; /* from that turn to the next, if nothing is wanted; 0 if it is the last */

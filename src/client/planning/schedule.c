@@ -11,7 +11,7 @@
 #define RETRIEVALS_IN_CACHE 4
 
 #define FIRST_BLOCK 4
-#define LATER_BLOCK 8
+#define LONGEST_BLOCK 8
 #define SHORTEST_BURST 16
 #define SINGLES_AT_ONCE 3 /* misses beyond these wait, and then share a retrieval */
 
@@ -58,14 +58,14 @@ static uint32_t widest(const struct cpir_schedule *schedule, const struct cpir_o
 static void apply_options(struct cpir_schedule *schedule, const struct cpir_options *options)
 {
     schedule->pad = CPIR_PAD_NONE;
-    schedule->first_block = schedule->later_block = schedule->at_once = 1;
+    schedule->first_block = schedule->longest_block = schedule->at_once = 1;
     if (options->traffic == CPIR_TRAFFIC_EVERY_READ) {
         schedule->at_once = UINT_MAX;
         return;
     }
     if (options->traffic == CPIR_TRAFFIC_BURSTS || options->traffic == CPIR_TRAFFIC_COVER) {
         schedule->first_block = SHORTEST_BURST;
-        schedule->later_block = 0;
+        schedule->longest_block = UINT_MAX;
         schedule->interval = options->cover;
         schedule->is_clocked = options->traffic == CPIR_TRAFFIC_COVER;
         schedule->pause = schedule->is_clocked ? 0 : PAUSE_SECONDS;
@@ -78,7 +78,7 @@ static void apply_options(struct cpir_schedule *schedule, const struct cpir_opti
     schedule->has_batches = !is_papers && schedule->pad != CPIR_PAD_MAX;
     if (schedule->pad == CPIR_PAD_VISIT) {
         schedule->first_block = FIRST_BLOCK;
-        schedule->later_block = LATER_BLOCK;
+        schedule->longest_block = LONGEST_BLOCK;
         schedule->pause = PAUSE_SECONDS;
     } else {
         schedule->at_once = SINGLES_AT_ONCE;

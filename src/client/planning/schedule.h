@@ -3,12 +3,12 @@
  * setting of it:
  *
  *                       narrow blocks          widens   a read through a file ends on
- *   pad=visit           4, later 8             yes      256 KiB x 2^j
+ *   pad=visit           4, 4, 8, 8...          yes      256 KiB x 2^j
  *   pad=class           1                      yes      256 KiB x 4^j
  *   pad=pow2            1                      yes      2^j steps
  *   pad=max             none                   yes      the largest file
  *   pad=none            1                      yes      its last page
- *   burst               16, then doubling      no
+ *   burst               16, 16, 32, 64...      no
  *   cover               the same, for ever     no
  *   cache=none          1 for each read        no
  */
@@ -34,12 +34,12 @@ struct cpir_schedule {
     uint32_t widest;
 
     enum cpir_pad pad;
-    unsigned first_block; /* the retrievals of a visit's first narrow block */
-    unsigned later_block; /* and of each later one; 0 for as many as all before it */
-    unsigned at_once;     /* narrow blocks */
-    double pause;         /* from one retrieval's verifying to the next one's leaving */
-    double interval;      /* at least, from one's leaving to the next one's */
-    bool is_clocked;      /* a retrieval does not wait for the one before */
+    unsigned first_block;   /* the retrievals of the first narrow block in a row */
+    unsigned longest_block; /* each later one has as many as all before it, up to this */
+    unsigned at_once;       /* narrow blocks */
+    double pause;           /* from one retrieval's verifying to the next one's leaving */
+    double interval;        /* at least, from one's leaving to the next one's */
+    bool is_clocked;        /* a retrieval does not wait for the one before */
     bool widens;
     bool has_batches;
     bool brings_neighbours;

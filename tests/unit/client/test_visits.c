@@ -34,8 +34,8 @@ static bool follows_from_a_row(const struct trace *seen, size_t spoiled)
             return false;
         narrow_before = gap > 15 * PAUSE + 1e-6 ? 0 : narrow_before;
         uint32_t width = seen->widths[i];
-        size_t length = width > NARROW ? 1 : narrow_before > 0 ? 8 : 4;
-        narrow_before += width == NARROW;
+        size_t length = width > NARROW ? 1 : narrow_before > 4 ? 8 : 4;
+        narrow_before = width == NARROW ? narrow_before + length : 0;
         for (size_t sent = 0; sent < length; sent += ++i != spoiled) {
             if (i == seen->count || seen->widths[i] != width)
                 return false;
