@@ -15,6 +15,7 @@ static void free_inherited(struct cpir_catalog *catalog)
     cpir_buffer_free(&catalog->settings);
     cpir_buffer_free(&catalog->owner_settings);
     cpir_buffer_free(&catalog->departed);
+    cpir_buffer_free(&catalog->references);
 }
 
 void cpir_catalog_free(struct cpir_catalog *catalog)
@@ -26,6 +27,7 @@ void cpir_catalog_free(struct cpir_catalog *catalog)
     free(catalog->page_hashes);
     free(catalog->segment_bytes);
     free(catalog->segment_keys);
+    cpir_lists_free(&catalog->lists);
     free_inherited(catalog);
     *catalog = (struct cpir_catalog){0};
 }
@@ -89,6 +91,7 @@ void cpir_catalog_inherit(struct cpir_catalog *catalog, const struct cpir_catalo
     catalog->settings = cpir_copy_bytes(cpir_bytes_of(old->settings));
     catalog->owner_settings = cpir_copy_bytes(cpir_bytes_of(old->owner_settings));
     catalog->departed = cpir_copy_bytes(cpir_bytes_of(old->departed));
+    catalog->references = cpir_copy_bytes(cpir_bytes_of(old->references));
 }
 
 uint64_t cpir_inode_number(uint64_t parent, const char *name)

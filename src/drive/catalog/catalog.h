@@ -6,6 +6,7 @@
 #include <time.h>
 
 #include "drive/catalog/dictionary.h"
+#include "drive/catalog/lists.h"
 #include "drive/manifest/manifest.h"
 
 #define CPIR_ROOT 0 /* the root directory's node */
@@ -86,6 +87,8 @@ struct cpir_catalog {
     struct cpir_buffer settings;        /* a JSON object, for readers */
     struct cpir_buffer owner_settings;  /* and one for the owner alone */
     struct cpir_buffer departed; /* likewise: the contents that only earlier generations have */
+    struct cpir_buffer references; /* likewise: the URLs that pages and style sheets load */
+    struct cpir_lists lists;
 };
 
 void cpir_catalog_free(struct cpir_catalog *catalog);

@@ -26,6 +26,7 @@ enum cpir_catalog_column {
     CPIR_COLUMN_FRAMES,
     CPIR_COLUMN_PLACES,
     CPIR_COLUMN_XATTRS,
+    CPIR_COLUMN_LISTS,
     CPIR_CATALOG_COLUMNS
 };
 

@@ -194,6 +194,9 @@ bool cpir_format2_decode_catalog(struct cpir_bytes plain, const struct cpir_mani
         return CPIR_FAIL(error, "catalog: entry %zu is not valid", catalog->entry_count);
     if (!take_xattrs(&decoder))
         return CPIR_FAIL(error, "catalog: its extended attributes are not valid");
+    cpir_lists_take(&decoder.columns[CPIR_COLUMN_LISTS], catalog);
+    if (!decoder.ok)
+        return CPIR_FAIL(error, "catalog: its lists of files are not valid");
     return cpir_columns_are_used_up(decoder.columns, CPIR_CATALOG_COLUMNS) ||
            CPIR_FAIL(error, "catalog: its columns do not end together");
 }

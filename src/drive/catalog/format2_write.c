@@ -164,6 +164,9 @@ bool cpir_format2_encode_catalog(const struct cpir_catalog *catalog,
     cpir_column_put(&columns[CPIR_COLUMN_SETTINGS], catalog->settings.data, catalog->settings.size);
     put_node(&encoder, CPIR_ROOT, CPIR_ROOT_INODE);
     cpir_each_directory(catalog, put_directory, &encoder);
-    return cpir_columns_join(columns, CPIR_CATALOG_COLUMNS, plain, error) &&
+    cpir_lists_put(catalog, &columns[CPIR_COLUMN_LISTS]);
+    /* A reader follows by difference only if it encodes the same bytes, and 0.2.0 has no lists. */
+    size_t count = columns[CPIR_COLUMN_LISTS].size > 0 ? CPIR_CATALOG_COLUMNS : CPIR_COLUMN_LISTS;
+    return cpir_columns_join(columns, count, plain, error) &&
            (!encoder.misplaced || CPIR_FAIL(error, "a file lies outside its size class"));
 }
