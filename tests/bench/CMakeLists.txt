@@ -6,3 +6,6 @@ include(CheckCCompilerFlag)
 check_c_compiler_flag(-march=native HAS_MARCH_NATIVE)
 set_source_files_properties(scan_baselines.c PROPERTIES
   COMPILE_OPTIONS "-O3;-funroll-loops;$<$<BOOL:${HAS_MARCH_NATIVE}>:-march=native>")
+
+add_executable(batch-replay batch_replay.c)
+target_link_libraries(batch-replay PRIVATE cpir_planning cpir_owner)

@@ -1,4 +1,4 @@
-"""The trees that the jobs read, made from Debian's packages and kept between runs."""
+"""The trees that jobs and visits read, made from Debian's packages and kept between runs."""
 
 import fcntl
 import os
@@ -17,6 +17,7 @@ HEADERS = ["libc6-dev", "linux-libc-dev", "libstdc++-12-dev", "libboost1.74-dev"
 MODULES = ["python3-numpy", "python3-scipy", "python3-pandas", "python3-pandas-lib",
            "python3-matplotlib", "python3-sympy"]
 PYTHON_DOCS = ["python3.11-doc", "libjs-jquery", "libjs-underscore", "libjs-sphinxdoc"]
+STANDARD_LIBRARY = ["libpython3.11-minimal", "libpython3.11-stdlib"]
 JAVA_DOCS = ["openjdk-17-doc"]
 FETCHED = ["curl", "git", "jq", "make", "nginx", "python3-numpy", "ripgrep", "rsync", "sqlite3",
            "vim"]
@@ -84,6 +85,15 @@ class Datasets:
 
     def make_python_docs(self, path: Path) -> None:
         self.unpack(PYTHON_DOCS, "usr/share/doc/python3.11/html", path)
+
+    def make_handbook(self, path: Path) -> None:
+        self.unpack(["debian-handbook"], "usr/share/doc/debian-handbook/html", path)
+
+    def make_standard_library(self, path: Path) -> None:
+        """Fit to be PYTHONHOME."""
+        (path / "lib").mkdir()
+        self.unpack(STANDARD_LIBRARY, "usr/lib/python3.11", path / "lib/python3.11")
+        run(sys.executable, "-m", "compileall", "-q", path)
 
     def make_java_docs(self, path: Path) -> None:
         self.unpack(JAVA_DOCS, "usr/share/doc/openjdk-17-jre-headless/api", path)

@@ -22,6 +22,15 @@ SQLITE = "sqlite3 'file:text.db?immutable=1'"
 APT = ("apt-get -qq -o Dir=$HOME -o Dir::State::status=/dev/null -o APT::Sandbox::User=root "
        "-o Dir::Bin::Methods=/usr/lib/apt/methods")
 
+
+def apt_job(address: str, *flags: str) -> Job:
+    apt = " ".join([APT, *flags])
+    return Job("apt fetches 10 packages", "mirror", f"""
+        mkdir -p "$HOME"/{{etc/apt,var/lib/apt/lists/partial,var/cache/apt}}
+        echo "deb [trusted=yes] {address} ./" >"$HOME/etc/apt/sources.list"
+        cd "$HOME" && {apt} update && {apt} download {' '.join(FETCHED)} && cksum ./*.deb""")
+
+
 JOBS = {
     "g++": Job("g++ on a file with four includes", "headers", """
         printf '#include <%s>\\n' iostream map regex vector |
@@ -43,10 +52,7 @@ JOBS = {
     "lookups": Job("SQLite, 20 lookups", "database", f"{SQLITE} '{LOOKUPS}'"),
     "range": Job("SQLite, a range of 100,000 rows", "database",
                  f"{SQLITE} 'SELECT * FROM rows WHERE id BETWEEN 1000001 AND 1100000'"),
-    "apt": Job("apt fetches 10 packages", "mirror", f"""
-        mkdir -p "$HOME"/{{etc/apt,var/lib/apt/lists/partial,var/cache/apt}}
-        echo "deb [trusted=yes] copy:$PWD ./" >"$HOME/etc/apt/sources.list"
-        cd "$HOME" && {APT} update && {APT} download {' '.join(FETCHED)} && cksum ./*.deb"""),
+    "apt": apt_job("copy:$PWD"),
     "git": Job("`git log -- FILE`", "repository", f"git --git-dir=. log -- {LOGGED_FILE}"),
     "ffmpeg": Job("ffmpeg seeks and decodes 5 s", "video",
                   "ffmpeg -nostdin -v error -ss 200 -i film.mp4 -t 5 -f crc -"),

@@ -37,19 +37,25 @@ class SlowLink:
             pass
         self.loop.call_at(max(self.free_at[way], time.monotonic()) + 2 * self.delay, sink.close)
 
+    def quiet_seconds(self) -> float:
+        """Since the last packet arrived; below 0 while one is under way."""
+        return time.monotonic() - max(self.free_at.values()) - self.delay
+
 
 class Entrance:
-    """Where the link leads to one backend; a `front` for harness.Drive."""
+    """Where the link leads to one backend; a `front` for harness.Drive. A new connection costs
+    `handshakes` round trips: one for TCP, and another if plain HTTP stands in for TLS."""
 
-    def __init__(self, link: SlowLink, backend: Backend, port: int | None = None) -> None:
-        self.link, self.backend = link, backend
+    def __init__(self, link: SlowLink, backend: Backend, port: int | None = None,
+                 handshakes: int = 1) -> None:
+        self.link, self.backend, self.handshakes = link, backend, handshakes
         port = port or free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.server = asyncio.run_coroutine_threadsafe(
             asyncio.start_server(self.connect, "127.0.0.1", port), link.loop).result()
 
     async def connect(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        await asyncio.sleep(2 * self.link.delay)  # TCP's handshake
+        await asyncio.sleep(self.handshakes * 2 * self.link.delay)
         far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self.backend.port)
         await asyncio.gather(self.link.carry("up", reader, far_writer),
                              self.link.carry("down", far_reader, writer))

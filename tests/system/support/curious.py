@@ -1,19 +1,21 @@
-"""A curious backend: it records one mount's queries with their times, and guesses what was read."""
+"""A curious backend: it records one reader's queries with their times."""
 
 import itertools
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 from faults import Faulty
+from guesser import Trace
 from harness import Mount, wait_for
 
 _numbers = itertools.count()
 
 
 class Recorder(Faulty):
-    """Also counts the open connections."""
+    """Also knows which connections are open, and when the others closed."""
 
     def __init__(self, backend):
-        self.clients = set()
+        self.clients, self.closings = set(), []
         super().__init__(backend)
 
     def finish_request(self, client, address):
@@ -21,7 +23,16 @@ class Recorder(Faulty):
         try:
             super().finish_request(client, address)
         finally:
+            self.closings.append(time.monotonic())
             self.clients.remove(client)
+
+    def reset(self):
+        self.closings.clear()
+        super().reset()
+
+    @property
+    def trace(self):
+        return Trace.of(self.queries, self.closings)
 
     @property
     def shapes(self):
@@ -67,14 +78,3 @@ class Watch:
 def at_once(function, items, most=None):
     with ThreadPoolExecutor(most or len(items)) as pool:
         return list(pool.map(function, items))
-
-
-def guessed_rightly(known, observed, alike):
-    """Both are recordings of the same reads, in order. The guess is the first that is alike."""
-    def guess(recording):
-        return next((i for i, candidate in enumerate(known) if alike(candidate, recording)), None)
-    return sum(guess(recording) == i for i, recording in enumerate(observed))
-
-
-def same_shapes(a, b):
-    return a.shapes == b.shapes
