@@ -54,6 +54,7 @@ void contents_open(fuse_req_t request, fuse_ino_t id, struct fuse_file_info *fil
         fuse_reply_err(request, EINTR);
         return;
     }
+    cpir_reader_expect_list(reader);
     file->direct_io = options->kernel_cache == CPIR_KERNEL_KEEPS_NOTHING;
     file->keep_cache = options->kernel_cache == CPIR_KERNEL_KEEPS_ALL;
     file->noflush = true;

@@ -86,6 +86,7 @@ static bool start_reading(struct body *body, const struct cpir_web_request *requ
     struct cpir_range range = body->parts[0].range;
     if (body->reader == NULL || range.size == 0)
         return body->reader != NULL;
+    cpir_reader_expect_list(body->reader);
     body->first_size = cpir_min(range.size, BLOCK);
     body->first = cpir_alloc(body->first_size, 1);
     return cpir_reader_pread(body->reader, body->first, body->first_size, range.start,

@@ -25,6 +25,7 @@ cpirfs_file *cpirfs_open(cpirfs_drive *drive, const char *path, struct cpirfs_in
         cpir_library_fail(ENOMEM, path);
         return NULL;
     }
+    cpir_reader_expect_list(file->reader);
     file->drive = drive;
     drive->users++;
     cpir_library_describe(node, info);

@@ -4,10 +4,11 @@
 #include <stdlib.h>
 
 #include "base/thread.h"
+#include "client/reading/batches.h"
 
 struct cpir_reader {
     struct cpir_client *client;
-    uint64_t size, content;
+    uint64_t inode, size, content;
     struct cpir_reader *_Atomic successor;
     struct cpir_open_file file; /* under the client's mutex */
 };
@@ -17,6 +18,7 @@ static struct cpir_reader *open_reader(struct cpir_client *client, struct cpir_k
 {
     struct cpir_reader *reader = cpir_alloc(1, sizeof *reader);
     *reader = (struct cpir_reader){.client = client,
+                                   .inode = kept->node.inode,
                                    .size = kept->node.size,
                                    .content = kept->node.file.content,
                                    .file.kept = kept};
@@ -43,6 +45,18 @@ struct cpir_reader *cpir_reader_open_kept(struct cpir_client *client,
                                           const struct cpir_interrupt *interrupt)
 {
     return open_reader(client, cpir_kept_file_copy(file), interrupt);
+}
+
+void cpir_reader_expect_list(const struct cpir_reader *reader)
+{
+    CPIR_HELD *generation = cpir_client_generation(reader->client);
+    const struct cpir_catalog *catalog = &generation->catalog;
+    const struct cpir_list_row *row = cpir_list_row_of(catalog, reader->inode);
+    if (row == NULL || !row->leads)
+        return;
+    CPIR_LIST list = cpir_list_of(catalog, row->node);
+    cpir_batch_expect(reader->client, generation, list.nodes, list.count,
+                      cpir_least_batch(catalog));
 }
 
 static struct cpir_kept_file *copy_reframed(struct cpir_reader *reader)

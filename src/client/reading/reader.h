@@ -27,6 +27,10 @@ CPIR_MUST_CHECK struct cpir_reader *cpir_reader_open_kept(struct cpir_client *cl
                                                           const struct cpir_interrupt *interrupt);
 void cpir_reader_close(struct cpir_reader *reader);
 
+/* For a file that is opened by a program whose other files are not known. If the catalog has a
+ * list for it, as for a web page, the first miss among those files brings them all. */
+void cpir_reader_expect_list(const struct cpir_reader *reader);
+
 uint64_t cpir_reader_size(const struct cpir_reader *reader);
 
 /* Fills `out` with the `size` bytes at `offset`, which lie within the file. All of them are
