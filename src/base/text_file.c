@@ -77,6 +77,15 @@ const char *cpir_skip_spaces(const char *text)
     return text;
 }
 
+char *cpir_trim_spaces(char *text)
+{
+    char *bare = text + (cpir_skip_spaces(text) - text), *end = bare;
+    for (const char *next; *(next = cpir_skip_spaces(end)) != '\0';)
+        end += next - end + 1;
+    *end = '\0';
+    return bare;
+}
+
 char *cpir_trim(char *text)
 {
     static const char spaces[] = " \t\n\v\f\r";

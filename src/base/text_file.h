@@ -11,5 +11,8 @@ CPIR_MUST_CHECK char *cpir_text_file_decode(struct cpir_bytes content, struct cp
 size_t cpir_space_length(const char *text);
 const char *cpir_skip_spaces(const char *text);
 
+/* Cuts those from both ends, in place. */
+char *cpir_trim_spaces(char *text);
+
 /* Cuts ASCII spaces from both ends, in place. */
 char *cpir_trim(char *text);

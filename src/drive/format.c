@@ -17,7 +17,8 @@ static const struct cpir_features formats[CPIR_NEWEST_FORMAT + 1] = {
            .compression = true,
            .sections = true,
            .shared_contents = true,
-           .removed_contents = true},
+           .removed_contents = true,
+           .lists = true},
 };
 
 struct cpir_features cpir_format_features(unsigned version)
@@ -30,7 +31,8 @@ struct cpir_features cpir_features_of(const struct cpir_manifest *manifest)
     struct cpir_features has = formats[manifest->format];
     if (manifest->layout == CPIR_LAYOUT_FILES) {
         has.page_per_file = true;
-        has.compression = has.sections = has.shared_contents = has.removed_contents = false;
+        has.compression = has.sections = has.shared_contents = has.removed_contents = has.lists =
+            false;
     }
     return has;
 }

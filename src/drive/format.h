@@ -25,6 +25,7 @@ struct cpir_features {
     bool sections;         /* files lie with others of their class; a read scans only those */
     bool shared_contents;  /* equal files of one publish are stored once */
     bool removed_contents; /* the notes list the contents that only earlier generations have */
+    bool lists;            /* of the files that are read together */
 };
 
 /* Of a known format in the layout "packed". Version 0, for no generation, has no feature. */

@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "cli/owner/publish_report.h"
+#include "owner/lists/read_with.h"
 #include "owner/pack/compress.h"
 
 enum {
@@ -13,6 +14,8 @@ enum {
     EXCLUDE_FROM,
     SAVE_EXCLUDES,
     FORGET_EXCLUDES,
+    READ_WITH,
+    FORGET_READ_WITH,
     XATTRS,
     NO_XATTRS,
     REWRITE,
@@ -38,6 +41,8 @@ static const struct {
     {WITH_SOURCE, {"exclude-from", required_argument, NULL, EXCLUDE_FROM}},
     {WITH_SOURCE, {"save-excludes", no_argument, NULL, SAVE_EXCLUDES}},
     {WITH_SOURCE, {"forget-excludes", no_argument, NULL, FORGET_EXCLUDES}},
+    {WITH_SOURCE, {"read-with", required_argument, NULL, READ_WITH}},
+    {WITH_SOURCE, {"forget-read-with", no_argument, NULL, FORGET_READ_WITH}},
     {WITH_SOURCE, {"one-file-system", no_argument, NULL, 'x'}},
     {WITH_SOURCE, {"xattrs", no_argument, NULL, XATTRS}},
     {WITH_SOURCE, {"no-xattrs", no_argument, NULL, NO_XATTRS}},
@@ -62,6 +67,7 @@ static bool take_flag(int flag, struct cpir_publish_request *request, struct cpi
     request->to = flag == TO ? optarg : request->to;
     request->save_excludes |= flag == SAVE_EXCLUDES;
     request->forget_excludes |= flag == FORGET_EXCLUDES;
+    request->forget_read_with |= flag == FORGET_READ_WITH;
     request->rewrite |= flag == REWRITE;
     request->allow_empty |= flag == ALLOW_EMPTY;
     request->has_xattrs |= flag == XATTRS || flag == NO_XATTRS;
@@ -71,6 +77,7 @@ static bool take_flag(int flag, struct cpir_publish_request *request, struct cpi
     return flag == COMPRESSION    ? cpir_compression_parse(optarg, &request->compression, error)
            : flag == LAYOUT       ? cpir_layout_parse(optarg, &request->layout, error)
            : flag == EXCLUDE      ? cpir_excludes_add(&request->excludes, optarg, error)
+           : flag == READ_WITH    ? cpir_read_with_load(&request->read_with, optarg, error)
            : flag == EXCLUDE_FROM ? cpir_excludes_load(&request->excludes, optarg, error)
                                   : flag != CPIR_FLAG_WRONG;
 }
@@ -79,6 +86,7 @@ void cpir_publishing_free(struct cpir_publishing *publishing)
 {
     cpir_excludes_free(&publishing->request.excludes);
     cpir_excludes_free(&publishing->result.saved_excludes);
+    json_decref(publishing->request.read_with);
     json_decref(publishing->json);
     json_decref(publishing->changes);
 }

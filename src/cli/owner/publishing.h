@@ -13,6 +13,8 @@
     "  --exclude-from FILE    the same, with one pattern a line\n"                                 \
     "  --save-excludes        apply those patterns from now on\n"                                  \
     "  --forget-excludes      drop the patterns that were saved\n"                                 \
+    "  --read-with FILE       save lists of files that readers fetch together\n"                   \
+    "  --forget-read-with     drop the lists that were saved\n"                                    \
     "  -x, --one-file-system  do not enter other filesystems\n"                                    \
     "  --xattrs, --no-xattrs  keep extended attributes, ACLs and capabilities\n"                   \
     "                         (default: if the drive has any)\n"                                   \

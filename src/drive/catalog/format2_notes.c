@@ -6,6 +6,7 @@ enum {
     SOURCES,
     DIGESTS,
     DEPARTED,
+    REFERENCES,
     COLUMNS
 };
 
@@ -49,9 +50,17 @@ bool cpir_format2_encode_notes(const struct cpir_catalog *catalog, struct cpir_b
     cpir_column_put(&encoder.columns[SETTINGS], catalog->owner_settings.data,
                     catalog->owner_settings.size);
     cpir_column_put(&encoder.columns[DEPARTED], catalog->departed.data, catalog->departed.size);
+    cpir_column_put(&encoder.columns[REFERENCES], catalog->references.data,
+                    catalog->references.size);
     put_node(&encoder, CPIR_ROOT);
     cpir_each_directory(catalog, put_directory, &encoder);
     return cpir_columns_join(encoder.columns, COLUMNS, plain, error);
+}
+
+static void take_all(struct cpir_cursor *column, struct cpir_buffer *bytes)
+{
+    cpir_buffer_free(bytes);
+    *bytes = cpir_copy_bytes(cpir_cursor_take(column, column->rest.size));
 }
 
 bool cpir_format2_decode_notes(struct cpir_bytes plain, struct cpir_catalog *catalog,
@@ -60,12 +69,9 @@ bool cpir_format2_decode_notes(struct cpir_bytes plain, struct cpir_catalog *cat
     struct cpir_cursor columns[COLUMNS];
     bool ok = true;
     cpir_columns_split(plain, columns, COLUMNS, &ok);
-    cpir_buffer_free(&catalog->departed);
-    catalog->departed =
-        cpir_copy_bytes(cpir_cursor_take(&columns[DEPARTED], columns[DEPARTED].rest.size));
-    cpir_buffer_free(&catalog->owner_settings);
-    catalog->owner_settings =
-        cpir_copy_bytes(cpir_cursor_take(&columns[SETTINGS], columns[SETTINGS].rest.size));
+    take_all(&columns[SETTINGS], &catalog->owner_settings);
+    take_all(&columns[DEPARTED], &catalog->departed);
+    take_all(&columns[REFERENCES], &catalog->references);
     for (size_t id = 0; ok && id < catalog->node_count; id++) {
         struct cpir_node *node = &catalog->nodes[id];
         node->source_id = cpir_cursor_number(&columns[SOURCES], INT64_MAX);

@@ -3,6 +3,8 @@
 #include "drive/catalog/format2.h"
 #include "drive/keys/keys.h"
 #include "owner/change/class_order.h"
+#include "owner/change/stored_files.h"
+#include "owner/lists/make_lists.h"
 #include "owner/tree.h"
 
 static uint64_t lingering(const struct cpir_owned_drive *owned)
@@ -33,6 +35,15 @@ static void record_summary(const struct cpir_owned_drive *owned, struct cpir_com
     cpir_count_files(catalog, &summary.files, &summary.bytes);
     manifest->summary = cpir_summary_seal(&summary, &owned->owner.signing_key);
     manifest->time = commit.replaces && loaded->time != 0 ? loaded->time : time(NULL);
+}
+
+/* The stores hold all segments of `manifest` by now. */
+static void make_lists(const struct cpir_owned_drive *owned, const struct cpir_manifest *manifest,
+                       struct cpir_catalog *catalog)
+{
+    CPIR_SCOPED(cpir_stored_files_free)
+    struct cpir_stored_files files = {.owned = owned, .generation = {manifest, catalog}};
+    cpir_make_lists(manifest, catalog, (struct cpir_file_source){cpir_stored_files_read, &files});
 }
 
 static bool put_documents(const struct cpir_owned_drive *owned, struct cpir_commit commit,
@@ -75,6 +86,7 @@ bool cpir_put_catalog(const struct cpir_owned_drive *owned, struct cpir_commit c
     if (cpir_features_of(manifest).size_classes)
         cpir_order_by_class(manifest, catalog);
     cpir_carried_seal(carried, manifest, catalog);
+    make_lists(owned, manifest, catalog);
     if (cpir_features_of(manifest).documents)
         return put_documents(owned, commit, manifest, catalog, store, error);
     CPIR_BUFFER sealed = {0};

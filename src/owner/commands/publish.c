@@ -2,6 +2,8 @@
 
 #include "owner/change/loss.h"
 #include "owner/commands/loaded_tree.h"
+#include "owner/lists/make_lists.h"
+#include "owner/lists/read_with.h"
 #include "owner/pack/estimate.h"
 #include "owner/pack/read_source.h"
 #include "owner/reuse/match.h"
@@ -10,6 +12,7 @@
 #include "owner/source/empty_source.h"
 #include "owner/source/own_mounts.h"
 #include "owner/source/saved_excludes.h"
+#include "owner/source/source_pages.h"
 
 static bool choose_xattrs(const struct cpir_publish_request *request,
                           const struct cpir_owned_drive *owned, struct cpir_source *source,
@@ -107,8 +110,12 @@ static bool write_generation(const struct cpir_publish_request *request,
                   : cpir_keep_old_files(transaction, writer, manifest, old_files, error);
     cpir_catalog_free(&transaction->owned.catalog); /* encoding the new one needs the memory */
     uint64_t listed = source->file_count;
-    ok = ok && cpir_read_source(source, &transaction->owned.owner.signing_key, manifest, writer,
-                                result->new_bytes, &result->stored_bytes, error);
+    const struct cpir_256 *signing_key = &transaction->owned.owner.signing_key;
+    ok =
+        ok &&
+        (!cpir_features_of(manifest).lists || cpir_read_source_pages(source, signing_key, error)) &&
+        cpir_read_source(source, signing_key, manifest, writer, result->new_bytes,
+                         &result->stored_bytes, error);
     struct cpir_commit commit = cpir_commit_of(&result->changes);
     commit.forgets = request->rewrite;
     ok = ok &&
@@ -162,7 +169,7 @@ static bool publish_changes(const struct cpir_publish_request *request,
     if (request->has_compression && !set_compression(&manifest, request->compression, error))
         return false;
     if (!result->changes.any && !is_reshaped(request, old) && manifest.compression == usual &&
-        !owned->has_losses &&
+        !owned->has_losses && !cpir_lacks_lists(old, &owned->catalog) &&
         same_bytes(source->catalog.owner_settings, owned->catalog.owner_settings))
         return true;
     if (!is_confirmed(request, &owned->catalog, source, result->changes.counts[CPIR_REMOVED],
@@ -217,6 +224,24 @@ static bool gather_excludes(const struct cpir_publish_request *request,
     for (size_t i = 0; ok && i < request->excludes.count; i++)
         ok = cpir_excludes_add(excludes, cpir_exclude_text(&request->excludes, i), error);
     return ok;
+}
+
+static bool save_read_with(const struct cpir_publish_request *request,
+                           const struct cpir_owned_drive *owned, struct cpir_source *source,
+                           struct cpir_error *error)
+{
+    struct cpir_manifest next = cpir_next_manifest(owned);
+    next.layout = request->has_layout ? request->layout : next.layout;
+    if (request->read_with == NULL && !request->forget_read_with)
+        return true;
+    if (request->read_with == NULL || cpir_features_of(&next).lists)
+        return cpir_read_with_save(&source->catalog, request->read_with, request->forget_read_with,
+                                   error);
+    if (cpir_features_of(&next).page_per_file)
+        return CPIR_FAIL(error, "--layout files fetches each file alone; leave out --read-with");
+    cpir_error_set(error, "the drive is in format 1, which has no place for lists");
+    cpir_error_add_line(error, "Run cpirfs upgrade first, or leave out --read-with.");
+    return false;
 }
 
 static bool list_tree(const struct cpir_publish_request *request, struct cpir_source *source,
@@ -305,6 +330,7 @@ bool cpir_publish(const struct cpir_publish_request *request, struct cpir_publis
            (!(request->save_excludes || request->forget_excludes) ||
             cpir_excludes_save(&source.catalog, request->save_excludes ? &excludes : &none,
                                error)) &&
+           save_read_with(request, owned, &source, error) &&
            cpir_excludes_recall(&source.catalog, &result->saved_excludes, error) &&
            publish_source(request, &transaction, &source, result, error);
 }

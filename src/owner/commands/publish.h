@@ -1,6 +1,8 @@
 /* Makes the next generation of a drive: from a whole tree, or from some changes to the newest. */
 #pragma once
 
+#include <jansson.h>
+
 #include "owner/change/transaction.h"
 #include "owner/commands/changes.h"
 #include "owner/source/edit.h"
@@ -22,7 +24,9 @@ struct cpir_publish_request {
     struct cpir_excludes excludes;
     bool save_excludes;
     bool forget_excludes; /* that were saved before */
-    bool has_layout;      /* else the drive keeps its layout, and a new one is packed */
+    json_t *read_with;    /* as in read_with.h, or NULL */
+    bool forget_read_with;
+    bool has_layout; /* else the drive keeps its layout, and a new one is packed */
     enum cpir_layout layout;
     bool has_compression; /* else the drive keeps its level */
     unsigned compression; /* for the files that are written; 0 for none */

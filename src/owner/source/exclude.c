@@ -203,10 +203,7 @@ static bool add_without_spaces(struct cpir_excludes *excludes, char *line, const
                                struct cpir_error *error)
 {
     size_t length = strlen(line);
-    char *bare = line + (cpir_skip_spaces(line) - line), *end = bare;
-    for (const char *next; *(next = cpir_skip_spaces(end)) != '\0';)
-        end += next - end + 1;
-    *end = '\0';
+    const char *bare = cpir_trim_spaces(line);
     if (strlen(bare) == length || strchr("#;", bare[0]) != NULL)
         return true;
     cpir_log_warning("%s: '%s' has spaces around it, and counts with and without them", path, bare);

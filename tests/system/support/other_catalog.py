@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import json
 import sqlite3
 import stat
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 FRAME = 128 * 1024
 COLUMNS = ["segments", "page_hashes", "dictionary", "settings", "names", "modes", "links", "inodes",
            "owners", "mtimes", "ctimes", "sizes", "targets", "contents", "forms", "frames",
-           "places", "xattrs"]
+           "places", "xattrs", "lists"]
 
 
 def derive(key, salt, info):
@@ -83,6 +84,9 @@ class Column:
         self.at += size
         return self.content[self.at - size:self.at]
 
+    def has_more(self):
+        return self.at < len(self.content)
+
     def number(self):
         [byte] = self.take(1)
         return byte if byte < 128 else byte - 128 | self.number() << 7
@@ -97,13 +101,15 @@ class Column:
 
 
 class Catalog2:
-    """The same. It reads only the columns that lead to the bytes of files, and `xattrs`."""
+    """The same. It reads only the columns that lead to the bytes of files, to `xattrs` and
+    to `rows`, which maps a path to whether it leads and to the paths that it loads."""
 
     def __init__(self, manifest, read_key, fetch):
         self.manifest, self.page_size = manifest, manifest["code"]["k"] * manifest["share_size"]
         self.plain = read_document(manifest["catalog"], read_key, fetch)
         whole = Column(self.plain)
-        self.columns = {name: Column(whole.take(whole.number())) for name in COLUMNS}
+        self.columns = {name: Column(whole.take(whole.number() if whole.has_more() else 0))
+                        for name in COLUMNS}
         self.keys = []
         for _ in manifest["segments"]:
             self.keys.append(self.columns["segments"].take(32))
@@ -113,17 +119,46 @@ class Catalog2:
         self.files, self.nodes, self.ends = {}, [None], {}
         self.first_paths = [b"."]
         self.columns["modes"].number()
-        self.list_directory(b"")
+        self.columns["inodes"].number()
+        self.by_inode = {}
+        self.list_directory(b"", 1)
+        self.rows = dict(self.take_rows())
+        self.least_batch = json.loads(self.columns["settings"].content or "{}").get("least_batch")
         self.xattrs = dict(self.take_xattrs())
 
     def take_xattrs(self):
         column, node = self.columns["xattrs"], -1
-        while column.at < len(column.content):
+        while column.has_more():
             node += 1 + column.number()
             yield self.first_paths[node], {name.decode(): column.take(column.number())
                                            for name in iter(column.text, b"")}
 
-    def list_directory(self, path):
+    def take_rows(self):
+        column, node, last = self.columns["lists"], -1, []
+        while column.has_more():
+            node += 1 + column.number()
+            count, leads = divmod(column.number(), 2)
+            last = [last[place - 1] if (place := column.number())
+                    else self.by_inode[int.from_bytes(column.take(8), "little")]
+                    for _ in range(count)]
+            yield self.first_paths[node], (leads, last)
+
+    def lists(self):
+        """For each file that leads, the set of those that are read with it."""
+        def reached(path, found):
+            for member in self.rows.get(path, (0, []))[1]:
+                if member not in found:
+                    found.add(member)
+                    reached(member, found)
+            return found
+        return {path.decode(): {member.decode() for member in reached(path, set()) - {path}}
+                for path, (leads, _) in self.rows.items() if leads}
+
+    def take_inode(self, parent, name):
+        usual = hashlib.sha256(parent.to_bytes(8, "little") + name).digest()[:8]
+        return self.columns["inodes"].number() or max(int.from_bytes(usual, "little") >> 1, 2)
+
+    def list_directory(self, path, parent):
         directories = []
         for _ in range(self.columns["sizes"].number()):
             child, mode = path + self.columns["names"].text(), self.columns["modes"].number()
@@ -133,10 +168,12 @@ class Catalog2:
             self.files[child] = self.take_file() if stat.S_ISREG(mode) else None
             self.nodes.append(self.files[child])
             self.first_paths.append(child)
+            inode = self.take_inode(parent, child[len(path):])
+            self.by_inode[inode] = child
             if stat.S_ISDIR(mode):
-                directories.append(child + b"/")
+                directories.append((child + b"/", inode))
         for directory in directories:
-            self.list_directory(directory)
+            self.list_directory(*directory)
 
     def take_file(self):
         forms, file = self.columns["forms"], File(self.columns["sizes"].number())
