@@ -42,7 +42,12 @@ static void consider_traffic(struct search *search, const struct cpir_options *o
 {
     const struct cpir_options usual = cpir_default_options();
     consider(search, options->pad_given && options->pad == CPIR_PAD_NONE, "pad", "pad=none",
-             "shows backends more of a file's size than its class");
+             "shows backends nearly the exact size of what is read");
+    bool pads = options->traffic == CPIR_TRAFFIC_PADDED;
+    consider(search, pads && options->pad == CPIR_PAD_CLASS, "pad", "pad=class",
+             "shows backends the size class of each file in a visit");
+    consider(search, pads && options->pad == CPIR_PAD_POW2, "pad", "pad=pow2",
+             "shows backends the rough size of each file in a visit");
     consider(search, options->cache == 0, "cache", "cache=none", "shows backends every read()");
     consider(search, options->cache > 0 && options->cache < usual.cache, "cache", "cache",
              "is below the default, so backends see more reads, and can tell this reader apart");

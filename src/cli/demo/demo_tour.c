@@ -89,7 +89,7 @@ static bool read_a_file(const struct cpir_tour *tour, struct cpir_error *error)
     if (!(tour->mountpoint != NULL ? read_from_mount(tour->mountpoint, path, error)
                                    : read_from_gateway(tour->url, &file, error)))
         return false;
-    cpir_say("Read %s (%s) in %.0f ms. Each backend learnt only its size class.", path,
+    cpir_say("Read %s (%s) in %.0f ms. Each backend learnt only its rough size.", path,
              cpir_size_text(file.size).text, (cpir_now() - started) * 1e3);
     return true;
 }
