@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from disks import small_disk
+from disks import tmpfs
 from harness import BACKEND, KIB, MIB, Mount, cpirfs, data, run, wait_for, write_tree
 from relay import QUERY_HEADER, Relay, read_message
 from visitor import CONTENT, Visitor
@@ -70,7 +70,7 @@ def test_a_removed_cache_is_made_again_and_updates_go_on(serve, source, cache, m
     ("mapped", "ro", "rw", "Read-only"), ("on disk", "size=1100k", "size=9m", "No space")])
 def test_a_cache_that_cannot_be_written_stops_no_update(serve, source, cache, mode, fault, cure,
                                                         cause):
-    with small_disk(cache, "9m"):
+    with tmpfs(cache, "size=9m"):
         visitor = serve(*MODES[mode])
         drive = visitor.drive
         run("mount", "-o", f"remount,{fault}", cache)
@@ -87,7 +87,7 @@ def test_a_cache_that_cannot_be_written_stops_no_update(serve, source, cache, mo
 
 @pytest.mark.plain
 def test_a_full_cache_does_not_lift_the_limit_on_memory(serve, source, cache):
-    with small_disk(cache, "9m"):
+    with tmpfs(cache, "size=9m"):
         visitor = serve("--memory", "1M", "--refresh", "1h")
         backend = visitor.backend
         cpirfs("publish", visitor.drive.file, write_tree(source, {"new": 76 * MIB}))

@@ -14,7 +14,7 @@ from contextlib import suppress
 
 import pytest
 
-from disks import small_disk
+from disks import tmpfs
 from gateway import Gateway
 from harness import (BUILD, CPIRFS, KIB, MIB, MOUNT, PAGE, assert_same_tree, cpirfs, cpirfs_json,
                      data, run, wait_for, write_tree)
@@ -209,7 +209,7 @@ def test_cat_returns_to_its_backends_for_a_page_that_is_lost(drive, source, cach
 
 @pytest.mark.parametrize("how", ["1m", "1m,ro"])
 def test_a_full_or_unwritable_disk_fails_no_read(drive, source, cache, how):
-    with small_disk(cache, how):
+    with tmpfs(cache, f"size={how}"):
         result = cpirfs("cat", drive.file, "one", "-o", f"cache=1M,cache_dir={cache}", text=False)
         assert result.stdout == (source / "one").read_bytes()
         assert result.stderr.count(b"cannot keep pages on disk") == 1
@@ -324,7 +324,7 @@ def test_a_pin_outlasts_eviction_until_it_is_removed(drive, source, cache):
 def test_pinning_says_what_is_wrong(drive, cache):
     assert "cache_dir=DIR" in cpirfs("pin", drive.file, "trip", ok=False).stderr
     assert "while you are online" in offline(drive, cache, "ls", ok=False).stderr
-    with small_disk(cache, "1m"):
+    with tmpfs(cache, "size=1m"):
         for path, message in ("nowhere", "No such file"), ("one", "did not take all the pages"):
             assert message in cpirfs("pin", drive.file, path, "-o", f"cache_dir={cache}",
                                      ok=False).stderr
@@ -353,7 +353,7 @@ def pinned(new_drive, cache, tmp_path):
     """A drive whose ticket is pinned in a cache on a small disk."""
     tree = write_tree(tmp_path / "tree", {"ticket": 70 * KIB, "film": 1500 * KIB})
     drive = new_drive(2, 1).serve(tree)
-    with small_disk(cache, "1m"):
+    with tmpfs(cache, "size=1m"):
         pin(drive, cache, "ticket")
         yield drive, tree
 
