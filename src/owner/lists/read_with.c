@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/file.h"
+#include "base/log.h"
 #include "base/text_file.h"
 #include "drive/catalog/walk.h"
 #include "owner/owner_settings.h"
@@ -74,6 +75,8 @@ bool cpir_read_with_load(json_t **lists, const char *path, struct cpir_error *er
     size_t number = 0;
     for (char *rest = text, *line; ok && (line = strsep(&rest, "\n")) != NULL;)
         ok = take_line(&parser, line, ++number, error);
+    if (ok && parser.list == NULL)
+        cpir_log_warning("%s holds no list", path);
     return (ok && check_not_empty(&parser, error)) || CPIR_FAIL_IN(error, "%s", path);
 }
 

@@ -188,7 +188,9 @@ def test_the_owner_gives_lists_and_the_drive_remembers_them(drive, tmp_path):
     given.write_text("map\n ./#é x\n")
     drive.change("add", write_tree(tmp_path, {"font": 1}) / "font", "--read-with", given)
     assert lists(drive) == {"map": {"#é x", "font"}, "#é x": {"font"}}
-    drive.publish(tree, "--forget-read-with")
+    given.write_text("# nothing")
+    assert "given holds no list" in cpirfs("publish", drive.file, tree, "--read-with", given,
+                                           "--forget-read-with").stderr
     assert lists(drive) == {}
 
 
