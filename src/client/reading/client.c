@@ -165,8 +165,8 @@ bool cpir_client_reconnect(struct cpir_client *client)
     return ok;
 }
 
-struct cpir_client *cpir_client_open(const char *drive_path, const char *options,
-                                     enum cpir_client_use use, struct cpir_error *error)
+struct cpir_client *cpir_client_start(struct cpir_config *config, enum cpir_client_use use,
+                                      struct cpir_error *error)
 {
     struct cpir_client *client = cpir_alloc(1, sizeof *client);
     pthread_mutex_init(&client->mutex, NULL);
@@ -176,18 +176,28 @@ struct cpir_client *cpir_client_open(const char *drive_path, const char *options
     TAILQ_INIT(&client->retries);
     cpir_budget_init(&client->memory, RETRIEVAL_MEMORY);
     client->logs_failures = use == CPIR_TO_MOUNT;
-    bool ok = cpir_config_load(&client->config, drive_path, options, error);
+    client->config = *config;
+    *config = (struct cpir_config){0};
     cpir_planner_init(&client->planner, &client->config.options);
     if (use != CPIR_TO_LIST)
         client->source = client->config.options.whole ? &cpir_whole_pages : &cpir_retrieved_pages;
-    if (ok && client->config.options.cache_dir != NULL)
-        ok = cpir_disk_open(&client->config, &client->disk, error);
+    bool ok = client->config.options.cache_dir == NULL ||
+              cpir_disk_open(&client->config, &client->disk, error);
     if (ok && !start(client, error))
-        ok = CPIR_FAIL_IN(error, "%s", drive_path);
+        ok = CPIR_FAIL_IN(error, "%s", client->config.path);
     if (ok)
         return client;
     cpir_client_close(client);
     return NULL;
+}
+
+struct cpir_client *cpir_client_open(const char *drive_path, const char *options,
+                                     enum cpir_client_use use, struct cpir_error *error)
+{
+    CPIR_SCOPED(cpir_config_free) struct cpir_config config;
+    return cpir_config_load(&config, drive_path, options, error)
+               ? cpir_client_start(&config, use, error)
+               : NULL;
 }
 
 bool cpir_wait_for_news(struct cpir_client *client, const struct cpir_interrupt *interrupt)
@@ -207,8 +217,18 @@ void cpir_client_drain(struct cpir_client *client)
 {
     CPIR_LOCK(&client->mutex);
     client->planner.never_stops = false;
-    while (!cpir_planner_is_idle(&client->planner) && client->failures_in_a_row < MOST_FAILURES)
+    while (!client->has_hung_up && !cpir_planner_is_idle(&client->planner) &&
+           client->failures_in_a_row < MOST_FAILURES)
         pthread_cond_wait(&client->news, &client->mutex);
+}
+
+void cpir_client_leave(struct cpir_client *client)
+{
+    cpir_client_drain(client);
+    pthread_mutex_lock(&client->mutex);
+    client->has_hung_up = true;
+    pthread_mutex_unlock(&client->mutex);
+    stop(client);
 }
 
 void cpir_client_close(struct cpir_client *client)

@@ -17,6 +17,11 @@ CPIR_MUST_CHECK struct cpir_client *cpir_client_open(const char *drive_path, con
                                                      enum cpir_client_use use,
                                                      struct cpir_error *error);
 
+/* The same in a second step, for a program that gives up its rights once it has read the drive
+ * file. Takes over `config`, and leaves it empty. */
+CPIR_MUST_CHECK struct cpir_client *
+cpir_client_start(struct cpir_config *config, enum cpir_client_use use, struct cpir_error *error);
+
 /* Prompt, whatever the backends do; dummies that are still owed are not sent. No file may be open.
  */
 void cpir_client_close(struct cpir_client *client);
@@ -35,8 +40,12 @@ static inline void cpir_client_close_at(struct cpir_client *const *client)
 void cpir_client_expect_no_more(struct cpir_client *client);
 
 /* Waits until all that is owed has been sent, unless the backends keep failing. Cover ends as a
- * burst does. No file may be open. */
+ * burst does. Any file that is open must have been read to its end. */
 void cpir_client_drain(struct cpir_client *client);
+
+/* Drains, and closes the connections, so that backends cannot time what the caller does next. For
+ * the one thread that reads. What is cached can still be read, and a miss connects again. */
+void cpir_client_leave(struct cpir_client *client);
 
 /* Lives as long as the client. */
 const struct cpir_config *cpir_client_config(const struct cpir_client *client);
