@@ -213,13 +213,21 @@ void cpir_client_expect_no_more(struct cpir_client *client)
     pthread_cond_signal(&client->work);
 }
 
+/* A new generation outdates all that is in flight at once, and takes a while to load. */
+bool cpir_client_has_given_up(const struct cpir_client *client)
+{
+    return client->failures_in_a_row >= MOST_FAILURES &&
+           (client->failed >= client->failing_since ||
+            cpir_now() > client->failing_since + client->config.options.timeout);
+}
+
 void cpir_client_drain(struct cpir_client *client)
 {
     CPIR_LOCK(&client->mutex);
     client->planner.never_stops = false;
     while (!client->has_hung_up && !cpir_planner_is_idle(&client->planner) &&
-           client->failures_in_a_row < MOST_FAILURES)
-        pthread_cond_wait(&client->news, &client->mutex);
+           !cpir_client_has_given_up(client))
+        cpir_wait_for_news(client, NULL);
 }
 
 void cpir_client_leave(struct cpir_client *client)

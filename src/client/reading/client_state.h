@@ -36,6 +36,7 @@ struct cpir_client {
     double succeeded; /* when a retrieval last did */
     double failed;    /* and when one last failed for good */
     unsigned failures_in_a_row;
+    double failing_since;
     struct cpir_error failure; /* why the latest did */
     double failure_logged;
 };
@@ -43,6 +44,9 @@ struct cpir_client {
 /* Goes back to the backends after leaving them, for a page that the cache has lost. For the one
  * thread that reads, with the mutex held; lets go of it meanwhile. Else sets `failure`. */
 CPIR_MUST_CHECK bool cpir_client_reconnect(struct cpir_client *client);
+
+/* With the mutex held: whether the backends have failed too often to send them what is owed. */
+bool cpir_client_has_given_up(const struct cpir_client *client);
 
 /* With the mutex held, which it lets go of meanwhile. False if interrupted. */
 bool cpir_wait_for_news(struct cpir_client *client, const struct cpir_interrupt *interrupt);

@@ -131,6 +131,8 @@ static void run_retrieval(struct cpir_client *client, struct cpir_running_retrie
     cpir_budget_await(&client->memory, memory);
     pthread_mutex_lock(&client->mutex);
     enum cpir_attempt outcome = retrieve(client, running, &error);
+    if (client->failures_in_a_row == 0)
+        client->failing_since = cpir_now();
     if (outcome == CPIR_ATTEMPT_FAILED)
         note_failure(client, &error);
     if (outcome == CPIR_ATTEMPT_DONE) {
