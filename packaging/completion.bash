@@ -4,7 +4,7 @@
 _cpirfs_flags() {
 	local writing='--layout --compression --rewrite' report='--dry-run --verbose --json -n -v'
 	local source='--tar --exclude --exclude-from --save-excludes --forget-excludes --checksum -c'
-	source+=' --xattrs --no-xattrs --one-file-system -x'
+	source+=' --xattrs --no-xattrs --one-file-system -x --read-with --forget-read-with'
 	echo --help --version
 	case $1 in
 	cpirfs-backend)
@@ -20,9 +20,9 @@ _cpirfs_flags() {
 	rollback) echo "$report" ;;
 	log) echo --max-count --verbose --json -n -v ;;
 	ls) echo -l -R -0 --json -o ;;
-	get) echo --overwrite --xattrs --json -o ;;
+	get) echo --files-from --from0 -0 --overwrite --xattrs --json -o ;;
 	serve) echo --listen --allow-other --allow-scripts -o ;;
-	pin) echo --list --json -o ;;
+	pin) echo --files-from --from0 -0 --list --json -o ;;
 	unpin) echo --all -o ;;
 	cat) echo --offset --length -o ;;
 	audit) echo --all --allow-missing --quiet --json -o ;;

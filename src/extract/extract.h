@@ -13,7 +13,21 @@ struct cpir_extract_item {
     /* One component, in the destination. NULL if the node is a directory that the destination
      * itself becomes; there is then no other item. */
     const char *name;
+    /* 0 in the destination itself. A directory whose next item is one deeper gets only such items,
+     * and any other gets all that is below it. */
+    size_t depth;
 };
+
+/* A file whose bytes are lacking from `offset` on. */
+struct cpir_extract_need {
+    uint32_t node;
+    uint64_t offset;
+};
+
+/* Told once, before the first read, what will be read, in order. Only a surprise at the
+ * destination, such as a full disk, makes it more or less. */
+typedef void cpir_extract_expect(void *context, const struct cpir_extract_need needs[],
+                                 size_t count);
 
 /* Fills `out` with verified bytes of a file, or says why not without naming the file. Files are
  * read one at a time, forwards, in the order in which they lie in the drive. */
@@ -31,6 +45,7 @@ struct cpir_extract_request {
     bool as_reader;       /* who need not trust the owner: no owners and no set-id bits are kept */
     bool all_xattrs;      /* else a reader gets only the extended attributes named user.* */
     const char *activity; /* for the line of progress */
+    cpir_extract_expect *expect; /* may be NULL */
     cpir_extract_read *read;
     void *context;
 };

@@ -12,6 +12,7 @@
 #include "extract/directories.h"
 
 #define LINK_NAME "link"
+#define NOTHING UINT64_MAX
 
 struct writer {
     struct cpir_extract_plan *plan;
@@ -187,6 +188,55 @@ static bool write_node(struct writer *writer, size_t names[], size_t count)
     return file.in_place;
 }
 
+/* The first byte that `write_node` will read for these names of one file, or NOTHING. */
+static uint64_t first_lacking(const struct writer *writer, const size_t names[], size_t count)
+{
+    const struct cpir_extract_request *request = writer->plan->request;
+    const struct cpir_node *node = cpir_target_node(writer->plan, names[0]);
+    uint64_t content = cpir_content_version(request->catalog, node);
+    bool is_staged = false, has_copy = false;
+    for (size_t i = 0; i < count; i++) {
+        const struct cpir_target *target = &writer->plan->targets[names[i]];
+        int parent = cpir_target_open(writer->plan, target->parent);
+        struct stat status;
+        bool exists =
+            parent >= 0 && fstatat(parent, target->name, &status, AT_SYMLINK_NOFOLLOW) == 0;
+        const struct cpir_file_version *own =
+            exists ? cpir_journal_find(writer->journal, target->key, &status) : NULL;
+        bool is_compared = exists && own == NULL && !request->overwrite;
+        if (is_compared && S_ISREG(status.st_mode) && (uint64_t)status.st_size == node->size)
+            return 0;
+        is_staged |= !is_compared;
+        has_copy |= own != NULL && own->content == content;
+    }
+    if (!is_staged || has_copy)
+        return NOTHING;
+    return node->size > CPIR_LEAST_PARTIAL ? cpir_partial_length(writer->staging, content) : 0;
+}
+
+static void tell_needs(const struct writer *writer, const size_t order[], size_t count)
+{
+    const struct cpir_extract_request *request = writer->plan->request;
+    CPIR_FREED struct cpir_extract_need *needs = cpir_alloc(count, sizeof *needs);
+    size_t needed = 0;
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        const struct cpir_node *node = cpir_target_node(writer->plan, order[first]);
+        while (end < count && cpir_target_node(writer->plan, order[end]) == node)
+            end++;
+        uint64_t offset =
+            S_ISREG(node->mode) ? first_lacking(writer, order + first, end - first) : NOTHING;
+        if (offset == NOTHING)
+            continue;
+        struct cpir_extract_need *last = needed > 0 ? &needs[needed - 1] : NULL;
+        if (last != NULL && cpir_same_content(&request->catalog->nodes[last->node], node))
+            last->offset = cpir_min(last->offset, offset);
+        else
+            needs[needed++] =
+                (struct cpir_extract_need){writer->plan->targets[order[first]].node, offset};
+    }
+    request->expect(request->context, needs, needed);
+}
+
 static uint64_t bytes_of(const struct cpir_node *node)
 {
     return S_ISREG(node->mode) ? node->size : 0;
@@ -204,6 +254,8 @@ void cpir_write_target_files(struct cpir_extract_plan *plan, struct cpir_journal
 
     struct writer writer = {plan, journal, cpir_contents_start(plan->request, staging, total),
                             staging};
+    if (plan->request->expect != NULL)
+        tell_needs(&writer, order, count);
     for (size_t first = 0, end = 0; first < count; first = end) {
         const struct cpir_node *node = cpir_target_node(plan, order[first]);
         while (end < count && cpir_target_node(plan, order[end]) == node)

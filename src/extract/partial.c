@@ -45,17 +45,24 @@ static bool write_mark(struct cpir_partial *partial, uint64_t length)
     return true;
 }
 
+uint64_t cpir_partial_length(int staging, uint64_t content)
+{
+    struct stat status;
+    if (fstatat(staging, name_of(content, PART).text, &status, AT_SYMLINK_NOFOLLOW) != 0)
+        return 0;
+    uint64_t length = read_mark(staging, content);
+    return length <= (uint64_t)status.st_size ? length : 0;
+}
+
 bool cpir_partial_open(struct cpir_partial *partial, int staging, uint64_t content)
 {
     struct cpir_label name = name_of(content, PART);
-    struct stat status;
-    *partial = (struct cpir_partial){.staging = staging, .content = content, .sync_file = -1};
-    if (fstatat(staging, name.text, &status, AT_SYMLINK_NOFOLLOW) == 0)
-        partial->marked = read_mark(staging, content);
-    if (partial->marked == 0 || partial->marked > (uint64_t)status.st_size) {
+    *partial = (struct cpir_partial){.staging = staging,
+                                     .content = content,
+                                     .sync_file = -1,
+                                     .marked = cpir_partial_length(staging, content)};
+    if (partial->marked == 0)
         remove_both(staging, content);
-        partial->marked = 0;
-    }
     partial->file = openat(staging, name.text, O_RDWR | O_CREAT | CPIR_FILE_FLAGS, 0600);
     return partial->file >= 0 && ftruncate(partial->file, (off_t)partial->marked) == 0 &&
            (partial->sync_file = openat(staging, name.text, O_WRONLY | CPIR_FILE_FLAGS)) >= 0;

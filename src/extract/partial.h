@@ -17,6 +17,9 @@ struct cpir_partial {
     uint64_t marked;
 };
 
+/* How many bytes an earlier run has left. */
+uint64_t cpir_partial_length(int staging, uint64_t content);
+
 /* Goes on from `marked` if an earlier run has left something. False with errno set. `partial` needs
  * closing even then. */
 CPIR_MUST_CHECK bool cpir_partial_open(struct cpir_partial *partial, int staging, uint64_t content);

@@ -48,12 +48,17 @@ struct cpir_extract_plan cpir_extract_plan_make(const struct cpir_extract_reques
     size_t capacity = 0;
     add(&plan, &capacity, 0, ".", CPIR_NO_NODE);
     plan.targets[0].descriptor = root;
-    for (size_t i = 0; i < request->item_count; i++) {
+    for (size_t i = 0, last = 0, depth = 0; i < request->item_count; i++) {
         const struct cpir_extract_item *item = &request->items[i];
+        for (; depth > item->depth; depth--)
+            last = plan.targets[last].parent;
         if (item->name == NULL)
             plan.targets[0].node = item->node;
-        add_all_below(&plan, &capacity,
-                      item->name == NULL ? 0 : add(&plan, &capacity, 0, item->name, item->node));
+        else
+            last = add(&plan, &capacity, last, item->name, item->node);
+        depth++;
+        if (i + 1 == request->item_count || item[1].depth < depth)
+            add_all_below(&plan, &capacity, last);
     }
     return plan;
 }

@@ -6,7 +6,7 @@
 #include "base/flags.h"
 #include "base/units.h"
 #include "cli/commands.h"
-#include "client/reading/reader.h"
+#include "client/reading/batches.h"
 
 #define LARGEST_READ CPIR_MIB
 
@@ -47,48 +47,63 @@ static uint64_t first_read(const struct cpir_client *client)
     return each_shows ? LARGEST_READ : CPIR_FRAME_SIZE;
 }
 
-/* A closed pipe ends the output, as in `cpirfs cat ... | head`, and is no error. */
-static bool copy_out(struct cpir_reader *reader, const struct range *range, uint64_t first,
-                     bool *closed, struct cpir_error *error)
+static struct cpir_file_range part_of(const struct cpir_catalog *catalog, uint32_t node,
+                                      const struct range *range)
 {
-    uint64_t size = cpir_reader_size(reader);
-    uint64_t offset = cpir_min(range->offset, size);
+    uint64_t size = catalog->nodes[node].size, offset = cpir_min(range->offset, size);
     uint64_t start = range->from_end ? size - offset : offset;
-    uint64_t end = start + cpir_min(range->length, size - start);
-    CPIR_FREED uint8_t *bytes = cpir_alloc(cpir_min(end - start, LARGEST_READ), 1);
-    for (uint64_t at = start, count; at < end; at += count) {
-        count = cpir_min(end - at, cpir_min(cpir_max(first, at - start), LARGEST_READ));
-        if (cpir_reader_pread(reader, bytes, count, at, NULL, error) != 0)
-            return false;
-        if (!cpir_write_fully(STDOUT_FILENO, (struct cpir_bytes){bytes, count})) {
-            *closed = errno == EPIPE;
-            return *closed || CPIR_FAIL_ERRNO(error, "cannot write the output");
-        }
+    return (struct cpir_file_range){node, start, cpir_min(range->length, size - start)};
+}
+
+/* Returns 0, what a read returns, or -1 with errno set if it cannot write. */
+static int copy_out(struct cpir_reader *reader, struct cpir_file_range part, uint64_t first,
+                    bool writes, struct cpir_error *error)
+{
+    CPIR_FREED uint8_t *bytes = cpir_alloc(cpir_min(part.size, LARGEST_READ), 1);
+    for (uint64_t done = 0, count; done < part.size; done += count) {
+        count = cpir_min(part.size - done, cpir_min(cpir_max(first, done), LARGEST_READ));
+        int problem = cpir_reader_pread(reader, bytes, count, part.offset + done, NULL, error);
+        if (problem != 0)
+            return problem;
+        if (writes && !cpir_write_fully(STDOUT_FILENO, (struct cpir_bytes){bytes, count}))
+            return -1;
     }
-    return true;
+    return 0;
 }
 
 static bool copy_files(struct cpir_client *client, char *const paths[], size_t count,
                        const struct range *range, struct cpir_error *error)
 {
     CPIR_HELD *generation = cpir_client_generation(client);
-    CPIR_FREED uint32_t *nodes = cpir_alloc(count, sizeof *nodes);
-    bool ok = true, closed = false;
-    for (size_t i = 0; ok && i < count; i++)
-        ok = find_file(&generation->catalog, paths[i], &nodes[i], error);
-    if (!ok)
-        return false;
+    CPIR_FREED struct cpir_file_range *parts = cpir_alloc(count, sizeof *parts);
+    for (size_t i = 0; i < count; i++) {
+        uint32_t node = CPIR_NO_NODE;
+        if (!find_file(&generation->catalog, paths[i], &node, error))
+            return false;
+        parts[i] = part_of(&generation->catalog, node, range);
+    }
+    struct cpir_batch batch = cpir_batch_begin(client, generation, parts, count, true);
     /* All are opened first, so that no retrieval waits for a slow pipe that need not. */
     CPIR_FREED struct cpir_reader **readers = cpir_alloc(count, sizeof(struct cpir_reader *));
     for (size_t i = 0; i < count; i++)
-        readers[i] = cpir_reader_open(client, generation, nodes[i], NULL);
+        readers[i] = cpir_reader_open(client, generation, parts[i].node, NULL);
     cpir_client_expect_no_more(client);
+    int problem = 0;
+    bool ok = true;
     for (size_t i = 0; i < count; i++) {
-        if (ok && !closed)
-            ok = copy_out(readers[i], range, first_read(client), &closed, error) ||
-                 CPIR_FAIL_IN(error, "%s", paths[i]);
+        struct cpir_error ignored;
+        if (problem == ESTALE) { /* or the owner could cut the traffic short by removing a file */
+            copy_out(readers[i], parts[i], first_read(client), false, &ignored);
+        } else if (problem == 0) {
+            problem = copy_out(readers[i], parts[i], first_read(client), true, error);
+            /* A closed pipe ends the output, as in `cpirfs cat ... | head`, and is no error. */
+            if (problem < 0)
+                ok = errno == EPIPE || CPIR_FAIL_ERRNO(error, "cannot write the output");
+            ok = (ok && problem <= 0) || CPIR_FAIL_IN(error, "%s", paths[i]);
+        }
         cpir_reader_close(readers[i]);
     }
+    cpir_batch_end(batch, problem < 0);
     /* Leaving before the dummies are out would show where the files ended. */
     cpir_client_drain(client);
     return ok;

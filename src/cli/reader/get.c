@@ -1,4 +1,3 @@
-#include <errno.h>
 #include <signal.h>
 #include <stdlib.h>
 
@@ -7,58 +6,46 @@
 #include "base/json.h"
 #include "base/text.h"
 #include "cli/commands.h"
-#include "client/reading/reader.h"
-#include "extract/extract.h"
+#include "cli/reader/files_from.h"
+#include "cli/reader/listed_items.h"
+#include "client/reading/download.h"
 
 static const char help[] =
     "Usage: cpirfs get DRIVE PATH... DESTINATION [FLAGS] [-o OPTIONS]\n"
+    "       cpirfs get DRIVE --files-from FILE [FOLDER] DESTINATION [FLAGS] [-o OPTIONS]\n"
     "Copies files and folders of the drive into the directory DESTINATION, privately and\n"
     "without FUSE. A single file may also get a new name.\n"
     "Keeps modes, times and links. Run it again to finish a copy that was stopped.\n\n"
-    "  --overwrite  replace files that have other content\n"
-    "  --xattrs     also set ACLs, and as root capabilities and labels\n"
-    "  --json       print the summary as JSON\n"
-    "  -o OPTIONS   as in mount.cpirfs(8)\n\n"
+    "  --files-from FILE  copy the paths in FILE, or in standard input for -, each to the\n"
+    "                     same place below DESTINATION as it has below FOLDER\n"
+    "  -0, --from0        these end in NULs, and not in line breaks\n"
+    "  --overwrite        replace files that have other content\n"
+    "  --xattrs           also set ACLs, and as root capabilities and labels\n"
+    "  --json             print the summary as JSON\n"
+    "  -o OPTIONS         as in mount.cpirfs(8)\n\n"
     "Example:\n"
     "  cpirfs get photos.drive 2026 notes.txt ~/Downloads\n";
 
 struct source {
     struct cpir_client *client;
     struct cpir_generation *generation;
-    struct cpir_reader *reader; /* of `node`, or NULL */
-    uint32_t node;
-    unsigned failures; /* in a row */
+    struct cpir_download *download; /* once it is known what is needed */
 };
 
-enum {
-    MOST_FAILURES = 3 /* each waits for the timeout, and the next file would fare no better */
-};
-
-static void close_file(struct source *source)
+static void begin_download(void *context, const struct cpir_extract_need needs[], size_t count)
 {
-    if (source->reader != NULL)
-        cpir_reader_close(source->reader);
-    source->reader = NULL;
+    struct source *source = context;
+    CPIR_FREED struct cpir_file_range *ranges = cpir_alloc(count, sizeof *ranges);
+    for (size_t i = 0; i < count; i++)
+        ranges[i] = (struct cpir_file_range){needs[i].node, needs[i].offset, CPIR_TO_THE_END};
+    source->download = cpir_download_begin(source->client, source->generation, ranges, count);
 }
 
 static bool read_file(void *context, uint32_t node, uint64_t offset, uint8_t *out, size_t size,
                       struct cpir_error *error)
 {
-    struct source *source = context;
-    if (source->failures == MOST_FAILURES)
-        return CPIR_FAIL(error, "not tried, since reads keep failing");
-    if (source->reader == NULL || source->node != node) {
-        close_file(source);
-        source->reader = cpir_reader_open(source->client, source->generation, node, NULL);
-        source->node = node;
-    }
-    int problem = cpir_reader_pread(source->reader, out, size, offset, NULL, error);
-    source->failures = problem == EIO ? source->failures + 1 : 0;
-    if (problem != 0)
-        return false;
-    if (offset + size == cpir_reader_size(source->reader))
-        close_file(source);
-    return true;
+    const struct source *source = context;
+    return cpir_download_read(source->download, node, offset, out, size, error);
 }
 
 /* Cuts the slashes off the end of `path`. As in cp, "a/." stands for what is in the folder. */
@@ -88,7 +75,7 @@ static bool find_items(const struct cpir_catalog *catalog, char *const paths[], 
 {
     size_t capacity = 0;
     for (size_t i = 0; i < path_count; i++) {
-        struct cpir_extract_item item;
+        struct cpir_extract_item item = {0};
         if (!find_item(catalog, paths[i], &item, error))
             return false;
         const struct cpir_node *node = &catalog->nodes[item.node];
@@ -100,7 +87,7 @@ static bool find_items(const struct cpir_catalog *catalog, char *const paths[], 
             (*items)[(*count)++] =
                 entry == NULL
                     ? item
-                    : (struct cpir_extract_item){entry->node, cpir_entry_name(catalog, entry)};
+                    : (struct cpir_extract_item){entry->node, cpir_entry_name(catalog, entry), 0};
         }
     }
     if (*count < 2)
@@ -117,6 +104,21 @@ static bool find_items(const struct cpir_catalog *catalog, char *const paths[], 
     }
     *count = kept;
     return true;
+}
+
+static bool find_listed(const struct cpir_catalog *catalog, const char *folder,
+                        const struct cpir_path_list *list, struct cpir_extract_item **items,
+                        size_t *count, struct cpir_error *error)
+{
+    uint32_t node = CPIR_ROOT;
+    if (folder[0] != '\0' && !cpir_catalog_resolve(catalog, folder, true, &node, error))
+        return false;
+    if (!S_ISDIR(catalog->nodes[node].mode))
+        return CPIR_FAIL(
+            error,
+            "%s is no folder for the listed paths to start from; to get it too, add it to the list",
+            folder);
+    return cpir_listed_items(catalog, folder, list, items, count, error);
 }
 
 /* The directory to write in, for free(), or NULL. As in rsync, a single file takes the name of a
@@ -141,17 +143,15 @@ static char *find_directory(const char *destination, struct cpir_extract_item *s
                              destination);
 }
 
-/* The same for the same paths in any order. */
-static struct cpir_256 job_of(const struct cpir_drive *drive, char *const paths[], size_t count)
+static void add_to_job(struct cpir_256 *job, const struct cpir_drive *drive, char *const paths[],
+                       size_t count)
 {
-    struct cpir_256 job = {0};
     for (size_t i = 0; i < count; i++) {
         struct cpir_256 hash = cpir_hmac((struct cpir_bytes){drive->public_key.bytes, sizeof hash},
                                          cpir_bytes_of_text(paths[i]));
         for (size_t j = 0; j < sizeof hash; j++)
-            job.bytes[j] = (uint8_t)(job.bytes[j] + hash.bytes[j]);
+            job->bytes[j] = (uint8_t)(job->bytes[j] + hash.bytes[j]);
     }
-    return cpir_hash((struct cpir_bytes){job.bytes, sizeof job});
 }
 
 static bool report(const struct cpir_extract_result *result, uint64_t generation,
@@ -178,54 +178,96 @@ static bool report(const struct cpir_extract_result *result, uint64_t generation
     return false;
 }
 
+struct arguments {
+    int json, overwrite, xattrs;
+    char *options;
+    bool is_listed;
+    struct cpir_path_list list;
+    const char *drive, *destination;
+    char *const *paths;
+    size_t path_count;
+};
+
+static void free_arguments(struct arguments *arguments)
+{
+    free(arguments->options);
+    cpir_path_list_free(&arguments->list);
+}
+
+static bool take_arguments(int argc, char **argv, struct arguments *given, struct cpir_error *error)
+{
+    const struct option words[] = {{"json", no_argument, &given->json, true},
+                                   {"overwrite", no_argument, &given->overwrite, true},
+                                   {"xattrs", no_argument, &given->xattrs, true},
+                                   {"files-from", required_argument, NULL, CPIR_FLAG_FILES_FROM},
+                                   {"from0", no_argument, NULL, '0'},
+                                   {0}};
+    struct cpir_flags flags = {argc, argv, ":o:0", words, help};
+    struct cpir_files_from from;
+    if (!cpir_flags_take_files_from(&flags, &given->options, &from, error))
+        return false;
+    given->is_listed = from.file != NULL;
+    if (given->is_listed
+            ? !cpir_flags_check_operands(&flags, 2, 3, "DRIVE [FOLDER] DESTINATION", error)
+            : !cpir_flags_check_operands(&flags, 3, argc, "DRIVE PATH... DESTINATION", error))
+        return false;
+    given->drive = argv[optind];
+    given->paths = argv + optind + 1;
+    given->path_count = (size_t)(argc - optind - 2);
+    given->destination = argv[argc - 1];
+    return !given->is_listed || cpir_path_list_load(from.file, from.has_nuls, &given->list, error);
+}
+
 bool cpir_get_command(int argc, char **argv, struct cpir_error *error)
 {
-    int json = false, overwrite = false, xattrs = false;
-    const struct option words[] = {{"json", no_argument, &json, true},
-                                   {"overwrite", no_argument, &overwrite, true},
-                                   {"xattrs", no_argument, &xattrs, true},
-                                   {0}};
-    CPIR_FREED char *options = NULL;
-    struct cpir_flags flags = {argc, argv, ":o:", words, help};
-    if (!cpir_flags_take_options(&flags, &options, error) ||
-        !cpir_flags_check_operands(&flags, 3, argc, "DRIVE PATH... DESTINATION", error))
+    CPIR_SCOPED(free_arguments) struct arguments given = {0};
+    if (!take_arguments(argc, argv, &given, error))
         return false;
     signal(SIGXFSZ, SIG_IGN); /* a file over the limit is one failure, and not the end */
     cpir_raise_descriptor_limit();
-    CPIR_CLIENT *client = cpir_client_open(argv[optind], options, CPIR_TO_READ, error);
+    CPIR_CLIENT *client = cpir_client_open(given.drive, given.options, CPIR_TO_READ, error);
     if (client == NULL)
         return false;
     CPIR_HELD *generation = cpir_client_generation(client);
-    char *const *paths = argv + optind + 1;
-    size_t path_count = (size_t)(argc - optind - 2), count = 0;
+    const struct cpir_catalog *catalog = &generation->catalog;
+    const struct cpir_drive *drive = &cpir_client_config(client)->drive;
+    const char *first = given.path_count > 0 ? given.paths[0] : "";
+    struct cpir_256 job = {0}; /* the same for the same paths in any order */
+    add_to_job(&job, drive, given.list.paths, given.list.count);
     CPIR_FREED struct cpir_extract_item *items = NULL;
-    if (!find_items(&generation->catalog, paths, path_count, &items, &count, error))
+    size_t count = 0;
+    if (given.is_listed
+            ? !find_listed(catalog, first, &given.list, &items, &count, error)
+            : !find_items(catalog, given.paths, given.path_count, &items, &count, error))
         return false;
+    add_to_job(&job, drive, given.paths, given.path_count);
 
-    bool is_single = path_count == 1 && count == 1 && items[0].name == basename(paths[0]) &&
-                     S_ISREG(generation->catalog.nodes[items[0].node].mode);
-    CPIR_FREED char *directory = find_directory(argv[argc - 1], is_single ? items : NULL, error);
+    bool is_single = given.path_count == 1 && count == 1 && items[0].name == basename(first) &&
+                     S_ISREG(catalog->nodes[items[0].node].mode);
+    CPIR_FREED char *directory = find_directory(given.destination, is_single ? items : NULL, error);
     if (directory == NULL)
         return false;
 
     struct source source = {.client = client, .generation = generation};
     const struct cpir_extract_request request = {
-        .catalog = &generation->catalog,
+        .catalog = catalog,
         .manifest = &generation->manifest,
         .items = items,
         .item_count = count,
         .destination = directory,
-        .job = job_of(&cpir_client_config(client)->drive, paths, path_count),
-        .overwrite = overwrite,
+        .job = cpir_hash((struct cpir_bytes){job.bytes, sizeof job}),
+        .overwrite = given.overwrite,
         .as_reader = true,
-        .all_xattrs = xattrs,
+        .all_xattrs = given.xattrs,
         .activity = "copying",
+        .expect = begin_download,
         .read = read_file,
         .context = &source,
     };
     struct cpir_extract_result result;
     bool ok = cpir_extract(&request, &result, error);
-    close_file(&source);
-    cpir_client_drain(client);
-    return ok && report(&result, generation->ref.number, argv[argc - 1], json, error);
+    if (source.download != NULL)
+        cpir_download_finish(source.download);
+    cpir_download_free(source.download);
+    return ok && report(&result, generation->ref.number, given.destination, given.json, error);
 }

@@ -3,15 +3,18 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "cli/commands.h"
+#include "cli/reader/files_from.h"
 #include "client/reading/pinning.h"
 
 static const char help[] =
     "Usage: cpirfs pin DRIVE [PATH...] -o cache_dir=DIR [FLAGS]\n"
     "Fetches files and folders privately, and keeps them in DIR for use with -o offline.\n"
     "Without a PATH, it brings all pins up to date.\n\n"
-    "  --list      show the pins, and whether they are complete; sends nothing\n"
-    "  --json      print the pins as JSON\n"
-    "  -o OPTIONS  as in mount.cpirfs(8)\n\n"
+    "  --files-from FILE  also pin the paths in FILE, or in standard input for -\n"
+    "  -0, --from0        these end in NULs, and not in line breaks\n"
+    "  --list             show the pins, and whether they are complete; sends nothing\n"
+    "  --json             print the pins as JSON\n"
+    "  -o OPTIONS         as in mount.cpirfs(8)\n\n"
     "Example:\n"
     "  cpirfs pin photos.drive 2026 -o cache_dir=/var/cache/photos\n";
 
@@ -58,17 +61,35 @@ static size_t report(struct cpir_client *client, const struct cpir_generation *g
     return incomplete;
 }
 
+static struct cpir_pins named_pins(char *const paths[], size_t count,
+                                   const struct cpir_path_list *listed)
+{
+    CPIR_FREED char **all = cpir_alloc(count + listed->count, sizeof *all);
+    for (size_t i = 0; i < count + listed->count; i++)
+        all[i] = i < count ? paths[i] : listed->paths[i - count];
+    return cpir_pins_named(all, count + listed->count);
+}
+
 bool cpir_pin_command(int argc, char **argv, struct cpir_error *error)
 {
     int list = false, json = false;
-    const struct option words[] = {
-        {"list", no_argument, &list, true}, {"json", no_argument, &json, true}, {0}};
+    const struct option words[] = {{"list", no_argument, &list, true},
+                                   {"json", no_argument, &json, true},
+                                   {"files-from", required_argument, NULL, CPIR_FLAG_FILES_FROM},
+                                   {"from0", no_argument, NULL, '0'},
+                                   {0}};
     CPIR_FREED char *options = NULL;
-    struct cpir_flags flags = {argc, argv, ":o:", words, help};
-    if (!cpir_flags_take_options(&flags, &options, error) ||
+    struct cpir_flags flags = {argc, argv, ":o:0", words, help};
+    struct cpir_files_from from;
+    if (!cpir_flags_take_files_from(&flags, &options, &from, error) ||
         !cpir_flags_check_operands(&flags, 1, list ? 1 : argc, list ? "DRIVE" : "DRIVE [PATH...]",
                                    error) ||
         !cpir_pins_check_options(options, error))
+        return false;
+    if (list && from.file != NULL)
+        return CPIR_FAIL(error, "--list shows all pins, so it does not go with --files-from");
+    CPIR_PATH_LIST listed = {0};
+    if (from.file != NULL && !cpir_path_list_load(from.file, from.has_nuls, &listed, error))
         return false;
     if (list)
         cpir_options_append(&options, "offline");
@@ -79,11 +100,17 @@ bool cpir_pin_command(int argc, char **argv, struct cpir_error *error)
     CPIR_HELD *generation = cpir_client_generation(client);
     const struct cpir_config *config = cpir_client_config(client);
     size_t named = (size_t)(argc - optind - 1);
-    CPIR_PINS pins = named > 0 ? cpir_pins_named(argv + optind + 1, named) : cpir_pins_load(config);
+    bool is_named = named > 0 || from.file != NULL;
+    CPIR_PINS pins =
+        is_named ? named_pins(argv + optind + 1, named, &listed) : cpir_pins_load(config);
     uint32_t node = CPIR_NO_NODE;
-    for (size_t i = 0; i < named; i++)
-        if (!cpir_catalog_resolve(&generation->catalog, pins.items[i].path, true, &node, error))
-            return false;
+    for (size_t i = 0; is_named && i < pins.count; i++) {
+        if (cpir_catalog_resolve(&generation->catalog, pins.items[i].path, true, &node, error))
+            continue;
+        if (i >= named)
+            cpir_path_list_advise(pins.items[i].path, error);
+        return false;
+    }
     if (!list && !cpir_pin_all(client, generation, &pins, error))
         return false;
     if (report(client, generation, &pins, json) == 0 || list)

@@ -1,5 +1,6 @@
 #include "client/reading/pinning.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <unistd.h>
@@ -10,6 +11,7 @@
 #include "client/backends/offline.h"
 #include "client/disk/eviction.h"
 #include "client/disk/usage.h"
+#include "client/reading/batches.h"
 #include "client/reading/stored_bytes.h"
 #include "drive/catalog/walk.h"
 
@@ -71,20 +73,26 @@ static struct pages pages_of(const struct cpir_config *config,
     return (struct pages){numbers, {names, count, count}};
 }
 
-static bool read_through(struct cpir_client *client, struct cpir_generation *generation,
-                         uint32_t node, struct cpir_progress *progress, struct cpir_error *error)
+static int read_through(struct cpir_client *client, struct cpir_generation *generation,
+                        uint32_t node, struct cpir_progress *progress, struct cpir_error *error)
 {
     struct cpir_reader *reader = cpir_reader_open(client, generation, node, NULL);
     uint64_t size = generation->catalog.nodes[node].file.stored_size, at = 0;
     struct cpir_held_bytes held;
-    while (at < size && cpir_reader_hold_stored(reader, at, size - at, NULL, &held, error) == 0) {
+    int problem = 0;
+    while (at < size &&
+           (problem = cpir_reader_hold_stored(reader, at, size - at, NULL, &held, error)) == 0) {
         at += held.bytes.size;
         client->counters.read_bytes += held.bytes.size;
         cpir_progress_advance(progress, held.bytes.size);
         cpir_held_bytes_release(client, &held);
     }
+    struct cpir_reader *successor = NULL;
+    /* If there is none, the planner goes on as if the file were still there. */
+    if (problem == ESTALE && cpir_reader_successor(reader, NULL, &successor) == 0)
+        cpir_error_set(error, "the drive was rewritten meanwhile; run this again");
     cpir_reader_close(reader);
-    return at == size;
+    return problem;
 }
 
 static bool fetch(struct cpir_client *client, struct cpir_generation *generation,
@@ -92,15 +100,27 @@ static bool fetch(struct cpir_client *client, struct cpir_generation *generation
 {
     const struct cpir_catalog *catalog = &generation->catalog;
     CPIR_FREED uint32_t *files = cpir_files_by_place(catalog, &generation->manifest);
+    CPIR_FREED struct cpir_file_range *ranges = cpir_alloc(catalog->node_count, sizeof *ranges);
     uint64_t total = 0;
-    for (const uint32_t *file = files; *file != CPIR_NO_NODE; file++)
-        total += is_chosen[*file] ? catalog->nodes[*file].file.stored_size : 0;
+    size_t count = 0;
+    for (const uint32_t *file = files; *file != CPIR_NO_NODE; file++) {
+        if (!is_chosen[*file])
+            continue;
+        ranges[count++] = (struct cpir_file_range){*file, 0, CPIR_TO_THE_END};
+        total += catalog->nodes[*file].file.stored_size;
+    }
+    struct cpir_batch batch = cpir_batch_begin(client, generation, ranges, count, true);
     struct cpir_progress progress = cpir_progress_start("pinning", total);
+    int problem = 0;
     bool ok = true;
-    for (const uint32_t *file = files; ok && *file != CPIR_NO_NODE; file++)
-        ok = !is_chosen[*file] || read_through(client, generation, *file, &progress, error);
+    /* A file that the owner has removed must not cut the traffic short. */
+    for (size_t i = 0; i < count && problem != EIO; i++) {
+        problem = read_through(client, generation, ranges[i].node, &progress, error);
+        ok &= problem == 0;
+    }
     cpir_progress_end(&progress);
-    cpir_client_drain(client);
+    cpir_batch_end(batch, false);
+    cpir_client_leave(client);
     return ok;
 }
 

@@ -70,7 +70,7 @@ bool cpir_restore(const struct cpir_restore_request *request, struct cpir_restor
     const struct cpir_extract_request extraction = {
         .catalog = &owned.catalog,
         .manifest = &owned.manifest,
-        .items = &(struct cpir_extract_item){CPIR_ROOT, NULL},
+        .items = &(struct cpir_extract_item){.node = CPIR_ROOT},
         .item_count = 1,
         .destination = request->directory,
         .job = job,

@@ -147,3 +147,45 @@ def test_ranges_of_cat(drive, source):
         assert cpirfs("cat", drive.file, "dir/a", *flags.split(), text=False).stdout == wanted
     assert cpirfs("cat", drive.file, "other/a", "program", "--length", 2).stdout == "ot#!"
     assert "--length: " in cpirfs("cat", drive.file, "program", "--length=-1", ok=False).stderr
+
+
+def written(root):
+    return {os.fsdecode(path) for path in describe(root)} - {"."}
+
+
+@pytest.mark.parametrize("text, flags, paths", [
+    (b"other/a\n/dir/sub/same\n./program\nother//a",
+     [], {"other", "other/a", "dir", "dir/sub", "dir/sub/same", "program"}),
+    (b"\xef\xbb\xbfprogram\r\n\r\n# no\r\n; no\r\n  \r\ndir/\xff\r\n",
+     [], {"program", "dir", "dir/\udcff"}),
+    ("program\r\n".encode("utf-16"), [], {"program"}),
+    (b"dir/sub/same\0dir/sub/\0dir/out\0", ["-0"],
+     {"dir", "dir/sub", "dir/sub/same", "dir/sub/empty", "dir/out"}),
+    (b"a\nsub/./same\n", ["dir"], {"a", "same"}),
+    (b".\n./a\n", ["other"], {"a"}),
+    (b"", [], set())])
+def test_listed_paths_keep_their_places(drive, source, tmp_path, text, flags, paths):
+    cpirfs("get", drive.file, "--files-from=-", *flags, tmp_path, input=text, text=False)
+    assert written(tmp_path) == paths
+    for path in paths if flags[:1] in ([], ["-0"]) else ():
+        copy, original = (tmp_path / path).lstat(), (source / path).lstat()
+        assert (copy.st_mode & ~0o6000, copy.st_mtime_ns) == \
+            (original.st_mode & ~0o6000, original.st_mtime_ns)
+        if (source / path).is_file():
+            assert (tmp_path / path).read_bytes() == (source / path).read_bytes()
+
+
+def test_a_mistake_in_a_list_writes_nothing(drive, tmp_path):
+    for text, words, cause in [("program\nabsent\n", [], "absent: No such file"),
+                               ("program \n", [], "part of the name"),
+                               ("dir/../program\n", [], "no place in the destination"),
+                               ("dir/./a\nother/./a\n", [], "both be named a"),
+                               ("a\0", [], "add --from0"),
+                               ("program\ndir\n", ["--from0"], "leave out --from0"),
+                               ("a\n", ["program"], "no folder")]:
+        (tmp_path / "list").write_text(text)
+        assert cause in cpirfs("get", drive.file, "--files-from", "list", *words, "to",
+                               cwd=tmp_path, ok=False).stderr
+    assert "larger than 64" in cpirfs("get", drive.file, "--files-from=/dev/zero", tmp_path,
+                                      ok=False).stderr
+    assert os.listdir(tmp_path) == ["list"]
