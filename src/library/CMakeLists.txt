@@ -1,14 +1,14 @@
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
-add_library(libcpirfs SHARED drive.c errors.c file.c tree.c)
+add_library(libcpirfs SHARED drive.c errors.c fetch.c file.c tree.c)
 target_link_libraries(libcpirfs PRIVATE cpir_client)
 target_include_directories(libcpirfs INTERFACE $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 # nodelete, because a thread that waits for memory may outlive dlclose.
 target_link_options(libcpirfs PRIVATE
   -Wl,--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map -Wl,-z,nodelete)
 set_target_properties(libcpirfs PROPERTIES
-  OUTPUT_NAME cpirfs EXPORT_NAME cpirfs VERSION 1.0.0 SOVERSION 1
+  OUTPUT_NAME cpirfs EXPORT_NAME cpirfs VERSION 1.1.0 SOVERSION 1
   LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/exports.map
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/lib)
 

@@ -45,6 +45,10 @@ cpirfs_directory *cpirfs_open_directory(cpirfs_drive *drive, const char *path);
 const char *cpirfs_read_directory(cpirfs_directory *directory, struct cpirfs_info *info);
 void cpirfs_close_directory(cpirfs_directory *directory);
 
+/* Brings these files, and all below these directories, into the cache in one batch, so that
+ * backends learn only their rough size in all. Returns 0 once as many are there as it holds. */
+int cpirfs_fetch(cpirfs_drive *drive, const char *const paths[], size_t count);
+
 /* `info` may be NULL. The file keeps its bytes when the drive is updated. */
 cpirfs_file *cpirfs_open(cpirfs_drive *drive, const char *path, struct cpirfs_info *info);
 

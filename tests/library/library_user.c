@@ -85,6 +85,10 @@ int main(int argc, char **argv)
     EXPECT(cpirfs_open_drive("absent", NULL) == NULL && errno == ENOENT);
     EXPECT(cpirfs_open_drive(argv[1], "pda=max") == NULL && strstr(cpirfs_error(), "'pad'"));
     EXPECT((drive = cpirfs_open_drive(argv[1], NULL)) != NULL);
+    EXPECT(cpirfs_fetch(drive, (const char *[]){"dir", "absent"}, 2) < 0 && errno == ENOENT);
+    EXPECT(cpirfs_fetch(drive, (const char *[]){NULL}, 1) < 0 && errno == EINVAL);
+    EXPECT(cpirfs_fetch(drive, NULL, 0) == 0);
+    EXPECT(cpirfs_fetch(drive, (const char *[]){"dir"}, 1) == 0);
     EXPECT((shared = cpirfs_open(drive, "large", NULL)) != NULL);
     look_at_the_tree();
     pthread_t threads[THREADS];

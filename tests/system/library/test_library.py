@@ -44,7 +44,8 @@ def test_it_outlives_a_lack_of_memory(drive):
 def test_it_exports_its_header_and_no_more():
     declared = set(re.findall(r"(cpirfs_\w+)\(", (ROOT / "src/library/cpirfs.h").read_text()))
     exported = run("nm", "-Dj", "--defined-only", LIBRARY).stdout.split()
-    assert set(exported) == {"CPIRFS_1", *(name + "@@CPIRFS_1" for name in declared)}
+    versions = {name: "CPIRFS_1" for name in declared} | {"cpirfs_fetch": "CPIRFS_1.1"}
+    assert set(exported) == {*versions.values(), *map("@@".join, versions.items())}
     assert all(name + "(" in (ROOT / "man/libcpirfs.3").read_text() for name in declared)
     imported = set(re.findall(r"(?m)^\w+", run("nm", "-Dju", LIBRARY).stdout))
     assert "calloc" in imported and not imported & {"signal", "sigaction", "exit", "abort"}
@@ -67,10 +68,19 @@ def test_the_example_builds_against_the_package(drive, source, tmp_path):
     assert run(tmp_path / "mine/build/show", drive.file, "dir").stdout.split() == \
         ["4", "a", "8", "link"]
 
+    run("sh", "-ec", f"cc -Wall -Werror -o fetch {ROOT}/tests/library/fetching_user.c "
+        "$(pkg-config --cflags --libs cpirfs)", cwd=tmp_path,
+        env={**os.environ, "PKG_CONFIG_PATH": usr / "lib/pkgconfig"})
+    drive.reset()
+    assert run(tmp_path / "fetch", drive.file, env=environment, text=False).stdout == \
+        b"text" + (source / "large").read_bytes()
+    assert len(drive.relays[0].queries) == 3, "one batch, and nothing for the reads"
+
 
 @pytest.mark.parametrize("name, pad", [("large", "class"), ("dir/a", "max")])
 def test_every_way_to_read_shows_what_a_mount_shows(drive, tmp_path, name, pad):
-    """Under pad=max the file has long been read when its last retrieval is due."""
+    """Under pad=max the file has long been read when its last retrieval is due. Otherwise get
+    knows its file and sends a batch."""
     file = shutil.copy(drive.file, tmp_path)
     with open(file, "a") as text:
         text.write(f"[options]\npad = {pad}\n")
@@ -91,4 +101,5 @@ def test_every_way_to_read_shows_what_a_mount_shows(drive, tmp_path, name, pad):
         drive.relays[0].exchanges.clear()
         read()
         traces.append(sorted(query.outline for query in drive.relays[0].queries))
-    assert len(traces[0]) > 1 and traces == [traces[0]] * 4
+    assert len(traces[0]) > 1
+    assert [trace == traces[0] for trace in traces] == [True, True, pad == "max", True]
