@@ -85,6 +85,7 @@ add_program(cpirfs cli src/cli)
 add_program(cpirfs-backend backend backend)
 add_program(mount.cpirfs fuse fuse)
 
+add_subdirectory(src/apt)
 add_subdirectory(src/library)
 add_subdirectory(packaging)
 if(CPIRFS_TESTS)

@@ -1,6 +1,6 @@
 # scripts/fuzz links the targets with libFuzzer. Every other build gets a main that replays files.
 add_library(fuzz_support OBJECT fuzz.c)
-target_link_libraries(fuzz_support PUBLIC cpir_fuse cpir_gateway cpir_owner cpir_cluster)
+target_link_libraries(fuzz_support PUBLIC cpir_apt cpir_fuse cpir_gateway cpir_owner cpir_cluster)
 if(CPIRFS_SANITIZE MATCHES fuzzer)
   target_link_options(fuzz_support PUBLIC -fsanitize=fuzzer)
 else()

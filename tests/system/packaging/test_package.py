@@ -43,6 +43,11 @@ def test_the_deb(machine):
     assert (usr / "share/cpirfs/nats.conf").is_file()
     assert (usr / "share/cpirfs/cluster-certificates").stat().st_mode & 0o7777 == 0o755
 
+    assert (usr / "lib/apt/methods/cpirfs").stat().st_mode & 0o7777 == 0o755
+    conffiles = machine.run("dpkg-deb", "--info", package, "conffiles").stdout
+    assert conffiles == "/etc/apt/apt.conf.d/50cpirfs\n"
+    assert "Max-Pipeline-Depth" in (machine / ("/run/tree" + conffiles.strip())).read_text()
+
     depends = machine.run("dpkg-deb", "--field", package, "Depends").stdout
     names = {item.split()[0] for item in depends.split(",")}
     assert {"ca-certificates", "fuse3", "libisal2", "liberasurecode1"} <= names
@@ -71,6 +76,12 @@ def test_the_installed_demo_finds_its_programs(machine):
               "diff -r /usr/local/share/man ~/mount && kill $! && wait $!")
     machine.run("bash", "-c", script, user="reader")
     assert machine.mounts() == []
+
+
+def test_apt_finds_the_installed_method(machine):
+    result = machine.run("/usr/lib/apt/apt-helper", "download-file", "cpirfs:///run/absent.drive/a",
+                         "/run/a", ok=False)
+    assert "/run/absent.drive: No such file" in result.stderr
 
 
 @pytest.mark.parametrize("name", UNITS)
