@@ -1,5 +1,6 @@
 """Drives pass back and forth between today's programs and those of each release."""
 
+import json
 import os
 import shutil
 
@@ -72,6 +73,21 @@ def test_each_command_goes_on_from_what_the_other_release_has_left(new_drive, dr
         for step in ("publish publish rm gc_keep add rekey publish rollback rewrite add backend "
                      "gc_keep rollback harm_shares repair upgrade publish gc publish").split():
             life.take(step, owner=[release, TODAY][(life.steps + drive_format) % 2])
+
+
+@pytest.mark.parametrize("version, drive_format", [("0.1.0", 1), ("0.2.0", 2)])
+def test_a_release_takes_no_offence_at_carried_files(new_drive, tmp_path, version, drive_format):
+    source, release = fill(tmp_path / "source"), releases.build(version)
+    drive = release.adopt(new_drive(2, 1, init_flags=["--format", drive_format]))
+    drive.publish(source, "--layout", "files")
+    (source / "gone").unlink()
+    drive.publish(source, "--layout", "packed")
+    assert any("carried" in json.loads(path.read_bytes())
+               for path in drive.stores[0].glob("manifests/*"))
+    assert_readable_by(release, drive, source)
+    release.cpirfs("publish", drive.file, write_tree(source, {"new": 9}))
+    assert release.cpirfs_json("gc", drive.file)["dead_bytes"] >= 70 * KIB
+    assert_readable_by(TODAY, drive, source)
 
 
 def test_pins_pass_between_releases(new_drive, small_tree, tmp_path):
