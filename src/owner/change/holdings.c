@@ -3,11 +3,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-struct cpir_marked {
-    struct cpir_256 salt;
-    uint32_t unsound; /* a bit for each store */
-};
-
 struct cpir_name cpir_mark_name(const struct cpir_256 *salt)
 {
     struct cpir_name name;
@@ -68,12 +63,15 @@ static unsigned count_others(const struct cpir_holdings *holdings, uint32_t stor
 }
 
 /* A mark may be outdated, as when a store has come back from a backup. */
-static uint32_t read_marked(struct cpir_holdings *holdings, const struct cpir_manifest *manifest,
-                            const struct cpir_segment *segment)
+struct cpir_marked *cpir_read_marked(struct cpir_holdings *holdings,
+                                     const struct cpir_manifest *manifest,
+                                     const struct cpir_segment *segment)
 {
+    if (count_others(holdings, stores_without(holdings, cpir_mark_name(&segment->salt), 0)) == 0)
+        return NULL;
     for (size_t i = 0; i < holdings->marked_count; i++)
         if (cpir_256_equal(&holdings->marked[i].salt, &segment->salt))
-            return holdings->marked[i].unsound;
+            return &holdings->marked[i];
     struct cpir_marked marked = {segment->salt, 0};
     for (unsigned i = 0; i < holdings->stores->drive->n; i++) {
         struct cpir_object object = cpir_share_object(manifest, segment, i);
@@ -85,18 +83,19 @@ static uint32_t read_marked(struct cpir_holdings *holdings, const struct cpir_ma
     }
     holdings->marked = cpir_grow(holdings->marked, &holdings->marked_capacity,
                                  holdings->marked_count + 1, sizeof marked);
-    holdings->marked[holdings->marked_count++] = marked;
-    return marked.unsound;
+    holdings->marked[holdings->marked_count] = marked;
+    return &holdings->marked[holdings->marked_count++];
 }
 
 enum cpir_health cpir_segment_health(struct cpir_holdings *holdings,
                                      const struct cpir_manifest *manifest,
                                      const struct cpir_segment *segment, unsigned *share)
 {
-    uint32_t without = stores_without(holdings, cpir_segment_name(&segment->salt),
-                                      cpir_share_object(manifest, segment, 0).size);
-    if (count_others(holdings, stores_without(holdings, cpir_mark_name(&segment->salt), 0)) > 0)
-        without |= read_marked(holdings, manifest, segment);
+    const struct cpir_marked *marked = cpir_read_marked(holdings, manifest, segment);
+    uint32_t without = marked != NULL
+                           ? marked->unsound
+                           : stores_without(holdings, cpir_segment_name(&segment->salt),
+                                            cpir_share_object(manifest, segment, 0).size);
     if (without == 0)
         return CPIR_SEGMENT_WHOLE;
     if (share != NULL)

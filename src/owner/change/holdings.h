@@ -1,5 +1,5 @@
 /* What the stores hold, and what is known to be lost. It goes by names and sizes, and reads only
- * the segments that `repair` has marked, since a listing does not show damage of the right size. */
+ * the segments that are marked as lost, since a listing does not show damage of the right size. */
 #pragma once
 
 #include "store/store_set.h"
@@ -10,6 +10,11 @@ enum cpir_health {
     CPIR_SEGMENT_WHOLE,
     CPIR_SEGMENT_REPAIRABLE,
     CPIR_SEGMENT_LOST,
+};
+
+struct cpir_marked {
+    struct cpir_256 salt;
+    uint32_t unsound; /* a bit for each store */
 };
 
 /* Starts as zeros, and needs freeing even after a failure. */
@@ -29,6 +34,11 @@ void cpir_holdings_free(struct cpir_holdings *holdings);
 /* Adds a store's catalogs, marks, manifests and segments to `listing`. */
 CPIR_MUST_CHECK bool cpir_list_objects(struct cpir_store *store, struct cpir_listing *listing,
                                        struct cpir_error *error);
+
+/* What reading a segment has shown. NULL if it has no mark. */
+struct cpir_marked *cpir_read_marked(struct cpir_holdings *holdings,
+                                     const struct cpir_manifest *manifest,
+                                     const struct cpir_segment *segment);
 
 /* Unless it is whole, `*share` is a store that lacks it. `share` may be NULL. */
 enum cpir_health cpir_segment_health(struct cpir_holdings *holdings,

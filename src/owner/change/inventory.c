@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "code/rebuild.h"
 #include "owner/change/history.h"
 #include "owner/change/holdings.h"
 #include "owner/tree.h"
@@ -180,4 +181,19 @@ struct cpir_object cpir_item_object(const struct cpir_item *item, unsigned share
 {
     return item->segment == NULL ? item->object
                                  : cpir_share_object(item->manifest, item->segment, share);
+}
+
+bool cpir_item_rebuild(const struct cpir_item *item, const struct cpir_known_shares *known,
+                       unsigned share, struct cpir_buffer *content, struct cpir_error *error)
+{
+    struct cpir_object object = cpir_item_object(item, share);
+    if (!cpir_buffer_alloc(content, object.size, error))
+        return false;
+    if (item->segment == NULL)
+        memcpy(content->data, known->data[0], content->size);
+    else if (!cpir_rebuild_share(&item->manifest->code, known->numbers, known->data, share,
+                                 *content, error))
+        return false;
+    return cpir_object_matches(&object, cpir_bytes_of(*content)) ||
+           CPIR_FAIL(error, "%s does not rebuild to what the manifest records", item->name.text);
 }

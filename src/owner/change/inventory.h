@@ -1,6 +1,7 @@
 /* The objects that each store must hold, because the newest head leads to them. */
 #pragma once
 
+#include "drive/data/pages.h"
 #include "store/store_set.h"
 
 struct cpir_item {
@@ -44,3 +45,8 @@ const struct cpir_item *cpir_inventory_find_marked(const struct cpir_inventory *
                                                    const char *name);
 
 struct cpir_object cpir_item_object(const struct cpir_item *item, unsigned share);
+
+/* One store's copy from any other, or its share from K others. */
+CPIR_MUST_CHECK bool cpir_item_rebuild(const struct cpir_item *item,
+                                       const struct cpir_known_shares *known, unsigned share,
+                                       struct cpir_buffer *content, struct cpir_error *error);

@@ -82,19 +82,25 @@ void cpir_drop_segments(struct cpir_manifest *manifest, struct cpir_catalog *cat
     catalog->segment_count = manifest->segment_count = kept;
 }
 
+static size_t drop_unless_better(enum cpir_health health, struct cpir_holdings *holdings,
+                                 struct cpir_manifest *manifest, struct cpir_catalog *catalog)
+{
+    CPIR_FREED bool *dropped = cpir_alloc(manifest->segment_count + 1, sizeof *dropped);
+    size_t count = 0;
+    for (size_t i = 0; i < manifest->segment_count; i++) {
+        dropped[i] =
+            cpir_segment_health(holdings, manifest, &manifest->segments[i], NULL) >= health;
+        count += dropped[i];
+    }
+    if (count > 0)
+        cpir_drop_segments(manifest, catalog, dropped);
+    return count;
+}
+
 size_t cpir_drop_lost(struct cpir_holdings *holdings, struct cpir_manifest *manifest,
                       struct cpir_catalog *catalog)
 {
-    CPIR_FREED bool *lost = cpir_alloc(manifest->segment_count + 1, sizeof *lost);
-    size_t count = 0;
-    for (size_t i = 0; i < manifest->segment_count; i++) {
-        lost[i] = cpir_segment_health(holdings, manifest, &manifest->segments[i], NULL) ==
-                  CPIR_SEGMENT_LOST;
-        count += lost[i];
-    }
-    if (count > 0)
-        cpir_drop_segments(manifest, catalog, lost);
-    return count;
+    return drop_unless_better(CPIR_SEGMENT_LOST, holdings, manifest, catalog);
 }
 
 bool cpir_has_unplaced_files(const struct cpir_catalog *catalog)
@@ -105,28 +111,37 @@ bool cpir_has_unplaced_files(const struct cpir_catalog *catalog)
     return false;
 }
 
-struct naming {
-    const struct cpir_owned_drive *owned;
-    const bool *lost;
-    void (*report)(void *context, const char *path);
-    void *context;
-};
-
-static bool name_if_lost(void *context, const struct cpir_place *place, struct cpir_error *error)
+bool cpir_fall_back(struct cpir_owned_drive *owned, struct cpir_holdings *holdings,
+                    struct cpir_file_refs *carried)
 {
-    (void)error;
-    const struct naming *naming = context;
-    if (touches(&naming->owned->manifest, &naming->owned->catalog.nodes[place->node], naming->lost))
-        naming->report(naming->context, place->path);
+    if (!owned->has_losses || owned->catalog.node_count > 0)
+        return false;
+    struct cpir_manifest *manifest = &owned->manifest;
+    struct cpir_error ignored; /* damage to the history must not hold up a change */
+    CPIR_HISTORY history = cpir_history_start(&owned->stores);
+    do {
+        cpir_catalog_free(&owned->catalog);
+        if (!cpir_history_step(&history, &ignored))
+            return false;
+    } while (
+        !cpir_stores_read_catalog(&owned->stores, &history.manifest, &owned->catalog, &ignored));
+    *carried = cpir_carried_open(&history.manifest, &owned->catalog);
+    const struct cpir_manifest remains = *manifest;
+    *manifest = history.manifest;
+    history.manifest =
+        (struct cpir_manifest){.key_history = manifest->key_history, .moves = manifest->moves};
+    manifest->generation = remains.generation; /* which the read key belongs to */
+    manifest->key_history = remains.key_history;
+    manifest->moves = remains.moves;
+    drop_unless_better(CPIR_SEGMENT_REPAIRABLE, holdings, manifest, &owned->catalog);
     return true;
 }
 
 void cpir_name_lost_files(const struct cpir_owned_drive *owned, const bool lost[],
                           void (*report)(void *context, const char *path), void *context)
 {
-    struct naming naming = {owned, lost, report, context};
-    struct cpir_walker walker = {.visit = name_if_lost, .context = &naming};
-    struct cpir_error error;
-    if (!cpir_walk(&owned->catalog, CPIR_ROOT, "", -1, &walker, &error))
-        cpir_log_error(&error);
+    CPIR_WALK walk = cpir_walk_start(&owned->catalog, CPIR_ROOT, "");
+    while (cpir_walk_next(&walk))
+        if (touches(&owned->manifest, &owned->catalog.nodes[walk.node], lost))
+            report(context, walk.path.text);
 }

@@ -2,6 +2,7 @@
  * drive, so that a publish uploads the rest again. */
 #pragma once
 
+#include "drive/catalog/carried.h"
 #include "owner/change/holdings.h"
 #include "owner/change/owned_drive.h"
 
@@ -16,6 +17,11 @@ void cpir_drop_segments(struct cpir_manifest *manifest, struct cpir_catalog *cat
 /* The same for those that are lost. Returns their number. */
 size_t cpir_drop_lost(struct cpir_holdings *holdings, struct cpir_manifest *manifest,
                       struct cpir_catalog *catalog);
+
+/* If the generation has loaded as empty, gives it the files and the whole segments of the last one
+ * whose catalog can be read, and returns true. `carried`, which is empty, takes that one's. */
+bool cpir_fall_back(struct cpir_owned_drive *owned, struct cpir_holdings *holdings,
+                    struct cpir_file_refs *carried);
 
 bool cpir_has_unplaced_files(const struct cpir_catalog *catalog);
 

@@ -1,4 +1,4 @@
-/* The only code that removes a drive's objects. It needs no room in the stores. */
+/* The only code that removes a drive's data. It needs no room in the stores. */
 #pragma once
 
 #include "owner/change/transaction.h"

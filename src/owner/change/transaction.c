@@ -8,6 +8,7 @@
 #include "drive/config/drive_edit.h"
 #include "drive/keys/keys.h"
 #include "owner/change/history.h"
+#include "owner/change/inventory.h"
 #include "owner/change/loss.h"
 
 void cpir_transaction_unlock(struct cpir_transaction *transaction)
@@ -20,6 +21,7 @@ void cpir_transaction_end(struct cpir_transaction *transaction)
 {
     cpir_transaction_unlock(transaction);
     cpir_digests_free(&transaction->written);
+    cpir_digests_free(&transaction->lost);
     cpir_file_refs_free(&transaction->carried);
     cpir_holdings_free(&transaction->holdings);
     cpir_owned_close(&transaction->owned);
@@ -84,6 +86,12 @@ static bool lock(struct cpir_transaction *transaction, struct cpir_error *error)
 static void drop_lost_segments(struct cpir_transaction *transaction)
 {
     struct cpir_owned_drive *owned = &transaction->owned;
+    const struct cpir_manifest *manifest = &owned->manifest;
+    for (size_t i = 0; i < manifest->segment_count; i++)
+        if (cpir_segment_health(&transaction->holdings, manifest, &manifest->segments[i], NULL) ==
+            CPIR_SEGMENT_LOST)
+            cpir_digests_add(&transaction->lost, manifest->segments[i].salt);
+    cpir_digests_sort(&transaction->lost);
     size_t count = cpir_drop_lost(&transaction->holdings, &owned->manifest, &owned->catalog);
     if (count > 0)
         cpir_log_warning("the stores have lost %s for good",
@@ -96,9 +104,15 @@ static void drop_lost_segments(struct cpir_transaction *transaction)
 static bool load(struct cpir_transaction *transaction, struct cpir_error *error)
 {
     struct cpir_owned_drive *owned = &transaction->owned;
-    if (!(transaction->purpose == CPIR_NEW_TREE ? cpir_load_remains : cpir_owned_load)(owned,
-                                                                                       error) ||
-        !cpir_holdings_take(&transaction->holdings, &owned->stores, error))
+    bool is_new_tree = transaction->purpose == CPIR_NEW_TREE;
+    if (!(is_new_tree ? cpir_load_remains : cpir_owned_load)(owned, error)) {
+        struct cpir_name name;
+        if (!is_new_tree &&
+            cpir_generation_is_lost(&owned->stores, &owned->loaded, &owned->manifest, &name))
+            cpir_error_add_line(error, "First publish the whole tree again.");
+        return false;
+    }
+    if (!cpir_holdings_take(&transaction->holdings, &owned->stores, error))
         return false;
     if (!owned->has_losses) { /* else the key of that list may have been dropped already */
         cpir_file_refs_free(&transaction->carried);
@@ -169,6 +183,35 @@ bool cpir_transaction_reload(struct cpir_transaction *transaction, struct cpir_e
     return has_enough_stores(transaction, error) && load(transaction, error);
 }
 
+/* An upload that was cut short has brought back K shares of a lost segment. The owner has run
+ * repair already, and need not again (rule 6). */
+static bool complete_segment(struct cpir_transaction *transaction, const struct cpir_item *item,
+                             struct cpir_marked *marked, struct cpir_error *error)
+{
+    const struct cpir_store_set *stores = &transaction->owned.stores;
+    struct cpir_buffer shares[CPIR_MAX_SHARES] = {0};
+    struct cpir_known_shares known = {0};
+    bool ok = true;
+    for (unsigned i = 0, count = 0; ok && count < item->manifest->code.k; i++) {
+        if (marked->unsound >> i & 1)
+            continue;
+        struct cpir_object object = cpir_item_object(item, i);
+        ok = cpir_read_object(stores->members[i].store, item->name, &object, &shares[i], error) ==
+             CPIR_SOUND;
+        known.numbers[count] = (uint8_t)i;
+        known.data[count++] = shares[i].data;
+    }
+    for (unsigned i = 0; ok && i < stores->drive->n; i++)
+        ok = !(marked->unsound >> i & 1) ||
+             (cpir_item_rebuild(item, &known, i, &shares[i], error) &&
+              cpir_transaction_put(transaction, i, item->name, cpir_bytes_of(shares[i]), error));
+    for (unsigned i = 0; i < stores->drive->n; i++)
+        cpir_buffer_free(&shares[i]);
+    if (ok)
+        marked->unsound = 0;
+    return ok;
+}
+
 bool cpir_transaction_may_use(struct cpir_transaction *transaction,
                               const struct cpir_manifest *manifest,
                               const struct cpir_segment *segment, struct cpir_error *error)
@@ -176,11 +219,16 @@ bool cpir_transaction_may_use(struct cpir_transaction *transaction,
     unsigned share = 0;
     enum cpir_health health =
         cpir_segment_health(&transaction->holdings, manifest, segment, &share);
+    if (health == CPIR_SEGMENT_WHOLE)
+        return true;
+    const struct cpir_item item = {
+        .name = cpir_segment_name(&segment->salt), .manifest = manifest, .segment = segment};
     if (health == CPIR_SEGMENT_LOST)
-        return CPIR_FAIL(error, "%s is lost for good", cpir_segment_name(&segment->salt).text);
-    return health == CPIR_SEGMENT_WHOLE ||
-           cpir_fail_for_repair(&transaction->holdings, share, cpir_segment_name(&segment->salt),
-                                error);
+        return CPIR_FAIL(error, "%s is lost for good", item.name.text);
+    struct cpir_marked *marked = cpir_read_marked(&transaction->holdings, manifest, segment);
+    if (marked == NULL)
+        return cpir_fail_for_repair(&transaction->holdings, share, item.name, error);
+    return transaction->lease == NULL || complete_segment(transaction, &item, marked, error);
 }
 
 bool cpir_transaction_put(struct cpir_transaction *transaction, unsigned share,
@@ -191,11 +239,6 @@ bool cpir_transaction_put(struct cpir_transaction *transaction, unsigned share,
         return false;
     transaction->uploaded += content.size;
     return true;
-}
-
-void cpir_transaction_wrote(struct cpir_transaction *transaction, const struct cpir_256 *salt)
-{
-    cpir_digests_add(&transaction->written, *salt);
 }
 
 struct copies {
@@ -221,6 +264,24 @@ static bool put_copies(struct cpir_transaction *transaction, struct cpir_name na
     struct copies copies = {transaction, name, content, error, false};
     cpir_run_together(transaction->owned.drive.n, put_copy, &copies);
     return !copies.failed;
+}
+
+bool cpir_transaction_will_write(struct cpir_transaction *transaction, const struct cpir_256 *salt,
+                                 struct cpir_error *error)
+{
+    return !cpir_digests_have(&transaction->lost, *salt) ||
+           put_copies(transaction, cpir_mark_name(salt), cpir_bytes_of_text(""), error);
+}
+
+/* While a mark stays, every change reads its segment. */
+void cpir_transaction_wrote(struct cpir_transaction *transaction, const struct cpir_256 *salt)
+{
+    cpir_digests_add(&transaction->written, *salt);
+    struct cpir_error ignored; /* gc removes it then */
+    bool is_marked = cpir_digests_have(&transaction->lost, *salt);
+    for (unsigned i = 0; is_marked && i < transaction->owned.drive.n; i++)
+        is_marked = cpir_store_remove(transaction->owned.stores.members[i].store,
+                                      cpir_mark_name(salt).text, &ignored);
 }
 
 static bool get_part(void *context, const struct cpir_object *object, struct cpir_buffer *content,

@@ -8,7 +8,7 @@
  *   commit  checks every segment of the new generation, uploads the rest, and swaps the heads
  *   end     gives the lease back. It removes nothing, so without a commit it is the abort
  *
- * Only sweep.h removes objects, and only gc uses that. */
+ * Only sweep.h removes data, and only gc uses that. */
 #pragma once
 
 #include "check/digests.h"
@@ -33,6 +33,7 @@ struct cpir_transaction {
     bool has_lost_files;
     struct cpir_file_refs carried; /* a commit records those whose segments it lists */
     struct cpir_digests written;   /* the salts of the segments that it has uploaded */
+    struct cpir_digests lost;      /* and of those that the loaded generation has lost */
     _Atomic uint64_t uploaded;     /* bytes, to all stores together */
 };
 
@@ -55,7 +56,7 @@ CPIR_MUST_CHECK bool cpir_transaction_check_whole(struct cpir_transaction *trans
                                                   struct cpir_error *error);
 
 /* Whether a new generation may name a segment that this transaction did not write. If not, `error`
- * says why. */
+ * says why. One that was lost, and can be rebuilt now, is rebuilt. */
 CPIR_MUST_CHECK bool cpir_transaction_may_use(struct cpir_transaction *transaction,
                                               const struct cpir_manifest *manifest,
                                               const struct cpir_segment *segment,
@@ -65,6 +66,12 @@ CPIR_MUST_CHECK bool cpir_transaction_may_use(struct cpir_transaction *transacti
 CPIR_MUST_CHECK bool cpir_transaction_put(struct cpir_transaction *transaction, unsigned share,
                                           struct cpir_name name, struct cpir_bytes content,
                                           struct cpir_error *error);
+
+/* Before a segment is uploaded, in any thread. One that was lost is marked, so that the next change
+ * completes it if this one is cut short. */
+CPIR_MUST_CHECK bool cpir_transaction_will_write(struct cpir_transaction *transaction,
+                                                 const struct cpir_256 *salt,
+                                                 struct cpir_error *error);
 
 /* Notes that every store has a sound share of this segment now. */
 void cpir_transaction_wrote(struct cpir_transaction *transaction, const struct cpir_256 *salt);

@@ -143,7 +143,7 @@ static bool set_compression(struct cpir_manifest *manifest, unsigned level,
 }
 
 /* Pages follow what will be stored. That takes a sample only where it can make a difference. */
-static bool choose_geometry(const struct cpir_transaction *transaction, struct cpir_source *source,
+static bool choose_geometry(struct cpir_transaction *transaction, struct cpir_source *source,
                             struct cpir_manifest *manifest, struct cpir_file_refs *old_files,
                             struct cpir_error *error)
 {

@@ -39,18 +39,15 @@ static void republisher_free(struct republisher *republisher)
     cpir_catalog_free(&republisher->catalog);
 }
 
-static bool name_failed(void *context, const struct cpir_place *place, struct cpir_error *error)
-{
-    return place->node != *(const uint32_t *)context || CPIR_FAIL_IN(error, "%s", place->path);
-}
-
 /* Puts the file's path before the error. */
 static bool fail_in_file(const struct republisher *republisher, uint32_t node,
                          struct cpir_error *error)
 {
-    struct cpir_walker walker = {.visit = name_failed, .context = &node};
-    return cpir_walk(republisher->request->from.catalog, CPIR_ROOT, "", -1, &walker, error) &&
-           CPIR_FAIL_IN(error, "a file");
+    CPIR_WALK walk = cpir_walk_start(republisher->request->from.catalog, CPIR_ROOT, "");
+    while (cpir_walk_next(&walk))
+        if (walk.node == node)
+            return CPIR_FAIL_IN(error, "%s", walk.path.text);
+    return CPIR_FAIL_IN(error, "a file");
 }
 
 static int by_place(const void *left, const void *right)

@@ -6,7 +6,6 @@
 #include "base/log.h"
 #include "base/progress.h"
 #include "base/thread.h"
-#include "code/rebuild.h"
 #include "drive/config/store_location.h"
 #include "owner/change/inventory.h"
 #include "owner/change/loss.h"
@@ -72,27 +71,12 @@ static void read_copy(void *context, unsigned i)
     copy->sound = copy->condition == CPIR_SOUND;
 }
 
-static bool rebuild(const struct cpir_item *item, const struct cpir_known_shares *known,
-                    unsigned share, struct cpir_buffer *content, struct cpir_error *error)
-{
-    struct cpir_object object = cpir_item_object(item, share);
-    if (!cpir_buffer_alloc(content, object.size, error))
-        return false;
-    if (item->segment == NULL)
-        memcpy(content->data, known->data[0], content->size);
-    else if (!cpir_rebuild_share(&item->manifest->code, known->numbers, known->data, share,
-                                 *content, error))
-        return false;
-    return cpir_object_matches(&object, cpir_bytes_of(*content)) ||
-           CPIR_FAIL(error, "%s does not rebuild to what the manifest records", item->name.text);
-}
-
 static bool repair_copy(struct verifier *verifier, const struct cpir_known_shares *known,
                         unsigned i)
 {
     const struct cpir_item *item = verifier->item;
     struct copy *copy = &verifier->copies[i];
-    if (rebuild(item, known, i, &copy->content, &copy->problem) &&
+    if (cpir_item_rebuild(item, known, i, &copy->content, &copy->problem) &&
         cpir_transaction_put(verifier->repair, i, item->name, cpir_bytes_of(copy->content),
                              &copy->problem))
         return true;

@@ -90,7 +90,8 @@ bool cpir_segment_upload(struct cpir_new_segment *segment, struct cpir_error *er
         cpir_salt_for(segment->salts, segment->origin, segment->page_hashes, segment->page_count);
     segment->key = cpir_key_for(segment->salts, &segment->salt);
     CPIR_SCOPED(cpir_recoder_free) struct cpir_recoder encoder = {0};
-    if (!cpir_recoder_init(&encoder, code, cpir_share_numbers, cpir_share_numbers + code->k,
+    if (!cpir_transaction_will_write(segment->transaction, &segment->salt, error) ||
+        !cpir_recoder_init(&encoder, code, cpir_share_numbers, cpir_share_numbers + code->k,
                            code->n - code->k, error))
         return false;
     for (uint32_t index = 0; index < segment->page_count; index++)

@@ -170,10 +170,9 @@ static bool match_file(void *context, struct cpir_source_file *file, struct cpir
 
 static bool place_returning(void *context, struct cpir_error *error)
 {
-    (void)error;
     struct matcher *matcher = context;
-    cpir_reuse(matcher->transaction, matcher->next, matcher->returning, matcher->returning_count);
-    return true;
+    return cpir_reuse(matcher->transaction, matcher->next, matcher->returning,
+                      matcher->returning_count, error);
 }
 
 bool cpir_match(struct cpir_source *source, struct cpir_transaction *transaction,

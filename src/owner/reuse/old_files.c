@@ -6,9 +6,11 @@
 #include "base/units.h"
 #include "owner/change/class_order.h"
 #include "owner/change/history.h"
+#include "owner/change/loss.h"
 #include "owner/change/stored_files.h"
 #include "owner/pack/placer.h"
 #include "owner/reuse/contents.h"
+#include "owner/source/source.h"
 #include "owner/tree.h"
 #include "pir/banawan_ulukus.h"
 
@@ -158,12 +160,40 @@ void cpir_choose_carried(struct cpir_file_refs *files, const struct cpir_manifes
                 .text);
 }
 
-bool cpir_plan_old_files(const struct cpir_transaction *transaction,
-                         const struct cpir_manifest *next, const struct cpir_catalog *tree,
-                         struct cpir_file_refs *files, struct cpir_error *error)
+/* The tree was compared with nothing, so it does not yet say which contents stay. */
+static void name_unchanged(const struct cpir_catalog *old, struct cpir_catalog *tree)
 {
+    CPIR_FREED uint32_t *by_inode = cpir_nodes_by_inode(old);
+    for (struct cpir_node *node = tree->nodes; node < tree->nodes + tree->node_count; node++) {
+        uint32_t same = cpir_find_inode(old, by_inode, node->inode);
+        if (S_ISREG(node->mode) && node->file.content == 0 && same != CPIR_NO_NODE &&
+            S_ISREG(old->nodes[same].mode) && cpir_same_stamps(node, &old->nodes[same]))
+            node->file.content = old->nodes[same].file.content;
+    }
+}
+
+/* New segments avoid the names of the loaded ones. Those that are out of the way are found in the
+ * stores, and not uploaded again. */
+static void drop_other_segments(struct cpir_owned_drive *owned, const struct cpir_file_refs *files)
+{
+    CPIR_FREED bool *others = cpir_segments_of_files(files, &owned->manifest);
+    for (size_t i = 0; i < owned->manifest.segment_count; i++)
+        others[i] = !others[i];
+    cpir_drop_segments(&owned->manifest, &owned->catalog, others);
+}
+
+bool cpir_plan_old_files(struct cpir_transaction *transaction, const struct cpir_manifest *next,
+                         struct cpir_catalog *tree, struct cpir_file_refs *files,
+                         struct cpir_error *error)
+{
+    bool fell_back =
+        cpir_fall_back(&transaction->owned, &transaction->holdings, &transaction->carried);
+    if (fell_back && transaction->owned.manifest.format == next->format)
+        name_unchanged(&transaction->owned.catalog, tree);
     if (!cpir_find_old_files(transaction, UINT64_MAX, next, tree, files, error))
         return false;
+    if (fell_back)
+        drop_other_segments(&transaction->owned, files);
     uint64_t tree_files = 0, bytes = 0;
     cpir_count_files(tree, &tree_files, &bytes);
     if (!cpir_can_share_segments(&transaction->owned.manifest, next))
@@ -171,7 +201,7 @@ bool cpir_plan_old_files(const struct cpir_transaction *transaction,
     return true;
 }
 
-bool cpir_start_afresh(const struct cpir_transaction *transaction, struct cpir_tree_size size,
+bool cpir_start_afresh(struct cpir_transaction *transaction, struct cpir_tree_size size,
                        struct cpir_manifest *next, struct cpir_catalog *tree,
                        struct cpir_file_refs *files, struct cpir_error *error)
 {
@@ -261,7 +291,8 @@ bool cpir_keep_old_files(struct cpir_transaction *transaction, struct cpir_write
         return carry(transaction, writer, next, files, error);
     CPIR_FREED bool *used = cpir_segments_of_files(files, loaded);
     for (size_t i = 0; i < loaded->segment_count; i++)
-        if (used[i] && !cpir_writer_keep(writer, i, error))
+        if (used[i] && cpir_segment_named(next, &loaded->segments[i].salt, i) == NULL &&
+            !cpir_writer_keep(writer, i, error))
             return false;
     return true;
 }

@@ -25,15 +25,15 @@ void cpir_choose_carried(struct cpir_file_refs *files, const struct cpir_manifes
                          uint64_t tree_files);
 
 /* For a generation that does not list all segments of the loaded one: finds the old files of every
- * generation, and chooses if it must. */
-CPIR_MUST_CHECK bool cpir_plan_old_files(const struct cpir_transaction *transaction,
+ * generation, and chooses if it must. If the loaded one is lost, an earlier one takes its place. */
+CPIR_MUST_CHECK bool cpir_plan_old_files(struct cpir_transaction *transaction,
                                          const struct cpir_manifest *next,
-                                         const struct cpir_catalog *tree,
-                                         struct cpir_file_refs *files, struct cpir_error *error);
+                                         struct cpir_catalog *tree, struct cpir_file_refs *files,
+                                         struct cpir_error *error);
 
 /* For a generation that writes every file, none of which has a place in `tree`: takes the frames
  * and the dictionary out of that, chooses the share size, and plans as above. */
-CPIR_MUST_CHECK bool cpir_start_afresh(const struct cpir_transaction *transaction,
+CPIR_MUST_CHECK bool cpir_start_afresh(struct cpir_transaction *transaction,
                                        struct cpir_tree_size size, struct cpir_manifest *next,
                                        struct cpir_catalog *tree, struct cpir_file_refs *files,
                                        struct cpir_error *error);

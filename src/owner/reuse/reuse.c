@@ -8,11 +8,20 @@
 #include "owner/reuse/old_files.h"
 #include "owner/tree.h"
 
+enum reading {
+    NOT_TRIED,
+    READABLE,
+    UNREADABLE,
+};
+
 struct reuser {
     struct cpir_transaction *transaction;
     struct cpir_catalog *next;
     const struct cpir_manifest *manifest; /* of the earlier generation in hand */
     struct cpir_catalog catalog;
+    enum reading *readings; /* of its segments */
+    struct cpir_error *error;
+    bool failed;
 };
 
 static bool can_decompress(struct reuser *reuser, const struct cpir_node *file)
@@ -24,6 +33,23 @@ static bool can_decompress(struct reuser *reuser, const struct cpir_node *file)
     if (ours.size == 0)
         reuser->next->dictionary = cpir_dictionary_hold(reuser->catalog.dictionary);
     return ours.size == 0 || (ours.size == its.size && memcmp(ours.data, its.data, its.size) == 0);
+}
+
+/* No reader has needed the segment since its files left, so it may have been lost unnoticed, and
+ * the source may hold the last good copy. If the loaded generation lists it, it is too late to go
+ * on without it. */
+static bool reads_back(struct reuser *reuser, size_t index, bool is_listed)
+{
+    if (reuser->readings[index] == NOT_TRIED && reuser->transaction->lease != NULL &&
+        !reuser->failed) {
+        CPIR_SCOPED(cpir_fetched_shares_free) struct cpir_fetched_shares shares = {0};
+        bool ok =
+            cpir_stores_read_shares(&reuser->transaction->owned.stores, reuser->manifest,
+                                    &reuser->manifest->segments[index], &shares, reuser->error);
+        reuser->readings[index] = ok ? READABLE : UNREADABLE;
+        reuser->failed = !ok && is_listed;
+    }
+    return reuser->readings[index] != UNREADABLE;
 }
 
 /* Sets where the file starts in the loaded generation, which must list its segments in a row. */
@@ -42,7 +68,7 @@ static bool find_pages(struct reuser *reuser, const struct cpir_node *file, uint
         struct cpir_error ignored;
         if (segment == first)
             shift = page - segment->first_page;
-        if (page != segment->first_page + shift)
+        if (page != segment->first_page + shift || !reads_back(reuser, i, listed != NULL))
             return false;
         if (listed == NULL &&
             !(cpir_transaction_may_use(reuser->transaction, earlier, segment, &ignored) &&
@@ -81,6 +107,9 @@ static void place_files(struct reuser *reuser, const struct cpir_returning_file 
     struct cpir_error ignored; /* the files are then uploaded */
     if (cpir_can_share_segments(earlier, loaded) &&
         cpir_owned_read_catalog(&reuser->transaction->owned, earlier, &reuser->catalog, &ignored)) {
+        CPIR_FREED enum reading *readings =
+            cpir_alloc(earlier->segment_count + 1, sizeof *readings);
+        reuser->readings = readings;
         CPIR_CONTENTS contents = cpir_contents_of(&reuser->catalog, &reuser->catalog, earlier);
         for (const struct cpir_returning_file *file = files; file < files + count; file++) {
             const struct cpir_node *same =
@@ -99,15 +128,15 @@ static int newest_first(const void *left, const void *right)
                                           : (a->node > b->node) - (a->node < b->node);
 }
 
-void cpir_reuse(struct cpir_transaction *transaction, struct cpir_catalog *next,
-                struct cpir_returning_file files[], size_t count)
+bool cpir_reuse(struct cpir_transaction *transaction, struct cpir_catalog *next,
+                struct cpir_returning_file files[], size_t count, struct cpir_error *error)
 {
     if (count == 0)
-        return;
+        return true;
     qsort(files, count, sizeof *files, newest_first);
     CPIR_HISTORY history = cpir_history_start(&transaction->owned.stores);
     struct reuser reuser = {
-        .transaction = transaction, .next = next, .manifest = &history.manifest};
+        .transaction = transaction, .next = next, .manifest = &history.manifest, .error = error};
     struct cpir_error ignored;
     for (size_t first = 0, end = 0; first < count && cpir_history_step(&history, &ignored);
          first = end) {
@@ -116,4 +145,7 @@ void cpir_reuse(struct cpir_transaction *transaction, struct cpir_catalog *next,
         if (end > first)
             place_files(&reuser, files + first, end - first);
     }
+    if (reuser.failed)
+        cpir_error_add_line(error, "Run cpirfs repair first.");
+    return !reuser.failed;
 }

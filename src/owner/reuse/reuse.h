@@ -10,6 +10,8 @@ struct cpir_returning_file {
 };
 
 /* Places the files that it can, which may add segments to the loaded generation. One is left as it
- * is if its segments may not be used, or if the page size or the dictionary has changed since. */
-void cpir_reuse(struct cpir_transaction *transaction, struct cpir_catalog *next,
-                struct cpir_returning_file files[], size_t count);
+ * is if its segments may not be used, or if the page size or the dictionary has changed since.
+ * Fails if it finds a segment of the loaded generation lost. */
+CPIR_MUST_CHECK bool cpir_reuse(struct cpir_transaction *transaction, struct cpir_catalog *next,
+                                struct cpir_returning_file files[], size_t count,
+                                struct cpir_error *error);

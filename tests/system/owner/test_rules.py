@@ -8,6 +8,7 @@ import shutil
 
 import pytest
 
+import releases
 from harness import KIB, cpirfs, cpirfs_json, data, run, write_tree
 from owning import flip_a_bit, read_tree, refused, restored, segments
 from s3_mock import refusal
@@ -70,6 +71,21 @@ def test_a_file_that_left_and_was_lost_is_stored_when_it_comes_back(loss, comman
     assert 1 in numbers(drive)
 
 
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_a_file_does_not_come_back_to_a_loss_that_nobody_has_found(loss, is_listed):
+    drive = loss.drive
+    cpirfs("rm", drive.file, "scan")
+    if not is_listed:  # gc, as it was in cpirfs 0.2, unlists what only kept generations need
+        releases.build("0.2.0").cpirfs("gc", drive.file, "--keep", 9)
+    for share in loss.shares:
+        flip_a_bit(share)
+    if is_listed:
+        assert "Run cpirfs repair first" in refused(drive, "add", loss.source / "scan")
+        cpirfs("repair", drive.file, ok=False)
+    assert drive.publish(loss.source)["new_bytes"] == len(SCAN)
+    assert restored(drive.file) == loss.tree
+
+
 def test_a_loss_outlasts_gc_and_holds_up_what_would_hide_it(loss):
     drive = loss.drive
     loss.happen()
@@ -78,7 +94,7 @@ def test_a_loss_outlasts_gc_and_holds_up_what_would_hide_it(loss):
     for line in "rekey", "upgrade", "backend 0 https://a.invalid":
         assert "have lost files" in refused(drive, *line.split())
     assert drive.publish(loss.source)["new_bytes"] == len(SCAN)
-    assert restored(drive.file) == loss.tree
+    assert restored(drive.file) == loss.tree and not list(drive.stores[0].glob("lost/*"))
 
 
 def test_rollback_takes_the_good_copy_of_a_lost_file_or_names_it(loss, tmp_path):
@@ -88,6 +104,24 @@ def test_rollback_takes_the_good_copy_of_a_lost_file_or_names_it(loss, tmp_path)
     assert "scan: is lost" in refused(drive, "rollback", 2)
     cpirfs("add", drive.file, write_tree(tmp_path / "good", {"copy": SCAN}))
     cpirfs("rollback", drive.file, 2)
+    assert restored(drive.file) == loss.tree
+
+
+@pytest.mark.parametrize("harm, command", [(flip_a_bit, "publish"), (os.unlink, "gc")])
+def test_a_healing_upload_that_was_cut_short_needs_no_second_repair(loss, harm, command):
+    drive, last = loss.drive, max(loss.shares)
+    for share in loss.shares:
+        harm(share)
+    cpirfs("repair", drive.file, ok=False)
+    last.unlink(missing_ok=True)
+    last.mkdir()  # in the way of the upload
+    cpirfs("publish", drive.file, loss.source, ok=False)
+    last.rmdir()
+    operands, before = [loss.source] * (command == "publish"), list(map(read_tree, drive.stores))
+    cpirfs(command, drive.file, *operands, "--dry-run")
+    assert list(map(read_tree, drive.stores)) == before
+    assert not cpirfs(command, drive.file, *operands).stderr
+    cpirfs("verify", drive.file)
     assert restored(drive.file) == loss.tree
 
 
@@ -239,6 +273,45 @@ def test_an_open_file_reads_while_its_generation_is_kept(new_drive, tmp_path, fi
         with pytest.raises(OSError) as raised:
             os.pread(db.fileno(), 99, 150 * KIB)
         assert raised.value.errno == errno.ESTALE
+
+
+def lose_catalogs(drive, but):
+    for lost in set(drive.stores[0].glob("catalogs/*")) - but:
+        for store in drive.stores:
+            (store / "catalogs" / lost.name).unlink()
+
+
+@pytest.mark.parametrize("first_format, layout, way_out", [
+    (1, "packed", "publish ."), (2, "files", "publish ."), (2, "packed", "rollback 1")])
+def test_an_open_file_outlasts_the_loss_of_a_later_catalog(new_drive, tmp_path, first_format,
+                                                           layout, way_out):
+    drive = new_drive(2, 1, init_flags=["--format", first_format])
+    source = write_tree(tmp_path / "source", {"long": 50 * KIB})
+    drive.publish(source)
+    if first_format > 1:
+        cpirfs("rekey", drive.file)
+    mount = drive.serve(write_tree(source, {"db": SCAN})).mount("cache=none,refresh=0.02")
+    with open(mount / "db", "rb", 0) as db:
+        (source / "db").unlink()
+        cpirfs("rm", drive.file, "db", "--layout", layout)
+        catalogs = set(drive.stores[0].glob("catalogs/*"))
+        drive.publish(write_tree(source, {"new": 10}))
+        lose_catalogs(drive, but=catalogs)
+        assert "publish the whole tree" in refused(drive, "gc")
+        command, *more = way_out.split()
+        generation = cpirfs_json(command, drive.file, *more, cwd=source)["generation"]
+        for backend in drive.backends:
+            backend.catch_up(generation)
+        mount.wait_for_log(f"now reading generation {generation}")
+        assert db.read() == SCAN
+    cpirfs("verify", drive.file)
+
+
+def test_a_lost_catalog_does_not_make_backends_hold_the_files_twice(either_drive, small_tree):
+    drive, catalogs = either_drive, set(either_drive.stores[0].glob("catalogs/*"))
+    pages = drive.publish(write_tree(small_tree, {"new": 10}))["pages"]
+    lose_catalogs(drive, but=catalogs)
+    assert drive.publish(small_tree)["pages"] <= pages
 
 
 def test_a_file_that_no_page_can_carry_is_not_dropped_in_silence(new_drive, tmp_path):

@@ -248,8 +248,8 @@ class Life:
         change = getattr(self, step)()
         if not isinstance(change, Change):
             self.model.note_damage(change)
-            if self.readers and self.model.lost(self.model.needed):
-                self.readers[1].close()  # no promise about open files outlasts a loss
+            if self.readers:
+                self.readers[1].give_up(self.model.lost_contents())
             return None
         strike = getattr(self, fault)(change) if isinstance(fault, str) else fault
         print(" ", *change.words, strike)

@@ -102,6 +102,18 @@ class Model:
         return {path for path, segments in generation.places.items()
                 if lost & segments.union(generation.description)}
 
+    def lost_contents(self):
+        """What a reader of the newest generation can no longer have. The model does not know where
+        a carried file lies, so the loss of a segment that may hold one counts for them all."""
+        contents = {version.tree[path] for version in self.history
+                    for path in self.lost_files(version.generation)}
+        newest = self.newest
+        if "carried" in newest.manifest and \
+                self.lost(set(newest.segments).difference(*newest.places.values())):
+            contents |= {content for version in self.history for content in version.tree.values()
+                         if content not in self.history[0].tree.values()}
+        return contents
+
     @property
     def is_damaged(self):
         names = {"head", *self.hashes}
@@ -225,9 +237,6 @@ class Model:
         for name in still_lost & self.needed & before.marked:
             require(3, name in self.marked(), f"the loss of {name} is forgotten")
         self.reported &= still_lost
-        # An upload that was cut short may turn a loss into damage, which is for repair again.
-        if self.unsound((before.known_losses - still_lost) & self.needed):
-            self.is_repaired = False
 
     def marked(self):
         return {name.replace("lost/", "segments/") for objects in self.stores.objects
