@@ -238,36 +238,31 @@ void cpir_check_pages(struct cpir_check *check, uint32_t first, uint32_t count,
         end_segment(check, segment);
 }
 
-static bool list_if_concerned(void *context, const struct cpir_place *place,
-                              struct cpir_error *error)
+static void list_if_concerned(const struct cpir_check *check, uint32_t node, const char *path)
 {
-    (void)error;
-    const struct cpir_check *check = context;
     struct cpir_findings *findings = check->findings;
-    const struct cpir_node *file = &check->catalog->nodes[place->node];
+    const struct cpir_node *file = &check->catalog->nodes[node];
     if (!cpir_has_pages(check->manifest, file))
-        return true;
-    uint64_t state = check->undecodable[place->node]       ? FAULTY
-                     : check->frames_left[place->node] > 0 ? UNCHECKED
-                                                           : SOUND;
+        return;
+    uint64_t state = check->undecodable[node]       ? FAULTY
+                     : check->frames_left[node] > 0 ? UNCHECKED
+                                                    : SOUND;
     for (uint32_t page = file->file.first_page; page < cpir_end_page(check->manifest, file); page++)
         state = cpir_max(state, check->pages[page].state);
     if (state == SOUND)
-        return true;
+        return;
     uint64_t *count = state == FAULTY ? &findings->affected_count : &findings->unchecked_count;
     char **paths = state == FAULTY ? findings->affected : findings->unchecked;
     if (*count < CPIR_MOST_FINDINGS)
-        paths[*count] = cpir_copy_string(place->path + strspn(place->path, "/"));
+        paths[*count] = cpir_copy_string(path + strspn(path, "/"));
     ++*count;
-    return true;
 }
 
 void cpir_check_end(struct cpir_check *check, struct cpir_digests *digests)
 {
-    struct cpir_error error;
-    struct cpir_walker walker = {.visit = list_if_concerned, .context = check};
-    if (!cpir_walk(check->catalog, CPIR_ROOT, "", -1, &walker, &error))
-        add_fault(check->findings, CPIR_BAD_FRAME, cpir_copy_string(error.text));
+    CPIR_WALK walk = cpir_walk_start(check->catalog, CPIR_ROOT, "");
+    while (cpir_walk_next(&walk))
+        list_if_concerned(check, walk.node, walk.path.text);
     if (digests != NULL) {
         *digests = check->digests;
         check->digests = (struct cpir_digests){0};

@@ -49,15 +49,12 @@ static void add(struct search *search, const char *path, uint32_t node)
     rows->all[rows->count++] = row;
 }
 
-static bool add_if_named(void *context, const struct cpir_place *place, struct cpir_error *error)
+static bool has_all_words(const struct search *search, const char *name)
 {
-    (void)error;
-    struct search *search = context;
-    CPIR_FREED wchar_t *name = lower_case(place->name);
+    CPIR_FREED wchar_t *lower = lower_case(name);
     for (size_t at = 0; at < search->words_length; at += wcslen(search->words + at) + 1)
-        if (wcsstr(name, search->words + at) == NULL)
-            return true;
-    add(search, place->path, place->node);
+        if (wcsstr(lower, search->words + at) == NULL)
+            return false;
     return true;
 }
 
@@ -70,10 +67,10 @@ static void add_matches(struct search *search, uint32_t directory, const char *w
     for (size_t i = 0; i < search->words_length; i++)
         if (lower[i] == L' ')
             lower[i] = L'\0';
-    struct cpir_error error;
-    if (!cpir_walk(search->catalog, directory, "", -1,
-                   &(struct cpir_walker){.visit = add_if_named, .context = search}, &error))
-        cpir_page_rows_free(&search->rows);
+    CPIR_WALK walk = cpir_walk_start(search->catalog, directory, "");
+    while (cpir_walk_next(&walk))
+        if (has_all_words(search, cpir_walk_name(&walk)))
+            add(search, walk.path.text, walk.node);
     uselocale(before);
     if (utf8 != NULL)
         freelocale(utf8);

@@ -62,21 +62,17 @@ static struct cpir_buffer compress_rows(struct cpir_bytes input)
     return frame;
 }
 
-static bool resolves(void *catalog, const struct cpir_place *place, struct cpir_error *error)
-{
-    uint32_t node = CPIR_NO_NODE;
-    EXPECT(cpir_catalog_resolve(catalog, place->path, false, &node, error) && node == place->node);
-    EXPECT(!cpir_catalog_resolve(catalog, place->path, true, &node, error) ||
-           node < ((struct cpir_catalog *)catalog)->node_count);
-    return true;
-}
-
 /* What the users of a catalog take for granted. */
 static void use(struct cpir_catalog *catalog, const struct cpir_manifest *manifest)
 {
     struct cpir_error error;
-    struct cpir_walker walker = {.visit = resolves, .context = catalog};
-    EXPECT(cpir_walk(catalog, CPIR_ROOT, "", -1, &walker, &error));
+    CPIR_WALK walk = cpir_walk_start(catalog, CPIR_ROOT, "");
+    for (uint32_t node = CPIR_NO_NODE; cpir_walk_next(&walk);) {
+        EXPECT(cpir_catalog_resolve(catalog, walk.path.text, false, &node, &error) &&
+               node == walk.node);
+        EXPECT(!cpir_catalog_resolve(catalog, walk.path.text, true, &node, &error) ||
+               node < catalog->node_count);
+    }
     CPIR_FREED uint32_t *by_inode = cpir_nodes_by_inode(catalog);
     CPIR_FREED uint32_t *files = cpir_files_by_place(catalog, manifest);
     for (const uint32_t *id = files; *id != CPIR_NO_NODE; id++) {

@@ -20,7 +20,6 @@
 #define PATIENCE 60
 
 struct choice {
-    const struct cpir_catalog *catalog;
     char *path; /* of the readable file whose size is nearest to NICE_SIZE, or NULL */
     uint64_t size;
 };
@@ -30,18 +29,19 @@ static uint64_t distance_of(uint64_t size)
     return cpir_max(size, NICE_SIZE) - cpir_min(size, NICE_SIZE);
 }
 
-static bool consider(void *context, const struct cpir_place *place, struct cpir_error *error)
+static struct choice choose_file(const struct cpir_catalog *catalog)
 {
-    (void)error;
-    struct choice *choice = context;
-    const struct cpir_node *node = &choice->catalog->nodes[place->node];
-    if (S_ISREG(node->mode) && node->size > 0 && (node->mode & S_IRUSR) != 0 &&
-        (choice->path == NULL || distance_of(node->size) < distance_of(choice->size))) {
-        free(choice->path);
-        choice->path = cpir_copy_string(place->path);
-        choice->size = node->size;
+    struct choice choice = {0};
+    CPIR_WALK walk = cpir_walk_start(catalog, CPIR_ROOT, "");
+    while (cpir_walk_next(&walk)) {
+        const struct cpir_node *node = &catalog->nodes[walk.node];
+        if (S_ISREG(node->mode) && node->size > 0 && (node->mode & S_IRUSR) != 0 &&
+            (choice.path == NULL || distance_of(node->size) < distance_of(choice.size))) {
+            free(choice.path);
+            choice = (struct choice){cpir_copy_string(walk.path.text), node->size};
+        }
     }
-    return true;
+    return choice;
 }
 
 static bool read_from_mount(const char *mountpoint, const char *name, struct cpir_error *error)
@@ -79,12 +79,10 @@ static bool read_from_gateway(const char *address, const struct choice *file,
 static bool read_a_file(const struct cpir_tour *tour, struct cpir_error *error)
 {
     CPIR_HELD *generation = cpir_client_generation(tour->client);
-    struct choice file = {.catalog = &generation->catalog};
-    bool ok = cpir_walk(file.catalog, CPIR_ROOT, "", -1,
-                        &(struct cpir_walker){.visit = consider, .context = &file}, error);
+    struct choice file = choose_file(&generation->catalog);
     CPIR_FREED char *path = file.path;
-    if (!ok || path == NULL)
-        return ok;
+    if (path == NULL)
+        return true;
     double started = cpir_now();
     if (!(tour->mountpoint != NULL ? read_from_mount(tour->mountpoint, path, error)
                                    : read_from_gateway(tour->url, &file, error)))

@@ -55,7 +55,7 @@ void cpir_contents_sort(struct cpir_contents *contents)
     contents->count = (size_t)(last - contents->all) + 1;
 }
 
-bool cpir_has_content(const struct cpir_manifest *manifest, const struct cpir_node *node)
+static bool has_content(const struct cpir_manifest *manifest, const struct cpir_node *node)
 {
     return S_ISREG(node->mode) && node->file.first_page != CPIR_UNPLACED &&
            (node->size > 0 || cpir_features_of(manifest).page_per_file);
@@ -68,7 +68,7 @@ struct cpir_contents cpir_contents_of(const struct cpir_catalog *catalog,
     struct cpir_contents contents = {0};
     for (uint32_t id = 0; id < catalog->node_count; id++) {
         const struct cpir_node *node = &catalog->nodes[id];
-        if (cpir_has_content(manifest, node))
+        if (has_content(manifest, node))
             cpir_contents_add(
                 &contents,
                 cpir_content_key(node->size, cpir_content_id_of(places, manifest, node), id));

@@ -29,10 +29,8 @@ void cpir_contents_add(struct cpir_contents *contents, struct cpir_content conte
 /* Needed between adding and finding. */
 void cpir_contents_sort(struct cpir_contents *contents);
 
-/* Whether the node is a file with a place and bytes in it, or zeros in place of them. */
-bool cpir_has_content(const struct cpir_manifest *manifest, const struct cpir_node *node);
-
-/* Of all such nodes, sorted. They lie in the pages of `places`, which is often `catalog` too. */
+/* Of all files that have a place and bytes in it, or zeros in place of them; sorted. They lie in
+ * the pages of `places`, which is often `catalog` too. */
 struct cpir_contents cpir_contents_of(const struct cpir_catalog *catalog,
                                       const struct cpir_catalog *places,
                                       const struct cpir_manifest *manifest);
