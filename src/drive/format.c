@@ -3,8 +3,6 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "drive/manifest/manifest.h"
-
 static const struct cpir_features formats[CPIR_NEWEST_FORMAT + 1] = {
     [1] = {0},
     [2] = {.documents = true,
@@ -24,17 +22,6 @@ static const struct cpir_features formats[CPIR_NEWEST_FORMAT + 1] = {
 struct cpir_features cpir_format_features(unsigned version)
 {
     return formats[version];
-}
-
-struct cpir_features cpir_features_of(const struct cpir_manifest *manifest)
-{
-    struct cpir_features has = formats[manifest->format];
-    if (manifest->layout == CPIR_LAYOUT_FILES) {
-        has.page_per_file = true;
-        has.compression = has.sections = has.shared_contents = has.removed_contents = has.lists =
-            false;
-    }
-    return has;
 }
 
 struct cpir_object cpir_object_of(struct cpir_bytes content)

@@ -31,9 +31,6 @@ struct cpir_features {
 /* Of a known format in the layout "packed". Version 0, for no generation, has no feature. */
 struct cpir_features cpir_format_features(unsigned version);
 
-struct cpir_manifest;
-struct cpir_features cpir_features_of(const struct cpir_manifest *manifest);
-
 /* An immutable object, known by its content. */
 struct cpir_object {
     struct cpir_256 hash;

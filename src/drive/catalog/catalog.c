@@ -14,7 +14,7 @@ static void free_inherited(struct cpir_catalog *catalog)
     cpir_dictionary_release(catalog->dictionary);
     cpir_buffer_free(&catalog->settings);
     cpir_buffer_free(&catalog->owner_settings);
-    cpir_buffer_free(&catalog->departed);
+    cpir_buffer_free(&catalog->removed_contents);
     cpir_buffer_free(&catalog->references);
 }
 
@@ -90,7 +90,7 @@ void cpir_catalog_inherit(struct cpir_catalog *catalog, const struct cpir_catalo
     catalog->dictionary = cpir_dictionary_hold(old->dictionary);
     catalog->settings = cpir_copy_bytes(cpir_bytes_of(old->settings));
     catalog->owner_settings = cpir_copy_bytes(cpir_bytes_of(old->owner_settings));
-    catalog->departed = cpir_copy_bytes(cpir_bytes_of(old->departed));
+    catalog->removed_contents = cpir_copy_bytes(cpir_bytes_of(old->removed_contents));
     catalog->references = cpir_copy_bytes(cpir_bytes_of(old->references));
 }
 

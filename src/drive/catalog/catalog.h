@@ -83,11 +83,11 @@ struct cpir_catalog {
     size_t frame_count, frame_capacity, xattrs_size, xattrs_capacity;
 
     /* Format 2. Each may be empty. */
-    struct cpir_dictionary *dictionary; /* for the frames that ask for one */
-    struct cpir_buffer settings;        /* a JSON object, for readers */
-    struct cpir_buffer owner_settings;  /* and one for the owner alone */
-    struct cpir_buffer departed;   /* likewise: the contents that only earlier generations have */
-    struct cpir_buffer references; /* likewise: the URLs that pages and style sheets load */
+    struct cpir_dictionary *dictionary;  /* for the frames that ask for one */
+    struct cpir_buffer settings;         /* a JSON object, for readers */
+    struct cpir_buffer owner_settings;   /* and one for the owner alone */
+    struct cpir_buffer removed_contents; /* likewise: what only earlier generations have */
+    struct cpir_buffer references;       /* likewise: the URLs that pages and styles load */
     struct cpir_lists lists;
 };
 

@@ -5,7 +5,7 @@ enum {
     SETTINGS,
     SOURCES,
     DIGESTS,
-    DEPARTED,
+    REMOVED_CONTENTS,
     REFERENCES,
     COLUMNS
 };
@@ -49,7 +49,8 @@ bool cpir_format2_encode_notes(const struct cpir_catalog *catalog, struct cpir_b
     struct encoder encoder = {.catalog = catalog, .done = done};
     cpir_column_put(&encoder.columns[SETTINGS], catalog->owner_settings.data,
                     catalog->owner_settings.size);
-    cpir_column_put(&encoder.columns[DEPARTED], catalog->departed.data, catalog->departed.size);
+    cpir_column_put(&encoder.columns[REMOVED_CONTENTS], catalog->removed_contents.data,
+                    catalog->removed_contents.size);
     cpir_column_put(&encoder.columns[REFERENCES], catalog->references.data,
                     catalog->references.size);
     put_node(&encoder, CPIR_ROOT);
@@ -70,7 +71,7 @@ bool cpir_format2_decode_notes(struct cpir_bytes plain, struct cpir_catalog *cat
     bool ok = true;
     cpir_columns_split(plain, columns, COLUMNS, &ok);
     take_all(&columns[SETTINGS], &catalog->owner_settings);
-    take_all(&columns[DEPARTED], &catalog->departed);
+    take_all(&columns[REMOVED_CONTENTS], &catalog->removed_contents);
     take_all(&columns[REFERENCES], &catalog->references);
     for (size_t id = 0; ok && id < catalog->node_count; id++) {
         struct cpir_node *node = &catalog->nodes[id];

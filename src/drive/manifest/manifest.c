@@ -6,6 +6,17 @@
 
 static const char *const layout_names[] = {"packed", "files"};
 
+struct cpir_features cpir_features_of(const struct cpir_manifest *manifest)
+{
+    struct cpir_features has = cpir_format_features(manifest->format);
+    if (manifest->layout == CPIR_LAYOUT_FILES) {
+        has.page_per_file = true;
+        has.compression = has.sections = has.shared_contents = has.removed_contents = has.lists =
+            false;
+    }
+    return has;
+}
+
 void cpir_manifest_free(struct cpir_manifest *manifest)
 {
     for (size_t i = 0; i < manifest->segment_count; i++)

@@ -74,6 +74,8 @@ struct cpir_manifest {
 
 void cpir_manifest_free(struct cpir_manifest *manifest);
 
+struct cpir_features cpir_features_of(const struct cpir_manifest *manifest);
+
 static inline size_t cpir_page_size(const struct cpir_manifest *manifest)
 {
     return (size_t)manifest->code.k * manifest->share_size;

@@ -49,7 +49,7 @@ static void search_generations(const struct cpir_owned_drive *owned, struct cpir
 struct cpir_contents cpir_removed_contents_load(const struct cpir_owned_drive *owned)
 {
     struct cpir_contents removed = {0};
-    const struct cpir_buffer *rows = &owned->catalog.departed;
+    const struct cpir_buffer *rows = &owned->catalog.removed_contents;
     if (!cpir_features_of(&owned->manifest).notes)
         search_generations(owned, &removed);
     for (size_t at = 0; at + ROW_SIZE <= rows->size; at += ROW_SIZE)
@@ -62,15 +62,15 @@ void cpir_removed_contents_update(const struct cpir_owned_drive *owned, struct c
 {
     const struct cpir_manifest *manifest = &owned->manifest;
     const struct cpir_catalog *old = &owned->catalog;
-    cpir_buffer_free(&next->departed);
+    cpir_buffer_free(&next->removed_contents);
     if (!cpir_features_of(manifest).removed_contents || owned->has_losses)
         return;
     CPIR_CONTENTS before = cpir_contents_of(old, old, manifest);
     CPIR_CONTENTS after = cpir_contents_of(next, old, manifest);
-    size_t size = old->departed.size - old->departed.size % ROW_SIZE;
+    size_t size = old->removed_contents.size - old->removed_contents.size % ROW_SIZE;
     CPIR_FREED uint8_t *rows = cpir_alloc(size + (before.count + 1) * ROW_SIZE, 1);
     if (size > 0)
-        memcpy(rows, old->departed.data, size);
+        memcpy(rows, old->removed_contents.data, size);
     for (size_t i = 0; i < before.count; i++) {
         if (cpir_contents_find(&after, before.all[i]) != NULL)
             continue;
@@ -79,12 +79,12 @@ void cpir_removed_contents_update(const struct cpir_owned_drive *owned, struct c
         cpir_put_number(rows + size + AT_GENERATION, sizeof(uint32_t), owned->loaded.number);
         size += ROW_SIZE;
     }
-    next->departed = cpir_copy_bytes((struct cpir_bytes){rows, size});
+    next->removed_contents = cpir_copy_bytes((struct cpir_bytes){rows, size});
 }
 
 void cpir_removed_contents_trim(struct cpir_catalog *catalog, uint64_t oldest)
 {
-    struct cpir_buffer *rows = &catalog->departed;
+    struct cpir_buffer *rows = &catalog->removed_contents;
     size_t kept = 0;
     for (size_t at = 0; at + ROW_SIZE <= rows->size; at += ROW_SIZE) {
         if (row_at(rows->data + at).holder >= oldest) {
