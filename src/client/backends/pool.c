@@ -477,7 +477,8 @@ static void set_aside(struct backend *backend, enum cpir_fault fault, const char
     struct cpir_health health = backend->health;
     if (*backend->pool->stop || (!health.up && fault != CPIR_FAULT_LIED))
         return;
-    if (fault != CPIR_FAULT_UNPROVED)
+    bool is_news = health.up || strcmp(health.problem, problem) != 0;
+    if (fault != CPIR_FAULT_UNPROVED && is_news)
         cpir_log_warning("%s is set aside: %s", url_of(backend), problem);
     if (health.up)
         backend->penalty = fmin(fmax(2 * backend->penalty, LEAST_PENALTY), MOST_PENALTY);

@@ -113,7 +113,7 @@ def test_claims_to_be_another_do_not_lock_readers_out(new_drive, source):
     ids=["stall", "trickle", "reset", "busy", "headers"])
 def test_a_failing_backend_is_set_aside_and_the_retry_is_a_new_draw(drive, fault, cause):
     drive.relays[2].inflict(fault)
-    result = cpirfs("cat", drive.file, "small", "-o", "timeout=6", text=False)
+    result = cpirfs("cat", drive.file, "small", "-o", "cache=none,timeout=6", text=False)
     assert result.stdout == FILES["small"]
     assert f"{drive.relays[2].url} is set aside: {cause}".encode() in result.stderr
     first, second = drive.relays[0].queries[:2]
@@ -122,7 +122,7 @@ def test_a_failing_backend_is_set_aside_and_the_retry_is_a_new_draw(drive, fault
     drive.relays[2].heal()
     drive.relays[3].backend.kill()
     drive.relays[2].inflict(faults.reset, times=1)
-    assert drive.cat("small") == FILES["small"]
+    assert drive.cat("small", options="cache=none") == FILES["small"]
     first, second = (query.body[QUERY_HEADER:] for query in drive.relays[0].queries[-2:])
     assert len(first) == len(second) > 20
     assert sum(a == b for a, b in zip(first, second)) < len(first) / 2

@@ -33,7 +33,8 @@ def served(request, new_shared_drive, tmp_path_factory):
     source = write_tree(tmp_path_factory.mktemp("source"), files)
     layout = "files" if files is PAPER else "packed"
     drive = new_shared_drive(n, k, front=Faulty).serve(source, "--layout", layout)
-    return drive, f"{options},timeout=600", files, slots
+    # Without a cache a read is one retrieval, and not three that race.
+    return drive, f"{options},cache=none,timeout=600", files, slots
 
 
 def reaction(served, name, fault):
@@ -95,6 +96,14 @@ def shared(new_shared_drive, source):
 def drive(shared):
     yield shared
     shared.reset()
+
+
+def test_one_who_lies_to_a_whole_batch_is_named(drive):
+    drive.relays[LIAR].inflict(faults.flip())
+    result = cpirfs("cat", drive.file, "middle", "-o", "timeout=600", text=False)
+    assert result.stdout == PACKED["middle"]
+    assert {line for line in result.stderr.decode().splitlines() if "set aside" in line} == \
+        {f"cpirfs: warning: {drive.relays[LIAR].url} is set aside: it sent a wrong answer"}
 
 
 @pytest.mark.quick

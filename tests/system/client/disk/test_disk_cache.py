@@ -72,6 +72,13 @@ def cost(drive, source, name, options):
     return drive.queries()[0] - before
 
 
+def cold_cost_through_a_mount(drive, name):
+    """What a reader also pays who finds its pages gone, and so has no batch for them."""
+    mount = drive.mount()
+    (mount / name).read_bytes()
+    return mount.settle()["retrievals"]
+
+
 def test_a_second_mount_repeats_a_job_for_nothing_also_after_an_update(new_drive, tmp_path, cache):
     tree = write_tree(tmp_path / "tree", {**HEADERS, "other": 400 * KIB})
     drive = new_drive(3, 2).serve(tree)
@@ -176,21 +183,21 @@ def make_pipe(path):
 @pytest.mark.parametrize("harm", [flip, make_pipe, lambda path: os.truncate(path, 0)])
 def test_a_damaged_cache_costs_a_cold_read_and_heals(drive, source, cache, harm):
     options = f"cache_dir={cache}"
-    cold = cost(drive, source, "one", options)
+    cost(drive, source, "one", options)
     for path in [path for path in cache.rglob("*") if path.is_file()]:
         if path.name != "usage":
             harm(path)
-    assert cost(drive, source, "one", options) == cold
+    assert cost(drive, source, "one", options) == cold_cost_through_a_mount(drive, "one")
     assert cost(drive, source, "one", options) == 0
 
 
 @pytest.mark.threads
 def test_a_cache_may_be_removed_under_a_mount(drive, source, cache):
-    cold = cost(drive, source, "two", f"cache_dir={cache}")
+    cost(drive, source, "two", f"cache_dir={cache}")
     mount = drive.mount(f"cache_dir={cache}")
     run("rm", "-r", cache)
     assert (mount / "two").read_bytes() == (source / "two").read_bytes()
-    assert mount.settle()["retrievals"] == cold
+    assert mount.settle()["retrievals"] == cold_cost_through_a_mount(drive, "two")
     assert cost(drive, source, "two", f"cache_dir={cache}") == 0
 
 
