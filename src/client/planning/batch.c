@@ -4,29 +4,14 @@
 
 #include "drive/manifest/size_class.h"
 
-#define LEAST_UNEVEN 128 /* lanes */
-
-static bool are_coprime(uint64_t a, uint64_t b, uint64_t c)
-{
-    return cpir_gcd(a, b) == 1 && cpir_gcd(a, c) == 1 && cpir_gcd(b, c) == 1;
-}
-
-/* Even widths place the most pages. But wide ones that differ by little sort nearby pages alike,
- * so those are kept about a tenth apart. */
 struct cpir_widths cpir_batch_widths(const struct cpir_schedule *schedule, uint64_t lanes)
 {
     /* With a lane for every page, nothing is left to place. */
     if (lanes >= schedule->shape.page_count)
         return (struct cpir_widths){1, {schedule->shape.page_count}};
-    bool is_even = lanes < LEAST_UNEVEN;
-    for (uint64_t a = is_even ? lanes / 3 : lanes * 3 / 10; a > 0; a--) {
-        uint64_t middle = is_even ? (lanes - a) / 2 : lanes / 3;
-        for (uint64_t b = middle; b >= a && b + b / 4 + 3 >= middle; b--)
-            if (are_coprime(a, b, lanes - a - b))
-                return (struct cpir_widths){CPIR_TRIPLE,
-                                            {(uint32_t)a, (uint32_t)b, (uint32_t)(lanes - a - b)}};
-    }
-    return (struct cpir_widths){(unsigned)lanes, {1, 1}};
+    struct cpir_widths triple = {.count = CPIR_TRIPLE};
+    return cpir_triple_of(lanes, triple.of) ? triple
+                                            : (struct cpir_widths){(unsigned)lanes, {1, 1}};
 }
 
 struct matching {

@@ -6,8 +6,8 @@
 
 #include "client/planning/page_table.h"
 #include "client/planning/sections.h"
+#include "pir/triple.h"
 
-#define CPIR_TRIPLE 3
 #define CPIR_MOST_WIDTHS (2 * CPIR_TRIPLE) /* that one block has in flight */
 
 /* Of retrievals that leave together. */
