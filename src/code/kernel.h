@@ -23,6 +23,13 @@ struct cpir_pool {
     size_t choice_count;
 };
 
+/* A row, and the sums that it goes into. */
+struct cpir_fan {
+    const uint8_t *row;
+    uint8_t *const *sums;
+    size_t count;
+};
+
 /* Any size and alignment; no row may overlap a sum. */
 struct cpir_kernel {
     const char *name;
@@ -31,6 +38,8 @@ struct cpir_kernel {
     void (*add)(uint8_t *sum, const uint8_t *const rows[], size_t count, size_t size);
     /* `add` for every choice, but faster if most rows are chosen several times. */
     void (*add_pool)(const struct cpir_pool *pool);
+    /* XORs each row into its sums. `are_far` says that those are seldom in the CPU's cache. */
+    void (*add_fans)(const struct cpir_fan fans[], size_t count, size_t size, bool are_far);
 };
 
 extern const struct cpir_kernel cpir_kernel_portable;

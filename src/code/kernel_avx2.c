@@ -11,6 +11,6 @@ static bool has_avx2(void)
     return __builtin_cpu_supports("avx2");
 }
 
-const struct cpir_kernel cpir_kernel_avx2 = {"AVX2", has_avx2, add, add_pool};
+const struct cpir_kernel cpir_kernel_avx2 = {"AVX2", has_avx2, add, add_pool, add_fans};
 
 #endif

@@ -14,6 +14,6 @@ static bool has_avx512(void)
     return __builtin_cpu_supports("avx512f");
 }
 
-const struct cpir_kernel cpir_kernel_avx512 = {"AVX-512", has_avx512, add, add_pool};
+const struct cpir_kernel cpir_kernel_avx512 = {"AVX-512", has_avx512, add, add_pool, add_fans};
 
 #endif

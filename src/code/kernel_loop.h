@@ -1,5 +1,5 @@
 /* The body of an XOR kernel. The file that includes this defines `vector`, a type that takes `^`,
- * and TARGET, the attribute that lets the compiler use it. It gets `add` and `add_pool`. */
+ * and TARGET, the attribute that lets the compiler use it. It gets the three functions. */
 #pragma once
 
 #include <string.h>
@@ -112,4 +112,74 @@ static TARGET void add_pool(const struct cpir_pool *pool)
             rests[j] = pool->rows[choice->rows[j]] + at;
         add(choice->sum + at, rests, choice->count, pool->size - at);
     }
+}
+
+/* Rows go through a pipeline whose stages each take one piece of them. So memory is read in several
+ * streams, and these do not lie a power of two apart, where they would evict each other. */
+#define STAGES 3
+#define STAGE_PREFETCH 2560 /* bytes, at least */
+#define LINE_VECTORS (CPIR_CACHE_LINE / sizeof(vector))
+
+struct stage {
+    struct cpir_fan fan;
+    struct cpir_fan later; /* which is prefetched meanwhile */
+    size_t from;
+    size_t size;
+};
+
+static inline __attribute__((always_inline)) TARGET void add_line(const struct stage *stage,
+                                                                  size_t at, bool are_far)
+{
+    /* A row is read once, so it should not push sums out of the cache. */
+    __builtin_prefetch(stage->later.row + at, 0, 0);
+    for (size_t j = 0; are_far && j < stage->later.count; j++)
+        __builtin_prefetch(stage->later.sums[j] + at);
+    vector values[LINE_VECTORS];
+#pragma GCC unroll 4
+    for (size_t v = 0; v < LINE_VECTORS; v++)
+        values[v] = load(stage->fan.row + at + v * sizeof(vector));
+    for (size_t j = 0; j < stage->fan.count; j++) {
+        uint8_t *sum = stage->fan.sums[j] + at;
+#pragma GCC unroll 4
+        for (size_t v = 0; v < LINE_VECTORS; v++) {
+            vector value = values[v] ^ load(sum + v * sizeof(vector));
+            memcpy(sum + v * sizeof(vector), &value, sizeof value);
+        }
+    }
+}
+
+/* `size` is whole lines. Inlined with a constant `are_far`. */
+static inline __attribute__((always_inline)) TARGET void
+run_stages(const struct cpir_fan fans[], size_t count, size_t size, bool are_far)
+{
+    size_t piece = cpir_divide_up(size / CPIR_CACHE_LINE, STAGES) * CPIR_CACHE_LINE;
+    size_t lead = cpir_divide_up(STAGE_PREFETCH, cpir_max(piece, CPIR_CACHE_LINE));
+    for (size_t step = 0; step + 1 < count + STAGES; step++) {
+        struct stage stages[STAGES] = {0};
+        for (size_t s = 0; s < STAGES; s++) {
+            if (step < s || step - s >= count || s * piece >= size)
+                continue;
+            stages[s] = (struct stage){fans[step - s], fans[cpir_min(step - s + lead, count - 1)],
+                                       s * piece, cpir_min(piece, size - s * piece)};
+        }
+        for (size_t at = 0; at < piece; at += CPIR_CACHE_LINE) {
+#pragma GCC unroll 8
+            for (size_t s = 0; s < STAGES; s++)
+                if (at < stages[s].size)
+                    add_line(&stages[s], stages[s].from + at, are_far);
+        }
+    }
+}
+
+static TARGET void add_fans(const struct cpir_fan fans[], size_t count, size_t size, bool are_far)
+{
+    size_t lines = size - size % CPIR_CACHE_LINE;
+    if (are_far)
+        run_stages(fans, count, lines, true);
+    else
+        run_stages(fans, count, lines, false);
+    for (const struct cpir_fan *fan = fans; fan < fans + count && lines < size; fan++)
+        for (size_t j = 0; j < fan->count; j++)
+            for (size_t at = lines; at < size; at++)
+                fan->sums[j][at] ^= fan->row[at];
 }

@@ -10,4 +10,4 @@ static bool always(void)
     return true;
 }
 
-const struct cpir_kernel cpir_kernel_portable = {"portable", always, add, add_pool};
+const struct cpir_kernel cpir_kernel_portable = {"portable", always, add, add_pool, add_fans};

@@ -114,25 +114,17 @@ static void answer(const struct cpir_run *run)
     }
 }
 
-static size_t choose(const struct cpir_run *run, struct cpir_choice *choices)
+static void route(const struct cpir_run *run, uint8_t slots[])
 {
     struct cut cut = cut_of(&run->question->shape);
     uint8_t digits[CPIR_MAX_RUN];
     read_digits(run, &cut, digits);
-    struct cpir_choice *choice = choices;
-    for (unsigned s = 0; s < cut.k; s++) {
-        size_t count = 0;
-        for (unsigned j = 0; j < run->count; j++) {
-            unsigned row = row_for_slot(&cut, digits[j], s);
-            choice->rows[count] = cpir_run_pool_row(run, j, row);
-            count += row < run->stored_rows;
-        }
-        if (count > 0) {
-            choice->count = count;
-            choice++->sum = cpir_run_slot(run, s);
+    for (unsigned j = 0; j < run->count; j++) {
+        for (unsigned row = 0; row < run->stored_rows; row++) {
+            unsigned s = row < digits[j] ? row + cut.n - digits[j] : row - digits[j];
+            *slots++ = s < cut.k ? (uint8_t)s : CPIR_NO_SLOT;
         }
     }
-    return (size_t)(choice - choices);
 }
 
 /* In slot s, backend i met row (u + i + s) mod n of the wanted page. For exactly K backends that
@@ -172,7 +164,7 @@ const struct cpir_scheme cpir_rotation = {
     .check_query = check_query,
     .sent_slots = sent_slots,
     .answer = answer,
-    .choose = choose,
+    .route = route,
     .mix = mix,
     .decoding_sets = decoding_sets,
 };

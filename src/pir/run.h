@@ -25,12 +25,6 @@ static inline const uint8_t *cpir_run_row(const struct cpir_run *run, unsigned j
     return run->shares[j] + row * run->slots->size + run->column;
 }
 
-/* The number of that row in a `cpir_choice`. */
-static inline uint8_t cpir_run_pool_row(const struct cpir_run *run, unsigned j, size_t row)
-{
-    return (uint8_t)(j * run->stored_rows + row);
-}
-
 /* A slot of the run's lane, which must be one that is sent. */
 static inline uint8_t *cpir_run_slot(const struct cpir_run *run, size_t slot)
 {

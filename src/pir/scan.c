@@ -1,6 +1,9 @@
 /* Pages are visited a few at a time, and every question takes its turn at them while they are in
  * the CPU's cache. A part is a range of lanes, or else of the columns of every row, so parts never
- * share a byte. */
+ * share a byte.
+ *
+ * Where a scheme only XORs whole rows, there are two faster ways for several questions. Many that
+ * share their lanes form a pool. For a few of different widths, each row fans out to its slots. */
 #include "pir/scan.h"
 
 #include <stdlib.h>
@@ -20,6 +23,10 @@
 #define POOL_LEAST_USES 4
 #define POOL_LEAST_PAGES 16
 
+#define FAN_ROWS 512              /* in a visit */
+#define FAN_BAND 8                /* pages of one lane that are taken in a row */
+#define NEAR_SLOTS (3 * CPIR_MIB) /* beyond this, the slots that rows fan out to are prefetched */
+
 /* One part's share of the work on one question. */
 struct task {
     const struct cpir_question *question;
@@ -35,6 +42,9 @@ struct scan {
     size_t stride;               /* between the pages of a visit */
     size_t longest;              /* visit */
     struct cpir_choice *choices; /* NULL unless some tasks are pooled */
+    struct cpir_fan *fans;       /* NULL unless rows fan out, which is for all tasks */
+    uint8_t **sums;              /* of those, with room for `count` each */
+    size_t sums_size;            /* of all slots, in these columns */
 
     const uint8_t *const *shares; /* of the pages from `first_page` up to `end_page` */
     size_t first_page;
@@ -110,6 +120,12 @@ static bool asks_for(const struct task *task, size_t page)
     return page % task->question->shape.width - task->slots.lanes.first < task->slots.lanes.count;
 }
 
+static bool routes_like(const struct cpir_shape *shape, const struct cpir_shape *model)
+{
+    return shape->scheme->route != NULL && shape->scheme == model->scheme &&
+           shape->live == model->live;
+}
+
 /* Pools the tasks that cut shares as the first one fit for it does, if they are enough. */
 static void form_pool(struct scan *scan)
 {
@@ -117,10 +133,10 @@ static void form_pool(struct scan *scan)
     size_t members = 0;
     for (struct task *task = scan->tasks; task < scan->tasks + scan->count; task++) {
         const struct cpir_shape *shape = &task->question->shape;
-        if (shape->scheme->choose == NULL || !stays_in_lane(scan, task))
+        if (shape->scheme->route == NULL || !stays_in_lane(scan, task))
             continue;
         model = model == NULL ? shape : model;
-        task->pooled = shape->scheme == model->scheme && shape->live == model->live;
+        task->pooled = routes_like(shape, model);
         members += task->pooled;
     }
     if (model == NULL)
@@ -130,6 +146,23 @@ static void form_pool(struct scan *scan)
         return;
     scan->longest = pages;
     scan->choices = cpir_alloc(members * model->scheme->slot_count(model), sizeof *scan->choices);
+}
+
+static void form_fans(struct scan *scan)
+{
+    const struct cpir_shape *model = &scan->tasks[0].question->shape;
+    bool differ = false;
+    for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++) {
+        if (!routes_like(&task->question->shape, model))
+            return;
+        differ |= task->question->shape.width != model->width;
+        scan->sums_size += task->slots.sent_count * (task->to - task->from);
+    }
+    if (!differ)
+        return;
+    scan->longest = cpir_min(FAN_ROWS / model->scheme->rows(model).count, CPIR_MAX_RUN);
+    scan->fans = cpir_alloc(FAN_ROWS, sizeof *scan->fans);
+    scan->sums = cpir_alloc(FAN_ROWS * scan->count, sizeof *scan->sums);
 }
 
 /* The share ends within some row. Columns before that point have one stored row more than those
@@ -157,6 +190,26 @@ static struct cpir_run run_of(const struct task *task, struct visit visit, enum 
     };
 }
 
+/* Adds a choice for each slot that the run has rows for. */
+static void choose_rows(struct cpir_pool *pool, const struct cpir_run *run)
+{
+    uint8_t slots[CPIR_POOL_ROWS];
+    run->question->shape.scheme->route(run, slots);
+    for (size_t slot = 0; slot < run->slots->per_lane; slot++) {
+        struct cpir_choice *choice = &pool->choices[pool->choice_count];
+        size_t count = 0;
+        for (size_t row = 0; row < run->count * run->stored_rows; row++) {
+            choice->rows[count] = (uint8_t)row;
+            count += slots[row] == slot;
+        }
+        if (count > 0) {
+            choice->count = count;
+            choice->sum = cpir_run_slot(run, slot);
+            pool->choice_count++;
+        }
+    }
+}
+
 static void add_pooled(const struct scan *scan, struct visit visit, enum side side)
 {
     struct cpir_pool pool = {.choices = scan->choices};
@@ -167,8 +220,7 @@ static void add_pooled(const struct scan *scan, struct visit visit, enum side si
         run = run_of(task, visit, side);
         if (run.size == 0)
             return;
-        pool.choice_count +=
-            run.question->shape.scheme->choose(&run, pool.choices + pool.choice_count);
+        choose_rows(&pool, &run);
     }
     if (pool.choice_count == 0)
         return;
@@ -176,8 +228,41 @@ static void add_pooled(const struct scan *scan, struct visit visit, enum side si
     pool.row_count = run.count * run.stored_rows;
     for (unsigned j = 0; j < run.count; j++)
         for (size_t row = 0; row < run.stored_rows; row++)
-            pool.rows[cpir_run_pool_row(&run, j, row)] = cpir_run_row(&run, j, row);
+            pool.rows[j * run.stored_rows + row] = cpir_run_row(&run, j, row);
     cpir_best_kernel()->add_pool(&pool);
+}
+
+static void add_to_fans(const struct scan *scan, const struct task *task, struct cpir_run run)
+{
+    uint8_t slots[FAN_ROWS];
+    run.question->shape.scheme->route(&run, slots);
+    for (size_t j = 0; j < run.count; j++) {
+        if (!asks_for(task, run.pages[j]))
+            continue;
+        run.lane = run.pages[j] % run.question->shape.width;
+        for (size_t i = j * run.stored_rows; i < (j + 1) * run.stored_rows; i++)
+            if (slots[i] != CPIR_NO_SLOT)
+                scan->sums[i * scan->count + scan->fans[i].count++] = cpir_run_slot(&run, slots[i]);
+    }
+}
+
+static void add_fanned(const struct scan *scan, struct visit visit, enum side side)
+{
+    struct cpir_run run = run_of(scan->tasks, visit, side);
+    if (run.size == 0)
+        return;
+    size_t rows = 0, used = 0;
+    for (unsigned j = 0; j < run.count; j++)
+        for (size_t row = 0; row < run.stored_rows; row++, rows++)
+            scan->fans[rows] =
+                (struct cpir_fan){cpir_run_row(&run, j, row), scan->sums + rows * scan->count, 0};
+    for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++)
+        add_to_fans(scan, task, run_of(task, visit, side));
+    for (size_t i = 0; i < rows; i++) {
+        scan->fans[used] = scan->fans[i];
+        used += scan->fans[i].count > 0;
+    }
+    cpir_best_kernel()->add_fans(scan->fans, used, run.size, scan->sums_size > NEAR_SLOTS);
 }
 
 static void add_alone(const struct scan *scan, const struct task *task, struct visit visit,
@@ -198,6 +283,10 @@ static void add_alone(const struct scan *scan, const struct task *task, struct v
 static void add_pages(const struct scan *scan, struct visit visit)
 {
     for (enum side side = BEFORE_END; side < SIDES; side++) {
+        if (scan->fans != NULL) {
+            add_fanned(scan, visit, side);
+            continue;
+        }
         if (scan->choices != NULL)
             add_pooled(scan, visit, side);
         for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++)
@@ -214,25 +303,74 @@ static bool is_strand_asked_for(const struct scan *scan, size_t first)
     return false;
 }
 
+/* The pages of the next visit. */
+struct queue {
+    const struct scan *scan;
+    unsigned count;
+    uint32_t pages[CPIR_MAX_RUN];
+    const uint8_t *shares[CPIR_MAX_RUN];
+};
+
+static void flush(struct queue *queue)
+{
+    if (queue->count > 0)
+        add_pages(queue->scan, (struct visit){queue->pages, queue->shares, queue->count});
+    queue->count = 0;
+}
+
+/* `page` is counted from the scan's first. */
+static void enqueue(struct queue *queue, size_t page)
+{
+    const struct scan *scan = queue->scan;
+    queue->pages[queue->count] = (uint32_t)(scan->first_page + page);
+    queue->shares[queue->count] = scan->shares[page];
+    queue->count += scan->shares[page] != NULL;
+    if (queue->count == scan->longest)
+        flush(queue);
+}
+
 /* Adds every `stride`-th page from `first` on. */
 static void add_strand(const struct scan *scan, size_t first)
 {
-    for (size_t page = first; page < scan->end_page;) {
-        uint32_t pages[CPIR_MAX_RUN];
-        const uint8_t *their_shares[CPIR_MAX_RUN];
-        struct visit visit = {pages, their_shares, 0};
-        for (; visit.count < scan->longest && page < scan->end_page; page += scan->stride) {
-            pages[visit.count] = (uint32_t)page;
-            their_shares[visit.count] = scan->shares[page - scan->first_page];
-            visit.count += their_shares[visit.count] != NULL;
-        }
-        if (visit.count > 0)
-            add_pages(scan, visit);
-    }
+    struct queue queue = {.scan = scan};
+    for (size_t page = first; page < scan->end_page; page += scan->stride)
+        enqueue(&queue, page - scan->first_page);
+    flush(&queue);
 }
 
-static void add_strands(const struct scan *scan)
+/* With a and b the two largest widths, takes the pages i a + j b for a band of i and every j. They
+ * lie in few lanes of either at a time, whose slots stay in the cache. As a and b are coprime,
+ * these are all pages, modulo a multiple of a. */
+static void add_bands(const struct scan *scan)
 {
+    size_t pages = scan->end_page - scan->first_page, a = 1, b = 1;
+    for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++) {
+        size_t width = task->question->shape.width;
+        b = width == a ? b : cpir_max(b, cpir_min(a, width));
+        a = cpir_max(a, width);
+    }
+    if (a >= pages || cpir_gcd(a, b) != 1)
+        a = b = 1;
+    size_t height = cpir_divide_up(pages, a);
+    struct queue queue = {.scan = scan};
+    for (size_t band = 0; band < height; band += FAN_BAND) {
+        for (size_t j = 0; j < a; j++) {
+            for (size_t i = band; i < cpir_min(band + FAN_BAND, height); i++) {
+                size_t page = (i * a + j * b) % (height * a);
+                if (page < pages)
+                    enqueue(&queue, page);
+            }
+        }
+    }
+    flush(&queue);
+}
+
+static void add_all_pages(const struct scan *scan)
+{
+    if (scan->fans != NULL) {
+        add_bands(scan);
+        return;
+    }
     size_t end = cpir_min(scan->first_page + scan->stride, scan->end_page);
     for (size_t first = scan->first_page; first < end; first++)
         if (is_strand_asked_for(scan, first))
@@ -254,7 +392,7 @@ static void add_columns(const struct scan *scan)
 {
     for (const struct task *task = scan->tasks; task < scan->tasks + scan->count; task++)
         clear_slots(task, 0, task->slots.sent_count);
-    add_strands(scan);
+    add_all_pages(scan);
 }
 
 /* For one of `parts` ranges of columns. */
@@ -272,6 +410,8 @@ static struct scan start_scan(const struct cpir_question questions[], size_t cou
     for (size_t q = 0; q < count; q++)
         scan.tasks[q] = start_task(&questions[q], part, parts);
     form_pool(&scan);
+    if (scan.choices == NULL)
+        form_fans(&scan);
     return scan;
 }
 
@@ -281,6 +421,8 @@ static void end_scan(struct scan *scan)
         cpir_slots_free(&scan->tasks[q].slots);
     free(scan->tasks);
     free(scan->choices);
+    free(scan->fans);
+    free(scan->sums);
 }
 
 void cpir_scan(const struct cpir_question questions[], size_t count, const uint8_t *const shares[],
@@ -299,6 +441,17 @@ void cpir_scan(const struct cpir_question questions[], size_t count, const uint8
     end_scan(&scan);
 }
 
+void cpir_scan_range(const struct cpir_question questions[], size_t count,
+                     const uint8_t *const shares[], unsigned part, unsigned parts)
+{
+    struct scan scan = start_scan(questions, count, 0, 1);
+    scan.first_page = (size_t)questions[0].shape.page_count * part / parts;
+    scan.end_page = (size_t)questions[0].shape.page_count * (part + 1) / parts;
+    scan.shares = shares + scan.first_page;
+    add_columns(&scan);
+    end_scan(&scan);
+}
+
 void cpir_scan_add(const struct cpir_question questions[], size_t count,
                    struct cpir_stretch stretch)
 {
@@ -311,6 +464,6 @@ void cpir_scan_add(const struct cpir_question questions[], size_t count,
     scan.shares = shares;
     scan.first_page = stretch.first_page;
     scan.end_page = (size_t)stretch.first_page + stretch.page_count;
-    add_strands(&scan);
+    add_all_pages(&scan);
     end_scan(&scan);
 }

@@ -16,6 +16,11 @@ struct cpir_question {
 void cpir_scan(const struct cpir_question questions[], size_t count, const uint8_t *const shares[],
                unsigned part, unsigned parts);
 
+/* The same in one call, but over only the `part`-th of `parts` ranges of pages. The XOR of their
+ * answers is the whole. Questions of different widths are faster to split this way. */
+void cpir_scan_range(const struct cpir_question questions[], size_t count,
+                     const uint8_t *const shares[], unsigned part, unsigned parts);
+
 /* Neighbouring pages whose shares lie one after another. */
 struct cpir_stretch {
     uint32_t first_page;

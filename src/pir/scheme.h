@@ -65,7 +65,8 @@ struct cpir_mix {
     uint32_t row[CPIR_MAX_SHARES]; /* the wanted row that backend i met, or CPIR_NO_ROW */
 };
 
-struct cpir_choice;
+#define CPIR_NO_SLOT UINT8_MAX
+
 struct cpir_run;
 
 struct cpir_scheme {
@@ -94,9 +95,9 @@ struct cpir_scheme {
     /* Adds some pages of one lane to the answer. `cpir_scan` calls it until all are in. */
     void (*answer)(const struct cpir_run *run);
 
-    /* Instead of `answer`, lists what it would XOR into each slot, for a scan that does the sums
-     * of many queries at once. Returns the number of `choices`. May be NULL. */
-    size_t (*choose)(const struct cpir_run *run, struct cpir_choice *choices);
+    /* Instead of `answer`, for a scan that does the sums of many queries at once: sets the slot
+     * that each stored row goes into, or CPIR_NO_SLOT, page after page. May be NULL. */
+    void (*route)(const struct cpir_run *run, uint8_t slots[]);
 
     /* Describes one of a lane's `slot_count` mixes. */
     void (*mix)(const struct cpir_plan *plan, uint32_t lane, uint32_t index, struct cpir_mix *mix);

@@ -88,13 +88,35 @@ static void check_pools(const struct cpir_kernel *kernel)
     }
 }
 
-START_TEST(pools_give_the_same_sums)
+static void check_fans(const struct cpir_kernel *kernel)
 {
-    for (size_t i = 0; cpir_kernels[i] != NULL; i++)
-        if (cpir_kernels[i]->is_supported())
+    static struct work work;
+    for (size_t i = 0; i < CPIR_COUNT(sizes); i++) {
+        prepare(&work);
+        struct cpir_fan fans[MOST_ROWS];
+        size_t count = i % 2 == 0 ? MOST_ROWS - i % 4 : seeded_below(MOST_ROWS);
+        for (size_t j = 0; j < count; j++) {
+            size_t first = seeded_below(4);
+            fans[j] = (struct cpir_fan){work.rows[j], work.sums + first, seeded_below(6)};
+            for (size_t s = first; s < first + fans[j].count; s++)
+                add_bytewise(work.expected_sums[s], &work.rows[j], 1, sizes[i]);
+        }
+        kernel->add_fans(fans, count, sizes[i], i % 3 == 0);
+        REQUIRE(is_as_expected(&work), "%s: fans of rows of %zu", kernel->name, sizes[i]);
+    }
+}
+
+START_TEST(pools_and_fans_give_the_same_sums)
+{
+    for (size_t i = 0; cpir_kernels[i] != NULL; i++) {
+        if (cpir_kernels[i]->is_supported()) {
             check_pools(cpir_kernels[i]);
+            check_fans(cpir_kernels[i]);
+        }
+    }
 #ifdef __x86_64__
     check_pools(&emulated_avx512);
+    check_fans(&emulated_avx512);
 #endif
 }
 END_TEST
@@ -170,6 +192,6 @@ END_TEST
 SUITE(kernels)
 {
     tcase_add_test(tests, xor_kernels_match_the_portable_one);
-    tcase_add_test(tests, pools_give_the_same_sums);
+    tcase_add_test(tests, pools_and_fans_give_the_same_sums);
     tcase_add_test(tests, multipliers_match_the_portable_one);
 }

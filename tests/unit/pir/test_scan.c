@@ -42,9 +42,9 @@ static struct cpir_shape some_shape(const struct coded_pages *coded, bool alike)
     return shape;
 }
 
-static void add_question(struct batch *batch, const struct coded_pages *coded, bool alike)
+static void add_question_of(struct batch *batch, const struct coded_pages *coded,
+                            struct cpir_shape shape)
 {
-    struct cpir_shape shape = some_shape(coded, alike);
     size_t q = batch->count++;
     struct trial *trial = &batch->trials[q];
     want_window(batch->wanted[q], seeded_below(coded->count - shape.width + 1), shape.width);
@@ -54,15 +54,21 @@ static void add_question(struct batch *batch, const struct coded_pages *coded, b
         shape, trial->plan.queries[0], cpir_alloc(trial->answers[0].size, 1), CPIR_ALL_LANES};
 }
 
-/* Starts from the complement of the right answers, so a byte is either untouched or finished. */
-static void scan_part(const struct batch *batch, unsigned part, unsigned parts, uint8_t *writers[])
+static void add_question(struct batch *batch, const struct coded_pages *coded, bool alike)
 {
-    for (size_t q = 0; q < batch->count; q++)
+    add_question_of(batch, coded, some_shape(coded, alike));
+}
+
+/* Starts from the complement of the right answers, so a byte is either untouched or finished. */
+static void scan_part(const struct batch *batch, size_t count, unsigned part, unsigned parts,
+                      uint8_t *writers[])
+{
+    for (size_t q = 0; q < count; q++)
         for (size_t at = 0; at < batch->trials[q].answers[0].size; at++)
             batch->questions[q].answer[at] = (uint8_t)~batch->trials[q].answers[0].data[at];
-    cpir_scan(batch->questions, batch->count,
-              (const uint8_t *const *)batch->trials[0].coded->shares[0], part, parts);
-    for (size_t q = 0; q < batch->count; q++) {
+    cpir_scan(batch->questions, count, (const uint8_t *const *)batch->trials[0].coded->shares[0],
+              part, parts);
+    for (size_t q = 0; q < count; q++) {
         struct cpir_buffer right = batch->trials[q].answers[0];
         for (size_t at = 0; at < right.size; at++) {
             uint8_t difference = batch->questions[q].answer[at] ^ right.data[at];
@@ -81,7 +87,7 @@ static void check_parts(const struct batch *batch, unsigned parts)
     for (size_t q = 0; q < count; q++)
         writers[q] = cpir_alloc(batch->trials[q].answers[0].size, 1);
     for (unsigned part = 0; part < parts; part++)
-        scan_part(batch, part, parts, writers);
+        scan_part(batch, count, part, parts, writers);
     for (size_t q = 0; q < count; q++) {
         for (size_t at = 0; at < batch->trials[q].answers[0].size; at++)
             REQUIRE(writers[q][at] == 1, "%s: %u of %u parts write byte %zu",
@@ -138,32 +144,61 @@ static void scan_around_a_stretch(const struct batch *batch, unsigned parts)
     cpir_scan_add(batch->questions, batch->count, stretch);
 }
 
+static void check_some_lanes(struct batch *batch, bool alike, unsigned parts)
+{
+    size_t starts[BATCH], sizes[BATCH], count = batch->count;
+    for (size_t q = 0; q < count; q++) {
+        struct cpir_question *question = &batch->questions[q];
+        starts[q] = narrow(question, alike);
+        sizes[q] = cpir_lanes_size(&question->shape, question->query, question->lanes);
+        free(question->answer);
+        question->answer = memset(cpir_alloc(sizes[q], 1), 0xa5, sizes[q]);
+    }
+    scan_around_a_stretch(batch, parts);
+    for (size_t q = 0; q < count; q++)
+        REQUIRE(memcmp(batch->questions[q].answer, batch->trials[q].answers[0].data + starts[q],
+                       sizes[q]) == 0,
+                "%s: wrong lanes", shape_text(&batch->questions[q].shape));
+}
+
 START_TEST(some_lanes_over_some_pages_add_up_to_that_part_of_the_answer)
 {
     static const uint32_t drives[][2] = {{3, 6007}, {70, 1000}, {401, 333}};
     CODED_PAGES coded = coded_pages_make(N, K, drives[_i][0], drives[_i][1]);
     for (unsigned round = 0; round < 24; round++) {
         CPIR_SCOPED(batch_free) struct batch batch = {0};
-        size_t starts[BATCH], sizes[BATCH], count = round % 4 < 2 ? 1 : BATCH;
-        for (size_t q = 0; q < count; q++) {
+        while (batch.count < (round % 4 < 2 ? 1 : BATCH))
             add_question(&batch, &coded, round % 4 == 3);
-            struct cpir_question *question = &batch.questions[q];
-            starts[q] = narrow(question, round % 8 == 3);
-            sizes[q] = cpir_lanes_size(&question->shape, question->query, question->lanes);
-            free(question->answer);
-            question->answer = memset(cpir_alloc(sizes[q], 1), 0xa5, sizes[q]);
+        check_some_lanes(&batch, round % 8 == 3, 1 + round % 3);
+    }
+}
+END_TEST
+
+START_TEST(a_few_questions_of_different_widths_give_the_same_answers)
+{
+    static const uint32_t drives[][2] = {{13, 12007}, {70, 1000}, {701, 333}};
+    static const uint32_t widths[][6] = {
+        {1, 2, 3}, {9, 5, 8}, {1, 1, 5}, {6, 12}, {13, 11, 7, 13, 11, 7}};
+    CODED_PAGES coded = coded_pages_make(N, K, drives[_i][0], drives[_i][1]);
+    for (unsigned round = 0; round < CPIR_COUNT(widths); round++) {
+        CPIR_SCOPED(batch_free) struct batch batch = {0};
+        struct cpir_shape shape =
+            shape_of(&cpir_rotation, N - round % (N - K), K, coded.count, coded.share_size);
+        for (size_t q = 0; q < CPIR_COUNT(widths[0]) && widths[round][q] > 0; q++) {
+            shape.width = widths[round][q];
+            shape.trim = seeded_below(2);
+            add_question_of(&batch, &coded, shape);
         }
-        scan_around_a_stretch(&batch, 1 + round % 3);
-        for (size_t q = 0; q < count; q++)
-            REQUIRE(memcmp(batch.questions[q].answer, batch.trials[q].answers[0].data + starts[q],
-                           sizes[q]) == 0,
-                    "%s: wrong lanes", shape_text(&batch.questions[q].shape));
+        check_parts(&batch, 1);
+        check_parts(&batch, 3);
+        check_some_lanes(&batch, false, 2);
     }
 }
 END_TEST
 
 SUITE(scan)
 {
+    tcase_add_loop_test(tests, a_few_questions_of_different_widths_give_the_same_answers, 0, 3);
     tcase_add_loop_test(tests, some_lanes_over_some_pages_add_up_to_that_part_of_the_answer, 0, 3);
     tcase_add_loop_test(tests, batches_and_parts_give_the_same_answers, 0, 5);
 }
