@@ -4,6 +4,7 @@
 #include "base/thread.h"
 #include "base/units.h"
 #include "defaults.h"
+#include "scan/meeting.h"
 
 static const char help[] =
     "Usage: cpirfs-backend --store LOCATION --listen ADDRESS:PORT [FLAGS]\n"
@@ -19,6 +20,7 @@ static const char help[] =
     "  --linger SECONDS         how long to serve a retired generation (default 300)\n"
     "  --metrics ADDRESS:PORT   serve Prometheus metrics there\n"
     "  --threads COUNT          that scan (default: one for each CPU)\n"
+    "  --batch-wait SECONDS     for the rest of a batch (default: 0.002 to 0.2)\n"
     "  --max-connections COUNT  (default 4096)\n"
     "  --max-pending SIZE       memory for queries and answers (default 192M)\n"
     "  --idle-timeout SECONDS   of a reader's connection (default 120)\n\n"
@@ -45,6 +47,7 @@ enum {
     LINGER,
     METRICS,
     THREADS,
+    BATCH_WAIT,
     CONNECTIONS,
     PENDING,
     IDLE,
@@ -70,6 +73,7 @@ static const struct option words[] = {
     {"linger", required_argument, NULL, LINGER},
     {"metrics", required_argument, NULL, METRICS},
     {"threads", required_argument, NULL, THREADS},
+    {"batch-wait", required_argument, NULL, BATCH_WAIT},
     {"max-connections", required_argument, NULL, CONNECTIONS},
     {"max-pending", required_argument, NULL, PENDING},
     {"idle-timeout", required_argument, NULL, IDLE},
@@ -145,6 +149,10 @@ static bool take_flag(int flag, struct arguments *arguments, struct cpir_error *
         return cpir_parse_duration(optarg, &arguments->linger, error);
     case IDLE:
         return cpir_parse_interval(optarg, 1, &arguments->idle, error);
+    case BATCH_WAIT:
+        return cpir_parse_duration(optarg, &arguments->batch_wait, error) &&
+               (arguments->batch_wait <= LONGEST_BATCH_WAIT ||
+                CPIR_FAIL(error, "it may be at most %g seconds", LONGEST_BATCH_WAIT));
     case THREADS:
         return cpir_parse_count(optarg, 1, 1024, &arguments->threads, error);
     case CONNECTIONS:
@@ -168,6 +176,7 @@ bool arguments_parse(int argc, char **argv, struct arguments *arguments, struct 
                                     .linger = 300,
                                     .memory = UNLIMITED_MEMORY,
                                     .idle = DEFAULT_IDLE_SECONDS,
+                                    .batch_wait = WAIT_BY_SIZE,
                                     .threads = cpir_cpu_count(),
                                     .connections = DEFAULT_CONNECTIONS,
                                     .pending_bytes = DEFAULT_PENDING_BYTES};

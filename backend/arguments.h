@@ -14,6 +14,7 @@ struct arguments {
     double refresh;
     double linger;
     double idle;
+    double batch_wait;
     uint64_t threads;
     uint64_t connections;
     uint64_t pending_bytes;

@@ -11,6 +11,7 @@
 
 struct backend {
     struct generations generations;
+    struct meeting meeting;
     struct scanner *scanner;
     struct role role;
     struct cpir_budget memory;       /* for queries and answers */

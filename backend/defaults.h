@@ -12,3 +12,4 @@
 #define MOST_WAITING_QUERIES 256
 #define ADMISSION_SECONDS 1.0 /* that a query waits for memory before it gets 503 */
 #define DRAIN_SECONDS 10.0
+#define LONGEST_BATCH_WAIT 5.0 /* that --batch-wait takes; well within the drain */

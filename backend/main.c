@@ -114,11 +114,13 @@ static bool run(const struct arguments *arguments, struct cpir_error *error)
     connections_init(&connections, (unsigned)arguments->connections);
     backend.connections = &connections;
     backend.idle_seconds = (unsigned)arguments->idle;
+    meeting_init(&backend.meeting, arguments->batch_wait);
     cpir_budget_init(&backend.memory, arguments->pending_bytes);
     bool ok =
         storage_open(&backend.generations.storage, arguments->store, arguments->cache_directory,
                      arguments->memory, &backend.stopping, error) &&
-        (backend.scanner = scanner_start((unsigned)arguments->threads, error)) != NULL &&
+        (backend.scanner = scanner_start((unsigned)arguments->threads, &backend.memory, error)) !=
+            NULL &&
         serve(&backend, arguments, &signals, error);
     scanner_stop(backend.scanner);
     generations_close(&backend.generations);

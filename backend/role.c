@@ -82,17 +82,23 @@ bool role_stop(struct backend *backend)
     return !has_given_up;
 }
 
-bool role_sum(const struct role *role, const struct loaded_generation *loaded,
-              struct cpir_bytes body, const struct cpir_question *question,
-              struct cpir_error *error)
+bool role_sum(const struct role *role, struct meeting *meeting,
+              const struct loaded_generation *loaded, struct cpir_bytes body,
+              const struct cpir_question *question, struct cpir_error *error)
 {
+    /* The parts can only scan once for a batch if it all goes to the same replicas. */
+    struct member member = {.manifest = &loaded->manifest, .question = question};
+    struct batch batch = meeting_join(meeting, &member);
+    meeting_release(meeting, &batch);
+
     struct cpir_lanes lanes = cpir_lanes_in(&question->shape, question->lanes);
     struct task task = {.kind = TASK_SUM,
                         .first = lanes.first,
                         .count = lanes.count,
                         .reply_size = cpir_lanes_size(&question->shape, question->query, lanes),
                         .manifest = loaded->generation.manifest.hash,
-                        .query = body};
+                        .query = body,
+                        .batch = member.batch};
     return task.reply_size == 0 ||
            front_gather(role->front, &task, 0, role->settings.parts, question->answer, error);
 }

@@ -6,7 +6,7 @@
 
 #include "cluster/front.h"
 #include "cluster/part.h"
-#include "pir/scan.h"
+#include "scan/meeting.h"
 #include "share/loaded_generation.h"
 
 struct role_settings {
@@ -35,9 +35,9 @@ CPIR_MUST_CHECK bool role_start(struct backend *backend, const struct role_setti
 CPIR_MUST_CHECK bool role_stop(struct backend *backend);
 
 /* For a front: `scanner_answer`, by the parts. `body` is the query with its header. */
-CPIR_MUST_CHECK bool role_sum(const struct role *role, const struct loaded_generation *loaded,
-                              struct cpir_bytes body, const struct cpir_question *question,
-                              struct cpir_error *error);
+CPIR_MUST_CHECK bool role_sum(const struct role *role, struct meeting *meeting,
+                              const struct loaded_generation *loaded, struct cpir_bytes body,
+                              const struct cpir_question *question, struct cpir_error *error);
 
 /* For a front: the share of one segment, from the part that holds it. */
 CPIR_MUST_CHECK bool role_fetch_segment(const struct role *role,

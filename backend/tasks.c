@@ -34,7 +34,7 @@ static unsigned sum(struct backend *backend, struct loaded_generation *loaded,
     question.answer = reply->data;
     double started = cpir_now();
     backend->waiting++;
-    bool ok = scanner_answer(backend->scanner, loaded, &question, error);
+    bool ok = scanner_answer(backend->scanner, &backend->meeting, loaded, &question, error);
     backend->waiting--;
     if (!ok)
         return MHD_HTTP_SERVICE_UNAVAILABLE;

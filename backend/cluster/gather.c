@@ -205,11 +205,30 @@ static void watch(struct gathering *gathering, struct call *call)
     }
 }
 
+/* The replica that is waiting for this call, with another task of its batch; or NULL. */
+static struct replica *replica_of_batch(const struct gathering *gathering, const struct call *call)
+{
+    struct gatherer *gatherer = gathering->gatherer;
+    if (gathering->task->batch == 0 || call->attempt > 0)
+        return NULL;
+    const struct gathering *other;
+    TAILQ_FOREACH (other, &gatherer->gatherings, link) {
+        if (other->task->batch != gathering->task->batch)
+            continue;
+        const struct call *its = &other->calls[call - gathering->calls];
+        if (its->state == IN_PROGRESS)
+            return roster_find(&gatherer->roster, its->replica);
+    }
+    return NULL;
+}
+
 static bool find_replica(struct gathering *gathering, struct call *call, size_t piece_size)
 {
     struct gatherer *gatherer = gathering->gatherer;
     const struct cpir_256 *manifest = &gathering->task->manifest;
-    struct replica *replica = other_replica(gathering, call);
+    struct replica *replica = replica_of_batch(gathering, call);
+    if (replica == NULL)
+        replica = other_replica(gathering, call);
     if (call->refusals >= (replica != NULL ? MOST_REFUSALS : 1))
         return false;
     if (call->attempt == MOST_ATTEMPTS)

@@ -85,6 +85,7 @@ struct task {
     uint64_t reply_size;
     struct cpir_256 manifest;
     struct cpir_bytes query; /* as the reader sent it */
+    uint64_t batch; /* not sent; tasks with the same number, unless it is 0, go to one replica */
 };
 
 CPIR_MUST_CHECK bool task_encode(const struct task *task, struct cpir_buffer *bytes,

@@ -15,7 +15,7 @@ void roster_next_round(struct roster *roster)
             roster->replicas[i] = roster->replicas[--roster->count];
 }
 
-static struct replica *find_replica(struct roster *roster, uint64_t number)
+struct replica *roster_find(struct roster *roster, uint64_t number)
 {
     for (size_t i = 0; i < roster->count; i++)
         if (roster->replicas[i].presence.replica == number)
@@ -25,7 +25,7 @@ static struct replica *find_replica(struct roster *roster, uint64_t number)
 
 void roster_note(struct roster *roster, const struct presence *presence)
 {
-    struct replica *replica = find_replica(roster, presence->replica);
+    struct replica *replica = roster_find(roster, presence->replica);
     if (replica == NULL && roster->count == MOST_REPLICAS)
         return;
     if (replica == NULL) {
@@ -41,7 +41,7 @@ void roster_note(struct roster *roster, const struct presence *presence)
 
 void roster_pass_over(struct roster *roster, uint64_t number, bool absent)
 {
-    struct replica *replica = find_replica(roster, number);
+    struct replica *replica = roster_find(roster, number);
     if (replica == NULL)
         return;
     replica->live_until = 0;
@@ -81,7 +81,7 @@ void roster_start_call(struct roster *roster, struct replica *replica)
 
 void roster_end_call(struct roster *roster, uint64_t number)
 {
-    struct replica *replica = find_replica(roster, number);
+    struct replica *replica = roster_find(roster, number);
     if (replica != NULL)
         replica->calls--;
 }

@@ -33,6 +33,9 @@ void roster_free(struct roster *roster);
 void roster_next_round(struct roster *roster);
 void roster_note(struct roster *roster, const struct presence *presence);
 
+/* NULL if it is not known. Valid until the roster changes. */
+struct replica *roster_find(struct roster *roster, uint64_t number);
+
 /* Passes a replica over until it answers a roll call again. */
 void roster_pass_over(struct roster *roster, uint64_t number, bool absent);
 

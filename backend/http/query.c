@@ -91,9 +91,10 @@ static bool sum_lanes(struct query *query, const struct cpir_question *question)
     double started = cpir_now();
     backend->waiting++;
     bool ok = backend->role.front != NULL
-                  ? role_sum(&backend->role, query->loaded, cpir_bytes_of(query->body), question,
-                             &query->error)
-                  : scanner_answer(backend->scanner, query->loaded, question, &query->error);
+                  ? role_sum(&backend->role, &backend->meeting, query->loaded,
+                             cpir_bytes_of(query->body), question, &query->error)
+                  : scanner_answer(backend->scanner, &backend->meeting, query->loaded, question,
+                                   &query->error);
     backend->waiting--;
     query->scan_seconds += cpir_now() - started;
     return ok;
@@ -127,19 +128,31 @@ static bool needs_disk(const struct query *query)
     return on_disk;
 }
 
-/* Queries that wait for the disk leave a quarter of the backend's room to those that do not. An
- * answer that is summed whole shares its pass with all others, so that is done while it can be. */
-static bool size_slice_for_disk(struct query *query, uint64_t *most)
+static uint64_t memory_of_others(const struct query *query)
+{
+    return cpir_budget_used(&query->backend->memory) - query->reserved;
+}
+
+/* Queries that wait for the disk leave a quarter of the backend's room to those that do not. */
+static bool admit_to_disk(struct query *query)
 {
     struct backend *backend = query->backend;
-    uint64_t limit = backend->memory.limit, whole = cpir_untrimmed_size(&query->shape);
-    uint64_t others = cpir_budget_used(&backend->memory) - query->reserved;
-    if (others + whole <= limit / 2)
-        *most = whole;
-    if (others <= limit / 4 * 3 && backend->waiting < MOST_WAITING_QUERIES / 4 * 3)
+    if (memory_of_others(query) <= backend->memory.limit / 4 * 3 &&
+        backend->waiting < MOST_WAITING_QUERIES / 4 * 3)
         return true;
     cpir_error_set(&query->error, "the backend's disk is busy");
     return refuse(query, MHD_HTTP_SERVICE_UNAVAILABLE);
+}
+
+/* Only an answer that is summed whole shares its pass with those of other widths. That is worth the
+ * memory, while there is plenty, for a scan from disk and for what may be one of a batch. */
+static bool is_summed_whole(const struct query *query, bool on_disk)
+{
+    const struct backend *backend = query->backend;
+    return memory_of_others(query) + cpir_untrimmed_size(&query->shape) <=
+               backend->memory.limit / 2 &&
+           (on_disk ||
+            meeting_patience(&backend->meeting, &query->loaded->manifest, &query->shape) > 0);
 }
 
 /* The caller of `query_read` has room for a slice too, which counts as ours. */
@@ -147,10 +160,13 @@ static bool allocate_slice(struct query *query)
 {
     const struct cpir_shape *shape = &query->shape;
     uint64_t lane_size = cpir_untrimmed_size(shape) / shape->width;
-    uint64_t most = SLICE_BYTES;
-    if (needs_disk(query) && !size_slice_for_disk(query, &most))
+    bool on_disk = needs_disk(query);
+    if (on_disk && !admit_to_disk(query))
         return false;
-    query->slice_lanes = (uint32_t)cpir_min(cpir_max(most / lane_size, 1), shape->width);
+    query->slice_lanes =
+        is_summed_whole(query, on_disk)
+            ? shape->width
+            : (uint32_t)cpir_min(cpir_max(SLICE_BYTES / lane_size, 1), shape->width);
     uint64_t size = CPIR_ANSWER_INDENT + CPIR_ANSWER_HEADER_SIZE + query->slice_lanes * lane_size;
     return (query->slice_lanes == shape->width || reserve(query, SLICE_BYTES)) &&
            allocate(query, &query->slice, size);

@@ -1,7 +1,7 @@
 /* One query, from the first byte of its body to its answer. Nothing large is allocated before its
  * header has been checked and the backend has found room. A wide answer is summed in slices of
  * lanes, each when the last has been read, so a slow reader holds one slice and no scanning thread.
- */
+ * It is summed whole only where that lets it share a pass. */
 #pragma once
 
 #include "backend.h"

@@ -14,7 +14,7 @@
 #define MOST_AT_ONCE 32 /* questions in one call of the scan */
 
 struct job {
-    const struct cpir_question *question;
+    const struct batch *batch;
     size_t to_start; /* segments that no thread has taken up for it yet */
     size_t running;
     const char *failure;
@@ -51,6 +51,7 @@ struct step {
     struct round *round;
     size_t segment;
     struct job **jobs;
+    size_t job_count;
     struct cpir_question *questions;
     size_t count;
 };
@@ -77,7 +78,7 @@ static struct step start_step(struct round *round)
         .round = round,
         .segment = round->segments[round->next],
         .jobs = cpir_alloc(round->job_count, sizeof(struct job *)),
-        .questions = cpir_alloc(round->job_count, sizeof *step.questions),
+        .questions = cpir_alloc(round->job_count * CPIR_TRIPLE, sizeof *step.questions),
     };
     round->next = (round->next + 1) % round->segment_count;
     for (struct job *job = TAILQ_FIRST(&round->jobs); job != NULL; job = TAILQ_NEXT(job, link)) {
@@ -85,8 +86,9 @@ static struct step start_step(struct round *round)
             continue;
         job->to_start--;
         job->running++;
-        step.jobs[step.count] = job;
-        step.questions[step.count++] = *job->question;
+        step.jobs[step.job_count++] = job;
+        for (size_t i = 0; i < job->batch->count; i++)
+            step.questions[step.count++] = *job->batch->members[i]->question;
     }
     return step;
 }
@@ -134,7 +136,7 @@ static bool run_step(const struct step *step, struct cpir_buffer *room)
 
 static void end_step(const struct step *step, const char *failure)
 {
-    for (size_t i = 0; i < step->count; i++) {
+    for (size_t i = 0; i < step->job_count; i++) {
         struct job *job = step->jobs[i];
         if (failure != NULL) {
             job->failure = failure;
@@ -239,18 +241,17 @@ static void leave(struct disk_scanner *scanner, struct round *round, struct job 
 }
 
 bool disk_scanner_add(struct disk_scanner *scanner, const struct loaded_generation *loaded,
-                      const struct placement *placement, const struct cpir_question *question,
-                      struct cpir_error *error)
+                      const struct placement *placement, struct cpir_page_range pages,
+                      const struct batch *batch, struct cpir_error *error)
 {
     CPIR_LOCK(&scanner->mutex);
     /* Most backends never need them. */
     for (; scanner->thread_count < THREADS; scanner->thread_count++)
         if (!cpir_thread_start(&scanner->threads[scanner->thread_count], scan, scanner, error))
             return false;
-    struct round *round =
-        round_for(scanner, loaded, placement, generation_pages(loaded, question->shape.section));
+    struct round *round = round_for(scanner, loaded, placement, pages);
     struct job job = {
-        .question = question, .to_start = round->segment_count, .ended = PTHREAD_COND_INITIALIZER};
+        .batch = batch, .to_start = round->segment_count, .ended = PTHREAD_COND_INITIALIZER};
     TAILQ_INSERT_TAIL(&round->jobs, &job, link);
     round->job_count++;
     pthread_cond_broadcast(&scanner->work);

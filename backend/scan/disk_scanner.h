@@ -3,7 +3,7 @@
  * are its own and of low priority, so that resident sections do not wait for it. */
 #pragma once
 
-#include "pir/scan.h"
+#include "scan/meeting.h"
 #include "share/loaded_generation.h"
 
 struct disk_scanner;
@@ -13,10 +13,10 @@ struct disk_scanner *disk_scanner_new(void);
 /* No thread may be in `disk_scanner_add`. */
 void disk_scanner_free(struct disk_scanner *scanner);
 
-/* Adds to an answer the segments of its section that `loaded` holds and `placement` lacks, of
+/* Adds to a batch's answers the segments of `pages` that `loaded` holds and `placement` lacks, of
  * which there must be some. Any thread may call it. */
 CPIR_MUST_CHECK bool disk_scanner_add(struct disk_scanner *scanner,
                                       const struct loaded_generation *loaded,
                                       const struct placement *placement,
-                                      const struct cpir_question *question,
+                                      struct cpir_page_range pages, const struct batch *batch,
                                       struct cpir_error *error);
