@@ -13,15 +13,14 @@ from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
-import releases
 from cluster import Asker
 from datasets import files_in, made_once
-from harness import KIB, MIB, Backend, Drive, Mount, run, wait_for
+from harness import KIB, MIB, Backend, Drive, cpirfs, run, wait_for
 from rig import (GIB, NO_COMPRESSION, TABLE_HEAD, Row, cpu_seconds, medians, read_file, scratch,
                  some_of, timed, write_sparse)
 
 N, K = 5, 3
-PARTS = ["cpu", "old", "disk"]
+PARTS = ["cpu", "disk"]
 SMALLEST_CLASS = 256 * KIB
 SMALL, WIDE = 6, 1366  # the lanes of 256 KiB and of 64 MiB
 
@@ -57,9 +56,9 @@ class LargeBackend(Backend):
 class KeptDrive(Drive):
     """The stores in `kept`, behind backends on ports that are free now."""
 
-    def __init__(self, kept: Path, home: Path, release: releases.Release) -> None:
+    def __init__(self, kept: Path, home: Path) -> None:
         home.mkdir()
-        self.home, self.n, self.k, self.release = home, N, K, release
+        self.home, self.n, self.k = home, N, K
         self.stores = [kept / f"store{i}" for i in range(N)]
         self.backends = [LargeBackend(store, home / f"backend{i}.log")
                          for i, store in enumerate(self.stores)]
@@ -68,10 +67,6 @@ class KeptDrive(Drive):
                                     lambda found: self.backends[int(found[1])].url,
                                     (kept / "bench.drive").read_text()))
         self.file.chmod(0o600)
-        release.adopt(self)
-
-    def mount(self, options: str = "") -> Mount:
-        return super().mount(options, program=self.release.mount)
 
 
 class Data:
@@ -87,17 +82,11 @@ class Data:
     def median_of(self, number: int) -> str:
         return self.classes[number][len(self.classes[number]) // 2]
 
-    def publish(self, home: Path, release: releases.Release, *flags: str) -> None:
+    def make_drive(self, home: Path) -> None:
         pairs = [word for i in range(N) for word in ("--store", home / f"store{i}",
                                                      "--backend", f"https://backend{i}.invalid")]
-        release.cpirfs("init", home / "bench.drive", "-k", K, *pairs)
-        release.cpirfs("publish", home / "bench.drive", self.source, *flags, timeout=3600)
-
-    def old_drive(self, release: releases.Release) -> Path:
-        return made_once(self.home / "old", partial(self.publish, release=release))
-
-    def make_drive(self, home: Path) -> None:
-        self.publish(home, releases.TODAY, *NO_COMPRESSION)
+        cpirfs("init", home / "bench.drive", "-k", K, *pairs)
+        cpirfs("publish", home / "bench.drive", self.source, *NO_COMPRESSION, timeout=3600)
         for i in range(N):
             fill_cache(home / f"store{i}", home / f"cache{i}")
         with open(home / "share", "wb") as share:
@@ -122,13 +111,6 @@ def backends_cpu(drive: Drive, name: str, options: str = "") -> float:
     used = cpu_seconds(*drive.backends) - before
     mount.stop()
     return used
-
-
-def mean_cpu(drive: Drive, data: Data) -> float:
-    """The median file of each size class stands for all of its files."""
-    return statistics.fmean(
-        [medians(5 if number < 3 else 1, partial(backends_cpu, drive, data.median_of(number)))[0]
-         for number in data.classes], [len(names) for names in data.classes.values()])
 
 
 def time_query(asker: Asker, backend: Backend, query: bytes) -> float:
@@ -205,16 +187,8 @@ class Bench:
                                        for options in ("", "scan=drive")))
             yield Row("backends' CPU for a cold small file", f"{ours * 1e3:.1f} ms",
                       f"`scan=drive`: {whole * 1e3:.0f} ms", ours / whole, at_most=1 / 6)
-        if "old" in parts:
-            self.mean = mean_cpu(drive, self.data)
         if "disk" in parts:
             self.idle = self.small_read(drive)
-
-    def old_row(self, release: releases.Release) -> Row:
-        with closing(KeptDrive(self.data.old_drive(release), self.home / "old", release)) as drive:
-            theirs = mean_cpu(drive.start(), self.data)
-        return Row("backends' CPU for the mean file", f"{self.mean * 1e3:.0f} ms",
-                   f"release 0.1.0: {theirs * 1e3:.0f} ms", self.mean / theirs, at_most=1 / 4)
 
     def scan_rows(self, drive: Drive) -> Iterator[Row]:
         """One backend alone, as on a machine of its own."""
@@ -252,13 +226,11 @@ class Bench:
                   f"{busy * 1e3:.1f} ms", f"all in memory, idle: {self.idle * 1e3:.1f} ms",
                   busy / self.idle, at_most=2)
 
-    def rows(self, parts: list[str], old: releases.Release | None) -> Iterator[Row]:
-        with closing(KeptDrive(self.kept, self.home / "new", releases.TODAY)) as drive:
+    def rows(self, parts: list[str]) -> Iterator[Row]:
+        with closing(KeptDrive(self.kept, self.home / "new")) as drive:
             yield from self.rows_in_memory(drive, parts)
             if "disk" in parts:
                 yield from self.rows_on_disk(drive)
-        if old:
-            yield self.old_row(old)
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -266,33 +238,27 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--rows", type=some_of(PARTS), default=PARTS, metavar="LIST",
                         help=f"some of {','.join(PARTS)}")
     parser.add_argument("--data", type=Path, metavar="DIR",
-                        help="keep the drives here, on a disk, and use those that are there")
-    parser.add_argument("--republish", action="store_true", help="make today's drive again")
-    parser.add_argument("--prepare", action="store_true", help="only make the drives")
+                        help="keep the drive here, on a disk, or use the one that is there")
+    parser.add_argument("--republish", action="store_true", help="make the drive again")
+    parser.add_argument("--prepare", action="store_true", help="only make the drive")
     parser.add_argument("--every", type=int, default=16, metavar="N",
                         help="take every Nth package; by default every 16th")
-    parser.add_argument("--old", type=Path, metavar="DIR",
-                        help="the programs of release 0.1.0; by default they are built")
     return parser.parse_args()
 
 
 def main() -> None:
-    arguments, old = parse_arguments(), None
+    arguments = parse_arguments()
     with scratch() as home:
         data = Data((arguments.data or home).resolve(), arguments.every)
         if arguments.republish:
             shutil.rmtree(data.home / "new", ignore_errors=True)
         bench = Bench(data, home)
-        if "old" in arguments.rows:
-            old = (releases.Release(arguments.old.resolve()) if arguments.old else
-                   releases.build("0.1.0", "RelWithDebInfo"))
-            data.old_drive(old)
         print(f"{len(data.files):,} files of {data.bytes / GIB:.2f} GiB; "
               f"a share has {bench.share / MIB:.0f} MiB\n")
         if arguments.prepare:
             return
         print(TABLE_HEAD)
-        for row in bench.rows(arguments.rows, old):
+        for row in bench.rows(arguments.rows):
             print(row, flush=True)
         print("\n| rate | |\n|---|---|", *(f"| {what} | {rate} |" for what, rate in bench.rates),
               sep="\n")

@@ -1,7 +1,9 @@
 """What the benchmarks share: data, drives, and the mount with no privacy that they are held to."""
 
 import argparse
+import copy
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -13,7 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from harness import KIB, MIB, Drive, Process, free_port, is_mounted, run, wait_for
+from harness import KIB, MIB, Backend, Drive, Process, free_port, is_mounted, run, wait_for
+from releases import Release
 
 GIB = 1024 * MIB
 SMALL = 64 * KIB
@@ -80,9 +83,9 @@ def copy_small_files(target: Path, count: int) -> int:
             if count == 0:
                 return total
             if not path.is_symlink() and path.is_file() and 0 < path.stat().st_size <= SMALL:
-                copy = target / path.relative_to("/usr")
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                total += copy.write_bytes(path.read_bytes())
+                file = target / path.relative_to("/usr")
+                file.parent.mkdir(parents=True, exist_ok=True)
+                total += file.write_bytes(path.read_bytes())
                 count -= 1
     raise SystemExit("this machine has too few small files")
 
@@ -99,6 +102,20 @@ def served_drive(home: Path, source: Path, *flags: str, **more: Any) -> Iterator
     finally:
         drive.close()
         shutil.rmtree(home)
+
+
+def served_by(release: Release, drive: Drive) -> Drive:
+    """The same stores, behind other backends."""
+    other = copy.copy(drive)
+    other.home, other.mounts = Path(tempfile.mkdtemp(dir=drive.home)), []
+    other.backends = [Backend(store, other.home / f"backend{i}.log")
+                      for i, store in enumerate(drive.stores)]
+    urls = {ours.url: its.url for ours, its in zip(drive.backends, other.backends)}
+    other.file = other.home / drive.file.name
+    other.file.write_text(re.sub(r"http://[\d.:]+", lambda url: urls[url[0]],
+                                 drive.file.read_text()))
+    other.file.chmod(0o600)
+    return release.adopt(other).start()
 
 
 def timed(*command: object) -> float:
@@ -143,8 +160,9 @@ def tar_tree(root: Path) -> float:
     return timed("bash", "-o", "pipefail", "-c", 'tar -C "$0" -cf - tree | cat', root)
 
 
-def on_cold_mount(drive: Drive, work: Callable[[Path], float], options: str = "") -> float:
-    mount = drive.mount(options)
+def on_cold_mount(drive: Drive, work: Callable[[Path], float], options: str = "",
+                  **more: Any) -> float:
+    mount = drive.mount(options, **more)
     seconds = work(mount.path)
     mount.stop()
     # Dummies that are still being answered would slow whatever is measured next.

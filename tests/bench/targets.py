@@ -9,16 +9,19 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
+import releases
+from batches import batch_rows
 from datasets import Datasets
 from harness import BUILD, CPIRFS, KIB, MIB, Drive, run
 from rig import (GIB, TABLE_HEAD, Rclone, Row, copy_small_files, medians, on_cold_mount, read_file,
-                 read_in_parts, scratch, served_drive, some_of, tar_tree, timed, write_random)
+                 read_in_parts, scratch, served_by, served_drive, some_of, tar_tree, timed,
+                 write_random)
 from slow_link import LINK_BITS, ROUND_TRIP, Entrance, SlowLink
 
 LONG = 256 * MIB
 SMALL_FILES = [f"small/{i}/file" for i in range(9)]
 SHARED = GIB - LONG  # what many readers divide among them
-PARTS = ["mount", "text", "readers", "scans", "publish", "slow"]
+PARTS = ["long", "mount", "text", "readers", "scans", "batches", "publish", "slow"]
 
 
 def make_source(source: Path) -> None:
@@ -34,11 +37,19 @@ def small_read(root: Path) -> float:
     return statistics.median(read_file(name)(root) for name in SMALL_FILES)
 
 
-def long_row(drive: Drive, rclone: Rclone, name: str, what: str, target: float) -> Row:
-    ours, theirs = medians(7, partial(on_cold_mount, drive, read_file(name)),
-                           partial(rclone.on_cold_mount, read_file(name)))
-    return Row(f"cold read of 256 MiB of {what}", f"{LONG / ours / 1e6:.0f} MB/s",
-               f"rclone mount: {LONG / theirs / 1e6:.0f} MB/s", theirs / ours, at_least=target)
+def long_rows(drive: Drive, rclone: Rclone, name: str, what: str, target: float,
+              old: releases.Release) -> Iterator[Row]:
+    """The earlier release has backends of its own, on the same stores."""
+    with closing(served_by(old, drive)) as old_drive:
+        ours, before, theirs = medians(
+            9, partial(on_cold_mount, drive, read_file(name)),
+            partial(on_cold_mount, old_drive, read_file(name), program=old.mount),
+            partial(rclone.on_cold_mount, read_file(name)))
+    what, speed = f"cold read of 256 MiB of {what}", f"{LONG / ours / 1e6:.0f} MB/s"
+    yield Row(what, speed, f"rclone mount: {LONG / theirs / 1e6:.0f} MB/s", theirs / ours,
+              at_least=target)
+    yield Row(what, speed, f"release 0.2.0: {LONG / before / 1e6:.0f} MB/s", before / ours,
+              at_least=1)
 
 
 def reader_rows(drive: Drive) -> Iterator[Row]:
@@ -51,7 +62,6 @@ def reader_rows(drive: Drive) -> Iterator[Row]:
 
 
 def mount_rows(drive: Drive, rclone: Rclone, memory_seconds: float) -> Iterator[Row]:
-    yield long_row(drive, rclone, "long", "random data", 0.75)
     ours, theirs = medians(3, partial(on_cold_mount, drive, tar_tree),
                            partial(rclone.on_cold_mount, tar_tree))
     yield Row("tar of 10,000 cold small files", f"{ours:.2f} s", f"rclone mount: {theirs:.2f} s",
@@ -117,16 +127,19 @@ def slow_link_rows(source: Path, home: Path) -> Iterator[Row]:
                   speed / link.bytes_per_second, at_least=0.8)
 
 
-def first_drive_rows(parts: set[str], memory: Path) -> Iterator[Row]:
+def first_drive_rows(parts: set[str], memory: Path, old: releases.Release) -> Iterator[Row]:
     source = memory / "source"
     if parts & {"mount", "scans"}:
         scans = json.loads(run(BUILD / "tests/scan-bench").stdout)
-    if parts & {"mount", "publish", "slow"}:
+    if parts & {"long", "mount", "publish", "slow"}:
         make_source(source)
-    if "mount" in parts:
+    if parts & {"long", "mount"}:
         with served_drive(memory / "drive", source) as drive, \
                 closing(Rclone(memory / "rclone", source)) as rclone:
-            yield from mount_rows(drive, rclone, scans["read_1gib_seconds"])
+            if "long" in parts:
+                yield from long_rows(drive, rclone, "long", "random data", 0.75, old)
+            if "mount" in parts:
+                yield from mount_rows(drive, rclone, scans["read_1gib_seconds"])
     if "scans" in parts:
         yield from scan_rows(scans)
     if "publish" in parts:
@@ -135,7 +148,8 @@ def first_drive_rows(parts: set[str], memory: Path) -> Iterator[Row]:
         yield from slow_link_rows(source, memory / "slow")
 
 
-def second_drive_rows(parts: set[str], memory: Path, data: Path) -> Iterator[Row]:
+def second_drive_rows(parts: set[str], memory: Path, data: Path,
+                      old: releases.Release) -> Iterator[Row]:
     if not parts & {"text", "readers"}:
         return
     source = memory / "source"
@@ -144,9 +158,14 @@ def second_drive_rows(parts: set[str], memory: Path, data: Path) -> Iterator[Row
     with served_drive(memory / "drive", source) as drive:
         if "text" in parts:
             with closing(Rclone(memory / "rclone", source)) as rclone:
-                yield long_row(drive, rclone, "text", "text", 1.0)
+                yield from long_rows(drive, rclone, "text", "text", 1.0, old)
         if "readers" in parts:
             yield from reader_rows(drive)
+
+
+def print_rows(rows: Iterator[Row]) -> None:
+    for row in rows:
+        print(row, flush=True)
 
 
 def main() -> None:
@@ -154,15 +173,21 @@ def main() -> None:
     parser.add_argument("--rows", type=some_of(PARTS), default=PARTS, metavar="LIST",
                         help=f"some of {','.join(PARTS)}")
     parser.add_argument("--data", type=Path, metavar="DIR", help="keep Debian's packages here")
+    parser.add_argument("--old", type=Path, metavar="DIR",
+                        help="the programs of release 0.2.0; by default they are built")
     arguments = parser.parse_args()
+    parts, old = set(arguments.rows), None
+    if parts & {"long", "text"}:
+        old = (releases.Release(arguments.old.resolve()) if arguments.old else
+               releases.build("0.2.0", "RelWithDebInfo"))
     print(TABLE_HEAD)
     with scratch("/dev/shm") as memory:
-        for row in first_drive_rows(set(arguments.rows), memory):
-            print(row, flush=True)
+        print_rows(first_drive_rows(parts, memory, old))
     with scratch("/dev/shm") as memory, scratch() as data:
-        for row in second_drive_rows(set(arguments.rows), memory,
-                                     (arguments.data or data).resolve()):
-            print(row, flush=True)
+        print_rows(second_drive_rows(parts, memory, (arguments.data or data).resolve(), old))
+    if "batches" in parts:
+        with scratch() as home:
+            print_rows(batch_rows(home))
 
 
 if __name__ == "__main__":
