@@ -1,6 +1,7 @@
 import ctypes
 import os
 import shutil
+import signal
 import tempfile
 from pathlib import Path
 
@@ -14,14 +15,15 @@ from s3_mock import S3Mock
 from socks import Socks
 
 CLONE_NEWNS, CLONE_NEWNET = 0x20000, 0x40000000
-LONG_FILES = {"test_interrupted", "test_trees", "test_padding", "test_mount", "test_s3_ceph",
-              "test_liars", "test_storm", "test_faults", "test_cluster_faults", "test_sections",
-              "test_killed_changes"}
+LONG_FILES = ["test_life", "test_browsers", "test_s3_ceph", "test_interrupted", "test_faults",
+              "test_cluster_faults", "test_liars", "test_s3_faults", "test_leaks", "test_paper",
+              "test_cluster", "test_nats", "test_padding", "test_mount", "test_storm"]
 
 
 def pytest_collection_modifyitems(items):
     """Workers take whole files, and none should be left alone with a long one at the end."""
-    items.sort(key=lambda item: item.path.stem not in LONG_FILES)
+    order = {name: i for i, name in enumerate(LONG_FILES)}
+    items.sort(key=lambda item: order.get(item.path.stem, len(order)))
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -42,6 +44,7 @@ def sealed_environment(private_namespaces):
         if name.lower().endswith("_proxy") or name.startswith(("AWS_", "XDG_")):
             del os.environ[name]
     os.environ["HOME"] = str(home)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background ignores it
     (home / "reports").mkdir()
     (home / "reports").chmod(0o1777)
     for sanitizer in "ASAN", "UBSAN", "TSAN":

@@ -2,7 +2,9 @@
 
 #include "drive/manifest/size_class.h"
 
+#ifndef LEAST_BYTES /* the tests build with less */
 #define LEAST_BYTES CPIR_GIB
+#endif
 #define LEAST_FILES 64
 
 void cpir_census_add(struct cpir_census *census, uint64_t page_size, uint64_t pages)

@@ -11,7 +11,7 @@ def test_latency_and_contact_with_the_store(new_drive, tmp_path):
     drive = new_drive(3, 2, backend_flags=["--refresh", "20ms"])
     drive.serve(write_tree(tmp_path / "source", {"a": b"text"}))
     for _ in range(3):
-        drive.cat("a", options="scheme=rotation")
+        drive.cat("a", options="scheme=rotation,pad=none")
     backend = drive.backends[0]
     metrics = wait_for(lambda: (now := backend.metrics())["queries_total"] == 3 and now)
     buckets = [(float(name.split('"')[1]), count) for name, count in metrics.items()

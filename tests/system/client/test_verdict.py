@@ -131,7 +131,7 @@ def test_a_file_that_its_size_gives_away(apart, tmp_path):
     drive, options = apart.drive, f"{apart.options},refresh=50ms"
     running = Gateway(drive, "-o", options)
     assert note(running)[0].startswith("Private.")
-    drive.publish(write_tree(tmp_path / "source", {"large": 300 * KIB}))
+    drive.publish(write_tree(tmp_path / "source", {"large": 1500 * KIB}))
     running.wait_for_log("now reading generation 2")
 
     report, _, _ = verdict_everywhere(drive, options)

@@ -100,18 +100,20 @@ def test_the_cache_is_used_and_bounded(served):
     source, drive = served
     mount = drive.mount("cache=2M")
     (mount / "dir/file").read_bytes()
+    assert mount.settle()["retrievals"] == 4
     (mount / "one").read_bytes()
-    assert mount.settle()["retrievals"] == 1
+    assert mount.settle()["retrievals"] == 4
     assert_same_tree(source, mount.path)
     assert 0 < mount.settle()["cache_bytes"] <= 2 * MIB
 
 
-def test_reading_a_header_fetches_little(served):
+@pytest.mark.parametrize("options, count", [("", 4), ("pad=class", 1)])
+def test_reading_a_header_fetches_little(served, options, count):
     _, drive = served
-    mount = drive.mount()
+    mount = drive.mount(options)
     run("head", "-c", "4096", mount / "long")
     status = mount.settle()
-    assert (status["retrievals"], status["page_bytes"]) == (1, 6 * PAGE)
+    assert (status["retrievals"], status["page_bytes"]) == (count, count * 6 * PAGE)
 
 
 @pytest.mark.quick

@@ -44,7 +44,7 @@ def test_frames_that_are_decompressed_ahead_change_no_retrieval(new_drive, tmp_p
     drive = new_drive().serve(source)
 
     def shapes(name, size):
-        watch = Watch(drive).mounted()
+        watch = Watch(drive).mounted("pad=class")
         run("cmp", "-n", size, watch.mount / name, source / name)
         return watch.finish().shapes
 

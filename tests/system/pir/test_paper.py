@@ -42,6 +42,7 @@ def test_the_papers_examples(new_drive, tmp_path, n, k, m, wanted_rows, answer_r
     assert f"{wanted_rows / answer_rows:.4f}" in cpirfs("status", mount.path).stdout
     printed = cpirfs_json("status", mount.path)
     assert len(printed.pop("backends")) == len(status.pop("backends")) == n
+    assert printed.pop("verdict") == status.pop("verdict")
     assert printed == pytest.approx(status, rel=1e-9)
 
 

@@ -9,8 +9,9 @@ import pytest
 from guides import Guide, blocks
 from harness import (BUILD, KIB, MIB, Process, assert_same_tree, cpirfs, cpirfs_json, free_port,
                      is_mounted, run, wait_for, write_tree)
-from life import STEPS, Life
 from owning import certify_loopback, read_tree, restored
+
+pytestmark = pytest.mark.plain
 
 
 def test_publish_serve_mount_update_repair_gc_restore(ceph, new_drive, small_tree):
@@ -48,13 +49,27 @@ def test_publish_serve_mount_update_repair_gc_restore(ceph, new_drive, small_tre
     assert cpirfs_json("verify", drive.file)["ok"] and restored(drive.file) == read_tree(small_tree)
 
 
-def test_every_change_under_a_mount(ceph, new_drive):
+def test_every_change_under_a_mount(ceph, new_drive, small_tree, tmp_path):
     ceph.create_bucket("changes")
     drive = new_drive(2, 1, stores=["s3://changes/0", "s3://changes/1"], init_flags=["--format", 1])
-    life = Life(drive, "ceph", "packed", 40 * KIB)
-    life.take("add")
-    life.take("upgrade")
-    life.go_on([step for step in STEPS if step != "repair"])
+    mount = drive.serve(small_tree).mount("refresh=0.05")
+    first = read_tree(small_tree)
+    extra = write_tree(tmp_path / "extra", {"added": 40 * KIB})
+    added = first | read_tree(extra)
+    without = {path: content for path, content in added.items() if path != "note"}
+    other_name = drive.backends[0].url.replace("127.0.0.1", "localhost")
+    for words, tree in [(["add", extra / "added"], added), (["upgrade"], added),
+                        (["rm", "note"], without), (["rollback"], added),
+                        (["gc", "--keep", 2], added), (["backend", 0, other_name], added),
+                        (["publish", small_tree, "--rewrite"], first), (["gc"], first),
+                        (["rekey"], first)]:
+        generation = cpirfs_json(words[0], drive.file, *words[1:])["generation"]
+        for backend in drive.backends:
+            backend.catch_up(generation)
+        mount.wait_for_log(f"now reading generation {generation}")
+        wait_for(lambda: read_tree(mount.path) == tree, f"the tree after {words[0]}")
+        assert cpirfs_json("verify", drive.file)["ok"]
+    assert restored(drive.file) == first
 
 
 def test_a_wrong_secret_is_refused(ceph, tmp_path, monkeypatch):

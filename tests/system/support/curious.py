@@ -58,8 +58,9 @@ class Watch:
         self.file.write_text(text)
         self.mount = None
 
-    def mounted(self, options=""):
-        self.mount = Mount(self.file, self.home / "mount", f"state_dir={self.home},{options}")
+    def mounted(self, options="", **more):
+        self.mount = Mount(self.file, self.home / "mount", f"state_dir={self.home},{options}",
+                           **more)
         self.drive.mounts.append(self.mount)
         return self
 
