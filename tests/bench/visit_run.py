@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import random
 import re
-import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -193,10 +192,8 @@ def fetch_packages(served: Served, by_method: bool) -> Visit:
         reader = Reader(served, home, ROUND_TRIP, LINK_BITS)
         started = time.perf_counter()
         if by_method:
-            (home / "etc/apt/apt.conf.d").mkdir(parents=True)
-            for path in (BUILD / "methods").glob("*.conf"):
-                shutil.copy(path, home / "etc/apt/apt.conf.d")
-            job = apt_job(f"cpirfs://{reader.file}",
+            # As its installation configures apt.
+            job = apt_job(f"cpirfs://{reader.file}", "-o Acquire::Max-Pipeline-Depth=100000",
                           f"-o Dir::Bin::Methods::cpirfs={BUILD}/methods/cpirfs")
             output = perform(job, home, home, LIMIT)
         else:

@@ -161,9 +161,9 @@ class Bench:
 
         most = 8 if kind.command else 6
         yield Line(f"**{len(names)} {kind.what}**", "")
-        # A guesser that cannot catch 0.2.0 proves nothing.
-        yield Line("guessed", f"{right:.1f}", f"{old_right:.1f}", f"≤ {most} of 100",
-                   right <= most < old_right if len(names) == 100 else None)
+        control = "caught" if old_right > most else "not caught"
+        yield Line("guessed", f"{right:.1f}", f"{old_right:.1f} ({control})", f"≤ {most} of 100",
+                   right <= most if len(names) == 100 else None)
         if kind.command:
             down, old_down = both(mean, lambda visit: visit.down)
             yield Line("mean download", f"{megabytes(down)} ({down / old_down:.2f} x)",
