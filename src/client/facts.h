@@ -36,10 +36,12 @@ struct cpir_facts {
     uint64_t offered;          /* the newest that enough servers have */
     enum cpir_refusal refusal; /* of that one */
     uint64_t newest_signed;
-    uint64_t files_given_away; /* by their size */
-    bool pads_visits;          /* as pad=visit asks, and not every layout and scheme can */
-    char failure[240];         /* why the latest read failed, or no generation can be read */
-    bool may_be_mended;        /* a backend that was away has come back since */
+    uint64_t files_given_away;     /* by their size */
+    uint64_t web_pages_given_away; /* by their size with all that they load */
+    bool has_too_many_web_pages;   /* to count those */
+    bool pads_visits;              /* as pad=visit asks, and not every layout and scheme can */
+    char failure[240];             /* why the latest read failed, or no generation can be read */
+    bool may_be_mended;            /* a backend that was away has come back since */
 };
 
 static inline bool cpir_facts_held_back(const struct cpir_facts *facts)

@@ -229,6 +229,15 @@ static void check_sizes(const struct cpir_facts *facts, struct cpir_verdict *ver
         FIND(CPIR_WEAKENED, "given_away", "Not private for every file", 0,
              "size alone gives away %s to any backend; cpirfs privacy shows which, and what helps",
              cpir_count_text(facts->files_given_away, "file", "files").text);
+    if (facts->web_pages_given_away > 0)
+        FIND(CPIR_WEAKENED, "given_away", "Not private for every web page", 0,
+             "the size of a visit can give away %s to any backend; cpirfs privacy shows which, and "
+             "what helps",
+             cpir_count_text(facts->web_pages_given_away, "web page", "web pages").text);
+    if (facts->has_too_many_web_pages)
+        FIND(CPIR_NOTE, "web_pages_unchecked", "Web pages were not checked", 0,
+             "there are too many to see at once whether a visit's size gives one away; cpirfs "
+             "privacy checks them all");
 }
 
 static void check_options(const struct cpir_facts *facts, struct cpir_verdict *verdict)

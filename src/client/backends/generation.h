@@ -14,6 +14,8 @@ struct cpir_generation {
     atomic_uint users;
     atomic_bool has_counted; /* the following, which is left until someone asks */
     _Atomic uint64_t files_given_away;
+    _Atomic uint64_t web_pages_given_away;
+    atomic_bool has_too_many_web_pages;
     atomic_bool pads_visits;
 };
 

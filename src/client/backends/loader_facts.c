@@ -2,7 +2,9 @@
 
 #include <stdio.h>
 
-#include "client/planning/anonymity.h"
+#include "client/planning/visit_groups.h"
+
+#define MOST_STEPS 2000000 /* through web pages, since a mount waits for it */
 
 /* It sorts all sizes, so it is done once for a generation, and only if someone asks. */
 static bool count_given_away(struct cpir_generation *generation, const struct cpir_options *options,
@@ -10,12 +12,15 @@ static bool count_given_away(struct cpir_generation *generation, const struct cp
 {
     if (generation->has_counted || options->whole)
         return true;
-    CPIR_SCOPED(cpir_anonymity_free) struct cpir_anonymity anonymity = {0};
+    CPIR_ANONYMITY anonymity = {0};
     if (!cpir_anonymity_find(&anonymity, &generation->manifest, &generation->catalog, options,
                              error))
         return false;
-    generation->files_given_away = cpir_files_given_away(&anonymity);
-    generation->pads_visits = anonymity.sections.of[0].pad == CPIR_PAD_VISIT;
+    generation->files_given_away = anonymity.given_away;
+    generation->pads_visits = cpir_pads_visits(&anonymity);
+    CPIR_VISIT_GROUPS pages = {0};
+    generation->has_too_many_web_pages = !cpir_group_web_pages(&anonymity, MOST_STEPS, &pages);
+    generation->web_pages_given_away = pages.given_away;
     generation->has_counted = true;
     return true;
 }
@@ -36,6 +41,8 @@ struct cpir_facts cpir_loader_facts(const struct cpir_loader *loader,
     if (generation != NULL && count_given_away(generation, facts.options, &does_not_fit)) {
         facts.generation = generation->ref.number;
         facts.files_given_away = generation->files_given_away;
+        facts.web_pages_given_away = generation->web_pages_given_away;
+        facts.has_too_many_web_pages = generation->has_too_many_web_pages;
         facts.pads_visits = generation->pads_visits;
     } else if (generation != NULL) {
         failure = &does_not_fit;

@@ -133,6 +133,11 @@ START_TEST(nothing_is_called_private_before_its_files_are_known)
     expect(&(struct cpir_facts){.drive = &drive, .options = &options}, "");
     facts.files_given_away = 1;
     expect(&facts, "W:given_away");
+    facts.web_pages_given_away = 1;
+    expect(&facts, "W:given_away W:given_away");
+    facts.files_given_away = facts.web_pages_given_away = 0;
+    facts.has_too_many_web_pages = true;
+    expect(&facts, "P:private N:web_pages_unchecked");
 }
 END_TEST
 
