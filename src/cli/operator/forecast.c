@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "client/backends/timing.h"
-#include "client/planning/costs.h"
+#include "client/planning/anonymity.h"
 #include "drive/catalog/walk.h"
 #include "owner/pack/bin.h"
 
@@ -84,6 +84,15 @@ static json_t *count_or_null(uint64_t count, bool is_known)
     return is_known ? json_integer((json_int_t)count) : json_null();
 }
 
+static json_t *describe_cost(struct cpir_cost cost)
+{
+    json_t *item = json_object();
+    cpir_json_count(item, "retrievals", cost.retrievals);
+    cpir_json_count(item, "bytes_up", cost.up);
+    cpir_json_count(item, "bytes_down", cost.down);
+    return item;
+}
+
 static json_t *describe_sections(const struct cpir_planned_drive *planned,
                                  const struct cpir_sections *sections,
                                  const struct cpir_sizing *sizing)
@@ -99,8 +108,11 @@ static json_t *describe_sections(const struct cpir_planned_drive *planned,
                             count_or_null(section->files, has_tree || section->files > 0));
         json_object_set_new(item, "largest",
                             count_or_null(section->largest * schedule->page_size, has_tree));
-        cpir_json_count(item, "bytes_up", cpir_cost_of_width(schedule, schedule->narrowest).up);
-        cpir_json_count(item, "backend_scan", cpir_scanned_bytes(schedule));
+        /* A visit's blocks and batches cover the lower sections too. */
+        struct cpir_schedule joined =
+            cpir_sections_joined(sections, 0, section->classes.first_class);
+        cpir_json_count(item, "bytes_up", cpir_cost_of_width(&joined, joined.narrowest).up);
+        cpir_json_count(item, "backend_scan", cpir_scanned_bytes(&joined));
         if (sizing->parts > 0) {
             cpir_json_flag(item, "resident", i < sizing->resident_sections);
             cpir_json_real(item, "seconds", sizing->seconds[i]);
@@ -164,6 +176,8 @@ json_t *cpir_forecast(const struct cpir_planned_drive *planned, unsigned n, unsi
     cpir_json_count(row, "width", schedule.narrowest);
     cpir_json_count(row, "bytes_up", cost.up);
     cpir_json_count(row, "bytes_down", cost.down);
+    json_object_set_new(row, "small_read", describe_cost(cpir_cost_of_file(&sections, 1)));
+    json_object_set_new(row, "small_get", describe_cost(cpir_cost_of_fetch(&sections, 1)));
     cpir_json_count(row, "backend_memory", share);
     cpir_json_count(row, "backend_scan", cpir_scanned_bytes(&schedule));
     cpir_json_count(row, "may_fail_private", n - k - shape->collude);

@@ -9,19 +9,28 @@ static void print_codes(const json_t *rows)
          " N  K  scheme          storage capacity  rate        up       down     memory      scans "
          "reads data");
     for (size_t i = 0; i < json_array_size(rows); i++) {
-        const json_t *row = json_array_get(rows, i);
+        const json_t *row = json_array_get(rows, i), *read = json_object_get(row, "small_read");
         printf("%2" PRIu64 " %2" PRIu64 "  %-14s %7.2fx    %.3f %.3f %9s %10s %10s %10s %5" PRIu64
                " %4" PRIu64 "\n",
                cpir_json_get_count(row, "n"), cpir_json_get_count(row, "k"),
                cpir_json_get_text(row, "scheme"), cpir_json_get_real(row, "storage_overhead"),
                cpir_json_get_real(row, "capacity"), cpir_json_get_real(row, "rate"),
-               cpir_json_get_size(row, "bytes_up").text, cpir_json_get_size(row, "bytes_down").text,
+               cpir_json_get_size(read, "bytes_up").text,
+               cpir_json_get_size(read, "bytes_down").text,
                cpir_json_get_size(row, "backend_memory").text,
                cpir_json_get_size(row, "backend_scan").text,
                cpir_json_get_count(row, "may_fail_private"),
                cpir_json_get_count(row, "may_fail_safe"));
     }
-    puts("\nrate: bytes read for each byte downloaded; capacity is the best possible for T = 1.\n"
+    const json_t *first = json_array_get(rows, 0);
+    const json_t *read = json_object_get(first, "small_read"),
+                 *get = json_object_get(first, "small_get");
+    printf("\none small read: a cold visit to a mount, of %s. In the first row, get of a small\n"
+           "  file takes %s and downloads %s.\n",
+           cpir_count_text(cpir_json_get_count(read, "retrievals"), "retrieval", "retrievals").text,
+           cpir_count_text(cpir_json_get_count(get, "retrievals"), "retrieval", "retrievals").text,
+           cpir_json_get_size(get, "bytes_down").text);
+    puts("rate: bytes read for each byte downloaded; capacity is the best possible for T = 1.\n"
          "scans: the bytes that a backend goes through for each retrieval of a small file.\n"
          "may fail: backends, with private reads still working; stores, with the data still safe.");
 }
@@ -87,7 +96,8 @@ static void print_sections(const json_t *row)
     const json_t *sections = json_object_get(row, "sections");
     bool has_times = json_is_object(json_object_get(row, "needs"));
     printf("\nSections with N = %" PRIu64 " and K = %" PRIu64
-           ". A read shows its section, and a whole read its size class.\n\n"
+           ". A read shows its section, and a whole read its size class.\n"
+           "A visit's queries scan its highest section and all below that.\n\n"
            "files up to       size  hides among      scans%s\n",
            cpir_json_get_count(row, "n"), cpir_json_get_count(row, "k"),
            has_times ? "    from    a query" : "");

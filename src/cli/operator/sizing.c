@@ -105,6 +105,7 @@ static bool meets(const struct cpir_goal *goal, const struct cpir_manifest *mani
         uint32_t pages = schedule->section.page_count;
         bool is_resident = i < sizing->resident_sections;
         sizing->seconds[i] =
+            (i > 0 ? sizing->seconds[i - 1] : 0) +
             query_seconds(&goal->machine, schedule,
                           fullest_fraction(pages, manifest, sizing->parts), is_resident);
         resident_pages += is_resident ? pages : 0;

@@ -32,7 +32,8 @@ struct cpir_sizing {
     uint64_t resident; /* for --memory */
     uint64_t memory;   /* with all else that the process holds */
     uint64_t disk;
-    double seconds[CPIR_CLASSES]; /* by section */
+    /* Of a query over each section and all below it, as in a visit's blocks and batches. */
+    double seconds[CPIR_CLASSES];
 };
 
 /* The fewest parts, and then the fewest sections in memory. */

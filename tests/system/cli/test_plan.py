@@ -12,10 +12,19 @@ from relay import Relay
 GIB = 1024 * MIB
 
 
+def take_traffic(drive):
+    queries = [query for relay in drive.relays for query in relay.queries]
+    for relay in drive.relays:
+        relay.reset()
+    return {"retrievals": len(queries) / drive.n,
+            "bytes_up": sum(len(query.body) for query in queries),
+            "bytes_down": sum(query.reply_size for query in queries)}
+
+
 @pytest.mark.parametrize("n, k, t, layout, count", [
     (5, 3, 1, "packed", 60), (4, 1, 1, "packed", 60), (6, 2, 3, "packed", 60),
     (3, 2, 1, "files", 2), (5, 3, 1, "files", 60)])
-def test_plan_agrees_with_a_real_retrieval(new_drive, tmp_path, n, k, t, layout, count):
+def test_plan_agrees_with_real_reads(new_drive, tmp_path, n, k, t, layout, count):
     files = {f"{i % 4}/{i}": i * i * 37 % (90 * KIB) for i in range(count)}
     source = write_tree(tmp_path / "source", {**files, "small": 100})
     os.link(source / "1/1", source / "same")
@@ -25,9 +34,15 @@ def test_plan_agrees_with_a_real_retrieval(new_drive, tmp_path, n, k, t, layout,
     mount = drive.mount(f"collude={t}")
     (mount / "small").read_bytes()
     status = mount.settle()
-    queries = [query for relay in drive.relays for query in relay.queries]
-    assert plan["bytes_up"] == sum(len(query.body) for query in queries)
-    assert plan["bytes_down"] == sum(query.reply_size for query in queries)
+    read = take_traffic(drive)
+    assert plan["small_read"] == read
+    assert read["retrievals"] == (4 if layout == "packed" else 1)
+    for name in "bytes_up", "bytes_down":
+        assert plan[name] * read["retrievals"] == read[name]
+    drive.cat("small", options=f"collude={t}")
+    assert plan["small_get"] == take_traffic(drive)
+    report = cpirfs_json("privacy", drive.file, "-o", f"collude={t}")
+    assert report["classes"][layout == "packed"]["download"] == read["bytes_down"]
     assert plan["backend_memory"] == drive.backends[0].metrics()["share_bytes"]
     assert plan["stored_bytes"] == sum(path.stat().st_size
                                        for path in drive.home.glob("*/segments/*"))
@@ -99,7 +114,10 @@ def test_small_files_are_fast_while_large_ones_stay_on_disk(tmp_path):
             for section in code["sections"]] == [(300, 1200 * MIB, True), (100, 100 * GIB, False)]
     assert code["backend_scan"] == 300 * MIB
     assert (code["needs"]["parts"], code["needs"]["resident"]) == (1, 600 * MIB)
-    assert code["sections"][1]["seconds"] == code["needs"]["slowest_seconds"] == 50
+    small, large = code["sections"]
+    assert large["backend_scan"] == 300 * MIB + 25 * GIB
+    assert large["seconds"] == code["needs"]["slowest_seconds"] == \
+        pytest.approx(50 + small["seconds"])
     assert plan_for(tmp_path, "100ms", machine, "--up-to", "5M")["needs"]["parts"] > 25
     text = cpirfs("plan", tmp_path, "-n", 4, "-k", 2, "--compression", "none", "--latency", "100ms",
                   "--machine", machine, "--up-to", "4M").stdout
