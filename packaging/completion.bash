@@ -9,7 +9,7 @@ _cpirfs_flags() {
 	case $1 in
 	cpirfs-backend)
 		echo --store --listen --tls-cert --tls-key --public-key --cache-dir --memory --refresh --linger \
-			--metrics --threads --max-connections --max-pending --idle-timeout --cluster --parts \
+			--metrics --threads --batch-wait --max-connections --max-pending --idle-timeout --cluster --parts \
 			--part --cluster-ca --cluster-cert --cluster-key --cluster-credentials
 		;;
 	mount.cpirfs) echo -o -s -f -n -v -N -t ;;
