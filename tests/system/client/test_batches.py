@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from curious import Recorder, Watch
-from harness import CPIRFS, KIB, MIB, cpirfs, cpirfs_json, wait_for, write_tree
+from harness import BUILD, CPIRFS, KIB, MIB, cpirfs, cpirfs_json, wait_for, write_tree
 
 SMALL = {f"small/{i}": 90 * KIB for i in range(8)}
 FILES = {"one": 800 * KIB, "text": b"expands " * 2 * MIB, "large": 4 * MIB, **SMALL}
@@ -115,6 +115,12 @@ def test_the_traffic_does_not_stop_short_when_gc_takes_the_file(new_drive, tmp_p
         watch = Watch(drive, 2)
         for recorder in watch.recorders:
             recorder.exchanges = Held()
+        if way == "apt":
+            method = subprocess.Popen([BUILD / "methods/cpirfs"], stdin=subprocess.PIPE,
+                                      stdout=subprocess.PIPE, bufsize=0)
+            method.stdin.write(2 * f"600 URI Acquire\nURI: cpirfs:{watch.file}/{name}\n"
+                                   f"Filename: {watch.home}/to\n\n".encode())
+            return watch, method
         if way == "mount":
             command = "cat", watch.mounted().mount / name
         else:
@@ -124,7 +130,7 @@ def test_the_traffic_does_not_stop_short_when_gc_takes_the_file(new_drive, tmp_p
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         return watch, process
 
-    ways = "cat", "get", "pin", "mount"
+    ways = "cat", "get", "pin", "mount", "apt"
     try:
         readers = {(way, name): start(way, name) for way in ways for name in ("kept", "gone")}
         for (way, _), (watch, _) in readers.items():
@@ -138,7 +144,12 @@ def test_the_traffic_does_not_stop_short_when_gc_takes_the_file(new_drive, tmp_p
 
     def lanes_afterwards(way, name):
         watch, process = readers[way, name]
-        assert process.wait() == (name == "gone")
+        if way == "apt":
+            with process:
+                reply = next(line for line in process.stdout if line[:3] in (b"201", b"400"))
+            assert reply.startswith(b"400") == (name == "gone")
+        else:
+            assert process.wait() == (name == "gone")
         queries = (watch.finish() if way == "mount" else watch.seen).queries
         assert any(b" 409 " in query.reply_head for query in queries)
         return sorted(query.width for query in queries
