@@ -114,6 +114,14 @@ def test_a_page_that_stands_out_is_named_and_is_a_finding(drive):
     assert settings["cover=1"] == 0 and settings["pad=visit"] == 1 < settings["pad=class"]
 
 
+def test_what_is_too_large_for_a_pages_batch_is_counted_beside_it(drive):
+    """A batch for a page has at most a quarter of the cache."""
+    report = cpirfs_json("privacy", drive.file, "site/9.html", "-o", "cache=4M")
+    [page] = report["web_pages"]["each"]
+    assert (page["batch"], page["hides_among"]) == (MIB, 1)
+    assert page["download"] > 3 * page["stored_bytes"]
+
+
 def test_a_file_that_only_get_gives_away(new_drive, tmp_path):
     drive = new_drive(2, 1).serve(write_tree(tmp_path / "tree", {"a": 10, "b": 20, "c": 400 * KIB}))
     report = cpirfs_json("privacy", drive.file)
