@@ -26,7 +26,8 @@ _cpirfs_flags() {
 	unpin) echo --all -o ;;
 	cat) echo --offset --length -o ;;
 	audit) echo --all --allow-missing --quiet --json -o ;;
-	status | privacy) echo --json -o ;;
+	status) echo --json -o ;;
+	privacy) echo --lists --json -o ;;
 	verify | certificate | rekey) echo --json ;;
 	backend) echo --pin --json ;;
 	accept) echo --dry-run --json -n -o ;;
