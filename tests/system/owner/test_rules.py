@@ -125,6 +125,20 @@ def test_a_healing_upload_that_was_cut_short_needs_no_second_repair(loss, harm, 
     assert restored(drive.file) == loss.tree
 
 
+def test_a_healing_upload_to_buckets_is_completed_too(s3, new_drive, small_tree):
+    drive = new_drive(3, 2, stores=s3.locations(3))
+    drive.publish(small_tree)
+    s3.load({bucket: {key: content for key, content in objects.items() if "segments/" not in key}
+             for bucket, objects in s3.contents().items()})
+    s3.hook = lambda request: refusal(403, "AccessDenied") if (
+        request.operation == "PUT" and request.bucket == "b0" and "segments/" in request.key
+    ) else None
+    cpirfs("publish", drive.file, small_tree, ok=False)
+    s3.hook = None
+    assert not drive.publish(small_tree)["committed"]
+    cpirfs("verify", drive.file)
+
+
 def test_only_damaged_generations_leave_the_log(loss):
     loss.happen()
     result = cpirfs("rm", loss.drive.file, "scan")
