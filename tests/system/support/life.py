@@ -249,7 +249,7 @@ class Life:
         if not isinstance(change, Change):
             self.model.note_damage(change)
             if self.readers:
-                self.readers[1].give_up(self.model.lost_contents())
+                self.readers[1].give_up(self.model.has_lost)
             return None
         strike = getattr(self, fault)(change) if isinstance(fault, str) else fault
         print(" ", *change.words, strike)

@@ -89,8 +89,8 @@ class Follower:
         if version.generation.manifest["layout"] == "files" and "has one open" in outcome.stderr:
             self.let_go([held for held in self.held if held[1] not in version.tree.values()])
 
-    def give_up(self, lost):
-        self.let_go([held for held in self.held if held[1] in lost])
+    def give_up(self, has_lost):
+        self.let_go([held for held in self.held if has_lost(*held[1:])])
 
     def let_go(self, chosen):
         for held in chosen:

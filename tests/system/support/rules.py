@@ -102,17 +102,22 @@ class Model:
         return {path for path, segments in generation.places.items()
                 if lost & segments.union(generation.description)}
 
-    def lost_contents(self):
-        """What a reader of the newest generation can no longer have. The model does not know where
-        a carried file lies, so the loss of a segment that may hold one counts for them all."""
-        contents = {version.tree[path] for version in self.history
-                    for path in self.lost_files(version.generation)}
+    def has_lost(self, content, origin):
+        """Whether a file that was opened in the version `origin` may be gone. The loss of another's
+        catalog counts only if that had moved the file. The model does not know where a carried file
+        lies, so the loss of any segment that may hold one counts."""
+        places = [origin.generation.places[path] for path in origin.tree
+                  if origin.tree[path] == content]
+        for version in self.history:
+            generation = version.generation
+            for path in self.lost_files(generation):
+                place = generation.places[path]
+                if version.tree[path] == content and \
+                        (version is origin or place not in places or self.lost(place)):
+                    return True
         newest = self.newest
-        if "carried" in newest.manifest and \
-                self.lost(set(newest.segments).difference(*newest.places.values())):
-            contents |= {content for version in self.history for content in version.tree.values()
-                         if content not in self.history[0].tree.values()}
-        return contents
+        return "carried" in newest.manifest and content not in self.history[0].tree.values() and \
+            bool(self.lost(set(newest.segments).difference(*newest.places.values())))
 
     @property
     def is_damaged(self):
