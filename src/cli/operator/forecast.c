@@ -20,13 +20,12 @@ struct tally {
     bool *seen;
 };
 
-static bool count_file(void *context, const struct cpir_place *place, struct cpir_error *error)
+static bool count_file(struct tally *tally, uint32_t id, struct cpir_error *error)
 {
-    struct tally *tally = context;
-    const struct cpir_node *node = &tally->catalog->nodes[place->node];
-    if (!S_ISREG(node->mode) || tally->seen[place->node])
+    const struct cpir_node *node = &tally->catalog->nodes[id];
+    if (!S_ISREG(node->mode) || tally->seen[id])
         return true;
-    tally->seen[place->node] = true;
+    tally->seen[id] = true;
     uint64_t size = node->file.stored_size;
     uint64_t pages = cpir_divide_up(size, tally->shape.page_size);
     if (pages == 0)
@@ -61,8 +60,10 @@ static bool count_pages(const struct cpir_planned_drive *planned, struct cpir_ma
         census->files[0] = planned->tree.files;
     } else {
         CPIR_FREED bool *seen = tally.seen = cpir_alloc(planned->catalog->node_count, sizeof *seen);
-        struct cpir_walker walker = {.visit = count_file, .context = &tally};
-        bool ok = cpir_walk(planned->catalog, CPIR_ROOT, "", -1, &walker, error);
+        CPIR_WALK walk = cpir_walk_start(planned->catalog, CPIR_ROOT, "");
+        bool ok = true;
+        while (ok && cpir_walk_next(&walk))
+            ok = count_file(&tally, walk.node, error);
         for (size_t i = 0; i < CPIR_SHARING_CLASSES; i++) {
             tally.pages[i] += tally.bins[i].page_count;
             free(tally.bins[i].used);

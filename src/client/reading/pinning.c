@@ -15,13 +15,6 @@
 #include "client/reading/stored_bytes.h"
 #include "drive/catalog/walk.h"
 
-static bool choose(void *is_chosen, const struct cpir_place *place, struct cpir_error *error)
-{
-    (void)error;
-    ((bool *)is_chosen)[place->node] = true;
-    return true;
-}
-
 /* For each node, whether it is at or below `path`; NULL if there is no such path. For free(). */
 static bool *nodes_below(const struct cpir_catalog *catalog, const char *path)
 {
@@ -30,9 +23,10 @@ static bool *nodes_below(const struct cpir_catalog *catalog, const char *path)
     if (!cpir_catalog_resolve(catalog, path, true, &top, &gone))
         return NULL;
     bool *is_chosen = cpir_alloc(catalog->node_count, sizeof *is_chosen);
-    const struct cpir_walker walker = {.visit = choose, .context = is_chosen};
-    is_chosen[top] =
-        !S_ISDIR(catalog->nodes[top].mode) || cpir_walk(catalog, top, "", -1, &walker, &gone);
+    CPIR_WALK walk = cpir_walk_start(catalog, top, "");
+    do
+        is_chosen[walk.node] = true;
+    while (cpir_walk_next(&walk));
     return is_chosen;
 }
 

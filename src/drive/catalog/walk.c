@@ -48,17 +48,3 @@ bool cpir_walk_next(struct cpir_tree_walk *walk)
     walk->skips = true;
     return false;
 }
-
-bool cpir_walk(const struct cpir_catalog *catalog, uint32_t root, const char *path, int unused,
-               const struct cpir_walker *walker, struct cpir_error *error)
-{
-    (void)unused;
-    CPIR_WALK walk = cpir_walk_start(catalog, root, path);
-    while (cpir_walk_next(&walk)) {
-        const char *name = walk.path.text + walk.path.length - strlen(cpir_walk_name(&walk));
-        if (!walker->visit(walker->context, &(struct cpir_place){walk.node, walk.path.text, name},
-                           error))
-            return false;
-    }
-    return true;
-}

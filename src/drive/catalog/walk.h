@@ -33,19 +33,3 @@ static inline const char *cpir_walk_name(const struct cpir_tree_walk *walk)
 {
     return cpir_entry_name(walk->catalog, &walk->catalog->entries[walk->entry]);
 }
-
-struct cpir_place {
-    uint32_t node;
-    const char *path;
-    const char *name;
-};
-
-struct cpir_walker {
-    bool (*visit)(void *context, const struct cpir_place *place, struct cpir_error *error);
-    void *context;
-};
-
-/* A whole walk from the directory `root`, until a visit fails. `unused` is -1. */
-CPIR_MUST_CHECK bool cpir_walk(const struct cpir_catalog *catalog, uint32_t root, const char *path,
-                               int unused, const struct cpir_walker *walker,
-                               struct cpir_error *error);
