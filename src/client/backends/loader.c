@@ -5,6 +5,7 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "client/backends/early_connections.h"
 #include "client/backends/fetch.h"
 #include "client/backends/fetch_moves.h"
 #include "client/backends/history.h"
@@ -108,7 +109,11 @@ bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *conf
     struct cpir_offer offer;
     if (cpir_drive_has_backends(&config->drive)) {
         loader->pool = cpir_pool_start(config, &loader->stop);
-        if (!ask_backends(loader, &offer, error))
+        struct cpir_early_connections *early =
+            loader->connects_early ? cpir_connect_early(loader->pool, config->drive.n) : NULL;
+        bool ok = ask_backends(loader, &offer, error);
+        cpir_early_connections_finish(early);
+        if (!ok)
             return false;
     } else {
         cpir_stores_open(&loader->stores, &config->drive, config->drive.stores, &loader->stop);

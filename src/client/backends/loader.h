@@ -8,8 +8,9 @@
 
 struct cpir_loader {
     const struct cpir_config *config;
-    bool audits;   /* it hears out every backend, and takes what is not yet trusted */
-    bool inspects; /* it hears out every backend, and its caller shows their health */
+    bool audits;         /* it hears out every backend, and takes what is not yet trusted */
+    bool inspects;       /* it hears out every backend, and its caller shows their health */
+    bool connects_early; /* for batches */
     atomic_bool stop;
     struct cpir_latest_choice latest;
     struct cpir_pool *pool; /* NULL if there are no backends */
@@ -19,8 +20,8 @@ struct cpir_loader {
     struct cpir_generation *last; /* that it loaded */
 };
 
-/* Finds the generation to read. `loader` starts as zeros but for those two flags, and needs closing
- * even after a failure.
+/* Finds the generation to read. `loader` starts as zeros but for those three flags, and needs
+ * closing even after a failure.
  */
 CPIR_MUST_CHECK bool cpir_loader_open(struct cpir_loader *loader, const struct cpir_config *config,
                                       struct cpir_generation_ref *generation,

@@ -191,7 +191,7 @@ static void take_candidates(struct filling *filling)
     for (const struct candidate *best = filling->best;
          best < filling->best + plan->width && best->reason <= worst; best++) {
         struct cpir_page *page =
-            cpir_table_holds(table, best->number) ? NULL : find_room(filling, best);
+            cpir_table_find(table, best->number) != NULL ? NULL : find_room(filling, best);
         if (page == NULL)
             continue;
         plan->lanes[lane_of(filling, best->number)] = (struct cpir_lane){best->number, page, 0};

@@ -443,12 +443,24 @@ static void settle_lane(struct cpir_page_table *table, const struct cpir_lane *l
     cpir_table_unpin(table, lane->page);
 }
 
+/* A lane for a random page may have brought theirs to the disk. */
+static void release_waits_for_disk(struct cpir_planner *planner)
+{
+    for (struct cpir_wait *wait = TAILQ_FIRST(&planner->queue), *next; wait != NULL; wait = next) {
+        next = TAILQ_NEXT(wait, link);
+        if (cpir_table_holds(&planner->table, wait->file->first + wait->page))
+            cpir_dequeue(planner, wait);
+    }
+}
+
 void cpir_planner_finish(struct cpir_planner *planner, struct cpir_retrieval_plan *plan,
                          enum cpir_page_state outcome, double now, double pause)
 {
     note_event(planner, now);
     for (uint32_t lane = 0; lane < plan->width; lane++)
         settle_lane(&planner->table, &plan->lanes[lane], outcome, plan->is_on_disk);
+    if (plan->is_on_disk)
+        release_waits_for_disk(planner);
     if (outcome != CPIR_PAGE_READY)
         planner->resume_at = now + pause;
     cpir_block_settle(planner, plan, outcome, now, pause);

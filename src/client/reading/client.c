@@ -128,6 +128,10 @@ static bool start_threads(struct cpir_client *client, struct cpir_error *error)
 static bool start(struct cpir_client *client, struct cpir_error *error)
 {
     struct cpir_generation_ref first;
+    const struct cpir_options *options = &client->config.options;
+    client->loader.connects_early = client->source == &cpir_retrieved_pages &&
+                                    options->traffic == CPIR_TRAFFIC_PADDED &&
+                                    options->pad == CPIR_PAD_VISIT;
     if (!cpir_loader_open(&client->loader, &client->config, &first, error))
         return false;
     client->loader.kept.make_room = client->disk != NULL ? cpir_disk_make_room : NULL;

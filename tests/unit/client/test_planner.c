@@ -1,4 +1,6 @@
 /* The planner alone: what a backend sees of a read, and what reading costs. */
+#include <stdlib.h>
+
 #include "client/planning/costs.h"
 #include "dice.h"
 #include "drive/manifest/size_class.h"
@@ -195,6 +197,30 @@ START_TEST(a_file_that_the_disk_has_lost_is_read_like_a_cold_one)
 }
 END_TEST
 
+START_TEST(a_reader_whose_page_a_random_lane_has_brought_asks_again)
+{
+    struct drive_model drive = model("pad=visit,cache_size=9M", 6 * MODEL_PAGE_SIZE, 1);
+    struct cpir_sections sections = model_sections(&drive);
+    struct cpir_planner planner;
+    cpir_planner_init(&planner, &drive.options);
+    cpir_planner_adopt(&planner, &sections, NULL);
+    memset(planner.table.is_passed, true, drive.page_count); /* so that nothing is guessed */
+    struct cpir_wait waits[] = {{.file = cpir_planner_open(&planner, 0, 1), .reader = 1},
+                                {.file = cpir_planner_open(&planner, 3, 1), .reader = 2}};
+    cpir_planner_wait(&planner, &waits[0], 0);
+    struct cpir_retrieval_plan *plan = cpir_planner_next(&planner, 0);
+    cpir_planner_wait(&planner, &waits[1], 0);
+    ck_assert(waits[1].is_queued && plan->lanes[3].number == CPIR_NO_PAGE);
+    plan->lanes[3].number = 3;
+    plan->is_on_disk = true;
+    cpir_planner_finish(&planner, plan, CPIR_PAGE_READY, 0, 0);
+    ck_assert(!waits[1].is_queued);
+    cpir_table_unpin(&planner.table, waits[0].entry);
+    cpir_planner_free(&planner);
+    free(cpir_table_take_dropped(&planner.table));
+}
+END_TEST
+
 START_TEST(a_look_at_the_end_first_shows_no_more)
 {
     struct drive_model drive = model("pad=class", 400 * CPIR_MIB, 256 * CPIR_MIB);
@@ -349,6 +375,7 @@ SUITE(planner)
     tcase_add_test(tests, with_a_disk_so_does_a_file_that_is_larger_than_memory);
     tcase_add_test(tests, pages_on_disk_cause_no_retrieval_and_widen_none);
     tcase_add_test(tests, a_file_that_the_disk_has_lost_is_read_like_a_cold_one);
+    tcase_add_test(tests, a_reader_whose_page_a_random_lane_has_brought_asks_again);
     tcase_add_test(tests, a_look_at_the_end_first_shows_no_more);
     tcase_add_test(tests, paused_readers_do_not_push_each_other_out_for_ever);
     tcase_add_test(tests, steps_end_on_the_tops_of_classes);

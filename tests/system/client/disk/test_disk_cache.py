@@ -151,14 +151,14 @@ def test_a_new_generation_finds_the_pages_that_wait_on_disk(new_drive, tmp_path,
     assert mount.status()["retrievals"] == run_length
 
 
-@pytest.mark.parametrize("options", ["", "pad=max"])
+@pytest.mark.parametrize("options", ["pad=class", "pad=max"])
 @pytest.mark.threads
-def test_a_run_goes_out_whole_while_its_reader_pauses(drive, source, cache, options):
+def test_a_file_goes_out_whole_while_its_reader_pauses(drive, source, cache, options):
     seen = []
     for name in "one", "two":
         mount = drive.mount(f"cache=512K,cache_dir={cache / name},{options}")
         with open(mount / name, "rb") as file:
-            start = file.read(1300 * KIB if options == "" else 10)
+            start = file.read(1300 * KIB if options == "pad=class" else 10)
             seen.append(mount.settle()["retrievals"])
             assert start + file.read() == (source / name).read_bytes()
         status = mount.settle()
