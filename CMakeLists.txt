@@ -22,7 +22,7 @@ if(CPIRFS_WERROR)
 endif()
 if(CPIRFS_SANITIZE)
   add_compile_options(-fsanitize=${CPIRFS_SANITIZE} -fno-sanitize-recover=all
-    -fno-omit-frame-pointer -g1) # reports need only lines, and the rest doubles the time to build
+    -fno-omit-frame-pointer -g1 -O1) # reports need only lines, and more doubles the time to build
   add_link_options(-fsanitize=${CPIRFS_SANITIZE})
   # As two shared libraries they start slowly, and UBSan ignores log_path.
   add_link_options("$<$<C_COMPILER_ID:GNU>:-static-libasan;-static-libubsan>")

@@ -63,7 +63,8 @@ void cpir_block_end_if_done(struct cpir_planner *planner, struct cpir_block *blo
     if (block->in_flight > 0 || cpir_block_has_more(block))
         return;
     struct cpir_visit *visit = &planner->visit;
-    if (block->schedule.pause > 0) {
+    /* A reader who goes on through a large file shows its pace anyway, and need not wait. */
+    if (block->schedule.pause > 0 && block->kind != CPIR_BLOCK_STEPS) {
         visit->next_turn = fmax(visit->next_turn, now + block->schedule.pause);
         visit->next_gap = 2 * block->schedule.pause;
     }
