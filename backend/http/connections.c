@@ -11,7 +11,7 @@ struct connection {
         STRANGER,
         READER,
         GONE
-    } standing;
+    } state;
     int socket; /* libmicrohttpd closes it only after telling us */
     TAILQ_ENTRY(connection) link;
 };
@@ -25,12 +25,12 @@ void connections_init(struct connections *connections, unsigned most_readers)
 
 static void remove_entry(struct connections *connections, struct connection *entry)
 {
-    if (entry->standing == STRANGER) {
+    if (entry->state == STRANGER) {
         TAILQ_REMOVE(&connections->strangers, entry, link);
         connections->stranger_count--;
     }
-    connections->readers -= entry->standing == READER;
-    entry->standing = GONE;
+    connections->readers -= entry->state == READER;
+    entry->state = GONE;
 }
 
 static struct connection *add_entry(struct connections *connections, int socket)
@@ -42,7 +42,7 @@ static struct connection *add_entry(struct connections *connections, int socket)
         remove_entry(connections, oldest);
     }
     struct connection *entry = cpir_alloc(1, sizeof *entry);
-    *entry = (struct connection){.standing = STRANGER, .socket = socket};
+    *entry = (struct connection){.state = STRANGER, .socket = socket};
     TAILQ_INSERT_TAIL(&connections->strangers, entry, link);
     connections->stranger_count++;
     return entry;
@@ -68,12 +68,12 @@ bool connections_admit(struct connections *connections, struct MHD_Connection *c
     struct connection *entry =
         MHD_get_connection_info(connection, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
     CPIR_LOCK(&connections->mutex);
-    if (entry->standing == STRANGER && connections->readers < connections->most_readers) {
+    if (entry->state == STRANGER && connections->readers < connections->most_readers) {
         remove_entry(connections, entry);
-        entry->standing = READER;
+        entry->state = READER;
         connections->readers++;
     }
-    return entry->standing == READER;
+    return entry->state == READER;
 }
 
 unsigned connections_count(struct connections *connections)

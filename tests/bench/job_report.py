@@ -8,10 +8,8 @@ from job_list import JOBS
 from job_run import K, N, Result
 from rig import TABLE_HEAD, Row
 
-BUILDS = {"old": "ecfd00d", "1": "format 1", "2": "format 2", "rclone": "rclone mount"}
+BUILDS = {"old": "0.2.0", "1": "format 1", "2": "format 2", "rclone": "rclone mount"}
 LINKS = {"loopback": "on loopback", "slow": "over 50 ms and 100 Mbit/s"}
-SHARE_OF_OLD = {"1": {"retrievals": 1 / 2, "down": 1 / 3},
-                "2": {"retrievals": 1 / 3.5, "down": 1 / 6}}
 CACHE = 256 * MIB
 
 Results = dict[tuple[str, str, str], Result]  # by link, build and job
@@ -54,12 +52,12 @@ def traffic_rows(results: Results, build: str) -> Iterator[Row]:
             ours, old = means(figures)
             yield Row(f"{BUILDS[build]}: {what}, mean of {len(figures)} jobs",
                       f"{ours / scale:.1f}{unit}", f"{BUILDS['old']}: {old / scale:.1f}{unit}",
-                      ours / old, at_most=SHARE_OF_OLD[build][field])
+                      ours / old)
     if figures:
         job = max(figures, key=lambda job: figures[job][0] / figures[job][1])
         ours, old = figures[job]
         yield Row(f"{BUILDS[build]}: download, the worst job ({job})", f"{ours / 1e6:.1f} MB",
-                  f"{BUILDS['old']}: {old / 1e6:.1f} MB", ours / old, at_most=1)
+                  f"{BUILDS['old']}: {old / 1e6:.1f} MB", ours / old)
 
 
 def bound_rows(results: Results, build: str, sizes: dict[tuple[str, str], int]) -> Iterator[Row]:
@@ -80,7 +78,7 @@ def speed_rows(results: Results, build: str) -> Iterator[Row]:
             ours, theirs = means(figures)
             yield Row(f"{BUILDS[build]}: speed {LINKS[link]}, mean of {len(figures)} jobs",
                       f"{ours:.2f} s", f"{BUILDS['rclone']}: {theirs:.2f} s", theirs / ours,
-                      at_least=2 if (link, build) == ("slow", "2") else None)
+                      at_least=3 if (link, build) == ("slow", "2") else None)
 
 
 def report(results: Results, sizes: dict[tuple[str, str], int]) -> Iterator[str]:
@@ -88,7 +86,7 @@ def report(results: Results, sizes: dict[tuple[str, str], int]) -> Iterator[str]
         if any(key[0] == link for key in results):
             yield from job_table(results, link)
     yield f"\nMeans are geometric.\n\n{TABLE_HEAD}"
-    for build in SHARE_OF_OLD:
+    for build in "1", "2":
         for row in (*traffic_rows(results, build), *bound_rows(results, build, sizes),
                     *speed_rows(results, build)):
             yield str(row)

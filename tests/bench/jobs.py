@@ -32,7 +32,7 @@ def parse_arguments() -> argparse.Namespace:
                             help=f"some of {','.join(names)}")
     parser.add_argument("-o", dest="options", default="", help="mount options for builds 1 and 2")
     parser.add_argument("--old", type=Path, metavar="DIR",
-                        help=f"the programs of commit {BUILDS['old']}; by default they are built")
+                        help=f"the programs of release {BUILDS['old']}; by default they are built")
     parser.add_argument("--data", type=Path, metavar="DIR",
                         help="keep data, drives and results here, and use those that are there")
     parser.add_argument("--republish", action="store_true",
@@ -43,7 +43,7 @@ def parse_arguments() -> argparse.Namespace:
                         help="stop a job after this long; for rclone that counts as its time")
     arguments = parser.parse_args()
     if "old" in arguments.builds and not arguments.old:
-        arguments.old = releases.build("0.1.0", "RelWithDebInfo").bin
+        arguments.old = releases.build("0.2.0", "RelWithDebInfo").bin
     return arguments
 
 
@@ -118,7 +118,7 @@ class Bench:
     def measure_all(self) -> dict[tuple[str, str, str], Result | None]:
         chosen = self.arguments
         keys = [(link, build, job) for link in chosen.links for job in chosen.jobs
-                for build in chosen.builds if (link, build) != ("slow", "old")]
+                for build in chosen.builds]
         results = {key: self.try_measure(key) for key in keys if key[0] == "loopback"}
         with ThreadPoolExecutor(SLOW_AT_ONCE) as busy, \
                 ThreadPoolExecutor(len(MANY_ROUND_TRIPS)) as waiting:

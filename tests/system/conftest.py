@@ -91,6 +91,13 @@ def new_shared_drive(tmp_path_factory):
     yield from drives_in(tmp_path_factory.mktemp("shared"))
 
 
+@pytest.fixture
+def drive(shared):
+    """The drive of a file's fixture `shared`, which is as good as new for each test."""
+    yield shared
+    shared.reset()
+
+
 def use_server(server, monkeypatch):
     for name, value in server.environment().items():
         monkeypatch.setenv(name, value)

@@ -85,7 +85,7 @@ static void print_needs(const json_t *rows)
                time_text(cpir_json_get_real(needs, "slowest_seconds")).text,
                time_text(cpir_json_get_real(needs, "timeout")).text);
     }
-    puts("\nparts: machines, without twins; 1 is a single backend. --machine changes what is "
+    puts("\nparts: machines, without replicas; 1 is a single backend. --machine changes what is "
          "assumed.\n"
          "--memory: the least for that flag of cpirfs-backend; the rest is scanned from disk.\n"
          "a query: to an idle backend, without the network. timeout: the least for readers.");

@@ -13,7 +13,7 @@
 
 void cpir_retrieval_free(struct cpir_retrieval *retrieval)
 {
-    cpir_exchange_free(&retrieval->evidence);
+    cpir_attempt_free(&retrieval->evidence);
 }
 
 double cpir_retrieval_backoff(const struct cpir_retrieval *retrieval)
@@ -61,21 +61,21 @@ static cpir_backend_set gather_backends(struct cpir_retrieval *retrieval)
 
 /* The clock only ends a retrieval that has run out of backends. A short outage is waited out; in a
  * long one, each read fails as soon as it has asked again. */
-static enum cpir_attempt after_failure(struct cpir_retrieval *retrieval, struct cpir_error *error)
+static enum cpir_outcome after_failure(struct cpir_retrieval *retrieval, struct cpir_error *error)
 {
     struct cpir_pool *pool = retrieval->pool;
     const struct cpir_generation_ref *ref = &retrieval->generation->ref;
     cpir_backend_set usable = cpir_pool_serving(pool, ref);
     if (cpir_set_size(usable & ~retrieval->distrusted) >= retrieval->search.needed)
-        return CPIR_ATTEMPT_AGAIN;
+        return CPIR_OUTCOME_AGAIN;
     if (cpir_set_size(usable) < retrieval->search.needed) {
         if (cpir_pool_newest(pool, ref->number, 0).number > ref->number)
-            return CPIR_ATTEMPT_OUTDATED;
+            return CPIR_OUTCOME_OUTDATED;
         cpir_pool_explain(pool, ref, error);
     }
     return cpir_retrieval_is_late(retrieval) || cpir_pool_outage(pool) > allowance(retrieval)
-               ? CPIR_ATTEMPT_FAILED
-               : CPIR_ATTEMPT_AGAIN;
+               ? CPIR_OUTCOME_FAILED
+               : CPIR_OUTCOME_AGAIN;
 }
 
 /* Every lane is checked, wanted or not. */
@@ -98,7 +98,7 @@ static void crypt_pages(struct cpir_retrieval *retrieval)
 /* With the true pages at hand, the code shows who was wrong in the first mismatch. */
 static void name_liars(struct cpir_retrieval *retrieval, cpir_backend_set verified)
 {
-    const struct cpir_exchange *evidence = &retrieval->evidence;
+    const struct cpir_attempt *evidence = &retrieval->evidence;
     crypt_pages(retrieval);
     uint32_t liars = cpir_answers_locate(evidence->answers, &evidence->plan,
                                          (const uint8_t *const *)retrieval->pages);
@@ -117,48 +117,48 @@ static void name_liars(struct cpir_retrieval *retrieval, cpir_backend_set verifi
     }
 }
 
-static enum cpir_attempt try_backends(struct cpir_retrieval *retrieval, cpir_backend_set set,
+static enum cpir_outcome try_backends(struct cpir_retrieval *retrieval, cpir_backend_set set,
                                       struct cpir_error *error)
 {
     const struct cpir_generation *generation = retrieval->generation;
-    CPIR_SCOPED(cpir_exchange_free)
-    struct cpir_exchange exchange = {.destination = {retrieval->pages, open_page, retrieval},
-                                     .distrusted = retrieval->distrusted,
-                                     .give_ups = retrieval->give_ups};
-    if (!cpir_exchange_prepare(&exchange, generation, &retrieval->shape, set, retrieval->wanted,
-                               error))
-        return CPIR_ATTEMPT_FAILED;
+    CPIR_SCOPED(cpir_attempt_free)
+    struct cpir_attempt attempt = {.destination = {retrieval->pages, open_page, retrieval},
+                                   .distrusted = retrieval->distrusted,
+                                   .give_ups = retrieval->give_ups};
+    if (!cpir_attempt_prepare(&attempt, generation, &retrieval->shape, set, retrieval->wanted,
+                              error))
+        return CPIR_OUTCOME_FAILED;
     double started = cpir_now();
     retrieval->counters->retries += retrieval->draws++ > 0;
-    bool complete = cpir_exchange_send(&exchange, retrieval->pool, retrieval->config, generation,
-                                       retrieval->counters, error);
-    retrieval->since += complete ? cpir_now() - started : exchange.moving;
-    retrieval->distrusted |= exchange.failed;
-    retrieval->give_ups += exchange.gave_up;
+    bool complete = cpir_attempt_send(&attempt, retrieval->pool, retrieval->config, generation,
+                                      retrieval->counters, error);
+    retrieval->since += complete ? cpir_now() - started : attempt.moving;
+    retrieval->distrusted |= attempt.failed;
+    retrieval->give_ups += attempt.gave_up;
     if (!complete)
         return after_failure(retrieval, error);
-    if (!cpir_answers_verify(exchange.answers)) {
+    if (!cpir_answers_verify(attempt.answers)) {
         cpir_error_set(error, "the answers do not verify");
         retrieval->exhausted = cpir_search_refute(&retrieval->search);
         retrieval->searches += retrieval->exhausted;
         if (retrieval->mismatches++ == 0) {
             retrieval->counters->unproved_lies++;
-            retrieval->evidence = exchange;
-            exchange = (struct cpir_exchange){0};
+            retrieval->evidence = attempt;
+            attempt = (struct cpir_attempt){0};
         }
-        return CPIR_ATTEMPT_AGAIN;
+        return CPIR_OUTCOME_AGAIN;
     }
     if (retrieval->mismatches > 0)
         name_liars(retrieval, set);
     else
-        cpir_pool_note_good_answers(retrieval->pool, set, exchange.laggards);
+        cpir_pool_note_good_answers(retrieval->pool, set, attempt.laggards);
     retrieval->counters->retrievals++;
     retrieval->counters->page_bytes +=
         retrieval->shape.width * cpir_page_size(&generation->manifest);
-    return CPIR_ATTEMPT_DONE;
+    return CPIR_OUTCOME_DONE;
 }
 
-enum cpir_attempt cpir_retrieval_attempt(struct cpir_retrieval *retrieval, struct cpir_error *error)
+enum cpir_outcome cpir_retrieval_attempt(struct cpir_retrieval *retrieval, struct cpir_error *error)
 {
     struct cpir_search *search = &retrieval->search;
     search->needed = cpir_backends_needed(retrieval->config);
@@ -169,7 +169,7 @@ enum cpir_attempt cpir_retrieval_attempt(struct cpir_retrieval *retrieval, struc
     if (hopeless || ++retrieval->attempts > MOST_ATTEMPTS) {
         cpir_error_set(error, "backends %s, and too few are left to do without them",
                        retrieval->mismatches > 0 ? "send wrong answers" : "keep failing");
-        return CPIR_ATTEMPT_FAILED;
+        return CPIR_OUTCOME_FAILED;
     }
     if (cpir_set_size(usable) >= search->needed)
         return try_backends(retrieval, cpir_search_choose(search, usable), error);

@@ -2,7 +2,7 @@
  * What it does about a fault never depends on which pages are wanted, or whether any are. */
 #pragma once
 
-#include "client/backends/exchange.h"
+#include "client/backends/attempt.h"
 #include "client/backends/search.h"
 
 struct cpir_retrieval {
@@ -18,25 +18,25 @@ struct cpir_retrieval {
 
     /* These start as zeros. */
     unsigned attempts;
-    unsigned draws;                /* attempts that sent queries */
-    unsigned mismatches;           /* draws whose answers did not verify */
-    struct cpir_exchange evidence; /* the first of them */
-    cpir_backend_set distrusted;   /* they have failed this retrieval */
-    unsigned give_ups;             /* on stragglers */
+    unsigned draws;               /* attempts that sent queries */
+    unsigned mismatches;          /* draws whose answers did not verify */
+    struct cpir_attempt evidence; /* the first of them */
+    cpir_backend_set distrusted;  /* they have failed this retrieval */
+    unsigned give_ups;            /* on stragglers */
     struct cpir_search search;
     unsigned searches; /* that have tried everything */
     bool exhausted;    /* the last attempt ended one */
 };
 
-enum cpir_attempt {
-    CPIR_ATTEMPT_DONE,
-    CPIR_ATTEMPT_AGAIN,
-    CPIR_ATTEMPT_FAILED,
-    CPIR_ATTEMPT_OUTDATED, /* the backends have moved on to a newer generation */
+enum cpir_outcome {
+    CPIR_OUTCOME_DONE,
+    CPIR_OUTCOME_AGAIN,
+    CPIR_OUTCOME_FAILED,
+    CPIR_OUTCOME_OUTDATED, /* the backends have moved on to a newer generation */
 };
 
 /* Sends at most one query to each backend. */
-CPIR_MUST_CHECK enum cpir_attempt cpir_retrieval_attempt(struct cpir_retrieval *retrieval,
+CPIR_MUST_CHECK enum cpir_outcome cpir_retrieval_attempt(struct cpir_retrieval *retrieval,
                                                          struct cpir_error *error);
 
 /* Whether so much of the timeout is gone that another attempt might overrun it. */

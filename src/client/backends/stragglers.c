@@ -16,7 +16,7 @@ static size_t take_reply(void *context, struct cpir_bytes piece)
     const struct cpir_request *request = &watch->requests[i];
     if (request->received == 0)
         timing->first_byte = cpir_now() - watch->started;
-    size_t taken = cpir_answers_take(watch->exchange->answers, i, piece);
+    size_t taken = cpir_answers_take(watch->attempt->answers, i, piece);
     if (taken < piece.size && timing->projected == 0) {
         double sending = cpir_now() - watch->started - timing->first_byte;
         double part = (double)(request->received + piece.size) / (double)request->reply.size;
@@ -39,10 +39,10 @@ static double unhindered_seconds(const struct cpir_straggler_watch *watch, unsig
 
 static bool has_stragglers(struct cpir_straggler_watch *watch, double now)
 {
-    const struct cpir_exchange *exchange = watch->exchange;
+    const struct cpir_attempt *attempt = watch->attempt;
     unsigned ahead = 0;
     double slowest = 0, behind = INFINITY;
-    for (unsigned i = 0; i < exchange->plan.shape.live; i++) {
+    for (unsigned i = 0; i < attempt->plan.shape.live; i++) {
         const struct cpir_request *request = &watch->requests[i];
         if (cpir_request_is_whole(request) || request->paused) {
             ahead++;
@@ -53,10 +53,10 @@ static bool has_stragglers(struct cpir_straggler_watch *watch, double now)
     }
     const struct cpir_config *config = watch->config;
     double allowed = fmax(SLOW_FACTOR * slowest, config->options.timeout * CPIR_STRAGGLER_PART);
-    if (ahead == 0 || isinf(behind) || behind < ldexp(allowed, (int)exchange->give_ups))
+    if (ahead == 0 || isinf(behind) || behind < ldexp(allowed, (int)attempt->give_ups))
         return false;
     const struct cpir_generation_ref *ref = &watch->generation->ref;
-    cpir_backend_set spare = cpir_pool_serving(watch->pool, ref) & ~exchange->set;
+    cpir_backend_set spare = cpir_pool_serving(watch->pool, ref) & ~attempt->set;
     if (ahead + cpir_set_size(spare) >= cpir_backends_needed(config))
         return true;
     /* One that is set aside may have recovered, and could stand in. */
@@ -70,34 +70,34 @@ static bool has_stragglers(struct cpir_straggler_watch *watch, double now)
 static bool gives_up(void *context, double now)
 {
     struct cpir_straggler_watch *watch = context;
-    struct cpir_exchange *exchange = watch->exchange;
+    struct cpir_attempt *attempt = watch->attempt;
     if (watch->ended)
         return true;
     double grace = watch->config->options.timeout * CPIR_GRACE_PART;
     cpir_backend_set running = 0, paused = 0;
     bool doomed = false;
-    for (unsigned i = 0; i < exchange->plan.shape.live; i++) {
+    for (unsigned i = 0; i < attempt->plan.shape.live; i++) {
         const struct cpir_request *request = &watch->requests[i];
-        running |= (cpir_backend_set)!cpir_request_has_ended(request) << exchange->plan.shares[i];
-        paused |= (cpir_backend_set)request->paused << exchange->plan.shares[i];
+        running |= (cpir_backend_set)!cpir_request_has_ended(request) << attempt->plan.shares[i];
+        paused |= (cpir_backend_set)request->paused << attempt->plan.shares[i];
         if (cpir_request_has_ended(request) && !cpir_request_is_whole(request)) {
-            cpir_answers_abandon(exchange->answers);
+            cpir_answers_abandon(attempt->answers);
             doomed |= now > request->seconds + grace;
         }
     }
-    exchange->gave_up = has_stragglers(watch, now);
-    watch->abandoned = exchange->gave_up ? paused : doomed ? running : 0;
-    watch->ended = exchange->gave_up || doomed;
+    attempt->gave_up = has_stragglers(watch, now);
+    watch->abandoned = attempt->gave_up ? paused : doomed ? running : 0;
+    watch->ended = attempt->gave_up || doomed;
     return watch->ended;
 }
 
 void cpir_send_and_watch(struct cpir_straggler_watch *watch)
 {
-    unsigned live = watch->exchange->plan.shape.live;
+    unsigned live = watch->attempt->plan.shape.live;
     for (unsigned i = 0; i < live; i++) {
         watch->timings[i].watch = watch;
         watch->requests[i].sink = (struct cpir_http_sink){take_reply, &watch->timings[i]};
-        watch->requests[i].reply.size = cpir_answers_size(watch->exchange->answers, i);
+        watch->requests[i].reply.size = cpir_answers_size(watch->attempt->answers, i);
     }
     watch->started = cpir_now();
     cpir_pool_send(watch->pool, watch->requests, live, &(struct cpir_http_watch){gives_up, watch});
@@ -106,7 +106,7 @@ void cpir_send_and_watch(struct cpir_straggler_watch *watch)
 bool cpir_is_laggard(const struct cpir_straggler_watch *watch, unsigned i)
 {
     unsigned far_ahead = 0;
-    for (unsigned other = 0; other < watch->exchange->plan.shape.live; other++)
+    for (unsigned other = 0; other < watch->attempt->plan.shape.live; other++)
         far_ahead += SLOW_FACTOR * unhindered_seconds(watch, other, 0) + LAG_SECONDS <
                      own_seconds(&watch->requests[i], 0);
     return far_ahead >= cpir_backends_needed(watch->config);

@@ -3,7 +3,7 @@
  * others: it is judged by how long its whole answer would have taken at its pace until then. */
 #pragma once
 
-#include "client/backends/exchange.h"
+#include "client/backends/attempt.h"
 
 struct cpir_straggler_watch;
 
@@ -15,7 +15,7 @@ struct cpir_answer_timing {
 };
 
 struct cpir_straggler_watch {
-    struct cpir_exchange *exchange;
+    struct cpir_attempt *attempt;
     struct cpir_request *requests; /* one for each backend of the plan */
     struct cpir_pool *pool;
     const struct cpir_config *config;
@@ -29,7 +29,7 @@ struct cpir_straggler_watch {
     cpir_backend_set abandoned; /* through no fault of theirs */
 };
 
-/* Sends the requests, and feeds their replies to the exchange's answers. */
+/* Sends the requests, and feeds their replies to the attempt's answers. */
 void cpir_send_and_watch(struct cpir_straggler_watch *watch);
 
 /* Afterwards: whether backend i took far longer than enough others. */

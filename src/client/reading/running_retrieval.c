@@ -49,7 +49,7 @@ struct cpir_running_retrieval *cpir_running_new(struct cpir_client *client,
 uint64_t cpir_running_memory(const struct cpir_running_retrieval *running)
 {
     const struct cpir_retrieval_plan *plan = running->plan;
-    return cpir_exchange_memory(&running->retrieval.shape) + plan->width * plan->schedule.page_size;
+    return cpir_attempt_memory(&running->retrieval.shape) + plan->width * plan->schedule.page_size;
 }
 
 static bool stays_in_memory(const struct cpir_lane *lane)
@@ -101,17 +101,17 @@ void cpir_running_keep(struct cpir_client *client, struct cpir_running_retrieval
 }
 
 void cpir_running_finish(struct cpir_client *client, struct cpir_running_retrieval *running,
-                         enum cpir_attempt outcome)
+                         enum cpir_outcome outcome)
 {
     struct cpir_retrieval *retrieval = &running->retrieval;
-    double pause = retrieval->mismatches > 0 && outcome == CPIR_ATTEMPT_FAILED
+    double pause = retrieval->mismatches > 0 && outcome == CPIR_OUTCOME_FAILED
                        ? client->config.options.timeout * PAUSE_PART_AFTER_LIES
                    : running->generation == client->generation ? PAUSE_SECONDS
                                                                : 0;
-    client->counters.dummies += outcome == CPIR_ATTEMPT_DONE && running->plan->is_dummy;
+    client->counters.dummies += outcome == CPIR_OUTCOME_DONE && running->plan->is_dummy;
     cpir_planner_finish(&client->planner, running->plan,
-                        outcome == CPIR_ATTEMPT_DONE     ? CPIR_PAGE_READY
-                        : outcome == CPIR_ATTEMPT_FAILED ? CPIR_PAGE_FAILED
+                        outcome == CPIR_OUTCOME_DONE     ? CPIR_PAGE_READY
+                        : outcome == CPIR_OUTCOME_FAILED ? CPIR_PAGE_FAILED
                                                          : CPIR_PAGE_OUTDATED,
                         cpir_now(), pause);
     cpir_page_memory_collect(&client->planner.table);

@@ -28,4 +28,4 @@ void cpir_running_keep(struct cpir_client *client, struct cpir_running_retrieval
 
 /* Tells the planner, and frees it. */
 void cpir_running_finish(struct cpir_client *client, struct cpir_running_retrieval *running,
-                         enum cpir_attempt outcome);
+                         enum cpir_outcome outcome);

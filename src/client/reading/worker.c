@@ -19,7 +19,7 @@ void cpir_drop_retries(struct cpir_client *client)
     for (struct cpir_running_retrieval *running;
          (running = TAILQ_FIRST(&client->retries)) != NULL;) {
         TAILQ_REMOVE(&client->retries, running, link);
-        cpir_running_finish(client, running, CPIR_ATTEMPT_OUTDATED);
+        cpir_running_finish(client, running, CPIR_OUTCOME_OUTDATED);
     }
 }
 
@@ -80,30 +80,30 @@ static bool has_queued_in_vain(const struct cpir_client *client,
 }
 
 /* Under cover a retry takes a slot of its own, like anything else. */
-static enum cpir_attempt retrieve(struct cpir_client *client,
+static enum cpir_outcome retrieve(struct cpir_client *client,
                                   struct cpir_running_retrieval *running, struct cpir_error *error)
 {
     struct cpir_retrieval *retrieval = &running->retrieval;
     bool is_covered = client->config.options.traffic == CPIR_TRAFFIC_COVER;
     if (retrieval->attempts == 0 && !cpir_running_allocate(client, running, error))
-        return CPIR_ATTEMPT_FAILED;
+        return CPIR_OUTCOME_FAILED;
     for (;;) {
         /* Time in the queue counts only while nothing gets through. */
         if (retrieval->attempts == 0 || !is_covered)
             retrieval->since = fmax(retrieval->since, client->succeeded);
         if (retrieval->attempts == 0 && has_queued_in_vain(client, retrieval)) {
             *error = client->failure;
-            return CPIR_ATTEMPT_FAILED;
+            return CPIR_OUTCOME_FAILED;
         }
         pthread_mutex_unlock(&client->mutex);
-        enum cpir_attempt outcome = cpir_retrieval_attempt(retrieval, error);
-        if (outcome == CPIR_ATTEMPT_AGAIN && !is_covered)
+        enum cpir_outcome outcome = cpir_retrieval_attempt(retrieval, error);
+        if (outcome == CPIR_OUTCOME_AGAIN && !is_covered)
             cpir_sleep_unless(&client->loader.stop, cpir_retrieval_backoff(retrieval));
         pthread_mutex_lock(&client->mutex);
-        if (client->loader.stop || (outcome == CPIR_ATTEMPT_AGAIN && is_covered &&
+        if (client->loader.stop || (outcome == CPIR_OUTCOME_AGAIN && is_covered &&
                                     running->generation != client->generation))
-            return CPIR_ATTEMPT_OUTDATED;
-        if (outcome != CPIR_ATTEMPT_AGAIN || is_covered)
+            return CPIR_OUTCOME_OUTDATED;
+        if (outcome != CPIR_OUTCOME_AGAIN || is_covered)
             return outcome;
     }
 }
@@ -130,20 +130,20 @@ static void run_retrieval(struct cpir_client *client, struct cpir_running_retrie
     pthread_mutex_unlock(&client->mutex);
     cpir_budget_await(&client->memory, memory);
     pthread_mutex_lock(&client->mutex);
-    enum cpir_attempt outcome = retrieve(client, running, &error);
+    enum cpir_outcome outcome = retrieve(client, running, &error);
     if (client->failures_in_a_row == 0)
         client->failing_since = cpir_now();
-    if (outcome == CPIR_ATTEMPT_FAILED)
+    if (outcome == CPIR_OUTCOME_FAILED)
         note_failure(client, &error);
-    if (outcome == CPIR_ATTEMPT_DONE) {
+    if (outcome == CPIR_OUTCOME_DONE) {
         client->succeeded = cpir_now();
         cpir_running_keep(client, running);
     }
-    if (outcome == CPIR_ATTEMPT_AGAIN) {
+    if (outcome == CPIR_OUTCOME_AGAIN) {
         TAILQ_INSERT_TAIL(&client->retries, running, link);
     } else {
         client->failures_in_a_row =
-            outcome == CPIR_ATTEMPT_DONE ? 0 : client->failures_in_a_row + 1;
+            outcome == CPIR_OUTCOME_DONE ? 0 : client->failures_in_a_row + 1;
         cpir_running_finish(client, running, outcome);
     }
     cpir_budget_give(&client->memory, memory);

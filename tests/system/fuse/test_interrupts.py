@@ -26,12 +26,6 @@ def shared(new_shared_drive, source):
     return new_shared_drive(2, 1, front=Faulty).serve(source)
 
 
-@pytest.fixture
-def drive(shared):
-    yield shared
-    shared.reset()
-
-
 def blocked(drive, *command):
     for relay in drive.relays:
         relay.inflict(faults.stall, "/v1/query")

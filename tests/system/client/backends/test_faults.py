@@ -29,12 +29,6 @@ def shared(new_shared_drive, source):
     return new_shared_drive(front=Faulty).serve(source)
 
 
-@pytest.fixture
-def drive(shared):
-    yield shared
-    shared.reset()
-
-
 def read(mount):
     """One retrieval, if there is no cache."""
     with open(mount / "small", "rb", buffering=0) as file:

@@ -92,12 +92,6 @@ def shared(new_shared_drive, source):
     return new_shared_drive(front=Faulty).serve(source)
 
 
-@pytest.fixture
-def drive(shared):
-    yield shared
-    shared.reset()
-
-
 def test_one_who_lies_to_a_whole_batch_is_named(drive):
     drive.relays[LIAR].inflict(faults.flip())
     result = cpirfs("cat", drive.file, "middle", "-o", "timeout=600", text=False)

@@ -19,12 +19,6 @@ def shared(new_shared_drive, source):
     return new_shared_drive(front=faults.Faulty).serve(source)
 
 
-@pytest.fixture
-def drive(shared):
-    yield shared
-    shared.reset()
-
-
 @pytest.mark.threads
 def test_an_idle_mount_and_a_busy_one_send_the_same(drive, source):
     interval, relay, started = 0.05, drive.relays[0], time.monotonic()

@@ -6,7 +6,7 @@
 #include "client/backends/generation.h"
 #include "client/backends/pool.h"
 
-struct cpir_exchange {
+struct cpir_attempt {
     struct cpir_plan plan;
     cpir_backend_set set;
     struct cpir_destination destination; /* to be set first */
@@ -24,19 +24,19 @@ struct cpir_exchange {
 };
 
 /* What the queries and answers of a shape take at most. */
-uint64_t cpir_exchange_memory(const struct cpir_shape *shape);
+uint64_t cpir_attempt_memory(const struct cpir_shape *shape);
 
-void cpir_exchange_free(struct cpir_exchange *exchange);
+void cpir_attempt_free(struct cpir_attempt *attempt);
 
-/* Draws fresh queries for the backends in `set`. The rest of `exchange` starts as zeros. */
-CPIR_MUST_CHECK bool cpir_exchange_prepare(struct cpir_exchange *exchange,
-                                           const struct cpir_generation *generation,
-                                           const struct cpir_shape *shape, cpir_backend_set set,
-                                           const uint32_t wanted[], struct cpir_error *error);
+/* Draws fresh queries for the backends in `set`. The rest of `attempt` starts as zeros. */
+CPIR_MUST_CHECK bool cpir_attempt_prepare(struct cpir_attempt *attempt,
+                                          const struct cpir_generation *generation,
+                                          const struct cpir_shape *shape, cpir_backend_set set,
+                                          const uint32_t wanted[], struct cpir_error *error);
 
 /* Decodes the answers into the destination as they arrive. Returns whether each backend sent one
  * of the right form, verified or not; those that failed are set aside. */
-CPIR_MUST_CHECK bool cpir_exchange_send(struct cpir_exchange *exchange, struct cpir_pool *pool,
-                                        const struct cpir_config *config,
-                                        const struct cpir_generation *generation,
-                                        struct cpir_counters *counters, struct cpir_error *error);
+CPIR_MUST_CHECK bool cpir_attempt_send(struct cpir_attempt *attempt, struct cpir_pool *pool,
+                                       const struct cpir_config *config,
+                                       const struct cpir_generation *generation,
+                                       struct cpir_counters *counters, struct cpir_error *error);
