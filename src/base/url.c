@@ -11,10 +11,9 @@
 static char *get_part(CURLU *parsed, CURLUPart part, unsigned flags)
 {
     char *value = NULL;
-    if (curl_url_get(parsed, part, &value, flags | CURLU_NO_DEFAULT_PORT) != CURLUE_OK)
-        return NULL;
-    char *copy = cpir_copy_string(value);
-    curl_free(value);
+    bool has_it = curl_url_get(parsed, part, &value, flags | CURLU_NO_DEFAULT_PORT) == CURLUE_OK;
+    char *copy = has_it ? cpir_copy_string(value) : NULL;
+    curl_free(value); /* libcurl 7.88 leaves one even where it fails to make punycode */
     return copy;
 }
 

@@ -62,7 +62,6 @@ def parse_arguments() -> argparse.Namespace:
                         help="the programs of 0.2.0; by default they are built")
     parser.add_argument("--data", type=Path, metavar="DIR",
                         help="keep packages, trees and drives here, and use those that are there")
-    parser.add_argument("--republish", action="store_true", help="make this build's drives again")
     parser.add_argument("--traces", action="store_true",
                         help="show every visit's widths and times, and not only the commonest")
     return parser.parse_args()
@@ -221,9 +220,8 @@ def main() -> None:
         home.mkdir(parents=True, exist_ok=True)
         bench = Bench(arguments, home)
         for tree in {ROWS[row] for row in arguments.rows} - {None}:
-            if arguments.republish:
-                shutil.rmtree(bench.drive_home("new", tree), ignore_errors=True)
-            for build in BUILDS:
+            for build in BUILDS:  # anew, since a drive file holds this run's authority
+                shutil.rmtree(bench.drive_home(build, tree), ignore_errors=True)
                 bench.drive(build, tree)
         leave_the_network()
         print("| visit | this build | 0.2.0 | target | holds |\n|---|---|---|---|---|", flush=True)

@@ -111,6 +111,8 @@ def test_the_readers_guides(machine, new_drive, source):
     assert "film" in follow(machine, guide.next("cpirfs get"), "reader")
     assert_same_tree(source / "2026", machine / HOME / "Downloads/2026")
     assert (machine / HOME / "Downloads/todo.txt").read_text() == "buy film"
+    follow(machine, guide.next("--files-from"), "reader")
+    assert_same_tree(source / "2026/harbour.jpg", machine / HOME / "Chosen/2026/harbour.jpg")
     assert "buy film" in follow(machine, guide.next("cpirfs pin"), "reader")
     assert not guide.left
 

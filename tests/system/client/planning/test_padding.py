@@ -140,7 +140,7 @@ def test_privacy_reports_the_classes(drive):
 
 @pytest.fixture(scope="module")
 def libraries(new_shared_drive, tmp_path_factory):
-    """A real tree: some of the machine's libraries, evenly spaced by the logarithm of their size."""
+    """A real tree: some of the machine's libraries, with sizes in a geometric series."""
     folder = Path("/usr/lib") / sysconfig.get_config_var("MULTIARCH")
     files = {path: path.stat().st_size for path in folder.iterdir()
              if path.is_file() and not path.is_symlink()}
