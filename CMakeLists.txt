@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.20)
-project(cpirfs VERSION 0.2.0 LANGUAGES C)
+project(cpirfs VERSION 0.3.0 LANGUAGES C)
 
 set(CPIRFS_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undefined")
 option(CPIRFS_TESTS "Build the tests and benchmarks" OFF)

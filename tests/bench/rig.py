@@ -3,6 +3,7 @@
 import argparse
 import copy
 import os
+import random
 import re
 import shutil
 import statistics
@@ -171,9 +172,14 @@ def on_cold_mount(drive: Drive, work: Callable[[Path], float], options: str = ""
 
 
 def medians(runs: int, *measures: Callable[[], float]) -> list[float]:
-    """In turns, so that a change in the machine's speed hits all alike."""
-    samples = [[measure() for measure in measures] for _ in range(runs)]
-    return [statistics.median(column) for column in zip(*samples)]
+    """In turns, so that a change in the machine's speed hits all alike; and in a shuffled order,
+    since a measure is slower after one that has freed much memory."""
+    samples: list[list[float]] = [[] for _ in measures]
+    dice = random.Random(0)
+    for _ in range(runs):
+        for i in dice.sample(range(len(measures)), len(measures)):
+            samples[i].append(measures[i]())
+    return [statistics.median(column) for column in samples]
 
 
 class Rclone:

@@ -363,6 +363,18 @@ cpir_backend_set cpir_pool_serving(struct cpir_pool *pool,
     return serving(pool, generation);
 }
 
+static bool one_has_moved_on(const struct cpir_pool *pool,
+                             const struct cpir_generation_ref *generation)
+{
+    for (unsigned i = 0; i < pool->started; i++) {
+        const struct cpir_health *health = &pool->backends[i].health;
+        if (health->up && health->head.current.number > generation->number &&
+            !cpir_health_serves(health, generation))
+            return true;
+    }
+    return false;
+}
+
 cpir_backend_set cpir_pool_recheck(struct cpir_pool *pool,
                                    const struct cpir_generation_ref *generation, unsigned wanted,
                                    double deadline)
@@ -371,13 +383,15 @@ cpir_backend_set cpir_pool_recheck(struct cpir_pool *pool,
     double asked = cpir_now();
     for (;;) {
         cpir_backend_set set = serving(pool, generation);
-        if (cpir_set_size(set) >= wanted || all_probed_since(pool, set, asked) || *pool->stop ||
+        /* If one has left the generation behind, those that seem to serve it may have too. */
+        cpir_backend_set trusted = one_has_moved_on(pool, generation) ? 0 : set;
+        if (cpir_set_size(set) >= wanted || all_probed_since(pool, trusted, asked) || *pool->stop ||
             newest(pool, cpir_backends_needed(pool->config)).number > generation->number)
             return set;
         bool woke = false;
         for (struct backend *backend = pool->backends; backend < pool->backends + pool->started;
              backend++) {
-            if ((set >> backend->share & 1) == 0 && backend->began < asked &&
+            if ((trusted >> backend->share & 1) == 0 && backend->began < asked &&
                 backend->due > asked) {
                 backend->due = asked;
                 woke = true;

@@ -222,6 +222,19 @@ def test_a_short_outage_is_waited_out(new_drive, source):
         reading.result()
 
 
+def test_when_one_backend_has_moved_on_the_others_are_asked_too(new_drive, tmp_path):
+    source = write_tree(tmp_path / "source", {"small": FILES["small"]})
+    drive = new_drive(2, 1, front=Faulty, backend_flags=["--linger", 0]).serve(source)
+    mount = drive.mount("cache=none,refresh=600")
+    read(mount)
+    for name in "second", "third":
+        drive.publish(write_tree(source, {name: 10}))
+    # As if it had answered just before it moved on.
+    drive.relays[1].inflict(faults.answer_with(drive.relays[1].last_answer), times=1)
+    read(mount)
+    assert mount.status()["generation"] == 3 and drive.relays[1].strikes == 1
+
+
 def test_readers_back_off_from_busy_backends(drive):
     mount = drive.mount("cache=none,timeout=600")
     for relay in drive.relays:
