@@ -1,8 +1,3 @@
-# They have one thread.
-if(CPIRFS_SANITIZE STREQUAL thread)
-  return()
-endif()
-
 pkg_check_modules(check REQUIRED IMPORTED_TARGET check)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)

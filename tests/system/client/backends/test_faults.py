@@ -14,8 +14,6 @@ from faults import Faulty, health, wait_until_all_are_up
 from harness import CPIRFS, KIB, MIB, MOUNT, cpirfs, data, run, wait_for, write_tree
 from relay import QUERY_HEADER
 
-pytestmark = pytest.mark.threads
-
 FILES = {"small": data(5000), "large": data(5 * MIB, 1)}
 
 
@@ -51,6 +49,7 @@ def seconds_until_eio(mount):
 
 
 @pytest.mark.quick
+@pytest.mark.threads
 def test_reads_go_on_at_the_capacity_of_the_smaller_code(new_drive, source):
     drive = new_drive(6, 3).serve(source)
     mount = drive.mount("cache=none")
@@ -105,6 +104,7 @@ def test_claims_to_be_another_do_not_lock_readers_out(new_drive, source):
     (faults.busy, "HTTP 503: the backend is busy"),
     (faults.endless_headers, "the reply's headers are too long")],
     ids=["stall", "trickle", "reset", "busy", "headers"])
+@pytest.mark.threads
 def test_a_failing_backend_is_set_aside_and_the_retry_is_a_new_draw(drive, fault, cause):
     drive.relays[2].inflict(fault)
     result = cpirfs("cat", drive.file, "small", "-o", "cache=none,timeout=6", text=False)
@@ -141,6 +141,7 @@ def test_one_that_is_always_last_by_far_is_set_aside(drive):
     assert mount.status()["retries"] == 0
 
 
+@pytest.mark.threads
 def test_a_slow_link_is_no_failure_even_if_a_backend_then_fails(drive):
     """An answer has 144 KiB, so it takes longer than the whole timeout."""
     def crawl_and_hang_up(relay, client, head, body):
@@ -165,6 +166,7 @@ def test_one_that_has_failed_before_still_stands_in_for_a_slow_one(drive):
     assert result.stdout == FILES["small"]
 
 
+@pytest.mark.threads
 def test_once_one_has_failed_the_others_are_not_waited_for(drive):
     for relay in drive.relays:
         relay.inflict(faults.trickle(2 * KIB), times=1)
@@ -179,6 +181,7 @@ def test_once_one_has_failed_the_others_are_not_waited_for(drive):
     (faults.stall, "/v1/query", "( is set aside)?: (no progress|far slower than the others)"),
     (faults.busy, "/v1/query", ": HTTP 503")], ids=["silent", "no-answers", "busy"])
 @pytest.mark.parametrize("readers", [8, pytest.param(24, marks=pytest.mark.heavy)])
+@pytest.mark.threads
 def test_with_too_few_reads_fail_by_the_timeout_and_then_recover(drive, fault, route, cause,
                                                                  readers):
     timeout = 2
@@ -210,6 +213,7 @@ def test_reads_that_wait_for_a_worker_fail_by_the_timeout_too(drive):
     read(mount)
 
 
+@pytest.mark.threads
 def test_a_short_outage_is_waited_out(new_drive, source):
     drive = new_drive().serve(source)
     mount = drive.mount("cache=none,timeout=600")
@@ -273,6 +277,7 @@ def test_whole_shares_come_from_the_good_backends(drive, fault, culprits):
     assert all(drive.relays[share].strikes for share in culprits)
 
 
+@pytest.mark.threads
 def test_whole_shares_come_even_if_all_backends_are_slow(new_drive, tmp_path):
     drive = new_drive(3, 2, front=Faulty).serve(write_tree(tmp_path / "source", FILES))
     for relay in drive.relays:

@@ -13,8 +13,6 @@ from faults import Faulty, health
 from harness import KIB, MIB, cpirfs, data, wait_for, write_tree
 from relay import ANSWER_HEADER
 
-pytestmark = pytest.mark.threads
-
 PACKED = {"first": data(3000), "middle": data(MIB, 1), "tail": data(3000, 2)}
 PAPER = {"first": data(3001), "tail": data(2000, 2)}
 
@@ -61,6 +59,7 @@ def reaction(served, name, fault):
         (faults.long, "the reply is longer than"),
         (faults.endless, "the reply is longer than")])],
     ids=["wrong", "stale", "header", "short", "long", "endless"])
+@pytest.mark.threads
 def test_only_the_liar_is_named_and_the_read_succeeds(served, fault, cause):
     reaction(served, "first", None)
     queries, (message,) = reaction(served, "tail", fault)
@@ -69,7 +68,6 @@ def test_only_the_liar_is_named_and_the_read_succeeds(served, fault, cause):
 
 
 @pytest.mark.plain
-@pytest.mark.heavy
 def test_the_reaction_is_the_same_wherever_the_fault_lies_and_whatever_is_wanted(served):
     drive, _, _, slots = served
     honest, _ = reaction(served, "first", None)
@@ -101,6 +99,7 @@ def test_one_who_lies_to_a_whole_batch_is_named(drive):
 
 
 @pytest.mark.quick
+@pytest.mark.threads
 def test_dummies_are_checked_like_real_retrievals(drive):
     drive.relays[LIAR].inflict(faults.flip(-1), times=1)
     mount = drive.mount("cover=0.05,cover_width=64K")
@@ -123,6 +122,7 @@ def test_several_liars(new_drive, source, n, k, liars, named):
 
 
 @pytest.mark.parametrize("dead, liars", [([], [1, 3]), ([0], [3])])
+@pytest.mark.threads
 def test_too_many_liars_give_an_error_and_no_bytes(drive, dead, liars):
     for share in dead:
         drive.backends[share].kill()
@@ -134,6 +134,7 @@ def test_too_many_liars_give_an_error_and_no_bytes(drive, dead, liars):
     assert "it sent a wrong answer" not in result.stderr
 
 
+@pytest.mark.threads
 def test_many_readers_do_not_keep_calling_a_liar_back(drive):
     mount = drive.mount("cache=none")
     drive.relays[4].inflict(faults.flip())
