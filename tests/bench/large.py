@@ -102,7 +102,7 @@ class Data:
 
 def backends_cpu(drive: Drive, name: str, options: str = "") -> float:
     """Of a cold read and its dummies, without what mounting costs."""
-    mount = drive.mount(options)
+    mount = drive.mount(f"pad=class,{options}")
     mount.settle()
     before = cpu_seconds(*drive.backends)
     read_file(name)(mount.path)
@@ -159,7 +159,7 @@ class Bench:
 
     def small_read(self, drive: Drive) -> float:
         def once() -> float:
-            mount = drive.mount()
+            mount = drive.mount("pad=class")
             seconds = read_file(self.small)(mount.path)
             mount.stop()
             return seconds

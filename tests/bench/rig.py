@@ -161,8 +161,9 @@ def tar_tree(root: Path) -> float:
     return timed("bash", "-o", "pipefail", "-c", 'tar -C "$0" -cf - tree | cat', root)
 
 
-def on_cold_mount(drive: Drive, work: Callable[[Path], float], options: str = "",
+def on_cold_mount(drive: Drive, work: Callable[[Path], float], options: str = "pad=class",
                   **more: Any) -> float:
+    """By default a small file is one retrieval, whose cost is what most measures are about."""
     mount = drive.mount(options, **more)
     seconds = work(mount.path)
     mount.stop()

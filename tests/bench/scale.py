@@ -46,7 +46,7 @@ def measure_size(work: Path, size: int) -> Point:
             backend.start()
         latency, long = medians(5, partial(on_cold_mount, drive, read_file("small")),
                                 partial(on_cold_mount, drive, read_file("long")))
-        mount = drive.mount()
+        mount = drive.mount("pad=class")
         timed("head", "-c", min(size - LONG, GIB), mount / "rest")
         over = max(backend.memory() - backend.metrics()["share_bytes"]
                    for backend in drive.backends)
@@ -83,7 +83,7 @@ def measure_files(work: Path, count: int) -> None:
         again, updater = publish(drive, source)
         drive.start()
         started = time.perf_counter()
-        mount = drive.mount()
+        mount = drive.mount("pad=class")
         mounting = time.perf_counter() - started
         walking = timed("find", mount.path, "-size", "+1")
         print(f"| {count:,} | {mib(catalog)} | {seconds:.1f} s, {mib(publisher)} "
@@ -96,7 +96,7 @@ def measure_files(work: Path, count: int) -> None:
 
 def measure_readers(drive: Drive, count: int) -> None:
     """All through one mount, each reading its own part of the drive."""
-    mount, size = drive.mount(), GIB * 3 // 4
+    mount, size = drive.mount("pad=class"), GIB * 3 // 4
     seconds = read_in_parts("rest", size, count)(mount.path)
     print(f"| {count} | {size / seconds / 1e6:.0f} MB/s | {mib(mount.memory())} |", flush=True)
     mount.stop()

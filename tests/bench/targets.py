@@ -42,7 +42,7 @@ def long_rows(drive: Drive, rclone: Rclone, name: str, what: str, target: float,
     """The earlier release has backends of its own, on the same stores."""
     with closing(served_by(old, drive)) as old_drive:
         ours, before, theirs = medians(
-            9, partial(on_cold_mount, drive, read_file(name)),
+            9, partial(on_cold_mount, drive, read_file(name), ""),
             partial(on_cold_mount, old_drive, read_file(name), program=old.mount),
             partial(rclone.on_cold_mount, read_file(name)))
     what, speed = f"cold read of 256 MiB of {what}", f"{LONG / ours / 1e6:.0f} MB/s"

@@ -86,7 +86,7 @@ struct cpir_list cpir_list_of(const struct cpir_catalog *catalog, uint32_t node)
              i++, steps++)
             add_once(&list, slots, catalog->lists.members[row->first + i]);
     }
-    uint32_t *fitted = realloc(list.nodes, list.count * sizeof *list.nodes);
+    uint32_t *fitted = realloc(list.nodes, cpir_max(list.count, 1) * sizeof *list.nodes);
     return (struct cpir_list){fitted != NULL ? fitted : list.nodes, list.count};
 }
 

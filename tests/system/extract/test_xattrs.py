@@ -64,7 +64,7 @@ def test_a_client_written_from_the_docs_finds_them(drive):
     ("suid", ()), ("", ("trusted.", "security.label")),
     ("allow_other,suid,nosuid", ("trusted.", "security.label", "system."))])
 def test_the_mount_shows_them_without_a_query(drive, options, hidden):
-    before, mount = drive.queries(), drive.mount(options)
+    before, mount = drive.queries_at_rest(), drive.mount(options)
     assert all_xattrs(mount.path) == without(*hidden)
     for path, xattrs in XATTRS.items():
         for name in {"user.absent", *xattrs} - without(*hidden)[path].keys():

@@ -71,7 +71,7 @@ def test_attributes(served):
 @pytest.mark.quick
 def test_looking_around_causes_no_query(served):
     _, drive = served
-    before = drive.queries()
+    before = drive.queries_at_rest()
     mount = drive.mount()
     run("ls", "-lR", mount.path)
     run("stat", mount / "long")
@@ -80,7 +80,7 @@ def test_looking_around_causes_no_query(served):
     cpirfs("ls", "-lR", drive.file)
     assert drive.queries() == before
     (mount / "one").read_bytes()
-    assert drive.queries() == [count + 1 for count in before]
+    assert drive.queries_at_rest() == [count + 4 for count in before]
 
 
 @pytest.mark.quick

@@ -227,8 +227,8 @@ def test_scripts_in_firefox_on_demand(firefox, drive):
 @pytest.mark.parametrize("host, refusal", [("127.0.0.1", "may not use"), (LAN, "If it was you")])
 def test_another_site_gets_nothing(browser, drive, host, refusal):
     """It differs only by its port, and hides its name. The gateway has nothing in its cache."""
+    before = drive.queries_at_rest()
     url = Gateway(drive, "--allow-other", listen=f"{host}:0").url
-    before = drive.queries()
     page = (f"<meta name=referrer content=no-referrer><img src={url}site/{LOGO}><img src=/own>"
             f"<iframe src={url}link.html></iframe><a href={url}site>link</a>")
     with closing(OtherSite(host, page)) as site:

@@ -85,6 +85,7 @@ def test_the_papers_scheme_also_reads_a_small_packed_drive(new_drive, tmp_path):
     assert mount.settle()["scheme"] == "banawan-ulukus"
 
 
+@pytest.mark.plain
 def test_trim_brings_rotation_to_the_capacity(new_drive, tmp_path):
     source = messages(tmp_path, 2, 3 * 50 * 20)
     drive = new_drive().serve(source, "--layout", "files")

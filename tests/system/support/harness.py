@@ -261,6 +261,16 @@ class Drive:
     def queries(self):
         return [backend.metrics()["queries_total"] for backend in self.backends]
 
+    def queries_at_rest(self):
+        """Readers go on with their blocks after a read has returned, even into the next test. A
+        gateway cannot be asked whether it is idle, and so is stopped."""
+        for reader in self.mounts:
+            if reader.running and isinstance(reader, Mount):
+                reader.settle()
+            else:
+                reader.stop()
+        return self.queries()
+
     def reset(self):
         """Readies a drive for the next test that shares it, whatever the last one did to it."""
         for mount in self.mounts:

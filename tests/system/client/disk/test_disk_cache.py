@@ -67,7 +67,7 @@ def has_sockets(pid):
 
 def cost(drive, source, name, options):
     """The retrievals of a cat, which must give the right bytes."""
-    before = drive.queries()[0]
+    before = drive.queries_at_rest()[0]
     assert drive.cat(name, options=options) == (source / name).read_bytes()
     return drive.queries()[0] - before
 
@@ -130,8 +130,7 @@ def test_under_pad_max_silence_does_not_show_what_is_on_disk(drive, source, cach
 def test_the_gateway_and_the_library_use_it_too(drive, source, cache):
     gateway = Gateway(drive, "-o", f"cache_dir={cache}")
     assert gateway.ask("/secret").body == FILES["secret"]
-    gateway.stop()
-    before = drive.queries()
+    before = drive.queries_at_rest()
     read = run(sys.executable, "-c", READ_BY_LIBRARY, BUILD / "lib/libcpirfs.so", drive.file,
                f"cache_dir={cache}", "secret", text=False)
     assert (read.stdout, drive.queries()) == (FILES["secret"], before)

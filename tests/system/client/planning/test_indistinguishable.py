@@ -8,6 +8,8 @@ import pytest
 from harness import BUILD, MOUNT, PAGE, write_tree
 from relay import QUERY_HEADER, Relay
 
+pytestmark = pytest.mark.plain
+
 N, PAGES, READS = 5, 40, 400
 
 # Chi-squared with four degrees of freedom exceeds this by chance once in 3 * 10^11.

@@ -124,6 +124,7 @@ def test_a_backend_cannot_tell_a_dummy_by_what_it_does_to_the_answer(drive, sour
     assert real == dummy and len(real) == count + spoils
 
 
+@pytest.mark.plain
 def test_under_pad_max_the_second_block_starts_at_one_place(drive):
     def read(name):
         watch = Watch(drive).mounted("pad=max")
@@ -133,6 +134,7 @@ def test_under_pad_max_the_second_block_starts_at_one_place(drive):
     assert_all_alike(at_once(read, ["e", "i", "d"]))
 
 
+@pytest.mark.plain
 def test_under_pad_max_cat_hangs_up_before_its_pipe_is_read(drive, source):
     def read(name):
         watch = Watch(drive)

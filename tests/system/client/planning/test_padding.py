@@ -121,7 +121,7 @@ def test_a_walk_over_small_files_takes_few_retrievals(new_drive, tmp_path):
 
 
 def test_privacy_reports_the_classes(drive):
-    before = drive.queries()
+    before = drive.queries_at_rest()
     report = cpirfs_json("privacy", drive.file, "-o", "pad=class")
     assert [(item["retrievals"], item["files"]) for item in report["classes"]] == \
         [(0, 1), (1, 2), (3, 2), (4, 1), (5, 2)]
