@@ -16,6 +16,8 @@
 #include "drive/catalog/walk.h"
 #include "gateway/path.h"
 
+#define LONGEST_BLOCK 20.0 /* seconds */
+#define LOOK_SECONDS 0.02
 #define NICE_SIZE (200 * CPIR_KIB) /* fills most of one retrieval */
 #define PATIENCE 60
 
@@ -106,12 +108,24 @@ static char *quote(const char *text)
     return quoted;
 }
 
+/* The read's block goes on after it has returned, and is part of its cost. */
+static json_t *status_at_rest(const struct cpir_tour *tour, struct cpir_error *error)
+{
+    for (double deadline = cpir_now() + LONGEST_BLOCK;; cpir_sleep(LOOK_SECONDS)) {
+        json_t *status = tour->mountpoint != NULL ? cpir_mount_status(tour->mountpoint, error)
+                                                  : cpir_status_of_client(tour->client);
+        if (status == NULL || json_is_true(json_object_get(status, "idle")) ||
+            cpir_now() > deadline)
+            return status;
+        json_decref(status);
+    }
+}
+
 bool cpir_demo_tour(const struct cpir_tour *tour, struct cpir_error *error)
 {
     if (!read_a_file(tour, error))
         return false;
-    json_auto_t *status = tour->mountpoint != NULL ? cpir_mount_status(tour->mountpoint, error)
-                                                   : cpir_status_of_client(tour->client);
+    json_auto_t *status = status_at_rest(tour, error);
     if (status == NULL)
         return false;
     putchar('\n');

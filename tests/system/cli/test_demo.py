@@ -26,6 +26,7 @@ def test_the_demo_mounts_reads_and_cleans_up(tmp_path):
     try:
         demo.wait_for_log("Ctrl-C")
         assert_same_tree(source, tmp_path / "a mount")
+        assert "retrievals  4 (" in demo.log, "the whole block counts"
         assert "Read b/c" in demo.log and "one machine gives no privacy" in demo.log
         assert re.search(r"rate +0\.4000 \(capacity 0\.4000\)", demo.log)
         assert f"ls -l '{tmp_path}/a mount'" in demo.log
