@@ -274,15 +274,23 @@ static bool for_lost_file(const struct cpir_planner *planner, struct cpir_file *
     return file->sent < file->pages && may_join(planner, file, next_width(planner, file));
 }
 
-/* Demand shows only between blocks, but a long one holds up no other. */
+/* Demand shows only between blocks. But a long one holds up no other, and neither does one that
+ * waits for room in the cache, which its reader may be unable to make. */
+static bool holds_up_others(const struct cpir_block *block)
+{
+    if (block->schedule.is_clocked)
+        return cpir_block_has_more(block);
+    bool is_moving =
+        block->kind == CPIR_BLOCK_NARROW || block->in_flight > 0 || block->failed.count > 0;
+    return is_moving && !block->is_long && block->schedule.pad != CPIR_PAD_MAX;
+}
+
 static bool is_between_blocks(const struct cpir_planner *planner, double now)
 {
     unsigned count = 0;
     const struct cpir_block *block = NULL;
     TAILQ_FOREACH (block, &planner->blocks, link)
-        count += block->schedule.is_clocked
-                     ? cpir_block_has_more(block)
-                     : !block->is_long && block->schedule.pad != CPIR_PAD_MAX;
+        count += holds_up_others(block);
     return count < planner->sections.of[0].at_once && now >= planner->visit.next_turn &&
            planner->table.page_count > 0;
 }

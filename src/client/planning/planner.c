@@ -8,7 +8,8 @@
 #include "client/planning/positions.h"
 #include "drive/manifest/size_class.h"
 
-#define LAPSE_SECONDS 1.0        /* without a read, after which a visit is forgotten */
+#define LAPSE_SECONDS 1.0 /* without a read, after which a visit is forgotten */
+#define KERNEL_READ_AHEAD (512 * CPIR_KIB)
 #define MOST_USE (26 * CPIR_MIB) /* that counts; it warrants two of the widest blocks */
 #define LONGEST_GAP 0.125        /* between turns; after that one, the next miss need not wait */
 
@@ -235,11 +236,17 @@ static void note_event(struct cpir_planner *planner, double now)
 static void move_position(struct cpir_planner *planner, struct cpir_wait *wait)
 {
     struct cpir_file *file = wait->file;
-    wait->is_seek = !cpir_goes_on(planner, file, wait->page);
-    file->at.streak = wait->is_seek ? 0 : file->at.streak + (wait->page - file->at.page);
-    if (wait->page < file->at.page || wait->page > file->gap)
-        file->gap_known = 0;
-    file->at.page = wait->page;
+    /* The kernel asks again for what it had read ahead and then dropped. That is no seek. */
+    bool is_again = wait->page < file->at.page &&
+                    file->at.page - wait->page <=
+                        cpir_min(file->at.streak, KERNEL_READ_AHEAD / planner->table.page_size + 1);
+    wait->is_seek = !is_again && !cpir_goes_on(planner, file, wait->page);
+    if (!is_again) {
+        file->at.streak = wait->is_seek ? 0 : file->at.streak + (wait->page - file->at.page);
+        if (wait->page < file->at.page || wait->page > file->gap)
+            file->gap_known = 0;
+        file->at.page = wait->page;
+    }
     file->at.read_at = planner->used;
     file->at.is_waiting = true;
     TAILQ_REMOVE(&planner->files, file, by_use);

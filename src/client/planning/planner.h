@@ -146,7 +146,7 @@ void cpir_planner_close(struct cpir_planner *planner, struct cpir_file *file, ui
 void cpir_planner_lose(struct cpir_planner *planner, struct cpir_file *file);
 
 /* These pages are read together: the first miss of one brings them all. Takes over `pages.of`.
- * Their batch has at least `least` lanes. */
+ * They are no more than the widest retrieval has lanes, and their batch has at least `least`. */
 void cpir_planner_expect(struct cpir_planner *planner, struct cpir_page_numbers pages,
                          uint64_t least);
 

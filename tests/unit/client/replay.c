@@ -12,6 +12,7 @@ struct program {
     const struct extent *extent; /* NULL once there are no more */
     struct cpir_wait wait;
     uint32_t end; /* the page after its last */
+    uint32_t reread_at;
     bool is_waiting;
     bool has_peeked;
     double busy_until;
@@ -149,6 +150,11 @@ static bool step_program(struct world *world, struct program *program)
     if (is_ready && chance(world, 0, wait->page) < 0.05)
         program->busy_until =
             world->now + world->weather->longest_pause * chance(world, 1, wait->page);
+    if (is_ready && world->weather->rereads && wait->page % 16 == 15 &&
+        wait->page > program->reread_at) {
+        program->reread_at = wait->page;
+        wait->page -= 6;
+    }
     if (is_ready && ++wait->page == program->end) {
         cpir_planner_close(planner, wait->file, wait->reader);
         if (is_peek) {
@@ -272,6 +278,7 @@ static void name_files(struct world *world)
         }
     }
     if (world->weather->is_list) {
+        pages.count = cpir_min(pages.count, world->sections.of[0].widest); /* as in the client */
         cpir_planner_expect(&world->planner, pages, world->drive->least_for_list);
         return;
     }

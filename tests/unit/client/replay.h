@@ -24,6 +24,7 @@ struct weather {
     size_t spoiled;       /* the one that fails */
     size_t removes;       /* the one that meets a generation without the files */
     double thinks;        /* a program, at most so long after each file */
+    bool rereads;         /* the kernel, now and then, what it has just read */
     bool is_batch;        /* the files are known beforehand */
     bool is_list;         /* opening the first names them all */
     bool divides;         /* the files are one and the same, and each program reads a part */

@@ -113,6 +113,15 @@ START_TEST(a_batch_that_is_larger_than_the_cache_brings_each_page_once)
 }
 END_TEST
 
+START_TEST(a_batch_that_waits_for_its_reader_holds_up_no_other_page)
+{
+    struct drive_model drive = model("cache=512K,cache_size=1M", 50 * CPIR_MIB, 5 * CPIR_MIB);
+    drive.on_disk = drive.lost = (struct extent){130, 3};
+    replay(&drive, &(struct extent){100, 80}, 1, 1, &(struct weather){.is_batch = true}, &trace);
+    ck_assert_uint_ge(trace.pages, 80);
+}
+END_TEST
+
 START_TEST(under_an_older_pad_a_batch_shows_no_more_than_a_class)
 {
     struct drive_model drive = model(_i == 0 ? "pad=class" : "pad=pow2", CPIR_GIB, 99 * CPIR_MIB);
@@ -166,6 +175,7 @@ SUITE(batches)
     tcase_add_test(tests, placing_finds_room_wherever_there_is_any);
     tcase_add_loop_test(tests, a_batch_shows_its_size_and_not_its_files, 0, 4);
     tcase_add_loop_test(tests, a_batch_that_is_larger_than_the_cache_brings_each_page_once, 0, 2);
+    tcase_add_test(tests, a_batch_that_waits_for_its_reader_holds_up_no_other_page);
     tcase_add_loop_test(tests, under_an_older_pad_a_batch_shows_no_more_than_a_class, 0, 2);
     tcase_add_test(tests, a_list_comes_in_one_round_trip_and_has_the_owners_least_size);
     tcase_add_test(tests, a_batch_covers_the_sections_that_its_size_could_come_from);

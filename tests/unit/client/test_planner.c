@@ -337,6 +337,36 @@ START_TEST(readers_of_parts_of_one_file_share_its_retrievals)
 }
 END_TEST
 
+/* The replay itself fails if a reader waits for ever, or padding is left owed. */
+START_TEST(every_read_ends_whatever_the_options_and_the_weather)
+{
+    static const char *const pads[] = {"pad=visit", "pad=visit", "pad=class",
+                                       "pad=pow2",  "pad=none",  "burst"};
+    static const char *const caches[] = {"cache=256M", "cache=512K", "cache=3M",
+                                         "cache=512K,cache_size=2M"};
+    for (unsigned round = 0; round < 1000; round++) {
+        CPIR_FREED char *options = cpir_format("%s,%s", pads[seeded_below(CPIR_COUNT(pads))],
+                                               caches[seeded_below(CPIR_COUNT(caches))]);
+        struct drive_model drive = model(options, 30 * CPIR_MIB, 4 * CPIR_MIB);
+        struct extent files[4];
+        for (size_t i = 0; i < CPIR_COUNT(files); i++)
+            files[i] = (struct extent){seeded_below(500), 1 + seeded_below(drive.largest)};
+        if (drive.disk_limit > 0) {
+            drive.on_disk = (struct extent){files[0].first + seeded_below(40), seeded_below(40)};
+            drive.lost =
+                (struct extent){drive.on_disk.first, seeded_below(drive.on_disk.pages + 1)};
+        }
+        struct weather weather = seeded_weather();
+        unsigned way = drive.options.burst ? 0 : seeded_below(3);
+        weather.is_batch = way == 1;
+        weather.is_list = way == 2 && drive.options.pad == CPIR_PAD_VISIT;
+        unsigned readers = weather.is_batch ? 1 : 1 + seeded_below(4);
+        replay(&drive, files, CPIR_COUNT(files), readers, &weather, &first);
+        ck_assert_uint_gt(first.count + first.loads, 0);
+    }
+}
+END_TEST
+
 START_TEST(sections_hold_a_gibibyte_and_64_files)
 {
     struct cpir_manifest manifest = {
@@ -384,5 +414,6 @@ SUITE(planner)
         tests, a_dense_job_widens_in_any_order_and_pays_for_little_more_than_the_drive, 0, 8);
     tcase_add_loop_test(tests, long_reads_share_retrievals_and_a_small_cache, 0, 4);
     tcase_add_loop_test(tests, readers_of_parts_of_one_file_share_its_retrievals, 0, 4);
+    tcase_add_test(tests, every_read_ends_whatever_the_options_and_the_weather);
     tcase_add_test(tests, sections_hold_a_gibibyte_and_64_files);
 }

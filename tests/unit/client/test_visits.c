@@ -157,6 +157,18 @@ START_TEST(a_file_shows_its_size_to_within_a_factor_of_two)
 }
 END_TEST
 
+START_TEST(what_the_kernel_reads_again_changes_nothing)
+{
+    struct drive_model drive = model(_i == 0 ? "pad=visit" : "pad=class", CPIR_GIB, 99 * CPIR_MIB);
+    for (unsigned round = 0; round < 20; round++) {
+        const struct extent file = {50, seeded_size(drive.largest)};
+        replay(&drive, &file, 1, 1, &(struct weather){0}, &trace);
+        replay(&drive, &file, 1, 1, &(struct weather){.rereads = true}, &other);
+        REQUIRE(same_widths(&trace, &other), "%u pages", file.pages);
+    }
+}
+END_TEST
+
 START_TEST(a_file_that_is_removed_meanwhile_sends_what_it_would_have)
 {
     struct drive_model drive =
@@ -180,5 +192,6 @@ SUITE(visits)
     tcase_add_test(tests, a_reader_without_blocks_is_found_out);
     tcase_add_test(tests, visits_of_one_block_look_alike_whatever_happens_to_an_answer);
     tcase_add_loop_test(tests, a_file_shows_its_size_to_within_a_factor_of_two, 0, 4);
+    tcase_add_loop_test(tests, what_the_kernel_reads_again_changes_nothing, 0, 2);
     tcase_add_loop_test(tests, a_file_that_is_removed_meanwhile_sends_what_it_would_have, 0, 4);
 }
