@@ -8,6 +8,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/thread.h"
+#include "client/backends/pool_state.h"
 #include "client/backends/probe.h"
 #include "client/backends/timing.h"
 #include "client/verdict_report.h"
@@ -18,43 +19,6 @@
 #define MOST_PENALTY 60.0
 #define STRAGGLER_SECONDS 1.0 /* that a mount waits for backends that it can do without */
 #define MOST_LAGS 3           /* in a row */
-
-struct backend {
-    struct cpir_pool *pool;
-    unsigned share;
-    struct cpir_address new_address;
-    bool has_warned; /* of that */
-    pthread_t prober;
-    struct cpir_health health;
-    struct cpir_key_pin key; /* of the latest handshake */
-    const char *key_url;     /* where that was */
-    double due;              /* of the next probe */
-    double began;            /* of the latest */
-    double probed;           /* when the last finished probe began */
-    bool is_away;            /* it failed that probe, or has moved since */
-    double penalty;
-    unsigned lags;
-};
-
-struct cpir_pool {
-    const struct cpir_config *config;
-    const atomic_bool *stop;
-    struct cpir_http *http;
-    struct cpir_http *probe_http; /* so that probes never hold a connection that a read wants */
-    struct cpir_http_traffic traffic;
-    unsigned started;
-    pthread_t watcher;
-    bool has_watcher;
-    pthread_mutex_t mutex;
-    pthread_cond_t changed;
-    bool settled;
-    struct cpir_verdict warned;
-    const struct cpir_drive *connected; /* the version that the healths are about */
-    uint64_t moves_generation;          /* generation */
-    double had_enough;                  /* when enough backends were last known to be up */
-    double last_return;
-    struct backend backends[CPIR_MAX_SHARES];
-};
 
 static const char *url_of(const struct backend *backend)
 {
@@ -428,64 +392,6 @@ struct cpir_generation_ref cpir_pool_newest(struct cpir_pool *pool, uint64_t aft
     }
 }
 
-void cpir_pool_note_moves(struct cpir_pool *pool, uint64_t generation,
-                          const struct cpir_moves *moves)
-{
-    CPIR_LOCK(&pool->mutex);
-    if (generation <= pool->moves_generation)
-        return;
-    pool->moves_generation = generation;
-    for (unsigned i = 0; i < pool->config->drive.n; i++) {
-        struct backend *backend = &pool->backends[i];
-        backend->has_warned &= memcmp(&moves->of[i], &backend->new_address, sizeof *moves->of) == 0;
-        backend->new_address = moves->of[i];
-    }
-}
-
-uint64_t cpir_pool_moves_generation(struct cpir_pool *pool)
-{
-    CPIR_LOCK(&pool->mutex);
-    return pool->moves_generation;
-}
-
-static bool has_moved(const struct backend *backend)
-{
-    return cpir_address_is_news(&backend->new_address,
-                                &cpir_drive_now(backend->pool->config->watch)->drive,
-                                backend->share);
-}
-
-struct cpir_address cpir_pool_new_address(struct cpir_pool *pool, unsigned share)
-{
-    CPIR_LOCK(&pool->mutex);
-    const struct backend *backend = &pool->backends[share];
-    return has_moved(backend) ? backend->new_address : (struct cpir_address){0};
-}
-
-/* For free(). */
-static char *describe_move(const struct backend *backend)
-{
-    const struct cpir_drive_watch *watch = backend->pool->config->watch;
-    CPIR_FREED char *text =
-        cpir_address_text(&backend->new_address, &cpir_drive_now(watch)->drive, backend->share);
-    return cpir_format("the owner says that backend %u is now %s. If you trust its operator to run "
-                       "none of the others, run: cpirfs accept %s",
-                       backend->share, text, cpir_drive_watch_path(watch));
-}
-
-void cpir_pool_warn_of_moves(struct cpir_pool *pool)
-{
-    CPIR_LOCK(&pool->mutex);
-    for (unsigned i = 0; i < pool->config->drive.n; i++) {
-        struct backend *backend = &pool->backends[i];
-        if (backend->has_warned || !has_moved(backend))
-            continue;
-        CPIR_FREED char *text = describe_move(backend);
-        cpir_log_warning("%s", text);
-        backend->has_warned = true;
-    }
-}
-
 static void set_aside(struct backend *backend, enum cpir_fault fault, const char *problem)
 {
     struct cpir_health health = backend->health;
@@ -524,21 +430,5 @@ void cpir_pool_note_good_answers(struct cpir_pool *pool, cpir_backend_set set,
             backend->lags = 0;
             backend->penalty = 0;
         }
-    }
-}
-
-void cpir_pool_explain(struct cpir_pool *pool, const struct cpir_generation_ref *generation,
-                       struct cpir_error *error)
-{
-    struct cpir_health healths[CPIR_MAX_SHARES];
-    CPIR_LOCK(&pool->mutex);
-    for (unsigned i = 0; i < pool->config->drive.n; i++)
-        healths[i] = pool->backends[i].health;
-    cpir_health_explain(healths, pool->config, generation, error);
-    for (unsigned i = 0; i < pool->config->drive.n; i++) {
-        CPIR_FREED char *text =
-            has_moved(&pool->backends[i]) ? describe_move(&pool->backends[i]) : NULL;
-        if (text != NULL)
-            cpir_error_add_line(error, "%s", text);
     }
 }
