@@ -104,7 +104,7 @@ static uint32_t wide_within(const struct cpir_schedule *schedule, uint64_t lanes
 {
     uint64_t width =
         lanes >= schedule->widest ? schedule->widest : cpir_size_within(schedule, lanes);
-    return width > (uint64_t)schedule->first_block * schedule->narrowest ? (uint32_t)width : 0;
+    return width > cpir_first_block_lanes(schedule) ? (uint32_t)width : 0;
 }
 
 /* Files that are being read warrant as much as they lack, and their neighbours only as much as
@@ -126,8 +126,7 @@ static uint64_t lanes_warranted(const struct cpir_planner *planner, struct cpir_
     uint64_t lanes = cpir_min(CPIR_LANES_FOR_ONE_USED * used, cpir_size_above(schedule, missing));
     lanes = cpir_max(lanes, CPIR_LANES_FOR_ONE_USED * planner->visit.guessed / page_size);
     if (schedule->pad == CPIR_PAD_VISIT) /* a block about doubles the visit, and no more */
-        lanes = cpir_min(lanes, planner->visit.sent +
-                                    (uint64_t)schedule->first_block * schedule->narrowest);
+        lanes = cpir_min(lanes, planner->visit.sent + cpir_first_block_lanes(schedule));
     lanes = cpir_max(lanes, waiting * schedule->narrowest);
     if (lanes <= schedule->narrowest)
         return lanes;
@@ -140,7 +139,7 @@ static bool is_read_through(const struct cpir_planner *planner, const struct cpi
 {
     const struct cpir_file *file = wait->file;
     const struct cpir_schedule *schedule = cpir_schedule_of(planner, file);
-    bool is_early = file->sent < (uint64_t)schedule->first_block * schedule->narrowest;
+    bool is_early = file->sent < cpir_first_block_lanes(schedule);
     bool began_within = file->at.streak < file->at.page && file->sent < schedule->widest;
     if (schedule->pad == CPIR_PAD_VISIT && (is_early || began_within))
         return false;

@@ -161,7 +161,7 @@ void cpir_planner_lose(struct cpir_planner *planner, struct cpir_file *file)
         schedule->pad == CPIR_PAD_NONE || schedule->pad == CPIR_PAD_MAX)
         return;
     /* The rest of its first block would have brought its pages too. */
-    file->sent = cpir_max(file->sent, (uint64_t)schedule->first_block * schedule->narrowest);
+    file->sent = cpir_max(file->sent, cpir_first_block_lanes(schedule));
     file->is_lost = true;
     TAILQ_INSERT_TAIL(&planner->lost, file, by_loss);
 }

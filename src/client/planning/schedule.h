@@ -45,6 +45,11 @@ struct cpir_schedule {
     bool brings_neighbours;
 };
 
+static inline uint64_t cpir_first_block_lanes(const struct cpir_schedule *schedule)
+{
+    return (uint64_t)schedule->first_block * schedule->narrowest;
+}
+
 /* Picks the scheme, and refuses one that does not fit. `manifest` needs only its code's N and K,
  * its layout and its share size. */
 CPIR_MUST_CHECK bool cpir_schedule_for(struct cpir_schedule *schedule,
